@@ -1,0 +1,115 @@
+import type { SubmittedRequest } from './options.js';
+import type { HttpResponse } from './response.js';
+import type { Stats } from './stats.js';
+
+/** Why a request failed. The reference page explains each. */
+export type ErrorCode =
+  | 'INVALID_REQUEST'
+  | 'QUEUE_FULL'
+  | 'CLIENT_CLOSED'
+  | 'CANCELLED'
+  | 'TIMEOUT'
+  | 'CONNECT_TIMEOUT'
+  | 'STALL_TIMEOUT'
+  | 'DNS_FAILED'
+  | 'CONNECT_FAILED'
+  | 'TLS_FAILED'
+  | 'PROXY_FAILED'
+  | 'ADDRESS_BLOCKED'
+  | 'CONNECTION_LOST'
+  | 'INVALID_RESPONSE'
+  | 'TOO_MANY_REDIRECTS'
+  | 'BAD_REDIRECT'
+  | 'BODY_FAILED'
+  | 'DECODE_FAILED'
+  | 'RESPONSE_TOO_LARGE'
+  | 'SINK_FAILED'
+  | 'HOOK_FAILED'
+  | 'HTTP_STATUS';
+
+const TRANSIENT = new Set<ErrorCode>([
+  'TIMEOUT',
+  'CONNECT_TIMEOUT',
+  'STALL_TIMEOUT',
+  'DNS_FAILED',
+  'CONNECT_FAILED',
+  'PROXY_FAILED',
+  'CONNECTION_LOST',
+]);
+
+/** What a lower layer knows of a fault. It becomes a `RequestError` where the request is known. */
+export class Failure extends Error {
+  readonly code: ErrorCode;
+  /** Whether trying again could help. The code decides, unless the place of the fault knows better. */
+  transient: boolean;
+
+  constructor(code: ErrorCode, message: string, cause?: unknown) {
+    super(message, cause === undefined ? undefined : { cause });
+    this.code = code;
+    this.transient = TRANSIENT.has(code);
+  }
+
+  /** Gives a code to whatever was thrown, unless it has one of ours already. */
+  static from(thrown: unknown, code: ErrorCode, what: string): Failure {
+    return thrown instanceof Failure ? thrown : new Failure(code, `${what}: ${messageOf(thrown)}`, thrown);
+  }
+}
+
+/** The parts of a `Failure` that a `RequestError` is made from. */
+export type Fault = Pick<Failure, 'code' | 'message' | 'cause'>;
+
+/** The payload of the `error` and `cancel` events, and the rejection of a handle's promise. */
+export class RequestError<Context = unknown> extends Error {
+  /** Why the request failed. With `'CANCELLED'`, `name` is `'AbortError'`. */
+  readonly code: ErrorCode;
+  /** Valid up to the moment of failure. */
+  readonly stats: Stats;
+  /** The request that failed. Not enumerable, so that logging the error does not log its credentials. */
+  declare readonly request: SubmittedRequest<Context>;
+  /** The response, if its head arrived. Its body is empty unless that arrived whole. Not enumerable. */
+  declare readonly response: HttpResponse | undefined;
+
+  constructor(
+    message: string,
+    details: {
+      code: ErrorCode;
+      request: SubmittedRequest<Context>;
+      stats: Stats;
+      response?: HttpResponse | undefined;
+      cause?: unknown;
+    },
+  ) {
+    super(message, details.cause === undefined ? undefined : { cause: details.cause });
+    this.name = details.code === 'CANCELLED' ? 'AbortError' : 'RequestError';
+    this.code = details.code;
+    this.stats = details.stats;
+    Object.defineProperty(this, 'request', { value: details.request });
+    Object.defineProperty(this, 'response', { value: details.response });
+  }
+}
+
+/** A one-line account of anything that can be thrown. */
+export function messageOf(thrown: unknown): string {
+  if (typeof thrown === 'string') return thrown;
+  if (typeof thrown !== 'object' || thrown === null) return `${typeof thrown} thrown`;
+  // OpenSSL's `message` is a dump of its error stack; `reason` is the readable part.
+  const { library, reason, message } = thrown as Record<string, unknown>;
+  const text = library && reason ? reason : message;
+  return typeof text === 'string' && text ? text.trim() : (codeOf(thrown) ?? 'no reason given');
+}
+
+/** The `code` of a Node.js or undici error. */
+export function codeOf(thrown: unknown): string | undefined {
+  const code = (thrown as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}
+
+/** Makes a listener's error an uncaught exception, on a stack where it can harm no request. */
+export function throwUncaught(thrown: unknown): void {
+  process.nextTick(() => {
+    throw thrown;
+  });
+}
+
+/** For an `error` event or a rejection that is reported by another road. */
+export function ignore(): void {}

@@ -1,0 +1,75 @@
+import { decodeText } from './charset.js';
+import { messageOf } from './errors.js';
+import type { ResponseHeaders } from './headers.js';
+
+/** What is known of a response before its body. */
+export interface ResponseHead {
+  /** The HTTP status code. */
+  readonly status: number;
+  /** The reason phrase. Empty over HTTP/2. */
+  readonly statusText: string;
+  /** The URL that answered, after redirects, without user info or fragment. */
+  readonly url: string;
+  /** `'1.0'`, `'1.1'` or `'2.0'`. */
+  readonly httpVersion: string;
+  /** As the server sent them, also when the body was decompressed. */
+  readonly headers: ResponseHeaders;
+}
+
+/** A response of any status, with its whole body. */
+export interface HttpResponse extends ResponseHead {
+  /** Whether the status is from 200 to 299. */
+  readonly ok: boolean;
+  /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
+  readonly body: Buffer;
+  /**
+   * The body as text. Without `charset`, the encoding comes from a byte-order mark, then the Content-Type
+   * header, then an HTML or XML declaration, and is otherwise UTF-8.
+   */
+  text(charset?: string): string;
+  /** The body parsed as JSON. Throws a `SyntaxError` that gives the status and content type. */
+  json<T = unknown>(): T;
+}
+
+export const EMPTY_BODY = Buffer.alloc(0);
+
+export class ReceivedResponse implements HttpResponse {
+  readonly status: number;
+  readonly statusText: string;
+  readonly ok: boolean;
+  readonly url: string;
+  readonly httpVersion: string;
+  readonly headers: ResponseHeaders;
+  body: Buffer = EMPTY_BODY;
+
+  constructor(
+    status: number,
+    statusText: string,
+    url: string,
+    httpVersion: string,
+    headers: ResponseHeaders,
+  ) {
+    this.status = status;
+    this.statusText = statusText;
+    this.ok = status >= 200 && status < 300;
+    this.url = url;
+    this.httpVersion = httpVersion;
+    this.headers = headers;
+  }
+
+  text(charset?: string): string {
+    return decodeText(this.body, this.headers['content-type'], charset);
+  }
+
+  json<T = unknown>(): T {
+    try {
+      return JSON.parse(this.text()) as T;
+    } catch (cause) {
+      const type = this.headers['content-type'] ?? 'none';
+      throw new SyntaxError(
+        `The response is not JSON (status ${this.status}, content type ${type}): ${messageOf(cause)}`,
+        { cause },
+      );
+    }
+  }
+}

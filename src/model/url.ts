@@ -1,0 +1,105 @@
+import { unescapeBuffer } from './percent.js';
+import { checkPairs, refuse } from './checks.js';
+
+// Inside, a URL is an "href": the normalised text of an http(s) URL without user info or fragment.
+// One string is the smallest form for a queued request, and its parts can be sliced out without parsing.
+
+/** The parts of an href that an exchange needs. */
+export interface Target {
+  readonly href: string;
+  readonly origin: string;
+  /** With the query. */
+  readonly path: string;
+  readonly secure: boolean;
+}
+
+/** Where a socket goes. An IPv6 `hostname` has no brackets. */
+export interface Endpoint {
+  readonly hostname: string;
+  readonly port: number;
+}
+
+export function targetOf(href: string): Target {
+  const slash = href.indexOf('/', 8);
+  return { href, origin: href.slice(0, slash), path: href.slice(slash), secure: href[4] === 's' };
+}
+
+/** `URL.host`: what per-host limits count by. */
+export function hostOf(href: string): string {
+  return href.slice(href[4] === 's' ? 8 : 7, href.indexOf('/', 8));
+}
+
+export function endpointOf(origin: string): Endpoint {
+  const url = new URL(origin);
+  return {
+    hostname: unbracket(url.hostname),
+    port: Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
+  };
+}
+
+export function unbracket(hostname: string): string {
+  return hostname.startsWith('[') ? hostname.slice(1, -1) : hostname;
+}
+
+/** `host:port`, as CONNECT and messages write it. */
+export function authorityOf({ hostname, port }: Endpoint): string {
+  return `${hostname.includes(':') ? `[${hostname}]` : hostname}:${port}`;
+}
+
+export function parseHttpUrl(name: string, value: unknown, base?: string): URL {
+  if (typeof value !== 'string' && !(value instanceof URL)) return refuse(name, 'a string or a URL', value);
+  let url: URL;
+  try {
+    url = new URL(value, base);
+  } catch {
+    // Node.js's error is left out: it carries the whole input, credentials included.
+    const hint = name === 'url' && !base && !String(value).includes('://') ? ', and there is no baseUrl' : '';
+    throw new TypeError(`${name} is not a valid absolute URL${hint}`);
+  }
+  const { protocol } = url;
+  if (protocol !== 'http:' && protocol !== 'https:') {
+    throw new TypeError(`${name} must start with http:// or https://`);
+  }
+  return url;
+}
+
+export function hrefOf(url: URL): string {
+  const { href } = url;
+  if (!href.includes('@') && !href.includes('#')) return href;
+  const bare = new URL(href);
+  bare.username = bare.password = bare.hash = '';
+  return bare.href;
+}
+
+/** The Basic credentials in a URL's user info. */
+export function authorizationOf({ username, password }: URL): string | undefined {
+  if (!username && !password) return undefined;
+  return `Basic ${unescapeBuffer(`${username}:${password}`).toString('base64')}`;
+}
+
+/** A URL as messages and the debug log may show it: no user info, query or control codes. Takes any text. */
+export function printableUrl(text: string): string {
+  const valid = /^https?:\/\//i.test(text) && URL.canParse(text);
+  // In text that did not parse, a password may hold any delimiter, so all before the last @ goes.
+  const bare = valid ? hrefOf(new URL(text)) : text.replace(/^([a-z][\w+.-]*:\/\/)?.*@/is, '$1');
+  const shown = bare.replace(/[?#].*/s, '').replaceAll(/\p{Cc}/gu, '\ufffd');
+  return shown.length > 300 ? `${shown.slice(0, 300)}…` : shown;
+}
+
+/** The `query` option as text to append to a URL's own query. */
+export function readQuery(query: unknown): string {
+  if (typeof query === 'string') return query.replace(/^\?/, '');
+  const params = new URLSearchParams();
+  for (const [name, value] of checkPairs('query', query)) {
+    for (const item of Array.isArray(value) ? (value as unknown[]) : [value]) {
+      if (item === undefined || item === null) continue;
+      if (!isScalar(item)) refuse(`query.${name}`, 'a string, a number, a boolean or an array of them', item);
+      params.append(name, String(item));
+    }
+  }
+  return params.toString();
+}
+
+function isScalar(value: unknown): value is string | number | boolean | bigint {
+  return ['string', 'number', 'boolean', 'bigint'].includes(typeof value);
+}
