@@ -1,0 +1,128 @@
+import { PassThrough, type Readable } from 'node:stream';
+import { codeOf, Failure, ignore } from '../model/errors.js';
+import type { Coding } from './codings.js';
+import type { Destination, Receiver } from './destination.js';
+
+/** Up to these sizes, decoding in place is quicker than the trip to the thread pool. */
+const SMALL_INPUT = 64 * 1024;
+const SMALL_OUTPUT = { maxOutputLength: 512 * 1024 };
+const STREAMING = { chunkSize: 64 * 1024 };
+
+/** Undoes content encodings on the way to a destination. Back-pressure passes through it, so memory is bounded. */
+export class Decoder implements Destination {
+  private readonly codings: Coding[];
+  private readonly next: Destination;
+  private readonly receiver: Receiver;
+  /** What came in the first turn of the event loop, in case that is all of it. */
+  private held: Buffer[] = [];
+  private input: PassThrough | undefined;
+  private streams: Readable[] = [];
+  private over = false;
+
+  constructor(codings: Coding[], next: Destination, receiver: Receiver) {
+    this.codings = codings;
+    this.next = next;
+    this.receiver = receiver;
+  }
+
+  write(chunk: Buffer): boolean {
+    if (this.input) return this.input.write(chunk);
+    if (this.held.push(chunk) === 1) setImmediate(() => this.over || this.input || this.stream());
+    return true;
+  }
+
+  whenDrained(callback: () => void): void {
+    this.input?.once('drain', callback);
+  }
+
+  end(): void {
+    if (this.input) return void this.input.end();
+    let body: Buffer | undefined;
+    try {
+      body = this.decodeSmall();
+    } catch (error) {
+      return this.fail(error);
+    }
+    if (!body) return void this.stream().end();
+    if (body.length > 0) this.next.write(body);
+    this.finish();
+  }
+
+  abort(): void {
+    this.over = true;
+    for (const stream of this.streams) stream.destroy();
+    this.next.abort();
+  }
+
+  private decodeSmall(): Buffer | undefined {
+    let body: Buffer = this.held.length === 1 ? this.held[0]! : Buffer.concat(this.held);
+    if (body.length > SMALL_INPUT) return undefined;
+    try {
+      for (const coding of this.codings) if (body.length > 0) body = coding.whole(body, SMALL_OUTPUT);
+      return body;
+    } catch (error) {
+      if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
+      throw error;
+    }
+  }
+
+  private stream(): PassThrough {
+    const input = (this.input = new PassThrough());
+    this.streams.push(input);
+    for (const chunk of this.held.splice(0)) input.write(chunk);
+    this.pump(input).catch((error: unknown) => this.fail(error));
+    return input;
+  }
+
+  private async pump(input: Readable): Promise<void> {
+    let chunks: AsyncIterable<Buffer> = input;
+    for (const coding of this.codings) chunks = this.undo(coding, chunks);
+    for await (const chunk of chunks) {
+      if (this.over) return;
+      if (!this.next.write(chunk)) await new Promise<void>((resolve) => this.next.whenDrained(resolve));
+    }
+    this.finish();
+  }
+
+  /** One layer. It reads its source to the end even past its own data, so that a cut-off outer layer shows. */
+  private async *undo(coding: Coding, source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    const iterator = source[Symbol.asyncIterator]();
+    let start = Buffer.alloc(0);
+    while (start.length < 2) {
+      const next = await iterator.next();
+      if (next.done) break;
+      start = Buffer.concat([start, next.value]);
+    }
+    if (start.length === 0 || this.over) return;
+
+    const decoder = coding.stream(start, STREAMING);
+    this.streams.push(decoder);
+    let proceed = ignore;
+    decoder.on('drain', () => proceed()).on('close', () => proceed());
+    const feed = async (): Promise<void> => {
+      for (let next: IteratorResult<Buffer> = { value: start }; !next.done; next = await iterator.next()) {
+        if (!decoder.destroyed && !decoder.write(next.value))
+          await new Promise<void>((resolve) => (proceed = resolve));
+      }
+      decoder.end();
+    };
+    const fed = feed();
+    fed.catch((error: Error) => decoder.destroy(error));
+    yield* decoder;
+    await fed;
+  }
+
+  private finish(): void {
+    if (this.over) return;
+    this.over = true;
+    this.next.end();
+  }
+
+  private fail(error: unknown): void {
+    if (this.over) return;
+    const names = this.codings.map(({ name }) => name).join(' and ');
+    this.receiver.onStoreFailure(
+      Failure.from(error, 'DECODE_FAILED', `the body is not valid ${names} (decompress)`),
+    );
+  }
+}

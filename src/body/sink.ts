@@ -1,0 +1,71 @@
+import { hasMethods, refuse } from '../model/checks.js';
+import { Failure } from '../model/errors.js';
+import type { RequestOptions } from '../model/options.js';
+import type { ResponseHead } from '../model/response.js';
+import type { Destination, Output, Receiver } from './destination.js';
+import { type Outlet, StreamDestination } from './stream-destination.js';
+import { adoptStream, releaseStream } from './streams.js';
+
+type Sink = NonNullable<RequestOptions['sink']>;
+
+export function readSink(value: unknown): Sink {
+  return typeof value === 'function' ? (value as Sink) : checkWritable('sink', value);
+}
+
+function checkWritable(name: string, value: unknown): NodeJS.WritableStream {
+  if (!hasMethods<NodeJS.WritableStream>(value, 'write', 'end', 'on')) refuse(name, 'a Writable', value);
+  adoptStream(value);
+  return value;
+}
+
+/** The `sink` option. */
+export class SinkOutput implements Output {
+  readonly resumeHeaders = undefined;
+  private readonly sink: Sink;
+  private outlet: Outlet | undefined;
+  private called = false;
+  private finished = false;
+
+  constructor(sink: Sink) {
+    this.sink = sink;
+  }
+
+  /** A function may have acted on the head that it was shown, so it is never called twice. */
+  get committed(): boolean {
+    return this.called || this.finished || (this.outlet?.written ?? 0) > 0;
+  }
+
+  startsOver(): boolean {
+    return false;
+  }
+
+  accepts(): boolean {
+    return true;
+  }
+
+  open(head: ResponseHead, _decoded: boolean, limit: number, receiver: Receiver): Destination {
+    this.outlet ??= { stream: this.streamFor(head), label: 'the sink', written: 0 };
+    return new StreamDestination(this.outlet, limit, {
+      onStored: (body) => {
+        this.finished = true;
+        receiver.onStored(body);
+      },
+      onStoreFailure: (failure) => receiver.onStoreFailure(failure),
+    });
+  }
+
+  close(): void {
+    if (!this.finished) releaseStream(this.outlet?.stream);
+  }
+
+  private streamFor({ status, statusText, url, httpVersion, headers }: ResponseHead): NodeJS.WritableStream {
+    const { sink } = this;
+    if (typeof sink !== 'function') return sink;
+    this.called = true;
+    try {
+      return checkWritable('what it returns', sink({ status, statusText, url, httpVersion, headers }));
+    } catch (error) {
+      throw Failure.from(error, 'SINK_FAILED', 'the sink function failed');
+    }
+  }
+}

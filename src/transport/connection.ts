@@ -1,0 +1,61 @@
+import type { Socket } from 'node:net';
+import type { Dispatcher } from 'undici';
+import type { HeaderMap } from '../model/headers.js';
+
+export interface Message {
+  readonly method: string;
+  readonly path: string;
+  readonly headers: HeaderMap;
+  readonly body: string | Buffer | AsyncIterable<Buffer> | null;
+}
+
+/** The part of undici's controller that an exchange uses. */
+export type FlowControl = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'>;
+
+/** undici's handler interface, with two things that only our own connections can tell. */
+export interface Handler {
+  onRequestStart(control: FlowControl): void;
+  onResponseStart(control: FlowControl, status: number, headers: HeaderMap, statusText?: string): void;
+  onResponseData(control: FlowControl, chunk: Buffer): void;
+  onResponseEnd(): void;
+  onResponseError(control: FlowControl | undefined, error: unknown): void;
+  /** Bytes arrived, whether or not they complete anything. */
+  onBytes(): void;
+  /** The server has promised that it did not act on the request. */
+  onRefused(error: unknown): void;
+}
+
+/** One socket, for as long as it lives. */
+export abstract class Connection {
+  readonly socket: Socket;
+  readonly remoteAddress: string | undefined;
+  /** Exchanges that have taken it from the pool and not given it back. */
+  users = 0;
+  /** Whether it has carried an exchange. */
+  used = false;
+  abstract readonly httpVersion: string;
+  abstract readonly multiplexed: boolean;
+
+  constructor(socket: Socket, remoteAddress: string | undefined) {
+    this.socket = socket;
+    this.remoteAddress = remoteAddress;
+  }
+
+  /** Whether it takes no new exchange, ever. */
+  abstract get closing(): boolean;
+
+  /** How many exchanges it can carry at once. */
+  abstract get capacity(): number;
+
+  abstract dispatch(message: Message, handler: Handler): void;
+
+  /** The handler's request is about to be written. */
+  onSend(_handler: Handler): void {}
+
+  /** It has no users left, and stays for later ones. */
+  abstract rest(): void;
+
+  destroy(): void {
+    this.socket.destroy();
+  }
+}

@@ -1,0 +1,125 @@
+import { type LookupAddress, type LookupOptions, promises as dns, type RecordWithTtl } from 'node:dns';
+import { isIP, type LookupFunction } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { checkArray, checkFields, checkPositiveCount, checkText } from '../model/checks.js';
+import { codeOf, messageOf } from '../model/errors.js';
+import { HostsFile } from './hosts-file.js';
+
+/** The options of a `DnsCache`. */
+export interface DnsCacheOptions {
+  /** DNS servers, as `ip` or `ip:port`. Default: the system's. */
+  servers?: readonly string[] | undefined;
+  /** Names kept; the longest unused goes first. Default 10000. */
+  maxEntries?: number | undefined;
+}
+
+interface Entry {
+  readonly addresses: LookupAddress[];
+  readonly expiresAt: number;
+}
+
+const LOOPBACK: LookupAddress[] = [
+  { address: '127.0.0.1', family: 4 },
+  { address: '::1', family: 6 },
+];
+
+/** How long one family's answer waits for the other's. Some servers never answer AAAA queries. */
+const OTHER_FAMILY_WAIT = 250;
+/** How long an answer is kept at most when the other family's query failed or is still out. */
+const PARTIAL_TTL = 5;
+
+/**
+ * Resolves names by DNS queries, off the thread pool, and keeps each answer for its TTL. Concurrent look-ups
+ * of a name share one query. The hosts file comes first; search domains and mDNS are not used.
+ */
+export class DnsCache {
+  private readonly resolver = new dns.Resolver({ timeout: 2000, tries: 2 });
+  private readonly hosts = new HostsFile();
+  private readonly maxEntries: number;
+  private readonly entries = new Map<string, Entry>();
+  private readonly queries = new Map<string, Promise<LookupAddress[]>>();
+
+  constructor(options: DnsCacheOptions = {}) {
+    const { servers, maxEntries = 10_000 } = checkFields('DnsCache options', options, [
+      'servers',
+      'maxEntries',
+    ]);
+    this.maxEntries = checkPositiveCount('maxEntries', maxEntries);
+    if (servers === undefined) return;
+    const list = checkArray('servers', servers).map((server) => checkText('each of servers', server));
+    try {
+      this.resolver.setServers(list);
+    } catch (cause) {
+      throw new TypeError(`servers must hold IP addresses: ${messageOf(cause)}`, { cause });
+    }
+  }
+
+  /** A bound function with the signature of `dns.lookup`, for the `lookup` option. */
+  readonly lookup: LookupFunction = (hostname, options, callback) => {
+    const reply = typeof options === 'function' ? (options as typeof callback) : callback;
+    const { all, family }: LookupOptions = typeof options === 'number' ? { family: options } : { ...options };
+    const wanted = Number(String(family ?? 0).at(-1));
+    this.find(hostname).then(
+      (found) => {
+        const addresses = found
+          .filter((entry) => !wanted || entry.family === wanted)
+          .map((entry) => ({ ...entry }));
+        const [first] = addresses;
+        if (!first) process.nextTick(reply, notFound(hostname));
+        else if (all) process.nextTick(reply, null, addresses);
+        else process.nextTick(reply, null, first.address, first.family);
+      },
+      (error: unknown) => process.nextTick(reply, error),
+    );
+  };
+
+  private async find(hostname: string): Promise<LookupAddress[]> {
+    if (isIP(hostname)) return [{ address: hostname, family: isIP(hostname) }];
+    const name = hostname.toLowerCase().replace(/\.$/, '');
+    const local = this.hosts.find(name) ?? (/(^|\.)localhost$/.test(name) ? LOOPBACK : undefined);
+    if (local) return local;
+
+    const entry = this.entries.get(name);
+    this.entries.delete(name);
+    if (entry && entry.expiresAt > performance.now()) {
+      this.entries.set(name, entry);
+      return entry.addresses;
+    }
+    const query = this.queries.get(name) ?? this.query(name).finally(() => this.queries.delete(name));
+    this.queries.set(name, query);
+    return query;
+  }
+
+  private async query(name: string): Promise<LookupAddress[]> {
+    const records: RecordWithTtl[] = [];
+    const errors: unknown[] = [];
+    let answers = 0;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise((resolve) => {
+      const ask = async (family: 'resolve4' | 'resolve6'): Promise<void> => {
+        try {
+          records.push(...(await this.resolver[family](name, { ttl: true })));
+          answers++;
+          timer ??= setTimeout(resolve, OTHER_FAMILY_WAIT).unref();
+        } catch (error) {
+          if (codeOf(error) === 'ENODATA' || codeOf(error) === 'ENOTFOUND') answers++;
+          else errors.push(error);
+        }
+      };
+      void Promise.all([ask('resolve4'), ask('resolve6')]).then(resolve);
+    });
+    clearTimeout(timer);
+    if (records.length === 0) throw errors[0] ?? notFound(name);
+
+    const addresses = records.map(({ address }) => ({ address, family: isIP(address) }));
+    addresses.sort((a, b) => a.family - b.family);
+    const ttl = Math.min(answers < 2 ? PARTIAL_TTL : Infinity, ...records.map((record) => record.ttl));
+    if (ttl > 0) this.entries.set(name, { addresses, expiresAt: performance.now() + ttl * 1000 });
+    if (this.entries.size > this.maxEntries) this.entries.delete(this.entries.keys().next().value!);
+    return addresses;
+  }
+}
+
+function notFound(hostname: string): Error {
+  return Object.assign(new Error(`no address for ${hostname}`), { code: 'ENOTFOUND', hostname });
+}

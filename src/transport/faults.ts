@@ -1,0 +1,78 @@
+import { codeOf, Failure, messageOf } from '../model/errors.js';
+import type { ProxyServer } from '../model/proxy.js';
+
+const DNS_CODES = /^(ENOTFOUND|EAI_)/;
+const CONNECT_CODES = /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|EADDRNOTAVAIL)$/;
+const TLS_CODES = /^(ERR_TLS_|ERR_SSL_|UNABLE_TO_)|CERT/;
+const REQUEST_CODES =
+  /^(UND_ERR_(INVALID_ARG|NOT_SUPPORTED)|ERR_HTTP2_(HEADER_SINGLE_VALUE|INVALID_CONNECTION_HEADERS))$/;
+
+/** Translates an error from a dispatcher. A caller's dispatcher also reports failures to connect here. */
+export function exchangeFailure(error: unknown, hasHead = true): Failure {
+  if (error instanceof Failure) return error;
+  const code = codeOf(error) ?? '';
+  const message = messageOf(error);
+  if (code === 'UND_ERR_HEADERS_OVERFLOW') {
+    return new Failure('INVALID_RESPONSE', 'the response headers are larger than maxHeaderSize', error);
+  }
+  if (code === 'UND_ERR_SOCKET' && message === 'bad response') {
+    return new Failure(
+      'INVALID_RESPONSE',
+      'the server sent an unasked 100 Continue, or data out of turn',
+      error,
+    );
+  }
+  if (code === 'UND_ERR_SOCKET' && message === 'bad upgrade') {
+    return new Failure('INVALID_RESPONSE', 'the server switched protocols unasked', error);
+  }
+  if (code === 'UND_ERR_RES_CONTENT_LENGTH_MISMATCH') {
+    // undici gives this code to any parsing error that comes after a Content-Length header.
+    return hasHead
+      ? cutOff(error)
+      : new Failure('INVALID_RESPONSE', "the response's head is malformed", error);
+  }
+  if (/Invalid EOF state/i.test(message)) return cutOff(error);
+  if (error instanceof Error && error.name === 'HTTPParserError') {
+    return Failure.from(error, 'INVALID_RESPONSE', 'the response is malformed');
+  }
+  if (REQUEST_CODES.test(code)) return Failure.from(error, 'INVALID_REQUEST', 'the request cannot be sent');
+  if (DNS_CODES.test(code)) return Failure.from(error, 'DNS_FAILED', 'the name could not be resolved');
+  if (CONNECT_CODES.test(code)) return Failure.from(error, 'CONNECT_FAILED', 'could not connect');
+  if (code === 'UND_ERR_CONNECT_TIMEOUT') return Failure.from(error, 'CONNECT_TIMEOUT', 'could not connect');
+  if (TLS_CODES.test(code)) return tlsFailure(error);
+  if (code === 'UND_MOCK_ERR_MOCK_NOT_MATCHED') {
+    // Its own message quotes the query, and may quote headers.
+    return new Failure('CONNECT_FAILED', 'no interceptor of the MockAgent in dispatcher matches', error);
+  }
+  return Failure.from(error, 'CONNECTION_LOST', 'the connection was lost');
+}
+
+export function cutOff(cause?: unknown): Failure {
+  return new Failure('CONNECTION_LOST', 'the connection ended before the response was complete', cause);
+}
+
+export function tlsFailure(error: unknown): Failure {
+  const failure = Failure.from(error, 'TLS_FAILED', 'the TLS handshake failed (see the tls option)');
+  failure.transient ||= codeOf(error) === 'ECONNRESET';
+  return failure;
+}
+
+export function proxyFailure(proxy: ProxyServer, error: unknown): Failure {
+  if (!(error instanceof Failure))
+    return Failure.from(error, 'PROXY_FAILED', `the proxy ${proxy.label} failed`);
+  if (error.code === 'PROXY_FAILED') return error;
+  const failure = new Failure(
+    'PROXY_FAILED',
+    `the proxy ${proxy.label} failed: ${error.message}`,
+    error.cause,
+  );
+  failure.transient = error.transient;
+  return failure;
+}
+
+export function proxyRefusal(proxy: ProxyServer, status: number): Failure {
+  const advice = status === 407 ? ': it wants other credentials (see the proxy option)' : '';
+  const failure = new Failure('PROXY_FAILED', `the proxy ${proxy.label} answered ${status}${advice}`);
+  failure.transient = status >= 500;
+  return failure;
+}

@@ -1,0 +1,99 @@
+import type { Socket } from 'node:net';
+import type { Client, Dispatcher } from 'undici';
+import type { ClientSettings } from '../model/client-options.js';
+import { Connection, type Handler, type Message } from './connection.js';
+import { InterimFilter } from './interim-filter.js';
+import { clientOn } from './undici-client.js';
+
+/** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
+const KEEP_ALIVE_MARGIN = 500;
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+type WriteCallback = (error?: Error | null) => void;
+
+/** An HTTP/1.1 connection: one undici client, one exchange at a time. */
+export class Http1Connection extends Connection {
+  readonly multiplexed = false;
+  private readonly client: Client;
+  private readonly interim: InterimFilter;
+  private readonly keepAlive: boolean;
+  private reader: Handler | undefined;
+  private hasUploaded = false;
+
+  constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
+    super(socket, remoteAddress);
+    const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
+    this.keepAlive = settings.keepAlive;
+    this.interim = new InterimFilter(settings.maxHeaderSize);
+    this.client = clientOn(socket, origin, {
+      maxHeaderSize: settings.maxHeaderSize,
+      keepAliveTimeout: idleTimeout,
+      keepAliveMaxTimeout: idleTimeout,
+      keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
+    });
+    this.watchIncoming();
+  }
+
+  get httpVersion(): string {
+    return this.interim.httpVersion;
+  }
+
+  get closing(): boolean {
+    return this.socket.destroyed;
+  }
+
+  get capacity(): number {
+    return 1;
+  }
+
+  dispatch({ method, path, headers, body }: Message, handler: Handler): void {
+    if (body !== null && !this.hasUploaded) this.delayWriteErrors();
+    // Without `reset: false`, undici closes the connection after HEAD.
+    const options = { method, path, headers, body, reset: !this.keepAlive };
+    this.client.dispatch(options as Dispatcher.DispatchOptions, handler);
+  }
+
+  override onSend(handler: Handler): void {
+    this.reader = handler;
+    this.interim.expect();
+  }
+
+  /** undici itself times an idle connection, and lets the process exit past it. */
+  rest(): void {
+    this.reader = undefined;
+  }
+
+  /** Every byte that a socket receives enters it through `push`. */
+  private watchIncoming(): void {
+    const { socket } = this;
+    const push = socket.push.bind(socket);
+    socket.push = (chunk: Buffer | null): boolean => {
+      if (chunk === null) return push(null);
+      this.reader?.onBytes();
+      let bytes: Buffer | undefined;
+      try {
+        bytes = this.interim.filter(chunk);
+      } catch (error) {
+        socket.destroy(error as Error);
+      }
+      return bytes === undefined || push(bytes);
+    };
+  }
+
+  /**
+   * A server that refuses an upload answers and closes, which makes our next write fail. Node.js would destroy
+   * the socket there and then, with the answer unread, so the failure waits for one round of reading.
+   */
+  private delayWriteErrors(): void {
+    this.hasUploaded = true;
+    const { socket } = this;
+    const write = socket._write.bind(socket);
+    const writev = socket._writev?.bind(socket);
+    socket._write = (chunk, encoding, callback) => write(chunk, encoding, patient(callback));
+    if (writev) socket._writev = (chunks, callback) => writev(chunks, patient(callback));
+  }
+}
+
+function patient(callback: WriteCallback): WriteCallback {
+  return (error) => (error ? void setImmediate(() => setImmediate(callback, error)) : callback());
+}

@@ -1,0 +1,147 @@
+import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
+import type { Socket } from 'node:net';
+import { addAbortSignal } from 'node:stream';
+import type { ClientSettings } from '../model/client-options.js';
+import { ignore } from '../model/errors.js';
+import type { HeaderMap } from '../model/headers.js';
+import { Connection, type FlowControl, type Handler, type Message } from './connection.js';
+import { cutOff } from './faults.js';
+
+const NO_ERROR = 0;
+const REFUSED_STREAM = 7;
+
+/** What RFC 9113 lets a client assume until the server's settings arrive. */
+const ASSUMED_STREAMS = 100;
+const STREAM_WINDOW = 1024 * 1024;
+const SESSION_WINDOW = 16 * STREAM_WINDOW;
+const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings']);
+
+/**
+ * An HTTP/2 connection, with the dispatch interface of an undici client but on node:http2 directly.
+ * undici's client sends streamed bodies one at a time, and fails running requests on a graceful GOAWAY.
+ */
+export class Http2Connection extends Connection {
+  readonly multiplexed = true;
+  readonly httpVersion = '2.0';
+  private readonly session: ClientHttp2Session;
+  private readonly idleTimeout: number;
+  private streams = ASSUMED_STREAMS;
+  private idleTimer: NodeJS.Timeout | undefined;
+  private resting = false;
+
+  constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
+    super(socket, remoteAddress);
+    this.idleTimeout = settings.idleTimeout;
+    const session = (this.session = process.getBuiltinModule('node:http2').connect(origin, {
+      createConnection: () => socket,
+      settings: {
+        enablePush: false,
+        initialWindowSize: STREAM_WINDOW,
+        maxHeaderListSize: settings.maxHeaderSize,
+      },
+      // Flow control and maxHeaderSize bound both already; the defaults would reset healthy streams.
+      maxSessionMemory: 4096,
+      maxHeaderListPairs: Math.ceil(settings.maxHeaderSize / 32),
+    }));
+    // Each stream reports the session's error as its own.
+    session.on('error', ignore);
+    session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));
+    session.on(
+      'remoteSettings',
+      ({ maxConcurrentStreams }: Settings) => (this.streams = maxConcurrentStreams ?? Infinity),
+    );
+    session.once('close', () => this.destroy());
+  }
+
+  get closing(): boolean {
+    return this.session.closed || this.session.destroyed || this.socket.destroyed;
+  }
+
+  get capacity(): number {
+    return this.streams;
+  }
+
+  dispatch(message: Message, handler: Handler): void {
+    if (this.resting) {
+      this.resting = false;
+      this.socket.ref();
+    }
+    const { body } = message;
+    let stream: ClientHttp2Stream;
+    try {
+      stream = this.session.request(toHttp2Headers(message), { endStream: body === null });
+    } catch (error) {
+      return this.closing ? handler.onRefused(error) : handler.onResponseError(undefined, error);
+    }
+    listen(stream, handler);
+    if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);
+    else if (body) upload(body, stream).catch(() => stream.destroy(cutOff()));
+  }
+
+  rest(): void {
+    this.resting = true;
+    this.socket.unref();
+    if (this.idleTimer) this.idleTimer.refresh();
+    else if (this.idleTimeout < 2 ** 31) {
+      this.idleTimer = setTimeout(() => this.resting && this.destroy(), this.idleTimeout).unref();
+    }
+  }
+
+  override destroy(): void {
+    clearTimeout(this.idleTimer);
+    this.session.destroy();
+    super.destroy();
+  }
+}
+
+function toHttp2Headers({ method, path, headers }: Message): OutgoingHttpHeaders {
+  const result: OutgoingHttpHeaders = { ':method': method, ':path': path };
+  if (headers.host !== undefined) result[':authority'] = headers.host;
+  for (const name in headers) {
+    if (headers[name] !== undefined && !HTTP1_ONLY.has(name)) result[name] = headers[name];
+  }
+  return result;
+}
+
+function listen(stream: ClientHttp2Stream, handler: Handler): void {
+  let answered = false;
+  let cause: Error | undefined;
+  const control: FlowControl = {
+    pause: () => void stream.pause(),
+    resume: () => void stream.resume(),
+    // Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does.
+    abort: () => void addAbortSignal(AbortSignal.abort(), stream),
+  };
+  stream.on('headers', () => handler.onBytes());
+  stream.on('response', (fields) => {
+    answered = true;
+    const headers: HeaderMap = {};
+    for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
+    handler.onResponseStart(control, fields[':status'] ?? 0, headers);
+  });
+  stream.on('data', (chunk: Buffer) => handler.onResponseData(control, chunk));
+  stream.on('end', () => {
+    // A stream that was reset, or whose connection died, emits `end` too.
+    if (!answered || (stream.rstCode ?? NO_ERROR) !== NO_ERROR || stream.errored)
+      return void stream.destroy();
+    handler.onResponseEnd();
+    if (!stream.writableFinished && !stream.closed) control.abort(cutOff());
+  });
+  stream.on('error', (error: Error) => (cause = error));
+  stream.on('close', () => {
+    if (stream.rstCode === REFUSED_STREAM && !answered) handler.onRefused(cause);
+    else if (!answered || !stream.readableEnded || stream.rstCode)
+      handler.onResponseError(control, cause ?? cutOff());
+  });
+  handler.onRequestStart(control);
+}
+
+async function upload(body: AsyncIterable<Buffer>, stream: ClientHttp2Stream): Promise<void> {
+  let proceed = ignore;
+  stream.on('drain', () => proceed()).on('close', () => proceed());
+  for await (const chunk of body) {
+    if (stream.closed || stream.destroyed) return;
+    if (!stream.write(chunk)) await new Promise<void>((resolve) => (proceed = resolve));
+  }
+  stream.end();
+}

@@ -1,0 +1,54 @@
+import { connect, type Socket } from 'node:net';
+import { codeOf, Failure, messageOf } from '../model/errors.js';
+import { authorityOf } from '../model/url.js';
+
+/** RFC 8305's delay before the next address is tried beside the earlier ones. */
+const STAGGER = 250;
+
+/**
+ * Connects to whichever address answers first. Node.js's `autoSelectFamily` drops an attempt when it starts
+ * the next, so it fails on a slow link, or after a busy spell, where this succeeds.
+ */
+export function connectToAny(addresses: string[], port: number, signal: AbortSignal): Promise<Socket> {
+  return new Promise((resolve, reject) => {
+    const untried = [...addresses];
+    const trying = new Set<Socket>();
+    const errors: Error[] = [];
+    const reasons: string[] = [];
+    let timer: NodeJS.Timeout | undefined;
+
+    const finish = (winner?: Socket): void => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', giveUp);
+      for (const socket of trying) if (socket !== winner) socket.destroy();
+      trying.clear();
+    };
+    const giveUp = (): void => {
+      finish();
+      reject(new Failure('CONNECT_FAILED', `could not connect to ${reasons.join(' or ')}`, errors.at(-1)));
+    };
+    const tryNext = (): void => {
+      clearTimeout(timer);
+      const hostname = untried.shift();
+      if (hostname === undefined) return trying.size === 0 ? giveUp() : undefined;
+      const socket = connect({ host: hostname, port, noDelay: true });
+      trying.add(socket);
+      // This listener stays, so that the winner is never without one as it changes hands.
+      socket.on('error', (error) => {
+        if (!trying.delete(socket)) return;
+        errors.push(error);
+        reasons.push(`${authorityOf({ hostname, port })} (${codeOf(error) ?? messageOf(error)})`);
+        tryNext();
+      });
+      socket.once('connect', () => {
+        finish(socket);
+        resolve(socket);
+      });
+      if (untried.length > 0) timer = setTimeout(tryNext, STAGGER);
+    };
+
+    signal.throwIfAborted();
+    signal.addEventListener('abort', giveUp);
+    tryNext();
+  });
+}

@@ -1,0 +1,62 @@
+import type { Socket } from 'node:net';
+import { ignore } from '../model/errors.js';
+import type { ProxyServer } from '../model/proxy.js';
+import { authorityOf, type Endpoint } from '../model/url.js';
+import { proxyRefusal } from './faults.js';
+import { clientOn } from './undici-client.js';
+
+/** Asks an HTTP proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
+export function httpTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const path = authorityOf(target);
+    const headers = { host: path, 'proxy-authorization': proxy.authorization };
+    clientOn(socket, proxy.label, {}).dispatch(
+      { method: 'CONNECT', path, headers, reset: false },
+      {
+        onRequestStart: ignore,
+        onRequestUpgrade: (_controller, status) =>
+          status >= 200 && status < 300 ? resolve() : reject(proxyRefusal(proxy, status)),
+        onResponseError: (_controller, error) => reject(error),
+      },
+    );
+  });
+}
+
+/** The same through a SOCKS5 proxy. */
+export async function socksTunnel(
+  socket: Socket,
+  proxy: ProxyServer,
+  target: Endpoint,
+  connectTimeout: number,
+): Promise<void> {
+  const { SocksClient } = await import('socks');
+  if (socket.destroyed) throw socket.errored ?? new Error('the connection closed');
+  await SocksClient.createConnection({
+    command: 'connect',
+    existing_socket: socket,
+    proxy: {
+      type: 5,
+      host: proxy.hostname,
+      port: proxy.port,
+      userId: proxy.credentials?.username,
+      password: proxy.credentials?.password,
+    },
+    destination: { host: target.hostname, port: target.port },
+    // The library's timer cannot be turned off, and holds the socket until it fires. Ours comes first.
+    timeout: Math.ceil(Math.min(2 * connectTimeout + 1000, 600_000)),
+  }).catch((error: Error) => {
+    // The library's error carries its options, and with them the password.
+    throw new Error(error.message);
+  });
+
+  // A moment later the library emits what it read past the handshake and sets the socket flowing.
+  await new Promise<void>((resolve) => {
+    const excess: Buffer[] = [];
+    const keep = (chunk: Buffer): number => excess.push(chunk);
+    socket.on('data', keep).once('resume', () => {
+      socket.pause().off('data', keep);
+      if (excess.length > 0) socket.unshift(Buffer.concat(excess));
+      resolve();
+    });
+  });
+}
