@@ -1,0 +1,120 @@
+import { Writable } from 'node:stream';
+import { isTagged } from '../model/checks.js';
+import type { RequestError } from '../model/errors.js';
+import type { RequestOptions } from '../model/options.js';
+import type { ResponseHead } from '../model/response.js';
+import type { Engine } from '../transfer/engine.js';
+
+const NO_BODY = new Set([204, 205, 304]);
+/** How much of a body may wait unread before the socket is held back. */
+const BUFFERED_BYTES = 64 * 1024;
+
+/** The WHATWG `fetch`, as one request whose sink feeds the body of a `Response`. */
+export function fetchWith(
+  engine: Engine,
+  input: string | URL | Request,
+  init: RequestInit | null = {},
+): Promise<Response> {
+  return new Promise((resolve, reject) => {
+    const { method, headers, body, signal, redirect } = init ?? {};
+    const request = isTagged<Request>(input, 'Request') ? input : undefined;
+    const verb = (method ?? request?.method ?? 'GET').toUpperCase();
+    const mode = redirect ?? request?.redirect ?? 'follow';
+    if ((body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
+      throw new TypeError(`A ${verb} request cannot have a body`);
+    }
+    let stream: ReadableStreamDefaultController<Uint8Array> | undefined;
+
+    const sink = (head: ResponseHead): Writable => {
+      let proceed: (() => void) | undefined;
+      const source = new ReadableStream<Uint8Array>(
+        {
+          start: (controller) => void (stream = controller),
+          pull() {
+            const callback = proceed;
+            proceed = undefined;
+            callback?.();
+          },
+          cancel(reason) {
+            stream = undefined;
+            handle.cancel(reason);
+          },
+        },
+        new ByteLengthQueuingStrategy({ highWaterMark: BUFFERED_BYTES }),
+      );
+      const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
+      resolve(toResponse(head, hasBody ? source : null, handle.work!.stats.redirects > 0));
+      return new Writable({
+        write(chunk: Buffer, _encoding, callback) {
+          if (!hasBody || !stream) return callback();
+          // A copy, since readers take `buffer` for their own and the socket's holds other bytes too.
+          stream.enqueue(new Uint8Array(chunk));
+          if (stream.desiredSize! > 0) callback();
+          else proceed = callback;
+        },
+      });
+    };
+
+    const options: RequestOptions = { method: verb, sink, failOnStatus: false };
+    if (headers) options.headers = new Headers(headers);
+    if ((body ?? undefined) !== undefined) options.body = body as RequestOptions['body'];
+    if (signal) options.signal = signal;
+    // Only a Request can say `redirect: 'error'`, and as in fetch the headers of `init` replace its own.
+    const target =
+      request && !headers && !signal && redirect === undefined
+        ? request
+        : request || mode === 'error'
+          ? new Request(
+              isTagged<Request>(input, 'Request') ? input : new URL(input, engine.defaults.baseUrl),
+              {
+                redirect: mode,
+                headers: headers ? [] : undefined,
+                signal: signal ? null : undefined,
+              },
+            )
+          : input;
+    if (mode === 'manual') options.maxRedirects = 0;
+
+    const handle = engine.submit(target, options);
+    handle.promise.then(
+      () => stream?.close(),
+      (error: RequestError) => {
+        const aborted = [signal, request?.signal].find((each) => each?.aborted);
+        const thrown: unknown =
+          error.code === 'CANCELLED'
+            ? (aborted?.reason ?? error)
+            : new TypeError(error.message, { cause: error });
+        stream?.error(thrown);
+        reject(thrown);
+      },
+    );
+  });
+}
+
+function toResponse(
+  head: ResponseHead,
+  body: ReadableStream<Uint8Array> | null,
+  redirected: boolean,
+): Response {
+  const headers = new Headers();
+  for (const [name, value] of Object.entries(head.headers)) {
+    for (const item of [value ?? []].flat()) headers.append(name, item);
+  }
+  // The constructor refuses some statuses and reason phrases that servers do send.
+  const { status, statusText, url } = head;
+  return label(new Response(body, { status: Math.min(status, 599), headers }), {
+    status,
+    statusText,
+    url,
+    redirected,
+  });
+}
+
+/** Sets what the `Response` constructor cannot, on clones too. */
+function label(response: Response, fields: object): Response {
+  const clone = (): Response => label(Response.prototype.clone.call(response), fields);
+  for (const [name, value] of Object.entries<unknown>({ ...fields, clone })) {
+    Object.defineProperty(response, name, { value, configurable: true });
+  }
+  return response;
+}

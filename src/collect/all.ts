@@ -1,0 +1,41 @@
+import { hasMethods, refuse } from '../model/checks.js';
+import type { Outcome } from '../model/outcome.js';
+import type { Collector, Member } from '../transfer/ticket.js';
+import type { Batch } from './batch.js';
+
+/** Every outcome, in input order. A failure that `isFatal` rejects instead, and cancels the rest. */
+export function gather(
+  batch: Batch,
+  inputs: unknown,
+  isFatal: (outcome: Outcome) => boolean,
+): Promise<Outcome[]> {
+  return new Promise((resolve, reject) => {
+    if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
+      refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
+    }
+    const members: Member[] = [];
+    let collected = 0;
+    let failed = false;
+
+    const fail = (error: unknown): void => {
+      failed = true;
+      reject(error);
+      for (const member of members) member.cancel(error);
+    };
+    const collector: Collector = {
+      running: 0,
+      collect(outcome) {
+        if (failed) return;
+        if (outcome.error && isFatal(outcome)) fail(outcome.error);
+        else if (++collected === members.length) resolve(members.map((member) => member.outcome!));
+      },
+    };
+
+    try {
+      for (const input of inputs) members.push(batch.submit(input, collector));
+    } catch (error) {
+      fail(error);
+    }
+    if (members.length === 0) resolve([]);
+  });
+}

@@ -1,0 +1,11 @@
+import type { Collector, Member } from '../transfer/ticket.js';
+
+/** What a way of gathering outcomes needs from the client. */
+export interface Batch {
+  /** Sends one input with the batch's options. The collector is never called before this returns. */
+  submit(input: unknown, collector: Collector): Member;
+  /** Why any further input would fail whatever it was: a closed client, an aborted signal, bad options. */
+  obstacle(): Error | undefined;
+  /** Calls back when there may be a new obstacle. Returns the way to stop. */
+  watch(callback: () => void): () => void;
+}

@@ -1,0 +1,184 @@
+import { hasMethods, refuse } from '../model/checks.js';
+import { ignore } from '../model/errors.js';
+import type { RequestOptions } from '../model/options.js';
+import type { Outcome } from '../model/outcome.js';
+import type { Collector, Member } from '../transfer/ticket.js';
+import type { Batch } from './batch.js';
+import { Fifo } from './fifo.js';
+
+/** The options of `each`: request options for all its inputs, and two of its own. */
+export interface EachOptions<Context = unknown> extends RequestOptions<Context> {
+  /** Yield in input order, not as requests finish. Default false. */
+  ordered?: boolean | undefined;
+  /**
+   * The most inputs that are pulled and whose outcomes are not yet taken.
+   * Default: twice `maxConcurrency`, or 1024 if that has no limit.
+   */
+  window?: number | undefined;
+}
+
+type Step = IteratorResult<Outcome, undefined>;
+
+const DONE: Step = { done: true, value: undefined };
+
+/**
+ * Outcomes as they finish. It is no async generator, because one of those could not yield while it waits for
+ * its source, nor be left while it waits at all.
+ */
+export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collector {
+  running = 0;
+  private readonly batch: Batch;
+  private readonly inputs: Iterable<unknown> | AsyncIterable<unknown>;
+  private readonly ordered: boolean;
+  private readonly window: () => number;
+  private readonly unfinished = new Set<Member>();
+  /** What is yielded next. Members join when they finish or, if ordered, when they are sent. */
+  private readonly line = new Fifo<Member>();
+  private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
+  /** Set from the first `next()` until the source has ended or been left. */
+  private source: Iterator<unknown> | AsyncIterator<unknown> | undefined;
+  private started = false;
+  private pulling = false;
+  private untaken = 0;
+  /** To be thrown once the line is empty. */
+  private failure: { error: unknown } | undefined;
+  private unwatch = ignore;
+
+  constructor(batch: Batch, inputs: unknown, ordered: boolean, window: () => number) {
+    if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator) && !isAsync(inputs)) {
+      refuse('inputs', 'an array, or another sync or async iterable', inputs);
+    }
+    this.batch = batch;
+    this.inputs = inputs;
+    this.ordered = ordered;
+    this.window = window;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Step> {
+    return new Promise((resolve, reject) => {
+      if (!this.started) this.start();
+      this.readers.push({ resolve, reject });
+      this.update();
+    });
+  }
+
+  async return(): Promise<Step> {
+    this.started = true;
+    // A source that is busy with a pull would not answer before that ends, which may be never.
+    const waiting = this.pulling;
+    const left = this.leaveSource();
+    this.cancelUnfinished();
+    this.line.drain();
+    this.untaken = 0;
+    this.failure = undefined;
+    this.update();
+    if (waiting) left.catch(ignore);
+    else await left;
+    return DONE;
+  }
+
+  collect(_outcome: Outcome, member: Member): void {
+    if (!this.unfinished.delete(member)) return;
+    if (!this.ordered) this.line.push(member);
+    this.update();
+  }
+
+  private start(): void {
+    const { inputs } = this;
+    this.started = true;
+    this.source = isAsync(inputs) ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]();
+    this.unwatch = this.batch.watch(() => this.update());
+  }
+
+  /** The one place where anything moves: outcomes to readers, then inputs into the room that this made. */
+  private update(): void {
+    const { readers, line } = this;
+    while (readers.size > 0 && line.first && !this.unfinished.has(line.first)) {
+      this.untaken--;
+      readers.shift()!.resolve({ done: false, value: line.shift()!.outcome! });
+    }
+    this.pull();
+    if (this.source || this.untaken > 0 || readers.size === 0) return;
+    if (this.failure) readers.shift()!.reject(this.failure.error);
+    this.failure = undefined;
+    for (const reader of readers.drain()) reader.resolve(DONE);
+  }
+
+  private pull(): void {
+    // Every entry of an array gets its outcome. A lazy source may be endless, and would fail without end.
+    const obstacle = this.source && !Array.isArray(this.inputs) ? this.batch.obstacle() : undefined;
+    if (obstacle) {
+      this.failure = { error: obstacle };
+      this.leaveSource().catch(ignore);
+    }
+    while (this.source && !this.pulling && this.untaken < this.window()) {
+      this.pulling = true;
+      try {
+        const step = this.source.next();
+        if (isAsync(this.inputs)) void this.await(step);
+        else this.accept(step as IteratorResult<unknown>);
+      } catch (error) {
+        this.onSourceError(error);
+        this.update();
+      }
+    }
+  }
+
+  private async await(step: IteratorResult<unknown> | Promise<IteratorResult<unknown>>): Promise<void> {
+    try {
+      this.accept(await step);
+    } catch (error) {
+      this.onSourceError(error);
+    }
+    this.update();
+  }
+
+  private accept(step: IteratorResult<unknown>): void {
+    this.pulling = false;
+    if (!this.source) return;
+    if (step.done) return this.forgetSource();
+    const member = this.batch.submit(step.value, this);
+    this.untaken++;
+    this.unfinished.add(member);
+    if (this.ordered) this.line.push(member);
+  }
+
+  /** What has finished is still yielded, and then the error is thrown. */
+  private onSourceError(error: unknown): void {
+    this.pulling = false;
+    if (!this.source) return;
+    this.forgetSource();
+    this.failure = { error };
+    for (const member of this.line.drain()) if (!this.unfinished.has(member)) this.line.push(member);
+    this.untaken = this.line.size;
+    this.cancelUnfinished(error);
+  }
+
+  private cancelUnfinished(reason?: unknown): void {
+    const members = [...this.unfinished];
+    this.unfinished.clear();
+    for (const member of members) member.cancel(reason);
+  }
+
+  private async leaveSource(): Promise<void> {
+    const { source } = this;
+    this.forgetSource();
+    await source?.return?.();
+  }
+
+  private forgetSource(): void {
+    this.source = undefined;
+    this.unwatch();
+  }
+}
+
+function isAsync(inputs: unknown): inputs is AsyncIterable<unknown> {
+  return (
+    typeof (inputs as Partial<AsyncIterable<unknown>> | null | undefined)?.[Symbol.asyncIterator] ===
+    'function'
+  );
+}

@@ -1,0 +1,80 @@
+import { ACCEPT_ENCODING } from '../body/codings.js';
+import { Failure, messageOf } from '../model/errors.js';
+import type { HeaderMap } from '../model/headers.js';
+import { isSocks, type ProxyServer } from '../model/proxy.js';
+import { GUARD_WITH_PROXY, type Settings } from '../model/settings.js';
+import type { Payload, Upload } from '../model/upload.js';
+import type { Target } from '../model/url.js';
+import type { ExchangeRequest } from '../transport/exchange.js';
+
+/** What one exchange asks for: the request itself, or what redirects have made of it. */
+export interface Hop {
+  readonly target: Target;
+  readonly method: string;
+  readonly headers: HeaderMap;
+  readonly upload: Upload | undefined;
+}
+
+/** A new set of a hop's headers, with those that we add unless the caller set or removed them. */
+export function headersFor(hop: Hop, settings: Settings, payload: Payload | undefined): HeaderMap {
+  // A range of compressed bytes cannot be decoded.
+  const negotiate = settings.decompress && hop.headers.range === undefined;
+  const headers: HeaderMap = { 'accept-encoding': negotiate ? ACCEPT_ENCODING : undefined, ...hop.headers };
+  const type = payload?.type;
+  if (type === undefined) return headers;
+  const boundary = /^multipart\/form-data(; boundary=.*)/.exec(type)?.[1];
+  if (boundary) {
+    // No form can be read without its own boundary, so of the caller's type only a multipart subtype is kept.
+    const chosen = String(headers['content-type']).replace(/;\s*boundary=[^;]*/i, '');
+    headers['content-type'] = /^multipart\//i.test(chosen) ? chosen + boundary : type;
+  } else if (!('content-type' in headers)) {
+    headers['content-type'] = type;
+  }
+  return headers;
+}
+
+/** The proxy for a target, if any. Throws a `Failure` if the environment names one that cannot be used. */
+export function proxyFor(target: Target, settings: Settings): ProxyServer | undefined {
+  if (settings.proxy !== undefined || !settings.envProxies) return settings.proxy || undefined;
+  let proxy: ProxyServer | undefined;
+  try {
+    proxy = settings.envProxies.proxyFor(target);
+  } catch (error) {
+    throw new Failure('INVALID_REQUEST', `${messageOf(error)} (proxyFromEnv)`);
+  }
+  if (proxy && settings.allowAddress)
+    throw new Failure('INVALID_REQUEST', `${GUARD_WITH_PROXY} (proxyFromEnv)`);
+  return proxy;
+}
+
+export function exchangeRequest(
+  { target, method }: Hop,
+  settings: Settings,
+  headers: HeaderMap,
+  payload: Payload | undefined,
+  fresh: boolean,
+): ExchangeRequest {
+  let proxy = proxyFor(target, settings);
+  const authorization = proxy && headers['proxy-authorization'];
+  if (proxy && authorization !== undefined) {
+    // It is for the proxy. Left among the headers, it would pass through a tunnel to the server.
+    headers['proxy-authorization'] = undefined;
+    if (!isSocks(proxy)) proxy = { ...proxy, authorization: String(authorization) };
+  }
+  const { href, origin, path, secure } = target;
+  const { tls, allowAddress, connectTimeout } = settings;
+  return {
+    href,
+    origin,
+    path,
+    secure,
+    method,
+    headers,
+    payload,
+    proxy,
+    tls,
+    allowAddress,
+    connectTimeout,
+    fresh,
+  };
+}

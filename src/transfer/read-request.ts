@@ -1,0 +1,147 @@
+import { readSink } from '../body/sink.js';
+import { jsonUpload, requestUpload, toUpload } from '../body/uploads.js';
+import { checkBoolean, checkObject, checkPath, isTagged, refuse } from '../model/checks.js';
+import { isClientOption } from '../model/client-options.js';
+import { ignore } from '../model/errors.js';
+import { TOKEN } from '../model/headers.js';
+import type { RequestOptions, SharedOptions } from '../model/options.js';
+import { checkCombination, type Reader, type Settings, SHARED_READERS } from '../model/settings.js';
+import { authorizationOf, hrefOf, parseHttpUrl, readQuery } from '../model/url.js';
+
+/** All that is needed to send a request. */
+export interface Plan {
+  readonly href: string;
+  readonly settings: Settings;
+}
+
+const REQUEST_READERS: Record<Exclude<keyof RequestOptions, keyof SharedOptions>, Reader> = {
+  method: (settings, value) => (settings.method = readMethod(value)),
+  query: (settings, value) => (settings.query = readQuery(value)),
+  json: (settings, value) => (settings.upload = jsonUpload(value)),
+  body: (settings, value) => (settings.upload = value === null ? undefined : toUpload(value)),
+  replaces: (settings, value) => (settings.replaces = value ?? undefined),
+  sink: (settings, value) => (settings.sink = readSink(value)),
+  saveTo: (settings, value) => (settings.saveTo = checkPath('saveTo', value)),
+  required: (_settings, value) => checkBoolean('required', value),
+  context: ignore,
+};
+
+const READERS = new Map(Object.entries({ ...SHARED_READERS, ...REQUEST_READERS }));
+
+/** Checks and copies what the caller gave, over `base`. Throws a TypeError that names the field at fault. */
+export function readRequest(input: unknown, options: unknown, base: Settings, hasDispatcher: boolean): Plan {
+  let settings = base;
+  let url = input;
+  if (typeof input !== 'string' && !(input instanceof URL)) {
+    if (typeof input !== 'object' || input === null || Array.isArray(input)) {
+      refuse('the request', 'a URL, an object with a url, or a Request', input);
+    }
+    settings = isTagged<Request>(input, 'Request')
+      ? fromRequest(input, base)
+      : applyOptions(base, base, input, true);
+    url = (input as { url?: unknown }).url;
+  }
+  if (options !== undefined) settings = applyOptions(settings, base, options, false);
+  if (settings !== base) checkSettings(settings, hasDispatcher);
+
+  const parsed = parseHttpUrl('url', url, settings.baseUrl);
+  if (settings.query) parsed.search += (parsed.search ? '&' : '?') + settings.query;
+  const href = hrefOf(parsed);
+  // The caller's own string is shared where it can be: a queued request then has no copy of it.
+  if (href === url) return { href: url, settings };
+
+  const authorization = authorizationOf(parsed);
+  if (authorization && settings.headers.authorization === base.headers.authorization) {
+    settings = layerOver(settings, base);
+    settings.headers = { ...settings.headers, authorization };
+  }
+  return { href, settings };
+}
+
+/** The settings that a batch's options give to all of its requests. */
+export function readBatchSettings(options: unknown, base: Settings, hasDispatcher: boolean): Settings {
+  const settings = applyOptions(base, base, options, false);
+  checkSettings(settings, hasDispatcher);
+  return settings;
+}
+
+/** What comes back as `request`. A lone string is wrapped only when someone asks. */
+export function presentRequest(input: unknown, options: unknown): string | object {
+  const isObject = typeof input === 'object' && input !== null && !(input instanceof URL);
+  if (options === undefined) return isObject || typeof input === 'string' ? input : { url: input };
+  if (!isObject) return { url: input, ...options };
+  return isTagged<Request>(input, 'Request') ? { url: input.url, ...options } : { ...input, ...options };
+}
+
+export function methodOf(settings: Settings): string {
+  return settings.method ?? (settings.upload ? 'POST' : 'GET');
+}
+
+function applyOptions(current: Settings, base: Settings, given: unknown, withUrl: boolean): Settings {
+  const options = checkObject('options', given);
+  let settings = current;
+  for (const name in options) {
+    if (name === 'context' || (withUrl && name === 'url')) continue;
+    const read = READERS.get(name);
+    if (!read) throw new TypeError(unknownOption(name));
+    const value = options[name];
+    if (value !== undefined) read((settings = layerOver(settings, base)), value);
+  }
+  if (options.json !== undefined && (options.body ?? undefined) !== undefined) {
+    throw new TypeError('json and body cannot both be given');
+  }
+  return settings;
+}
+
+function fromRequest(request: Request, base: Settings): Settings {
+  const { method, headers, redirect } = request;
+  const settings = applyOptions(base, base, { method, headers }, false);
+  settings.fetchRequest = request;
+  settings.upload = requestUpload(request) ?? settings.upload;
+  if (redirect !== 'follow') settings.maxRedirects = 0;
+  return settings;
+}
+
+/** A request's own layer, made when it first changes something. */
+function layerOver(settings: Settings, base: Settings): Settings {
+  return settings === base ? (Object.create(base) as Settings) : settings;
+}
+
+function checkSettings(settings: Settings, hasDispatcher: boolean): void {
+  checkCombination(settings, hasDispatcher);
+  if (settings.saveTo === undefined) return;
+  if (settings.sink) throw new TypeError('sink and saveTo cannot both be given');
+  if (settings.method === 'HEAD')
+    throw new TypeError('saveTo cannot be used with HEAD, which brings no body');
+}
+
+function readMethod(value: unknown): string {
+  if (typeof value !== 'string' || !TOKEN.test(value)) return refuse('method', 'an HTTP method', value);
+  const method = value.toUpperCase();
+  if (method === 'CONNECT')
+    throw new TypeError('method cannot be CONNECT; use client.connect() for a tunnel');
+  return method;
+}
+
+function unknownOption(name: string): string {
+  if (name === 'url') return 'url belongs in the first argument';
+  return isClientOption(name)
+    ? `${name} is an option of the client, not of a request`
+    : `unknown option "${name}"`;
+}
+
+/** The request defaults among a client's options. */
+export function readDefaults(options: Record<string, unknown>, settings: Settings): Settings {
+  for (const name in options) {
+    if (isClientOption(name)) continue;
+    if (!Object.hasOwn(SHARED_READERS, name)) {
+      const requestOnly = READERS.has(name) || name === 'url';
+      throw new TypeError(
+        requestOnly ? `${name} is an option of a request, not of the client` : unknownOption(name),
+      );
+    }
+    if (options[name] !== undefined) READERS.get(name)?.(settings, options[name]);
+  }
+  checkCombination(settings, options.dispatcher !== undefined);
+  return settings;
+}

@@ -1,0 +1,49 @@
+import { alreadySent } from '../body/uploads.js';
+import { Failure } from '../model/errors.js';
+import type { HeaderMap } from '../model/headers.js';
+import { escapeHighBytes } from '../model/percent.js';
+import type { ResponseHead } from '../model/response.js';
+import type { Settings } from '../model/settings.js';
+import { authorizationOf, hrefOf, printableUrl, targetOf } from '../model/url.js';
+import type { Hop } from './hop.js';
+
+const STATUSES = new Set([301, 302, 303, 307, 308]);
+const ORIGIN_BOUND = ['authorization', 'cookie', 'proxy-authorization', 'x-api-key', 'host'];
+const BODY_HEADERS = [
+  'content-type',
+  'content-length',
+  'content-encoding',
+  'content-language',
+  'content-location',
+];
+
+/** Whether a response is to be followed, or refused, and not returned. */
+export function isRedirect({ status, headers }: ResponseHead, settings: Settings): boolean {
+  if (status < 300 || !STATUSES.has(status) || !/[^ \t]/.test(headers.location ?? '')) return false;
+  return settings.maxRedirects > 0 || settings.fetchRequest?.redirect === 'error';
+}
+
+/** The hop that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */
+export function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead): Hop {
+  const url = resolveLocation(location, hop.target.href);
+  const target = targetOf(hrefOf(url));
+  const toGet =
+    status === 303 ? hop.method !== 'GET' && hop.method !== 'HEAD' : status < 303 && hop.method === 'POST';
+  if (!toGet && hop.upload?.spent) throw alreadySent();
+
+  const headers: HeaderMap = { ...hop.headers };
+  if (toGet) for (const name of BODY_HEADERS) delete headers[name];
+  if (target.origin !== hop.target.origin) for (const name of ORIGIN_BOUND) delete headers[name];
+  // The hop's own href has no user info, so any here was put there by the server.
+  const authorization = authorizationOf(url);
+  if (authorization) headers.authorization = authorization;
+  return { target, method: toGet ? 'GET' : hop.method, headers, upload: toGet ? undefined : hop.upload };
+}
+
+export function resolveLocation(location: string, base: string): URL {
+  const escaped = escapeHighBytes(location);
+  const url = URL.canParse(escaped, base) ? new URL(escaped, base) : undefined;
+  if (url?.protocol === 'http:' || url?.protocol === 'https:') return url;
+  const problem = url ? 'is not an http or https URL' : 'is not a valid URL';
+  throw new Failure('BAD_REDIRECT', `the redirect's Location ${problem}: ${printableUrl(escaped)}`);
+}

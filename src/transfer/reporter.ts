@@ -1,0 +1,83 @@
+import { debuglog } from 'node:util';
+import { type Fault, RequestError, throwUncaught } from '../model/errors.js';
+import type { SubmittedRequest } from '../model/options.js';
+import type { ClientEvents } from '../model/outcome.js';
+import type { HttpResponse } from '../model/response.js';
+import type { Stats } from '../model/stats.js';
+import { printableUrl } from '../model/url.js';
+import { methodOf, type Plan } from './read-request.js';
+import type { Ticket } from './ticket.js';
+
+export interface Emitter {
+  emit(event: keyof ClientEvents, payload?: unknown): unknown;
+  listenerCount(event: keyof ClientEvents): number;
+}
+
+/** Tells the caller what happens, by events and the debug log. What a listener throws never reaches a request. */
+export class Reporter {
+  /** Undefined unless debugging, so that `log?.()` does not even build its text. */
+  readonly log: ((ticket: Ticket, step: string) => void) | undefined;
+  private readonly emitter: Emitter;
+
+  constructor(emitter: Emitter, debug: boolean) {
+    this.emitter = emitter;
+    this.log = debug || debuglog('multiclient').enabled ? writeLine : undefined;
+  }
+
+  wants(event: keyof ClientEvents): boolean {
+    return this.emitter.listenerCount(event) > 0;
+  }
+
+  emit<Event extends keyof ClientEvents>(event: Event, payload: ClientEvents[Event][0]): void {
+    try {
+      if (payload === undefined) this.emitter.emit(event);
+      else this.emitter.emit(event, payload);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+  }
+
+  progress(
+    ticket: Ticket,
+    direction: 'upload' | 'download',
+    transferred: number,
+    total: number | undefined,
+  ): void {
+    const { onProgress } = ticket.settings;
+    if (ticket.outcome || (!onProgress && !this.wants('progress'))) return;
+    const progress = { request: ticket.request, direction, transferred, total };
+    try {
+      onProgress?.(progress);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+    if (!ticket.outcome) this.emit('progress', progress);
+  }
+}
+
+/** The error that the caller sees for a fault. A request that could not be read has no `href`. */
+export function requestError(
+  subject: Plan & { readonly request: SubmittedRequest },
+  { code, message, cause }: Fault,
+  stats: Stats,
+  response?: HttpResponse,
+): RequestError {
+  const { request, href, settings } = subject;
+  const label = href ? `${methodOf(settings)} ${printableUrl(href)}` : labelOf(request);
+  return new RequestError(`${label}: ${message}`, { code, request, stats, response, cause });
+}
+
+function labelOf(request: SubmittedRequest): string {
+  try {
+    const { url, method, json, body } = request;
+    const verb = method ?? (json !== undefined || body ? 'POST' : 'GET');
+    const shown = typeof url === 'string' || url instanceof URL ? printableUrl(String(url)) : '(no URL)';
+    return /^[a-z-]{1,20}$/i.test(verb) ? `${verb.toUpperCase()} ${shown}` : shown;
+  } catch {
+    return 'A request';
+  }
+}
+
+function writeLine(ticket: Ticket, step: string): void {
+  process.stderr.write(`multiclient #${ticket.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}\n`);
+}

@@ -1,0 +1,51 @@
+import { checkDuration } from '../model/checks.js';
+import { Failure } from '../model/errors.js';
+import type { ResponseHead } from '../model/response.js';
+import type { FailedAttempt, RetryPolicy } from '../model/retry-options.js';
+
+// Date.parse alone finds a date in nearly any text, such as "-1" or "soon 2".
+const HTTP_DATE =
+  /^[a-z]{3,9},? (\d\d?[ -][a-z]{3}[ -]\d{2,4} [\d:]{8}( \S+)?|[a-z]{3} +\d\d? [\d:]{8} \d{4})$/i;
+
+/** The wait that a Retry-After header asks for, in milliseconds, or undefined if it makes no sense. */
+export function parseRetryAfter(header: string, now: number): number | undefined {
+  const text = header.trim();
+  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000;
+  if (!HTTP_DATE.test(text)) return undefined;
+  const time = Date.parse(/([a-z]|[+-]\d{4})$/i.test(text) ? text : `${text} GMT`);
+  return Number.isNaN(time) ? undefined : Math.max(time - now, 0);
+}
+
+export function retryAfterOf({ status, headers }: ResponseHead): number | undefined {
+  const header = status === 429 || status === 503 ? headers['retry-after'] : undefined;
+  // Date.now() is rounded down, so the wait for a date is never short.
+  return header === undefined ? undefined : parseRetryAfter(header, Date.now());
+}
+
+/**
+ * How long to wait before the next attempt, or undefined if there is to be none.
+ * Throws a `Failure` if one of the caller's functions does.
+ */
+export function retryDelay(
+  policy: RetryPolicy,
+  failed: FailedAttempt,
+  transient: boolean,
+): number | undefined {
+  const { response, error, attempt } = failed;
+  const asked = response && retryAfterOf(response);
+  if (asked !== undefined && asked > policy.maxDelay) return undefined;
+  const byRule = error ? transient : policy.statuses.has(response!.status);
+  if (!byRule && !error && response!.status < 400) return undefined;
+  try {
+    const verdict: unknown = policy.when?.(failed);
+    if (verdict instanceof Promise) throw new TypeError('when must not return a promise');
+    if (!(verdict ?? byRule)) return undefined;
+    if (asked !== undefined) return asked;
+    const { delay, maxDelay } = policy;
+    if (typeof delay === 'function')
+      return Math.min(checkDuration('what delay returns', delay(attempt)), maxDelay);
+    return Math.min(delay * 2 ** Math.min(attempt - 1, 64), maxDelay) * (0.5 + Math.random() / 2);
+  } catch (thrown) {
+    throw Failure.from(thrown, 'HOOK_FAILED', 'a function in retry failed');
+  }
+}

@@ -1,0 +1,29 @@
+import type { SignalLike } from '../model/options.js';
+
+interface Watch {
+  readonly callbacks: Map<object, (reason: unknown) => void>;
+  readonly listener: () => void;
+}
+
+/** One listener per signal, however many requests and clients share it, so Node.js never warns of a leak. */
+const watches = new WeakMap<SignalLike, Watch>();
+
+export function watchSignal(signal: SignalLike, key: object, onAbort: (reason: unknown) => void): void {
+  let watch = watches.get(signal);
+  if (!watch) {
+    const callbacks: Watch['callbacks'] = new Map();
+    const listener = (): void => {
+      for (const callback of callbacks.values()) callback(signal.reason);
+    };
+    watches.set(signal, (watch = { callbacks, listener }));
+    signal.addEventListener('abort', listener);
+  }
+  watch.callbacks.set(key, onAbort);
+}
+
+export function unwatchSignal(signal: SignalLike, key: object): void {
+  const watch = watches.get(signal);
+  if (!watch?.callbacks.delete(key) || watch.callbacks.size > 0) return;
+  watches.delete(signal);
+  signal.removeEventListener('abort', watch.listener);
+}

@@ -1,0 +1,133 @@
+import { inspect } from 'node:util';
+import type { SubmittedRequest } from '../model/options.js';
+import type { Handle, Outcome, RequestState, Result } from '../model/outcome.js';
+import type { Settings } from '../model/settings.js';
+import { Job } from '../scheduling/lane.js';
+import type { Plan } from './read-request.js';
+
+/** A request's working state, which exists only from its first start to its end. */
+export interface Work {
+  /** The request has a slot, for the first time or again. */
+  run(now: number): void;
+  /** Lets go of everything, and completes the stats. */
+  stop(): void;
+}
+
+/** A request as a batch or pull queue sees it. */
+export interface Member extends Handle {
+  readonly outcome: Outcome | undefined;
+}
+
+/** Gathers the outcomes of some requests. */
+export interface Collector {
+  /** How many of them hold a slot. Kept by the requests. */
+  running: number;
+  collect(outcome: Outcome, member: Member): void;
+}
+
+export interface TicketOwner {
+  running: number;
+  cancel(ticket: Ticket, reason: unknown): boolean;
+}
+
+interface Deferred {
+  promise: Promise<Result>;
+  resolve(result: Result): void;
+  reject(error: unknown): void;
+}
+
+/** A request from submission on: the caller's handle and the scheduler's job. A million may wait, so it is small. */
+export class Ticket<W extends Work = Work> extends Job implements Member {
+  readonly href: string;
+  readonly settings: Settings;
+  readonly collector: Collector | undefined;
+  queuedAt: number;
+  work: W | undefined = undefined;
+  outcome: Outcome | undefined = undefined;
+  /** Its neighbours among the client's unfinished requests. */
+  older: Ticket<W> | undefined = undefined;
+  newer: Ticket<W> | undefined = undefined;
+  private readonly owner: TicketOwner;
+  private given: string | object;
+  private deferred: Deferred | undefined = undefined;
+
+  constructor(
+    owner: TicketOwner,
+    given: string | object,
+    { href, settings }: Plan,
+    order: number,
+    now: number,
+    collector: Collector | undefined,
+  ) {
+    super(settings.priority, order);
+    this.href = href;
+    this.settings = settings;
+    this.collector = collector;
+    this.queuedAt = now;
+    this.owner = owner;
+    this.given = given;
+  }
+
+  get request(): SubmittedRequest {
+    if (typeof this.given === 'string') this.given = { url: this.given };
+    return this.given as SubmittedRequest;
+  }
+
+  get state(): RequestState {
+    const { outcome, place } = this;
+    if (!outcome) return place === 'granted' || place === 'running' ? 'running' : 'queued';
+    if (!outcome.error) return 'done';
+    return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
+  }
+
+  get promise(): Promise<Result> {
+    if (!this.deferred) {
+      const deferred = {} as Deferred;
+      deferred.promise = new Promise((resolve, reject) => {
+        deferred.resolve = resolve;
+        deferred.reject = reject;
+      });
+      this.deferred = deferred;
+      this.settlePromise();
+    }
+    return this.deferred.promise;
+  }
+
+  // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
+  then<A = Result, B = never>(
+    onResult?: ((result: Result) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.promise.then(onResult, onError);
+  }
+
+  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<Result | B> {
+    return this.promise.catch(onError);
+  }
+
+  finally(onEnd?: (() => void) | null): Promise<Result> {
+    return this.promise.finally(onEnd);
+  }
+
+  cancel(reason?: unknown): boolean {
+    return this.owner.cancel(this, reason);
+  }
+
+  /** Passes the outcome on to the promise, if there are both. */
+  settlePromise(): void {
+    const { deferred, outcome } = this;
+    if (!deferred || !outcome) return;
+    if (outcome.error) deferred.reject(outcome.error);
+    else deferred.resolve(outcome);
+  }
+
+  override onSlot(change: 1 | -1): void {
+    this.owner.running += change;
+    if (this.collector) this.collector.running += change;
+  }
+
+  /** Logging a handle would otherwise print the whole client, credentials and all. */
+  [inspect.custom](): string {
+    return `Handle { state: '${this.state}' }`;
+  }
+}
