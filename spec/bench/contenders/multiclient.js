@@ -1,0 +1,103 @@
+import { Writable } from 'node:stream';
+import { Form, MultiClient } from '../../../dist/index.js';
+import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlsOf } from './load.js';
+
+function clientFor({ concurrency, ca, http2, options }) {
+  return new MultiClient({ maxConcurrency: concurrency, timeout: TIMEOUT, tls: { ca }, http2, ...options });
+}
+
+function optionsFor({ json }) {
+  return json && { json };
+}
+
+export function events(job) {
+  const client = clientFor(job);
+  return async () => {
+    let bytes = 0;
+    client.on('response', ({ response }) => (bytes += response.body.length));
+    for (const url of urlsOf(job)) client.request(url, optionsFor(job));
+    await client.idle();
+    return { bytes };
+  };
+}
+
+export function promises(job) {
+  const client = clientFor(job);
+  return () => allAtOnce(job, (url) => client.request(url).then(({ response }) => response.body.length));
+}
+
+export function loops(job) {
+  const client = clientFor(job);
+  return () => inLoops(job, async (url) => (await client.request(url, optionsFor(job))).response.body.length);
+}
+
+export function each(job) {
+  const client = clientFor(job);
+  return async () => {
+    let bytes = 0;
+    for await (const { response } of client.each(urlsOf(job))) bytes += response.body.length;
+    return { bytes };
+  };
+}
+
+export function queued(job) {
+  const client = (globalThis.kept = clientFor(job));
+  client.pause();
+  return () => heapPerRequest(job, (url) => client.request(url, job.requestOptions));
+}
+
+export function besideStuckHost(job) {
+  const client = clientFor(job);
+  for (let index = 0; index < job.stuck; index++) client.request(`${job.stuckUrl}?${index}`);
+  return () =>
+    new Promise((resolve) => {
+      let done = 0;
+      let bytes = 0;
+      client.on('response', ({ response }) => {
+        bytes += response.body.length;
+        if (++done === job.requests) resolve({ bytes });
+      });
+      for (const url of urlsOf(job)) client.request(url);
+    });
+}
+
+export function latency(job) {
+  // Slots are left over, or there would be none for a hedge.
+  const client = clientFor({ ...job, concurrency: 2 * job.concurrency });
+  return async () => {
+    const times = [];
+    let sent = 0;
+    const { bytes } = await inLoops(job, async (url) => {
+      const { response, stats } = await client.request(url);
+      times.push(stats.totalTime);
+      sent += stats.attempts;
+      return response.body.length;
+    });
+    times.sort((a, b) => a - b);
+    const at = (share) => times[Math.floor(times.length * share)];
+    return { bytes, p50: at(0.5), p99: at(0.99), extra: (100 * sent) / job.requests - 100 };
+  };
+}
+
+export function download(job) {
+  const client = new MultiClient();
+  return async () => {
+    let bytes = 0;
+    const write = (chunk, _encoding, done) => {
+      bytes += chunk.length;
+      done();
+    };
+    await client.request(job.url, { sink: new Writable({ write }) });
+    return { bytes };
+  };
+}
+
+export function upload(job) {
+  const client = new MultiClient();
+  return async () => {
+    const form = new Form().addFile('file', job.file);
+    const { response } = await client.request(job.url, { body: form });
+    const framing = (await form.length()) - job.size;
+    return { bytes: Number(response.text()) - framing };
+  };
+}

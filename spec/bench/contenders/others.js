@@ -1,0 +1,63 @@
+import http from 'node:http';
+import https from 'node:https';
+import { setTimeout as sleep } from 'node:timers/promises';
+import PQueue from 'p-queue';
+import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlsOf } from './load.js';
+
+const REQUESTERS = {
+  undici: async (job) => (await import('./undici.js')).requester(job),
+  fetch: () => async (url) => {
+    const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT) });
+    return (await response.arrayBuffer()).byteLength;
+  },
+  async got({ ca, http2, json }) {
+    const got = (await import('got')).default.extend({
+      agent: { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) },
+      https: { certificateAuthority: ca },
+      timeout: { request: TIMEOUT },
+      responseType: 'buffer',
+      http2: Boolean(http2),
+      ...(json && { method: 'POST', json }),
+    });
+    return async (url) => (await got(url)).body.length;
+  },
+  async axios() {
+    const httpAgent = new http.Agent({ keepAlive: true });
+    const options = { httpAgent, timeout: TIMEOUT, responseType: 'arraybuffer', proxy: false };
+    const axios = (await import('axios')).default.create(options);
+    return async (url) => (await axios.get(url)).data.length;
+  },
+};
+
+export async function behindQueue(job) {
+  const fetchOne = await REQUESTERS[job.peer](job);
+  const queue = new PQueue({ concurrency: job.concurrency });
+  return () => allAtOnce(job, (url) => queue.add(() => fetchOne(url)));
+}
+
+export async function loops(job) {
+  const fetchOne = await REQUESTERS[job.peer](job);
+  return () => inLoops(job, fetchOne);
+}
+
+export function queued(job) {
+  const queue = (globalThis.kept = new PQueue({ autoStart: false }));
+  return () => heapPerRequest(job, (url) => queue.add(() => fetch(url)));
+}
+
+/** Gives up after `patience`, and reports the rate until then. */
+export async function besideStuckHost(job) {
+  const fetchOne = await REQUESTERS.undici({ ...job, connections: job.options.maxConcurrencyPerHost });
+  const queue = new PQueue({ concurrency: job.concurrency });
+  for (let index = 0; index < job.stuck; index++) void queue.add(() => fetchOne(`${job.stuckUrl}?${index}`));
+  return async () => {
+    const figures = { requests: 0, bytes: 0 };
+    const tasks = Array.from(urlsOf(job), async (url) => {
+      const size = await queue.add(() => fetchOne(url));
+      figures.bytes += size;
+      figures.requests++;
+    });
+    await Promise.race([Promise.all(tasks), sleep(job.patience)]);
+    return figures;
+  };
+}

@@ -1,0 +1,75 @@
+import { createReadStream } from 'node:fs';
+import { Writable } from 'node:stream';
+import { gunzipSync } from 'node:zlib';
+import { Agent, Pool, request, stream } from 'undici';
+import { inLoops, TIMEOUT } from './load.js';
+
+const TIMEOUTS = { headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT };
+
+/** The floor: no queue, URL, body or promise, and only the bytes are counted. */
+export function dispatch(job) {
+  const { origin, pathname } = new URL(job.url);
+  const pool = new Pool(origin, { connections: job.concurrency, ...TIMEOUTS });
+  return () =>
+    new Promise((resolve, reject) => {
+      let sent = 0;
+      let done = 0;
+      let bytes = 0;
+      const send = () => pool.dispatch({ method: 'GET', path: `${pathname}?${sent++}` }, handler);
+      const handler = {
+        onRequestStart() {},
+        onResponseStart() {},
+        onResponseData: (_controller, chunk) => void (bytes += chunk.length),
+        onResponseError: (_controller, error) => reject(error),
+        onResponseEnd() {
+          if (++done === job.requests) resolve({ bytes });
+          else if (sent < job.requests) send();
+        },
+      };
+      for (let index = 0; index < job.concurrency; index++) send();
+    });
+}
+
+export function requester({ ca, http2, json, gzip, concurrency, connections }) {
+  // Without `pipelining`, undici would not multiplex.
+  const multiplex = http2 && { allowH2: true, connections: 1, pipelining: concurrency };
+  const dispatcher = new Agent({ connect: { ca }, connections, ...multiplex, ...TIMEOUTS });
+  return async (url) => {
+    const options = json
+      ? {
+          dispatcher,
+          method: 'POST',
+          body: JSON.stringify(json),
+          headers: { 'content-type': 'application/json' },
+        }
+      : { dispatcher, headers: gzip ? { 'accept-encoding': 'gzip' } : undefined };
+    const bytes = await (await request(url, options)).body.bytes();
+    // Quicker than undici's decompress interceptor for a small body.
+    return (gzip ? gunzipSync(bytes) : bytes).length;
+  };
+}
+
+export function loops(job) {
+  const fetchOne = requester(job);
+  return () => inLoops(job, fetchOne);
+}
+
+export function download(job) {
+  return async () => {
+    let bytes = 0;
+    const write = (chunk, _encoding, done) => {
+      bytes += chunk.length;
+      done();
+    };
+    await stream(job.url, { method: 'GET' }, () => new Writable({ write }));
+    return { bytes };
+  };
+}
+
+export function upload(job) {
+  return async () => {
+    const headers = { 'content-length': String(job.size) };
+    const { body } = await request(job.url, { method: 'POST', headers, body: createReadStream(job.file) });
+    return { bytes: Number(await body.text()) };
+  };
+}

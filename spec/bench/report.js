@@ -1,0 +1,84 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { cpus, type } from 'node:os';
+import { format, resolveConfig } from 'prettier';
+
+const COLUMNS = {
+  rate: ['Requests/s', 0, (run) => run.requests / run.seconds],
+  time: ['µs per request', 1, (run) => (1e6 * run.seconds) / run.requests],
+  cpu: ['CPU µs per request', 1, (run) => run.cpu / run.requests],
+  peak: ['Peak MiB', 0, (run) => run.peak],
+  heap: ['Heap bytes per request', 0, (run) => run.heap],
+  speed: ['MiB/s', 0, (run) => run.bytes / 2 ** 20 / run.seconds],
+  duration: ['ms', 1, (run) => run.seconds * 1000],
+  p50: ['p50 ms', 1, (run) => run.p50],
+  p99: ['p99 ms', 1, (run) => run.p99],
+  extra: ['Extra requests, %', 1, (run) => run.extra],
+};
+
+const PAGE = new URL('../../docs/performance.md', import.meta.url);
+const CHART = new URL('../../docs/performance.svg', import.meta.url);
+
+const valuesOf = (runs, column) => runs.map(COLUMNS[column][2]).toSorted((a, b) => a - b);
+const median = (runs, column) => valuesOf(runs, column)[runs.length >> 1];
+
+function show(value, column) {
+  const digits = COLUMNS[column][1];
+  const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
+  return value === undefined ? '–' : value.toLocaleString('en', options);
+}
+
+/** Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. */
+export function table({ columns: [first, ...rest], baseline }, results) {
+  const base = results[baseline] && median(results[baseline], first);
+  const head = ['', COLUMNS[first][0], 'Ratio', 'Range', ...rest.map((column) => COLUMNS[column][0])];
+  const rows = Object.entries(results).map(([name, runs]) => [
+    name,
+    show(median(runs, first), first),
+    base ? (median(runs, first) / base).toFixed(2) : '–',
+    [0, -1].map((end) => show(valuesOf(runs, first).at(end), first)).join('–'),
+    ...rest.map((column) => show(median(runs, column), column)),
+  ]);
+  const rule = head.map((_, index) => (index ? '--:' : '---'));
+  return [head, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+export function machine() {
+  const undici = JSON.parse(
+    readFileSync(new URL('../../node_modules/undici/package.json', import.meta.url), 'utf8'),
+  );
+  const hardware = `${cpus().length} cores of ${cpus()[0].model.trim()}`;
+  return `Measured on ${hardware}, with ${type()}, Node.js ${process.versions.node} and undici ${undici.version}.`;
+}
+
+/** Replaces what stands between `<!-- name -->` and `<!-- end -->` on the performance page. */
+export async function writeSection(name, text) {
+  const page = readFileSync(PAGE, 'utf8');
+  const section = new RegExp(`(<!-- ${name} -->).*?(<!-- end -->)`, 's');
+  if (!section.test(page)) throw new Error(`The performance page has no section "${name}"`);
+  const options = { ...(await resolveConfig(PAGE)), parser: 'markdown' };
+  writeFileSync(PAGE, await format(page.replace(section, `$1\n\n${text}\n\n$2`), options));
+}
+
+export function writeChart(results) {
+  const bars = Object.entries(results).map(([name, runs]) => ({ name, rate: median(runs, 'rate') }));
+  bars.sort((a, b) => b.rate - a.rate);
+  const rows = bars.map(({ name, rate }, index) => {
+    const y = 44 + 26 * index;
+    const width = Math.round((430 * rate) / bars[0].rate);
+    const fill = name.startsWith('multiclient') ? '#1668b8' : '#a3abb5';
+    return (
+      `<text x="212" y="${y + 14}" text-anchor="end">${name}</text>` +
+      `<rect x="220" y="${y}" width="${width}" height="19" fill="${fill}"/>` +
+      `<text x="${226 + width}" y="${y + 14}">${show(rate, 'rate')}</text>`
+    );
+  });
+  const size = `width="720" height="${56 + 26 * bars.length}"`;
+  writeFileSync(
+    CHART,
+    `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1f2328">
+<rect ${size} fill="#fff"/>
+<text x="16" y="26" font-weight="bold">Requests per second: 1 KiB GETs from nginx on loopback, 50 at once</text>
+${rows.join('\n')}
+</svg>\n`,
+  );
+}

@@ -1,0 +1,43 @@
+// npm run bench -- [SCENARIO...] [--rounds N] [--only PATTERN] [--write]
+import { parseArgs } from 'node:util';
+import { machine, table, writeChart, writeSection } from './report.js';
+import { scenarios } from './scenarios.js';
+import { startServers } from './servers.js';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string' }, only: { type: 'string', default: '' }, write: { type: 'boolean' } },
+});
+
+async function measure({ job, contenders, rounds = 5 }) {
+  const names = Object.keys(contenders).filter((name) => new RegExp(values.only).test(name));
+  const results = Object.fromEntries(names.map((name) => [name, []]));
+  for (let round = 0; round < Number(values.rounds ?? rounds); round++) {
+    for (const name of names) {
+      const run = await contenders[name](job);
+      if (job.size && !run.unchecked && run.bytes !== run.requests * job.size) {
+        throw new Error(`${name} moved ${run.bytes} bytes, not ${run.requests * job.size}`);
+      }
+      results[name].push(run);
+    }
+  }
+  return results;
+}
+
+const servers = await startServers();
+try {
+  const all = scenarios(servers);
+  const unknown = positionals.find((name) => !Object.hasOwn(all, name));
+  if (unknown) throw new Error(`No scenario "${unknown}"; there are ${Object.keys(all).join(', ')}`);
+  console.log(machine());
+  if (values.write) await writeSection('machine', machine());
+  for (const name of positionals.length > 0 ? positionals : Object.keys(all)) {
+    const results = await measure(all[name]);
+    const text = table(all[name], results);
+    console.log(`\n${name}\n\n${text}`);
+    if (values.write) await writeSection(name, text);
+    if (values.write && name === 'plain') writeChart(results);
+  }
+} finally {
+  await servers.stop();
+}
