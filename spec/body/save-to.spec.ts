@@ -1,0 +1,148 @@
+import { expect } from 'chai';
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import {
+  chmodSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { gzipSync } from 'node:zlib';
+import { ROOT, tempFolder } from '../support/child.js';
+import { fails, newClient, textOf } from '../support/client.js';
+import { seededBytes } from '../support/random.js';
+import { answer, inTurn, serve } from '../support/servers.js';
+
+const ORIGINAL = seededBytes(300_000);
+const HALF = 100_000;
+const VERSION = { etag: '"1"' };
+const whole = answer(200, VERSION, ORIGINAL);
+
+function breaks(headers = VERSION, body = ORIGINAL) {
+  return (request, response) => {
+    response.writeHead(200, { 'content-length': body.length, ...headers });
+    response.write(body.subarray(0, HALF), () => request.socket.end());
+  };
+}
+
+function part(first, end = ORIGINAL.length, headers = VERSION, body = ORIGINAL) {
+  return answer(
+    206,
+    { 'content-range': `bytes ${first}-${end - 1}/${body.length}`, ...headers },
+    body.subarray(first, end),
+  );
+}
+
+describe('saveTo', () => {
+  let folder;
+  let saveTo;
+  beforeEach(() => {
+    folder = tempFolder();
+    saveTo = join(folder, 'file');
+  });
+
+  it('replaces the file a link points to with the decoded body, keeping its mode', async () => {
+    writeFileSync(join(folder, 'real'), 'old');
+    chmodSync(join(folder, 'real'), 0o600);
+    symlinkSync('real', saveTo);
+    const { url } = await serve(answer(200, { 'content-encoding': 'gzip' }, gzipSync(ORIGINAL)));
+    expect(await textOf(newClient().request(url, { saveTo }))).to.equal('');
+    expect(readFileSync(join(folder, 'real')).equals(ORIGINAL)).to.equal(true);
+    expect([statSync(saveTo).mode & 0o777, readdirSync(folder)]).to.deep.equal([0o600, ['file', 'real']]);
+  });
+
+  it('returns any other status in memory, and makes an empty file of an empty 2xx', async () => {
+    expect(
+      await textOf(newClient().request((await serve(answer(404, {}, 'gone'))).url, { saveTo })),
+    ).to.equal('gone');
+    expect(readdirSync(folder)).to.deep.equal([]);
+    await newClient().request((await serve(answer(204))).url, { saveTo });
+    expect(readFileSync(saveTo)).to.have.length(0);
+  });
+
+  it('leaves an existing file alone, and no other, when it fails or is cancelled', async () => {
+    writeFileSync(saveTo, 'old');
+    const client = newClient();
+    const expectUntouched = () =>
+      expect([readdirSync(folder), readFileSync(saveTo, 'utf8')]).to.deep.equal([['file'], 'old']);
+    await fails(client.request((await serve(breaks())).url, { saveTo }), 'CONNECTION_LOST');
+    expectUntouched();
+    await fails(
+      client.request((await serve(whole)).url, { saveTo, maxResponseSize: HALF }),
+      'RESPONSE_TOO_LARGE',
+    );
+    expectUntouched();
+    for (const event of ['progress', 'retry']) {
+      const handle = client.request((await serve(breaks())).url, { saveTo, retry: 1 });
+      await once(client, event);
+      expect(readdirSync(folder)).to.have.length(2);
+      handle.cancel();
+      expectUntouched();
+    }
+  });
+
+  it('fails with the path if that is in no folder, or is not a file', async () => {
+    const { url } = await serve(whole);
+    mkdirSync(saveTo);
+    for (const path of [saveTo, join(folder, 'no/file')])
+      await fails(newClient().request(url, { saveTo: path }), 'SINK_FAILED', path);
+    expect(readdirSync(folder)).to.deep.equal(['file']);
+  });
+
+  it('fails, leaving nothing, when the disk takes no more', async function () {
+    if (process.platform === 'win32') this.skip();
+    const script = `import('multiclient').then(async ({ requestOnce }) =>
+      console.log((await requestOnce(process.argv[1], { saveTo: process.argv[2] })).error.message))`;
+    const args = [
+      '-c',
+      'ulimit -f 64; exec "$@"',
+      'sh',
+      process.execPath,
+      '-e',
+      script,
+      (await serve(whole)).url,
+      saveTo,
+    ];
+    expect((await promisify(execFile)('sh', args, { cwd: ROOT })).stdout).to.include(
+      `writing to ${saveTo} failed: EFBIG`,
+    );
+    expect(readdirSync(folder)).to.deep.equal([]);
+  });
+
+  const DATED = { 'last-modified': 'Sun, 06 Nov 1994 08:49:37 GMT' };
+  const RANGE = `bytes=${HALF}-`;
+  for (const [server, handlers, ranges] of [
+    ['resumes', [breaks(), part(HALF)], [RANGE]],
+    ['resumes by date', [breaks(DATED), part(HALF, undefined, DATED)], [RANGE]],
+    ['resumes after a 503', [breaks(), answer(503, {}, 'busy'), part(HALF)], [RANGE, RANGE]],
+    ['ignores Range', [breaks(), whole], [RANGE]],
+    ['answers 416', [breaks(), answer(416), whole], [RANGE, undefined]],
+    ['sends the wrong range', [breaks(), part(5), whole], [RANGE, undefined]],
+    ['sends too short a range', [breaks(), part(HALF, HALF + 5), whole], [RANGE, undefined]],
+    [
+      'ignores If-Range',
+      [breaks({ etag: '"0"' }, seededBytes(300_000, 1)), part(HALF), whole],
+      [RANGE, undefined],
+    ],
+    ['gives no validator', [breaks({}), whole], [undefined]],
+    ['gives a weak ETag', [breaks({ etag: 'W/"1"' }), whole], [undefined]],
+    [
+      'compresses',
+      [breaks({ ...VERSION, 'content-encoding': 'gzip' }, gzipSync(ORIGINAL)), whole],
+      [undefined],
+    ],
+  ]) {
+    it(`equals the original after a retry on a server that ${server}`, async () => {
+      const site = await serve(inTurn(...handlers));
+      await newClient().request(site.url, { saveTo, retry: { delay: 1 } });
+      expect([readFileSync(saveTo).equals(ORIGINAL), readdirSync(folder)]).to.deep.equal([true, ['file']]);
+      expect(site.seen.slice(1).map(({ headers }) => headers.range)).to.deep.equal(ranges);
+      for (const { headers } of site.seen) expect('if-range' in headers).to.equal('range' in headers);
+    });
+  }
+});

@@ -1,0 +1,205 @@
+import { expect } from 'chai';
+import { once } from 'node:events';
+import { constants } from 'node:http2';
+import { PassThrough, Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ca } from '../support/certificates.js';
+import { fails, jsonOf, newClient, textOf, times, until } from '../support/client.js';
+import { seededBytes } from '../support/random.js';
+import {
+  answer,
+  byPath,
+  echo,
+  inTurn,
+  never,
+  ok,
+  serveHttp2,
+  serveSilence,
+  serveTls,
+} from '../support/servers.js';
+
+const newH2Client = (options = {}) => newClient({ http2: true, tls: { ca }, ...options });
+
+/** Answers only once `count` requests are waiting, which they can only be if they run side by side. */
+function together(count, handler) {
+  const waiting = [];
+  return (...exchange) =>
+    waiting.push(exchange) === count && waiting.splice(0).forEach((pair) => handler(...pair));
+}
+
+describe('HTTP/2', () => {
+  it('is used only when asked for, and falls back to HTTP/1.1', async () => {
+    const [both, old] = [await serveHttp2(ok, { allowHTTP1: true }), await serveTls(together(3, ok))];
+    const versions = async (client, url) =>
+      (await client.all([url, url, url])).map(({ response }) => response.httpVersion);
+    expect(await versions(newH2Client(), both.url)).to.deep.equal(['2.0', '2.0', '2.0']);
+    expect(await versions(newH2Client({ http2: false }), both.url)).to.deep.equal(['1.1', '1.1', '1.1']);
+    expect(await versions(newH2Client(), old.url)).to.deep.equal(['1.1', '1.1', '1.1']);
+  });
+
+  it('multiplexes every kind of request on one connection, within the limits', async () => {
+    const site = await serveHttp2(together(12, echo));
+    const client = newH2Client({ maxConcurrency: 12 });
+    const kinds = [
+      () => ({}),
+      () => ({ json: 1 }),
+      () => ({ method: 'DELETE', body: '2' }),
+      () => ({ body: Readable.from(['3']) }),
+    ];
+    const handles = times(24, (index) => client.request(site.url, kinds[index % 4]()));
+    expect(client.counts).to.deep.equal({ queued: 12, running: 12 });
+    expect((await Promise.all(handles.map(jsonOf))).map(({ body }) => body).join('')).to.equal(
+      '123'.repeat(6),
+    );
+    expect([site.accepted, client.connections]).to.deep.equal([1, { open: 1, idle: 1 }]);
+  });
+
+  it('carries headers both ways, bytes and all', async () => {
+    const site = await serveHttp2(
+      byPath({ '/': answer(302, { location: '/caf\xc3\xa9', 'set-cookie': 'a=1' }) }),
+    );
+    const seen = await jsonOf(
+      newH2Client().request(site.url, { headers: { host: 'own.test', connection: 'close', a: 'é' } }),
+    );
+    expect([seen.url, seen.headers[':authority'], seen.headers.a]).to.deep.equal([
+      '/caf%C3%A9',
+      'own.test',
+      'é',
+    ]);
+    const { response } = await newH2Client().request(site.url, { maxRedirects: 0 });
+    expect(response.headers)
+      .to.have.all.keys('location', 'set-cookie', 'date')
+      .and.deep.include({ 'set-cookie': ['a=1'] });
+  });
+
+  it("opens another connection past the server's stream limit", async () => {
+    const site = await serveHttp2(byPath({ '/first': ok }, together(5, ok)), {
+      settings: { maxConcurrentStreams: 2 },
+    });
+    const client = newH2Client();
+    await client.request(`${site.url}/first`);
+    await Promise.all(times(5, () => client.request(site.url, { body: 'x' })));
+    expect(site.accepted).to.equal(3);
+  });
+
+  it('cancels one stream and leaves the rest, without ending a half-sent body as if whole', async () => {
+    const site = await serveHttp2(byPath({ '/never': never }, ok));
+    const client = newH2Client();
+    const body = new PassThrough();
+    body.write('half');
+    const handle = client.request(`${site.url}/never`, { body });
+    const [{ stream }] = await once(site.server, 'request');
+    let endedWhole = false;
+    stream.on('end', () => (endedWhole = !stream.rstCode)).resume();
+    handle.cancel();
+    await once(stream, 'close');
+    expect([stream.rstCode, endedWhole]).to.deep.equal([constants.NGHTTP2_CANCEL, false]);
+    expect([await textOf(client.request(site.url)), site.accepted]).to.deep.equal(['ok', 1]);
+  });
+
+  it('lets the others connect when the request that was connecting is cancelled', async () => {
+    const site = await serveHttp2(ok);
+    const client = newH2Client();
+    const [first, ...rest] = times(4, () => client.request(site.url));
+    await once(client, 'start');
+    first.cancel();
+    await Promise.all(rest);
+    expect(client.connections.open).to.equal(1);
+    const silent = await serveSilence('https');
+    await Promise.all(
+      times(3, () => fails(client.request(silent.url, { connectTimeout: 50 }), 'CONNECT_TIMEOUT')),
+    );
+    await until(() => silent.sockets.size === 0);
+  });
+
+  it('finishes running requests after a graceful GOAWAY, and sends each POST once', async () => {
+    let count = 0;
+    const site = await serveHttp2((request, response) => {
+      if (++count % 25 === 0) request.stream.session.close();
+      setImmediate(echo, request, response);
+    });
+    const results = await newH2Client({ maxConcurrency: 10 }).all(
+      times(200, (json) => ({ url: site.url, json })),
+    );
+    expect(results.map(({ response }) => Number(response.json().body))).to.deep.equal(
+      times(200, (index) => index),
+    );
+    expect(count).to.equal(200);
+    expect(site.accepted).to.be.above(4);
+  });
+
+  it('sends a refused stream again, but not without end', async () => {
+    const refuse = (request) => request.stream.close(constants.NGHTTP2_REFUSED_STREAM);
+    expect(
+      await textOf(newH2Client().request((await serveHttp2(inTurn(refuse, ok))).url, { body: 'x' })),
+    ).to.equal('ok');
+    await fails(newH2Client().request((await serveHttp2(refuse)).url), 'CONNECTION_LOST');
+  });
+
+  it('resends a GET whose reused connection dies', async () => {
+    const die = () => [...site.sockets][0].destroy();
+    const site = await serveHttp2(inTurn(ok, die, ok));
+    const client = newH2Client();
+    expect([await textOf(client.request(site.url)), await textOf(client.request(site.url))]).to.deep.equal([
+      'ok',
+      'ok',
+    ]);
+    expect(site.accepted).to.equal(2);
+  });
+
+  for (const [how, cut] of Object.entries({
+    'a reset': ({ stream }) => stream.destroy(new Error('reset')),
+    'a lost connection': (_request, site) => [...site.sockets][0].destroy(),
+    'a destroyed session': ({ stream }) => stream.session.destroy(),
+  })) {
+    it(`fails a body that ${how} cuts off`, async () => {
+      const site = await serveHttp2((_request, response) => response.write('half'));
+      const client = newH2Client();
+      const handle = client.request(site.url);
+      await once(client, 'progress');
+      cut(site.seen[0], site);
+      await fails(handle, 'CONNECTION_LOST');
+    });
+  }
+
+  it('holds back one stream for its sink, trailers and all, while another runs', async () => {
+    const body = seededBytes(2 ** 23);
+    const large = (_request, response) => (response.addTrailers({ a: 'b' }), response.end(body));
+    const site = await serveHttp2(byPath({ '/large': large }));
+    const client = newH2Client();
+    const sink = new PassThrough();
+    let received = 0;
+    const handle = client.request(`${site.url}/large`, {
+      sink,
+      onProgress: ({ transferred }) => (received = transferred),
+    });
+    await once(sink, 'readable');
+    const upload = body.subarray(0, 500_000);
+    expect((await jsonOf(client.request(site.url, { body: upload }))).body).to.equal(
+      upload.toString('latin1'),
+    );
+    expect(received).to.be.below(2 ** 21);
+    expect((await Promise.all([buffer(sink), handle]))[0].equals(body)).to.equal(true);
+  });
+
+  it('gives an answer that comes before the upload is done', async () => {
+    const site = await serveHttp2(answer(413, {}, 'big'));
+    const body = new PassThrough();
+    body.write(Buffer.alloc(2 ** 20));
+    expect([await textOf(newH2Client().request(site.url, { body })), body.destroyed]).to.deep.equal([
+      'big',
+      true,
+    ]);
+  });
+
+  it('closes a connection after idleTimeout, but not one in use', async () => {
+    const site = await serveHttp2(
+      inTurn(ok, (request, response) => void sleep(300).then(() => ok(request, response))),
+    );
+    const client = newH2Client({ idleTimeout: 100, maxConcurrency: 1 });
+    await client.all([site.url, site.url]);
+    expect(site.accepted).to.equal(1);
+    await until(() => site.sockets.size === 0 && client.connections.open === 0);
+  });
+});
