@@ -156,7 +156,7 @@ export class MultiClient<Context = unknown>
 
   /** The unfinished requests, oldest first. */
   handles(): Handle<Context>[] {
-    return this.#engine.roster.list() as Handle[] as Handle<Context>[];
+    return this.#engine.roster.toArray() as Handle[] as Handle<Context>[];
   }
 
   /** Starts no more requests until `resume()`. Running ones go on. Does nothing once the client is closing. */

@@ -114,10 +114,11 @@ export class Scheduler<J extends Job> {
     if (this.granted.length > 0 && !this.advancing) this.advanceSoon();
   }
 
-  /** Grants the free slots and starts their jobs. Only for a stack that the caller's code is not on. */
-  advance(): void {
-    if (this.advancing) return;
+  /** Runs `first`, then grants the free slots and starts their jobs. Not for a stack that the caller is on. */
+  advance(first?: () => void): void {
+    if (this.advancing) return first?.();
     this.advancing = true;
+    first?.();
     for (this.grant(); this.granted.length > 0; this.grant()) {
       const jobs = this.granted;
       this.granted = [];

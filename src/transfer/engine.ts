@@ -1,6 +1,7 @@
 import { releaseStream } from '../body/streams.js';
 import type { ClientSettings } from '../model/client-options.js';
 import { type Fault, messageOf } from '../model/errors.js';
+import { LinkedList } from '../model/linked-list.js';
 import type { RequestOptions, SignalLike } from '../model/options.js';
 import type { Outcome } from '../model/outcome.js';
 import type { ReceivedResponse } from '../model/response.js';
@@ -12,7 +13,6 @@ import { Scheduler } from '../scheduling/scheduler.js';
 import { Pool } from '../transport/pool.js';
 import { methodOf, type Plan, presentRequest, readRequest } from './read-request.js';
 import { type Emitter, Reporter, requestError } from './reporter.js';
-import { Roster } from './roster.js';
 import { unwatchSignal, watchSignal } from './signals.js';
 import { type Collector, Ticket, type TicketOwner } from './ticket.js';
 import { Transfer, type TransferOwner } from './transfer.js';
@@ -39,7 +39,8 @@ export class Engine implements TicketOwner, TransferOwner {
   readonly scheduler: Scheduler<Request>;
   readonly reporter: Reporter;
   readonly defaults: Settings;
-  readonly roster = new Roster<Transfer>();
+  /** The unfinished requests. */
+  readonly roster = new LinkedList<Request>();
   running = 0;
   closed = false;
   private readonly settings: ClientSettings;
@@ -84,7 +85,7 @@ export class Engine implements TicketOwner, TransferOwner {
     plan ??= { href: '', settings: base };
     const { settings } = plan;
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
-    const host = hostOf(plan.href);
+    const host = fault ? '' : hostOf(plan.href);
     if (how?.onlyIfRoom && !fault && !this.scheduler.hasRoom(host)) return undefined;
 
     const ticket: Request = new Ticket(this, given, plan, ++this.submitted, this.clock.now(), how?.collector);
@@ -106,8 +107,7 @@ export class Engine implements TicketOwner, TransferOwner {
     const outcome = this.end(ticket as Request, response, fault);
     if (!outcome) return;
     // Listeners go first: they may pause the client, or add something more urgent than what is waiting.
-    this.announce(ticket, outcome);
-    this.scheduler.advance();
+    this.scheduler.advance(() => this.announce(ticket, outcome));
   }
 
   whenIdle(): Promise<void> {

@@ -190,8 +190,7 @@ export class Transfer implements Work, AttemptOwner {
       ticket,
       `retrying in ${retry.delay.toFixed(0)} ms after ${retry.error?.code ?? retry.response?.status}`,
     );
-    reporter.emit('retry', retry);
-    scheduler.advance();
+    scheduler.advance(() => reporter.emit('retry', retry));
   }
 
   /** A message names the request's own URL, which is not where a redirected one failed. */

@@ -33,6 +33,9 @@ export abstract class Connection {
   users = 0;
   /** Whether it has carried an exchange. */
   used = false;
+  /** Its neighbours among the pool's idle connections. */
+  older: Connection | undefined = undefined;
+  newer: Connection | undefined = undefined;
   abstract readonly httpVersion: string;
   abstract readonly multiplexed: boolean;
 

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import type { ClientSettings } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
+import { LinkedList } from '../model/linked-list.js';
 import { isAllowed } from './addresses.js';
 import type { Connection } from './connection.js';
 import type { Dial, Network } from './dial.js';
@@ -29,7 +30,7 @@ export class Pool implements Network {
   private readonly groups = new Map<string, Group>();
   private readonly members = new Map<Connection, Group>();
   /** The longest unused comes first. */
-  private readonly idle = new Set<Connection>();
+  private readonly idle = new LinkedList<Connection>();
   /** Dials that may bring HTTP/2. Each resolves to whether waiting for such a dial is still worthwhile. */
   private readonly negotiations = new Map<string, Promise<boolean>>();
 
@@ -51,7 +52,7 @@ export class Pool implements Network {
       if (skipIdle && connection.users === 0) continue;
       if (route.allowAddress && !isAllowed(connection.remoteAddress ?? '', route.allowAddress)) continue;
       if (!connection.multiplexed) removeAt(offered, index);
-      this.idle.delete(connection);
+      this.idle.remove(connection);
       connection.users++;
       return connection;
     }
@@ -93,12 +94,12 @@ export class Pool implements Network {
     connection.rest();
     if (!connection.multiplexed) group.offered.push(connection);
     this.idle.add(connection);
-    if (this.idle.size > this.settings.maxIdleConnections) this.drop(this.idle.values().next().value!);
+    if (this.idle.size > this.settings.maxIdleConnections) this.drop(this.idle.oldest!);
   }
 
   closeIdle(): number {
     const count = this.idle.size;
-    for (const connection of this.idle) this.drop(connection);
+    while (this.idle.oldest) this.drop(this.idle.oldest);
     return count;
   }
 
@@ -139,7 +140,7 @@ export class Pool implements Network {
     const group = this.members.get(connection);
     if (!group) return;
     this.members.delete(connection);
-    if (this.idle.delete(connection) || connection.multiplexed) {
+    if (this.idle.remove(connection) || connection.multiplexed) {
       removeAt(group.offered, group.offered.indexOf(connection));
     }
     if (--group.size === 0) this.groups.delete(group.key);

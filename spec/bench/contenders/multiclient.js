@@ -1,6 +1,6 @@
 import { Writable } from 'node:stream';
 import { Form, MultiClient } from '../../../dist/index.js';
-import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlsOf } from './load.js';
+import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlOf, urlsOf } from './load.js';
 
 function clientFor({ concurrency, ca, http2, options }) {
   return new MultiClient({ maxConcurrency: concurrency, timeout: TIMEOUT, tls: { ca }, http2, ...options });
@@ -99,5 +99,21 @@ export function upload(job) {
     const { response } = await client.request(job.url, { body: form });
     const framing = (await form.length()) - job.size;
     return { bytes: Number(response.text()) - framing };
+  };
+}
+
+/** Adds a request as each ends, the way libcurl's multi interface and bare dispatch are driven. */
+export function fedEvents(job) {
+  const client = clientFor(job);
+  return async () => {
+    let sent = 0;
+    let bytes = 0;
+    client.on('response', ({ response }) => {
+      bytes += response.body.length;
+      if (sent < job.requests) client.request(urlOf(job, sent++));
+    });
+    while (sent < job.concurrency) client.request(urlOf(job, sent++));
+    await client.idle();
+    return { bytes };
   };
 }
