@@ -183,6 +183,28 @@ describe('HTTP/2', () => {
     expect((await Promise.all([buffer(sink), handle]))[0].equals(body)).to.equal(true);
   });
 
+  it('keeps a body that arrives in one piece with its head, also on a busy connection', async () => {
+    const site = await serveHttp2((request, response) => response.end(request.url));
+    const paths = times(500, (index) => `/${index}`);
+    const results = await newH2Client({ baseUrl: site.url }).all(paths);
+    expect(results.map(({ response }) => response.text())).to.deep.equal(paths);
+  });
+
+  it('keeps a body that has arrived whole though the connection closes before the sink takes it', async () => {
+    const body = seededBytes(300_000);
+    const site = await serveHttp2((request, response) => {
+      request.stream.session.close();
+      response.end(body);
+    });
+    const client = newH2Client();
+    const sink = new PassThrough();
+    const handle = client.request(site.url, { sink });
+    await until(
+      () => site.seen[0]?.stream.closed && site.sockets.size === 0 && client.connections.open === 0,
+    );
+    expect((await Promise.all([buffer(sink), handle]))[0].equals(body)).to.equal(true);
+  });
+
   it('gives an answer that comes before the upload is done', async () => {
     const site = await serveHttp2(answer(413, {}, 'big'));
     const body = new PassThrough();

@@ -1,14 +1,9 @@
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
 import type { Socket } from 'node:net';
-import { addAbortSignal } from 'node:stream';
 import type { ClientSettings } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
-import { Connection, type FlowControl, type Handler, type Message } from './connection.js';
-import { cutOff } from './faults.js';
-
-const NO_ERROR = 0;
-const REFUSED_STREAM = 7;
+import { Connection, type Handler, type Message } from './connection.js';
+import { Http2Stream } from './http2-stream.js';
 
 /** What RFC 9113 lets a client assume until the server's settings arrive. */
 const ASSUMED_STREAMS = 100;
@@ -25,6 +20,7 @@ export class Http2Connection extends Connection {
   readonly httpVersion = '2.0';
   private readonly session: ClientHttp2Session;
   private readonly idleTimeout: number;
+  private readonly paused = new Set<Http2Stream>();
   private streams = ASSUMED_STREAMS;
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
@@ -51,6 +47,10 @@ export class Http2Connection extends Connection {
       ({ maxConcurrentStreams }: Settings) => (this.streams = maxConcurrentStreams ?? Infinity),
     );
     session.once('close', () => this.destroy());
+    // Ahead of Node.js's own listeners, which destroy every stream with whatever is unread in it.
+    for (const event of ['error', 'close']) {
+      socket.prependOnceListener(event, () => this.paused.forEach((stream) => stream.rescue()));
+    }
   }
 
   get closing(): boolean {
@@ -73,9 +73,7 @@ export class Http2Connection extends Connection {
     } catch (error) {
       return this.closing ? handler.onRefused(error) : handler.onResponseError(undefined, error);
     }
-    listen(stream, handler);
-    if (typeof body === 'string' || Buffer.isBuffer(body)) stream.end(body);
-    else if (body) upload(body, stream).catch(() => stream.destroy(cutOff()));
+    new Http2Stream(stream, handler, this.paused).send(body);
   }
 
   rest(): void {
@@ -101,47 +99,4 @@ function toHttp2Headers({ method, path, headers }: Message): OutgoingHttpHeaders
     if (headers[name] !== undefined && !HTTP1_ONLY.has(name)) result[name] = headers[name];
   }
   return result;
-}
-
-function listen(stream: ClientHttp2Stream, handler: Handler): void {
-  let answered = false;
-  let cause: Error | undefined;
-  const control: FlowControl = {
-    pause: () => void stream.pause(),
-    resume: () => void stream.resume(),
-    // Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does.
-    abort: () => void addAbortSignal(AbortSignal.abort(), stream),
-  };
-  stream.on('headers', () => handler.onBytes());
-  stream.on('response', (fields) => {
-    answered = true;
-    const headers: HeaderMap = {};
-    for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
-    handler.onResponseStart(control, fields[':status'] ?? 0, headers);
-  });
-  stream.on('data', (chunk: Buffer) => handler.onResponseData(control, chunk));
-  stream.on('end', () => {
-    // A stream that was reset, or whose connection died, emits `end` too.
-    if (!answered || (stream.rstCode ?? NO_ERROR) !== NO_ERROR || stream.errored)
-      return void stream.destroy();
-    handler.onResponseEnd();
-    if (!stream.writableFinished && !stream.closed) control.abort(cutOff());
-  });
-  stream.on('error', (error: Error) => (cause = error));
-  stream.on('close', () => {
-    if (stream.rstCode === REFUSED_STREAM && !answered) handler.onRefused(cause);
-    else if (!answered || !stream.readableEnded || stream.rstCode)
-      handler.onResponseError(control, cause ?? cutOff());
-  });
-  handler.onRequestStart(control);
-}
-
-async function upload(body: AsyncIterable<Buffer>, stream: ClientHttp2Stream): Promise<void> {
-  let proceed = ignore;
-  stream.on('drain', () => proceed()).on('close', () => proceed());
-  for await (const chunk of body) {
-    if (stream.closed || stream.destroyed) return;
-    if (!stream.write(chunk)) await new Promise<void>((resolve) => (proceed = resolve));
-  }
-  stream.end();
 }

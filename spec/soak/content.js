@@ -1,0 +1,14 @@
+import { createHash } from 'node:crypto';
+import { seededBytes } from '../support/random.js';
+
+const POOL = seededBytes(2 ** 20);
+
+/** The body of resource `id`: mostly small, now and then empty or large. */
+export function contentOf(id) {
+  const size = id % 97 === 0 ? 200_000 : (id * 31) % 3000;
+  const start = (id * 7919) % (POOL.length - size);
+  return POOL.subarray(start, start + size);
+}
+
+export const newHash = () => createHash('sha256');
+export const hashOf = (bytes) => newHash().update(bytes).digest('hex');

@@ -1,0 +1,134 @@
+// npm run soak -- [--requests N] [--seed N]
+import assert from 'node:assert/strict';
+import { fork } from 'node:child_process';
+import { getEventListeners, once } from 'node:events';
+import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Readable, Writable } from 'node:stream';
+import { parseArgs } from 'node:util';
+import { MultiClient } from 'multiclient';
+import { seededRandom } from '../support/random.js';
+import { contentOf, hashOf, newHash } from './content.js';
+import { resources } from './resources.js';
+
+const WARM_UP = 20_000;
+const OUTSTANDING = 300;
+const HEAP_SLACK_MIB = 3;
+const EVENT_OF = { done: 'response', failed: 'error', cancelled: 'cancel' };
+const EXPECTED_CODES = /^(CANCELLED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|(CONNECT_|STALL_)?TIMEOUT)$/;
+
+const { values } = parseArgs({
+  options: { requests: { type: 'string', default: '1000000' }, seed: { type: 'string', default: '1' } },
+});
+const random = seededRandom(values.seed);
+const chance = (share) => random() < share;
+const pick = (items) => items[Math.floor(random() * items.length)];
+
+const server = fork(join(import.meta.dirname, 'server.js'), [values.seed]);
+const [{ origins, ca }] = await once(server, 'message');
+const folder = mkdtempSync(join(tmpdir(), 'multiclient-'));
+process.on('exit', () => rmSync(folder, { recursive: true }));
+const client = new MultiClient({ http2: true, tls: { ca }, timeout: 3000, stallTimeout: 300 });
+const { signal } = new AbortController();
+
+function newRequest(id) {
+  const context = { id, events: 0 };
+  const request = { url: `${pick(origins)}/${id}`, context, priority: pick([0, 0, 0, 1]) };
+  if (chance(0.5)) request.retry = { limit: 3, delay: 2 };
+  if (chance(0.2)) request.hedgeAfter = 15;
+  if (chance(0.2)) request.signal = signal;
+  if (chance(0.01)) request.replaces = pick([1, 2, 3]);
+  if (chance(0.1)) {
+    const body = contentOf(id + 1);
+    Object.assign(request, { method: 'PUT', body: chance(0.5) ? body : () => Readable.from([body]) });
+  }
+  if (chance(0.01)) {
+    request.saveTo = join(folder, String(id));
+  } else if (chance(0.15)) {
+    const [hash, slow, error] = [newHash(), chance(0.3), chance(0.01) ? new Error('full') : null];
+    const write = (chunk, _encoding, done) => (
+      hash.update(chunk),
+      slow ? setImmediate(done, error) : done(error)
+    );
+    Object.assign(context, { hash });
+    request.sink = new Writable({ write, highWaterMark: 1000 });
+  }
+  return request;
+}
+
+function checkBody({ request: { context, saveTo, body }, response }) {
+  const what = `request ${context.id}: HTTP/${response.httpVersion} ${JSON.stringify(response.headers)}`;
+  const received = context.hash?.digest('hex') ?? hashOf(saveTo ? readFileSync(saveTo) : response.body);
+  assert.equal(received, hashOf(contentOf(context.id)), `the body of ${what}`);
+  if (body)
+    assert.equal(response.headers.uploaded, hashOf(contentOf(context.id + 1)), `the upload of ${what}`);
+  if (saveTo) rmSync(saveTo);
+}
+
+function disturb() {
+  if (chance(0.02)) pick(client.handles())?.cancel();
+  if (chance(0.002)) client.maxConcurrency = pick([0, 5, 50, 200]);
+  if (chance(0.002)) client.maxConcurrencyPerHost = pick([0, 0, 10, 60]);
+  if (chance(0.0005)) client.closeIdleConnections();
+  if (chance(0.0005)) setTimeout(() => client.resume(), 5, client.pause());
+}
+
+async function soak(total) {
+  const counts = {};
+  let [sent, ended] = [0, 0];
+  const send = () => {
+    const request = newRequest(sent++);
+    const handle = (request.context.handle = client.request(request));
+    const agrees = (payload) =>
+      assert.equal(payload, request.context.payload, 'the promise and the event differ');
+    if (chance(0.3)) handle.then(agrees, agrees);
+  };
+  for (const event of Object.values(EVENT_OF)) {
+    client.on(event, (payload) => {
+      const { context } = payload.request;
+      assert.equal(++context.events, 1, `request ${context.id} ended twice`);
+      assert.equal(EVENT_OF[context.handle.state], event);
+      context.payload = payload;
+      if (event !== 'response') assert.match(payload.code, EXPECTED_CODES, payload.message);
+      else if (payload.response.ok) checkBody(payload);
+      const outcome = payload.code ?? `HTTP/${payload.response.httpVersion} ${payload.response.status}`;
+      counts[outcome] = (counts[outcome] ?? 0) + 1;
+      ended++;
+      if (sent < total) send();
+      disturb();
+    });
+  }
+  while (sent < Math.min(OUTSTANDING, total)) send();
+  await client.idle();
+  client.removeAllListeners();
+  client.closeIdleConnections();
+
+  assert.equal(ended, total, 'requests that ended');
+  assert.deepEqual(
+    [client.counts, readdirSync(folder), getEventListeners(signal, 'abort')],
+    [{ queued: 0, running: 0 }, [], []],
+  );
+  for (const version of ['1.1', '2.0'])
+    assert.ok(counts[`HTTP/${version} 200`] > total / 5, `too few successes over ${version}`);
+  return counts;
+}
+
+// The first run compiles code and fills caches, which would look like a leak.
+await soak(WARM_UP);
+const before = await resources();
+const startedAt = performance.now();
+const counts = await soak(Number(values.requests));
+console.log(
+  `${values.requests} requests in ${((performance.now() - startedAt) / 1000).toFixed(0)} s, seed ${values.seed}`,
+);
+const after = await resources();
+await client.close();
+const closed = await resources();
+console.table(Object.fromEntries(Object.entries(counts).toSorted(([a], [b]) => (a < b ? -1 : 1))));
+console.table({ before, after, closed });
+server.disconnect();
+
+assert.ok(after.heapMiB <= before.heapMiB + HEAP_SLACK_MIB, 'the heap grew');
+assert.deepEqual([after.sockets, after.descriptors, closed.timers], [0, before.descriptors, 0]);
+assert.ok(after.timers <= 1, "timers beside the client's one");
