@@ -1,5 +1,7 @@
 export { Form, type PartOptions } from './body/form.js';
+export type { ConnectOptions } from './client/connect.js';
 export { MultiClient } from './client/multi-client.js';
+export type { RawConnection } from './client/raw-connection.js';
 export { requestOnce } from './client/request-once.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';

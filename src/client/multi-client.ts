@@ -10,8 +10,10 @@ import type { ClientEvents, Handle, Outcome, Result } from '../model/outcome.js'
 import { defaultSettings } from '../model/settings.js';
 import { Engine } from '../transfer/engine.js';
 import { readDefaults } from '../transfer/read-request.js';
+import { type ConnectOptions, openRawConnection } from './connect.js';
 import { fetchWith } from './fetch.js';
 import { openBatch } from './open-batch.js';
+import type { RawConnection } from './raw-connection.js';
 
 /** The window of `each` when there is no `maxConcurrency` to derive it from. */
 const UNLIMITED_WINDOW = 1024;
@@ -28,6 +30,7 @@ export class MultiClient<Context = unknown>
 {
   readonly #engine: Engine;
   readonly #closing = new AbortController();
+  readonly #destroying = new AbortController();
   #closed: Promise<void> | undefined;
   #maxConcurrency = 0;
   #maxConcurrencyPerHost = 0;
@@ -144,6 +147,14 @@ export class MultiClient<Context = unknown>
   readonly fetch = (input: string | URL | Request, init?: RequestInit): Promise<Response> =>
     fetchWith(this.#engine, input, init);
 
+  /**
+   * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
+   * settings and address guard as requests. It takes no slot, and stays open until it is closed.
+   */
+  connect(url: string | URL, options: ConnectOptions = {}): Promise<RawConnection> {
+    return openRawConnection(this.#engine, this.#destroying.signal, url, options);
+  }
+
   /** The same as `handle.cancel(reason)`. */
   cancel(handle: Pick<Handle, 'cancel'>, reason?: unknown): boolean {
     return handle.cancel(reason);
@@ -185,7 +196,7 @@ export class MultiClient<Context = unknown>
     const engine = this.#engine;
     engine.closed = true;
     this.#closed = engine.whenIdle().then(() => {
-      engine.clock.stop();
+      engine.clock.tidy();
       return engine.pool.closeAll();
     });
     this.resume();
@@ -193,10 +204,11 @@ export class MultiClient<Context = unknown>
     return this.#closed;
   }
 
-  /** Refuses new requests, cancels the unfinished ones, and closes the connections. */
+  /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */
   destroy(): Promise<void> {
     this.#engine.closed = true;
     this.cancelAll();
+    this.#destroying.abort();
     return this.close();
   }
 

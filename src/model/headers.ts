@@ -51,6 +51,7 @@ function readValue(name: string, value: unknown): string | string[] | undefined 
   if (value === undefined) return undefined;
   if (CONNECTION_LEVEL.has(name))
     throw new TypeError(`headers.${name} cannot be set: the connection owns it`);
+  if (Array.isArray(value) && value.length === 1) return readValue(name, readText(name, value[0]));
   if (Array.isArray(value) && name !== 'content-length') return value.map((item) => readText(name, item));
   const text = readText(name, value);
   if (name === 'content-length' && !/^\d+$/.test(text)) refuse('headers.content-length', 'digits', value);

@@ -58,9 +58,9 @@ export class SystemClock implements Clock {
     void Promise.resolve().then(task);
   }
 
-  /** Drops every alarm, and the timer. */
-  stop(): void {
-    while (this.alarms.first) this.clear(this.alarms.first);
+  /** Drops the timer if it has nothing to ring, so that closed clients leave none behind. */
+  tidy(): void {
+    if (this.alarms.first) return;
     clearTimeout(this.timer);
     this.timerDue = Infinity;
   }

@@ -1,0 +1,40 @@
+import { ApiError, reasonOf } from './api-error.js';
+import { isRecord } from './encoding.js';
+
+/** The shape of `H` if it is an object of functions that each take one payload. */
+export type Handlers<H> = { [Name in keyof H]: (payload: never) => unknown };
+
+/** The handlers of an `Api` that was given no type: any name, any payload. */
+export type AnyHandlers = Record<string, (payload?: unknown) => unknown>;
+
+export type NameOf<H> = keyof H & string;
+export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown ? Arguments : never;
+export type ValueOf<F> = F extends (...args: never) => infer Value ? Awaited<Value> : never;
+
+export function checkHandlers(handlers: unknown): Record<string, unknown> {
+  if (!isRecord(handlers)) throw new TypeError('handlers must be an object of functions');
+  return handlers;
+}
+
+/** The one way that a handler is called, in process and behind a listener alike. Rejects with an `ApiError`. */
+export async function callHandler(
+  handlers: Record<string, unknown>,
+  name: unknown,
+  payload: unknown,
+): Promise<unknown> {
+  if (typeof name !== 'string') throw new ApiError('BAD_PAYLOAD', 'The call has no name');
+  const handler = Object.hasOwn(handlers, name) ? handlers[name] : undefined;
+  if (typeof handler !== 'function') {
+    throw new ApiError('UNKNOWN_CALL', `There is no call named ${JSON.stringify(name.slice(0, 100))}`);
+  }
+  try {
+    return await (handler as (payload: unknown) => unknown).call(handlers, payload);
+  } catch (thrown) {
+    // A new error with the message alone, so that the handler's stack stays with the handler.
+    const refused = thrown instanceof ApiError && thrown.code === 'BAD_PAYLOAD';
+    throw new ApiError(
+      refused ? 'BAD_PAYLOAD' : 'HANDLER_FAILED',
+      reasonOf(thrown).replace(/\n\s+at .*/s, ''),
+    );
+  }
+}

@@ -1,0 +1,111 @@
+import type { PullQueue } from '../index.js';
+import { ApiError } from './api-error.js';
+import type { AnyHandlers, NameOf, PayloadArgument, ValueOf } from './handlers.js';
+
+/** How a queued call ended. Checking `name` and `error` narrows it. */
+export type ApiOutcome<H = AnyHandlers> = {
+  [Name in NameOf<H>]: { name: Name; payload: PayloadArgument<H[Name]>[0] } & (
+    { value: ValueOf<H[Name]>; error?: undefined } | { error: ApiError; value?: undefined }
+  );
+}[NameOf<H>];
+
+/** Calls go in at any time, and their outcomes are taken out as they finish. Iteration ends when it is empty. */
+export interface ApiQueue<H = AnyHandlers> extends AsyncIterable<ApiOutcome<H>> {
+  /** Starts a call, or queues it behind the client's limits. */
+  add<Name extends NameOf<H>>(name: Name, ...payload: PayloadArgument<H[Name]>): void;
+  /** `ready` have ended and are not yet taken; `total` is the sum. */
+  readonly counts: PullQueue['counts'];
+  /** Takes an outcome if one is ready. */
+  poll(): ApiOutcome<H> | undefined;
+  /** Takes the next outcome. Undefined if the queue is empty, or if none came within `timeout` milliseconds. */
+  next(options?: { timeout?: number | undefined }): Promise<ApiOutcome<H> | undefined>;
+  /** Gives up the unfinished calls as `TRANSPORT_FAILED`, and returns every outcome not yet taken. */
+  close(): ApiOutcome<H>[];
+}
+
+interface Call {
+  readonly name: string;
+  readonly payload: unknown;
+}
+
+export class CallQueue implements ApiQueue {
+  private readonly call: (name: string, payload: unknown) => Promise<unknown>;
+  /** The requests behind remote calls. Only its counts and `close()` are used. */
+  private readonly requests: PullQueue | undefined;
+  private readonly unfinished = new Set<Call>();
+  private readonly readers = new Set<(outcome?: ApiOutcome) => void>();
+  /** Two stacks make a queue: outcomes are pushed on `arrived`, and popped off `ready`. */
+  private arrived: ApiOutcome[] = [];
+  private ready: ApiOutcome[] = [];
+  private closed = false;
+
+  constructor(call: CallQueue['call'], requests?: PullQueue) {
+    this.call = call;
+    this.requests = requests;
+  }
+
+  get counts(): PullQueue['counts'] {
+    const { size } = this.unfinished;
+    const queued = this.requests?.counts.queued ?? 0;
+    const ready = this.arrived.length + this.ready.length;
+    return { queued, running: size - queued, ready, total: size + ready };
+  }
+
+  add(name: string, payload?: unknown): void {
+    if (this.closed) throw closedError();
+    const call = { name, payload };
+    this.unfinished.add(call);
+    this.call(name, payload).then(
+      (value) => this.finish(call, { ...call, value }),
+      (error: ApiError) => this.finish(call, { ...call, error }),
+    );
+  }
+
+  poll(): ApiOutcome | undefined {
+    if (this.ready.length === 0) [this.ready, this.arrived] = [this.arrived.toReversed(), []];
+    return this.ready.pop();
+  }
+
+  async next({ timeout = Infinity }: { timeout?: number | undefined } = {}): Promise<ApiOutcome | undefined> {
+    if (typeof timeout !== 'number' || !(timeout >= 0)) {
+      throw new TypeError('timeout must be a number of milliseconds, 0 or more');
+    }
+    const outcome = this.poll();
+    if (outcome || this.unfinished.size === 0) return outcome;
+    return new Promise((resolve) => {
+      const reader = (taken?: ApiOutcome): void => {
+        this.readers.delete(reader);
+        clearTimeout(timer);
+        resolve(taken);
+      };
+      const timer = timeout < 2 ** 31 ? setTimeout(reader, timeout) : undefined;
+      this.readers.add(reader);
+    });
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<ApiOutcome> {
+    for (let outcome = await this.next(); outcome; outcome = await this.next()) yield outcome;
+  }
+
+  close(): ApiOutcome[] {
+    const abandoned = Array.from(this.unfinished, (call) => ({ ...call, error: closedError() }));
+    this.closed = true;
+    this.unfinished.clear();
+    this.requests?.close();
+    for (const reader of this.readers) reader();
+    return [...this.ready.splice(0).toReversed(), ...this.arrived.splice(0), ...abandoned];
+  }
+
+  private finish(call: Call, outcome: ApiOutcome): void {
+    this.requests?.poll();
+    if (!this.unfinished.delete(call)) return;
+    const [first] = this.readers;
+    if (first) first(outcome);
+    else this.arrived.push(outcome);
+    if (this.unfinished.size === 0) this.readers.forEach((reader) => reader());
+  }
+}
+
+function closedError(): ApiError {
+  return new ApiError('TRANSPORT_FAILED', 'The queue was closed');
+}

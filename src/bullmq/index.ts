@@ -1,0 +1,2 @@
+export type { JobData } from './job-data.js';
+export { createProcessor, type JobResult, type ProcessorOptions } from './processor.js';
