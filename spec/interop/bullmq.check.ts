@@ -1,0 +1,189 @@
+import { Queue, Worker } from 'bullmq';
+import { expect } from 'chai';
+import { Redis } from 'ioredis';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { createProcessor } from '../../src/bullmq/index.js';
+import { startNode } from '../support/child.js';
+import { newClient, times, until } from '../support/client.js';
+import { afterTest } from '../support/hooks.js';
+import { freePorts, startProgram } from '../support/programs.js';
+import {
+  after as later,
+  answer,
+  byPath,
+  deadUrl,
+  echo,
+  inTurn,
+  ok,
+  serve,
+  serveTls,
+} from '../support/servers.js';
+
+describe('with BullMQ on redis-server', () => {
+  let program;
+  let port;
+  let redis;
+  let queue;
+  before(async () => {
+    [port] = await freePorts(1);
+    program = await startProgram('redis-server', port, () => [
+      '--port',
+      `${port}`,
+      '--bind',
+      '127.0.0.1',
+      '--save',
+      '',
+    ]);
+    redis = new Redis(port, '127.0.0.1', { maxRetriesPerRequest: null });
+  });
+  after(async () => {
+    redis?.disconnect();
+    await program?.stop();
+  });
+  beforeEach(async () => {
+    await redis.flushall();
+    queue = new Queue('fetch', { connection: redis });
+    afterTest(() => queue.close());
+  });
+
+  function startWorker(options = {}, client = newClient()) {
+    const worker = new Worker('fetch', createProcessor(client, { redis, ...options }), { connection: redis });
+    afterTest(() => worker.close());
+  }
+
+  async function reaching(states, { id }) {
+    await until(async () => states.includes(await queue.getJobState(id)));
+    return queue.getJob(id);
+  }
+  const run = async (data, attempts = 3) =>
+    reaching(['completed', 'failed'], await queue.add('job', data, { attempts }));
+
+  it('a job returns its status, headers, body and stats, as text or base64', async () => {
+    const { url } = await serve(byPath({ '/bytes': answer(404, { a: 'b' }, Buffer.of(0xff, 0)) }));
+    startWorker();
+    const { returnvalue: text } = await run({
+      url,
+      method: 'PUT',
+      query: { a: 1 },
+      body: '/wA=',
+      bodyEncoding: 'base64',
+    });
+    expect(text)
+      .to.have.all.keys('status', 'headers', 'body', 'bodyEncoding', 'stats')
+      .and.include({ bodyEncoding: 'utf8' });
+    expect(JSON.parse(text.body)).to.include({ method: 'PUT', url: '/?a=1', body: '\xff\0' });
+    const { returnvalue: bytes } = await run({ url: `${url}/bytes` });
+    expect(bytes).to.nested.include({ status: 404, 'headers.a': 'b', body: '/wA=', bodyEncoding: 'base64' });
+  });
+
+  it("bad data, and options that touch the worker's files, proxy or guard, are unrecoverable and unsent", async () => {
+    const site = await serve(echo);
+    startWorker();
+    const fields = {
+      saveTo: 'file',
+      proxy: false,
+      proxyFromEnv: false,
+      tls: {},
+      allowAddress: null,
+      maxResponseSize: 0,
+      timeout: 'long',
+      body: {},
+      bodyEncoding: 'hex',
+    };
+    const cases = Object.entries(fields).map(([name, value]) => [name, { url: site.url, [name]: value }]);
+    cases.push(
+      ['url', { url: 'file:///a' }],
+      ['object', 'text'],
+      ['proxy-authorization', { url: site.url, headers: { 'Proxy-Authorization': 'a' } }],
+    );
+    for (const [name, data] of cases) {
+      const { attemptsMade, failedReason } = await run(data);
+      expect(attemptsMade).to.equal(1);
+      expect(failedReason)
+        .to.match(/^INVALID_REQUEST/)
+        .and.include(name);
+    }
+    expect(site.accepted).to.equal(0);
+  });
+
+  it("lasting failures are unrecoverable, and passing ones follow the job's attempts", async () => {
+    const site = await serve(
+      byPath({ '/flaky': inTurn(answer(502), ok), '/gone': answer(404), '/down': answer(500) }),
+    );
+    startWorker({}, newClient({ retry: 5, allowAddress: (ip) => ip === '127.0.0.1' }));
+    const cases = [
+      [{ url: (await serveTls()).url }, '1 TLS_FAILED'],
+      [{ url: `http://127.0.0.2:${site.port}` }, '1 ADDRESS_BLOCKED'],
+      [{ url: `${site.url}/gone`, failOnStatus: true }, '1 HTTP_STATUS'],
+      [{ url: await deadUrl() }, '3 CONNECT_FAILED'],
+      [{ url: `${site.url}/down` }, '3 HTTP_STATUS'],
+      [{ url: `${site.url}/flaky` }, '2 ok'],
+    ];
+    for (const [data, expected] of cases) {
+      const job = await run(data);
+      expect(`${job.attemptsMade} ${job.returnvalue?.body ?? job.failedReason.split(':')[0]}`).to.equal(
+        expected,
+      );
+    }
+    expect(site.seen).to.have.length(6);
+  });
+
+  it("a job over its host's rate is delayed, using neither an attempt nor the worker's one slot", async () => {
+    const [limited, other] = [await serve(), await serve()];
+    startWorker({ rateLimitPerHost: { requests: 1, interval: 600_000 } });
+    await run({ url: limited.url });
+    const delayed = await reaching(['delayed'], await queue.add('job', { url: limited.url }));
+    expect([
+      delayed.attemptsMade,
+      (await run({ url: other.url })).returnvalue.status,
+      limited.seen.length,
+    ]).to.deep.equal([0, 200, 1]);
+  });
+
+  it('a Retry-After holds that host back for every worker, until it is over', async () => {
+    const arrivals = [];
+    const busy = await serve((request, response) =>
+      (arrivals.push(performance.now()) === 1 ? answer(429, { 'retry-after': '1' }) : ok)(request, response),
+    );
+    times(2, () => startWorker());
+    expect((await run({ url: busy.url }, 1)).failedReason).to.include('429');
+    const jobs = await Promise.all(times(6, () => run({ url: busy.url }, 1)));
+    expect(jobs.map((job) => job.returnvalue.status)).to.deep.equal(times(6, () => 200));
+    expect(arrivals[1] - arrivals[0]).to.be.at.least(999);
+  });
+
+  it('three worker processes finish 3,000 jobs within the rate, though one is killed midway', async () => {
+    const rate = { requests: 100, interval: 250 };
+    const arrivals = [];
+    const site = await serve((request, response) => {
+      if (arrivals.push(performance.now()) === 1500) workers[0].child.kill('SIGKILL');
+      later(5, ok)(request, response);
+    });
+    const script = join(import.meta.dirname, 'bullmq-worker.js');
+    const workers = times(3, () => startNode([script, `${port}`, 'fetch', JSON.stringify(rate)]));
+    await until(() => workers.every(({ output }) => output.stdout));
+    await queue.addBulk(times(3000, (index) => ({ name: 'job', data: { url: `${site.url}/${index}` } })));
+    for (let waits = 0; waits < 500 && (await queue.getCompletedCount()) < 3000; waits++) await sleep(200);
+
+    expect(await queue.getJobCounts('completed', 'failed')).to.include({ completed: 3000, failed: 0 });
+    expect([new Set(site.seen.map(({ url }) => url)).size, workers[0].child.signalCode]).to.deep.equal([
+      3000,
+      'SIGKILL',
+    ]);
+    const shortestSpan = Math.min(
+      ...arrivals.slice(rate.requests).map((time, index) => time - arrivals[index]),
+    );
+    expect(shortestSpan).to.be.at.least(rate.interval);
+  });
+
+  it('bad arguments are named', () => {
+    expect(() => createProcessor({}, { redis })).to.throw(TypeError, 'client');
+    expect(() => createProcessor(newClient(), {})).to.throw(TypeError, 'ioredis');
+    expect(() => createProcessor(newClient(), { redis, rateLimit: 1 })).to.throw(TypeError, 'rateLimit');
+    expect(() => createProcessor(newClient(), { redis, rateLimitPerHost: { requests: 1 } })).to.throw(
+      TypeError,
+      'interval',
+    );
+  });
+});

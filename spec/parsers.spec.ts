@@ -1,0 +1,188 @@
+import { expect } from 'chai';
+import fc from 'fast-check';
+import { Form } from '../src/body/form.js';
+import { entryOfLine } from '../src/cli/entries.js';
+import { LineSplitter } from '../src/cli/lines.js';
+import { decodeText } from '../src/model/charset.js';
+import { EnvProxies } from '../src/model/proxy-env.js';
+import { parseProxy } from '../src/model/proxy.js';
+import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
+import { resolveLocation } from '../src/transfer/redirect.js';
+import { parseRetryAfter } from '../src/transfer/retry.js';
+import { InterimFilter } from '../src/transport/interim-filter.js';
+
+const RUNS = { seed: 1, numRuns: 3000 };
+
+/** Text made of a grammar's own pieces and of noise, which gets much further into a parser than noise alone. */
+function textOf(pieces, unit = 'binary') {
+  const piece = fc.oneof(
+    { weight: 8, arbitrary: fc.constantFrom(...pieces.split('|')) },
+    { weight: 1, arbitrary: fc.string({ unit, maxLength: 2 }) },
+  );
+  return fc.array(piece, { maxLength: 10 }).map((parts) => parts.join(''));
+}
+
+const byte = fc.nat(255).map((code) => String.fromCharCode(code));
+const URL_PIECES =
+  "http://|https://|socks5://|a|A.test|.|..|/|//|\\|:|80|99999|@|%|%2e|%2E|%40|?|#|[|]|::1|10.0.0.0| |=|*|,|'|~";
+
+function attempt(parse) {
+  try {
+    return { value: parse() };
+  } catch (error) {
+    return { error };
+  }
+}
+
+/** Runs a property that returns whether the input was accepted, and checks that both answers occurred. */
+function checkBothWays(arbitrary, property) {
+  const seen = new Set();
+  fc.assert(
+    fc.property(arbitrary, (input) => void seen.add(Boolean(property(input)))),
+    RUNS,
+  );
+  expect(seen.size).to.equal(2);
+}
+
+describe('given any input', () => {
+  it('a proxy is an endpoint or a TypeError', () => {
+    checkBothWays(textOf(URL_PIECES), (text) => {
+      const { value, error } = attempt(() => parseProxy('proxy', text));
+      if (error)
+        expect(error)
+          .to.be.instanceOf(TypeError)
+          .with.property('message')
+          .that.matches(/^proxy /);
+      else
+        expect(parseProxy('proxy', value.label)).to.include({ hostname: value.hostname, port: value.port });
+      return value;
+    });
+  });
+
+  it("a proxy's escaped password comes back as it was", () => {
+    const property = fc.property(fc.string({ unit: 'grapheme' }), (password) => {
+      expect(parseProxy('proxy', `u:${encodeURIComponent(password)}@a.test`).credentials.password).to.equal(
+        password,
+      );
+    });
+    fc.assert(property, RUNS);
+  });
+
+  it('no_proxy bypasses or does not, and junk never spoils another entry', () => {
+    checkBothWays(
+      fc.tuple(textOf(`${URL_PIECES}|/8|/129|%eth0`), fc.constantFrom('a.test', '10.0.0.0', '[::1]')),
+      ([list, host]) => {
+        const proxyWith = (no_proxy) =>
+          new EnvProxies({ all_proxy: 'proxy', no_proxy }).proxyFor(targetOf(`http://${host}/`));
+        expect(proxyWith(`${list},${host}`)).to.equal(undefined);
+        return proxyWith(list);
+      },
+    );
+  });
+
+  it('a Location is an http URL in ASCII, or BAD_REDIRECT', () => {
+    checkBothWays(textOf(URL_PIECES, byte), (location) => {
+      const { value, error } = attempt(() => resolveLocation(location, 'http://a.test/b/c'));
+      if (error) expect(error.code).to.equal('BAD_REDIRECT');
+      else expect(hrefOf(value)).to.match(/^https?:\/\/[!-~]+$/);
+      return value;
+    });
+  });
+
+  it('a URL skips parsing only if parsing would not change it', () => {
+    checkBothWays(textOf("/|/|a|?|.|..|%2e|%2E|%|\\|#|@|:|'|~|^|{|`| "), (rest) => {
+      const text = `http://a.test:81${rest}`;
+      hostOf('http://a.test:81/');
+      if (isKnownHref(text)) expect(hrefOf(new URL(text))).to.equal(text);
+      return isKnownHref(text);
+    });
+  });
+
+  it('a Retry-After is a wait of 0 or more, or nothing', () => {
+    checkBothWays(textOf('Sun, |06 Nov 1994 |99 Foo 00 |08:49:37|99:99:99| GMT|1|0|.|-|e9| '), (text) => {
+      const wait = parseRetryAfter(text, 0);
+      if (wait !== undefined) expect(wait).to.be.at.least(0);
+      return wait !== undefined;
+    });
+  });
+
+  it('a body decodes to text', () => {
+    const pieces =
+      'text/html|;charset=|<meta charset=|<?xml encoding=|"|\'|>|<!--|koi8-r|utf-16|iso-2022-kr|x-user-defined|\xff\xfe';
+    checkBothWays(fc.tuple(textOf(pieces, byte), textOf(pieces, byte)), ([type, start]) => {
+      const text = decodeText(Buffer.from(`${start}\xc3\xa9`, 'latin1'), type);
+      expect(text).to.be.a('string');
+      return text.endsWith('é');
+    });
+  });
+
+  it('interim responses are dropped and nothing else is, wherever the chunks are cut', () => {
+    const interim = fc.constantFrom(
+      'HTTP/1.1 100 Continue\r\n\r\n',
+      'HTTP/1.1 103 \r\nlink: a\r\n\r\n',
+      'HTTP/1.0 199\n\n',
+    );
+    const property = fc.property(
+      fc.array(interim),
+      textOf('HTTP/1.1 100 \r\n\r\n|a', byte),
+      fc.integer({ min: 1, max: 40 }),
+      (heads, body, size) => {
+        const final = `HTTP/1.1 200 OK\r\n\r\n${body}`;
+        const bytes = Buffer.from(heads.join('') + final, 'latin1');
+        const filter = new InterimFilter(10_000);
+        let passed = '';
+        filter.expect();
+        for (let at = 0; at < bytes.length; at += size)
+          passed += filter.filter(bytes.subarray(at, at + size))?.toString('latin1') ?? '';
+        expect(passed).to.equal(final);
+      },
+    );
+    fc.assert(property, RUNS);
+  });
+
+  it("a form's names and values are read back by another parser as they were", async () => {
+    const text = textOf('"|\r|\n|\r\n--|;|a|я| |filename="x', 'grapheme');
+    const property = fc.asyncProperty(text, text, text, async (name, filename, value) => {
+      const form = new Form()
+        .add(`n${name}`, `v${value}`)
+        .add('file', value, { filename: `f${filename}`, type: 'a/b' });
+      const bytes = await form.toBuffer();
+      const fields = [
+        ...(await new Response(bytes, { headers: { 'content-type': form.contentType } }).formData()),
+      ];
+      const file = fields[1][1];
+      expect([fields.length, fields[0], file.name]).to.deep.equal([
+        2,
+        [`n${name}`, `v${value}`],
+        `f${filename}`,
+      ]);
+      expect([Buffer.from(await file.arrayBuffer()), await form.length()]).to.deep.equal([
+        Buffer.from(value),
+        bytes.length,
+      ]);
+    });
+    await fc.assert(property, { ...RUNS, numRuns: 500 });
+  });
+
+  it('a list gives http URLs and named problems, the same however it is cut into chunks', () => {
+    checkBothWays(
+      fc.tuple(textOf(`${URL_PIECES}|\r|\n|\r\n|\0|\xff\xfe|\xc3\xa9`, byte), fc.nat(20)),
+      ([text, cut]) => {
+        const bytes = Buffer.from(text, 'latin1');
+        const read = (...chunks) => {
+          const splitter = new LineSplitter();
+          return [...chunks, undefined]
+            .flatMap((chunk) => splitter.split(chunk))
+            .map(entryOfLine)
+            .filter(Boolean);
+        };
+        const { value, error } = attempt(() => read(bytes));
+        if (error) return void expect(error.message).to.include('save it as');
+        expect(read(bytes.subarray(0, cut), bytes.subarray(cut))).to.deep.equal(value);
+        for (const { url, problem } of value)
+          if (!problem) expect(new URL(url).protocol).to.match(/^https?:$/);
+        return value.some(({ problem }) => !problem);
+      },
+    );
+  });
+});
