@@ -1,12 +1,11 @@
 // Serves msw handlers on a loopback port. msw's own setupServer does not see requests made through undici.
-import { once } from 'node:events';
-import { createServer } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { getResponse } from 'msw';
+import { listen } from './demo-server.js';
 
 /** @param {import('msw').RequestHandler[]} handlers */
-export async function serveHandlers(handlers) {
-  const server = createServer(async (incoming, outgoing) => {
+export function serveHandlers(handlers) {
+  return listen(async (incoming, outgoing) => {
     const body = await buffer(incoming);
     const request = new Request(`http://${incoming.headers.host}${incoming.url}`, {
       method: incoming.method,
@@ -17,7 +16,4 @@ export async function serveHandlers(handlers) {
     outgoing.writeHead(response.status, [...response.headers].flat());
     outgoing.end(Buffer.from(await response.arrayBuffer()));
   });
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  const { port } = /** @type {import('node:net').AddressInfo} */ (server.address());
-  return { url: `http://127.0.0.1:${port}`, close: () => server.close().closeAllConnections() };
 }

@@ -19,9 +19,10 @@ export function startNode(args, { env = {}, cwd = ROOT } = {}) {
 }
 
 /** Runs a module until its process exits by itself. `MultiClient` is in scope. */
-export function runScript(source, env = {}) {
+export function runScript(source, env = {}, preload = '') {
   const script = `import { MultiClient } from 'multiclient';\n${source}`;
-  return startNode(['--input-type=module', '-e', script], { env }).ended;
+  const first = preload ? ['--import', `data:text/javascript,${encodeURIComponent(preload)}`] : [];
+  return startNode([...first, '--input-type=module', '-e', script], { env }).ended;
 }
 
 export function tempFolder() {

@@ -1,0 +1,22 @@
+// Awaiting one request, a batch, and a failure.
+import { MultiClient, RequestError } from 'multiclient';
+import { listen } from './demo-server.js';
+
+const site = await listen();
+const client = new MultiClient({ baseUrl: site.url, timeout: 5000, failOnStatus: true });
+
+const { response, stats } = await client.request('/moved/1');
+console.log(response.json(), `after ${stats.redirects} redirect`);
+
+const results = await client.all(['/item/2?delay=20', '/item/3']);
+console.log(results.map((result) => result.response.text()).join(' '));
+
+try {
+  await client.request('/missing');
+} catch (error) {
+  if (!(error instanceof RequestError)) throw error;
+  console.log(error.code, error.response?.status);
+}
+
+await client.close();
+site.close();

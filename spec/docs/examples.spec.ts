@@ -1,0 +1,52 @@
+import { expect } from 'chai';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { ROOT, startNode } from '../support/child.js';
+import { times } from '../support/client.js';
+import { serve } from '../support/servers.js';
+
+const FOLDER = join(ROOT, 'docs/examples');
+const run = (name, ...args) => startNode([join(FOLDER, name), ...args]).ended;
+
+const OUTPUTS = {
+  'api.js': times(2, () => ['3', 'fail HANDLER_FAILED out of stock']).flat(),
+  'await.js': [
+    '{ id: 1, price: 10 } after 1 redirect',
+    '{"id":2,"price":20} {"id":3,"price":30}',
+    'HTTP_STATUS 404',
+  ],
+  'connect.js': ['HTTP/1.1 200 OK', '{"id":1,"price":10}'],
+  'crawler.js': times(7, (index) => `200 /page/${index + 1}`),
+  'fan-out-server.js': ['total 60', 'cancelled /never/1', 'cancelled /never/2'],
+  'search-as-you-type.js': ['dropped c', 'dropped cu', 'dropped cur', "showing [ 'curl result' ]"],
+  'testing.js': ['from MockAgent', 'from msw'],
+  'threads.js': ['first worker sent no cookie', 'second worker sent visitor=1'],
+};
+
+describe('the examples', () => {
+  for (const [name, lines] of Object.entries(OUTPUTS)) {
+    it(`${name} runs, and ends by itself`, async () => {
+      const { code, stdout, stderr } = await run(name);
+      expect([code, stderr]).to.deep.equal([0, '']);
+      expect(stdout.trim().split('\n')).to.have.members(lines);
+    });
+  }
+
+  it('are all run here', () => {
+    expect(readdirSync(FOLDER)).to.have.members([
+      ...Object.keys(OUTPUTS),
+      'demo.js',
+      'demo-server.js',
+      'msw-server.js',
+    ]);
+  });
+
+  it("demo.js shows the command, or runs it with the user's arguments", async () => {
+    const { code, stdout } = await run('demo.js');
+    expect([code, stdout.match(/^(\d{3}|ERR) /gm).length]).to.deep.equal([0, 310]);
+    for (const outcome of ['200', '404', 'TIMEOUT', 'CONNECTION_LOST', '━'])
+      expect(stdout).to.include(outcome);
+    expect(JSON.parse((await run('demo.js', '--json', (await serve()).url)).stdout).status).to.equal(200);
+    expect((await run('demo.js', '--nope')).code).to.equal(2);
+  });
+});

@@ -1,0 +1,83 @@
+import { expect } from 'chai';
+import { readdirSync, readFileSync } from 'node:fs';
+import { dirname, join, relative, sep } from 'node:path';
+import { VERSION } from '../src/model/version.js';
+import { ROOT, runScript } from './support/child.js';
+import { serve } from './support/servers.js';
+
+/** Whatever is released here is kept for good, so a change to this list is a decision. */
+const EXPORTS = {
+  multiclient: {
+    values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
+    types: `ClientEvents ClientOptions ConnectOptions CookieJarLike DnsCacheOptions EachOptions ErrorCode Handle
+      HttpResponse Outcome OutgoingRequest PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent
+      RequestInput RequestObject RequestOptions ResponseHead ResponseHeaders Result RetryEvent RetryOptions Stats
+      SubmittedRequest`,
+  },
+  'multiclient/api': {
+    values: 'Api ApiError apiListener',
+    types: 'ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue Encoding',
+  },
+  'multiclient/threads': { values: 'share shared', types: 'Shared' },
+  'multiclient/bullmq': { values: 'createProcessor', types: 'JobData JobResult ProcessorOptions' },
+};
+const LAYERS = ['client', 'collect', 'transfer', 'scheduling', 'body', 'transport', 'model'];
+
+describe('the package', () => {
+  const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
+
+  for (const [name, { values, types }] of Object.entries(EXPORTS)) {
+    it(`exports just this from ${name}`, async () => {
+      expect(Object.keys(await import(name))).to.have.members(values.split(' '));
+      const declarations = readFileSync(
+        join(ROOT, manifest.exports[name.replace('multiclient', '.')].types),
+        'utf8',
+      );
+      const named = declarations.match(
+        /(?<=export (?:type )?\{)[^}]*|(?<=export (?:interface|declare function) )\w+/g,
+      );
+      expect(named.join(' ').match(/\b(?!type\b)\w+/g)).to.have.members(`${values} ${types}`.split(/\s+/));
+    });
+  }
+
+  it('has just these members on a client, beside those of an emitter', async () => {
+    const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
+      destroy each handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume`;
+    const { MultiClient } = await import('multiclient');
+    expect(Object.getOwnPropertyNames(MultiClient.prototype)).to.have.members(members.split(/\s+/));
+  });
+
+  it('names its own version in the user agent', () => {
+    expect(VERSION).to.equal(manifest.version);
+  });
+
+  it('loads no package but undici and eventemitter3 for a plain request', async () => {
+    const hook = `export function resolve(name, context, next) {
+      if (/^(?!node:|file:)[\\w@]/.test(name)) process._rawDebug(name);
+      return next(name, context);
+    }`;
+    const { stderr } = await runScript(
+      `await new MultiClient().request('${(await serve()).url}');`,
+      {},
+      `import { register } from 'node:module'; register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)});`,
+    );
+    expect(new Set(stderr.trim().split('\n'))).to.have.all.keys('multiclient', 'undici', 'eventemitter3');
+  });
+
+  it('has imports that point only down its layers, and undici only in the transport', () => {
+    const source = join(ROOT, 'src');
+    for (const file of readdirSync(source, { recursive: true }).filter(
+      (name) => name.includes(sep) && name.endsWith('.ts'),
+    )) {
+      const layer = dirname(file);
+      const allowed = LAYERS.includes(layer) ? LAYERS.slice(LAYERS.indexOf(layer)) : [layer, 'index.js'];
+      for (const [, typeOnly, path] of readFileSync(join(source, file), 'utf8').matchAll(
+        /^import (type )?[^;]*?'([^']+)';/gm,
+      )) {
+        if (path === 'undici' && !typeOnly) expect(layer, file).to.equal('transport');
+        if (path.startsWith('.'))
+          expect(relative(source, join(source, layer, path)).split(sep)[0], file).to.be.oneOf(allowed);
+      }
+    }
+  });
+});

@@ -1,0 +1,66 @@
+import { expect } from 'chai';
+import { execFile } from 'node:child_process';
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { promisify } from 'node:util';
+import { ROOT, tempFolder } from '../support/child.js';
+import { serve } from '../support/servers.js';
+
+const run = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd })).stdout;
+
+async function pack() {
+  const folder = tempFolder();
+  await run(ROOT, 'npm', 'pack', '--pack-destination', folder);
+  return join(folder, readdirSync(folder)[0]);
+}
+
+/** A repository with the working tree's files, so that uncommitted changes are tried too. */
+async function commit() {
+  const folder = tempFolder();
+  const files = await run(ROOT, 'git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard');
+  for (const file of files.split('\0').filter(Boolean)) cpSync(join(ROOT, file), join(folder, file));
+  await run(
+    folder,
+    'sh',
+    '-c',
+    'git init -q && git add . && git -c user.name=test -c user.email=test@localhost commit -qm test',
+  );
+  return `git+${pathToFileURL(folder)}`;
+}
+
+describe('the package, installed elsewhere', () => {
+  for (const [source, prepare] of Object.entries({ 'npm pack': pack, 'a git URL': commit })) {
+    it(`from ${source} makes requests by import, by require and as a command, and is light`, async () => {
+      const [project, { url }] = [tempFolder(), await serve()];
+      writeFileSync(join(project, 'package.json'), '{}');
+      await run(project, 'npm', 'install', await prepare());
+
+      const request = `new MultiClient().request('${url}').then(({ response }) => console.log(response.text()))`;
+      const node = (type, script) => run(project, process.execPath, `--input-type=${type}`, '-e', script);
+      expect(await node('module', `import { MultiClient } from 'multiclient'; ${request}`)).to.equal('ok\n');
+      const companions = "require('multiclient/api'); require('multiclient/threads');";
+      expect(
+        await node('commonjs', `const { MultiClient } = require('multiclient'); ${companions} ${request}`),
+      ).to.equal('ok\n');
+      expect(await run(project, join(project, 'node_modules/.bin/multiclient'), url)).to.match(/^200 /);
+      const withoutPeers =
+        "try { require('multiclient/bullmq').createProcessor() } catch (error) { console.log(error.message) }";
+      expect(await node('commonjs', withoutPeers)).to.include('npm install bullmq');
+
+      const modules = join(project, 'node_modules');
+      const { packages } = JSON.parse(readFileSync(join(modules, '.package-lock.json'), 'utf8'));
+      const sizes = readdirSync(modules, { recursive: true }).map(
+        (file) => statSync(join(modules, file)).size,
+      );
+      expect(Object.keys(packages).length).to.be.at.most(10);
+      expect(sizes.reduce((sum, size) => sum + size)).to.be.below(6 * 2 ** 20);
+    });
+  }
+
+  it('has types and exports that resolve', async () => {
+    const tarball = await pack();
+    expect(await run(ROOT, 'npx', 'publint', '--strict', tarball)).not.to.include('Errors');
+    expect(await run(ROOT, 'npx', 'attw', '--profile', 'esm-only', tarball)).to.include('multiclient/api');
+  });
+});
