@@ -170,7 +170,7 @@ describe('named calls', () => {
   it('fail as TRANSPORT_FAILED where no listener answers', async () => {
     const refused = await rejection(remote({ serverUrl: await deadUrl() }).send('same'));
     expect([refused.code, refused.cause.code]).to.deep.equal(['TRANSPORT_FAILED', 'CONNECT_FAILED']);
-    for (const serverUrl of [site.url, (await serve(answer(502, {}, '<h1>'))).url]) {
+    for (const serverUrl of [site.url, (await serve(answer(301, { location: '/' }, '<h1>'))).url]) {
       expect(await remote({ serverUrl }).send('same').catch(summary)).to.match(
         /^TRANSPORT_FAILED: .*status \d+/,
       );
@@ -186,7 +186,17 @@ describe('named calls', () => {
     expect(await remote({ serverUrl: parsing.url }).send('twice', 2)).to.equal(4);
   });
 
+  it("show the listener's owner what a handler threw", async () => {
+    const seen = [];
+    const { url } = await serve(
+      apiListener(handlers, { onError: (error, name) => seen.push(name, error.stack) }),
+    );
+    await Promise.allSettled(['picky', 'broken'].map((name) => remote({ serverUrl: url }).send(name)));
+    expect(seen.join()).to.match(/^broken,Error: it broke\n +at .*deepInTheHandler/);
+  });
+
   it('name a bad option', () => {
+    expect(() => new Api({ serverUrl: site.host })).to.throw(TypeError, 'serverUrl');
     expect(() => new Api({})).to.throw(TypeError, 'serverUrl');
     expect(() => new Api({ handlers, serverUrl: site.url })).to.throw(TypeError, 'serverUrl');
     expect(() => remote({ encoding: {} })).to.throw(TypeError, 'encoding');

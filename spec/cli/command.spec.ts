@@ -141,7 +141,7 @@ describe('the command', () => {
     expect((await reports('--per-host', '1', ...times(5, () => site.url))).length + site.accepted).to.equal(
       6,
     );
-    expect((await reports('--retry', '1', `${site.url}/flaky`))[0].status).to.equal(200);
+    expect((await reports('--retry', '1', '-d', 'a', `${site.url}/flaky`))[0].status).to.equal(200);
     expect((await reports('--max-redirects', '0', `${site.url}/moved`))[0].status).to.equal(302);
     expect((await reports('--timeout', '0.05s', `${site.url}/never`))[0].error.message).to.include('50 ms');
     expect(

@@ -87,6 +87,17 @@ describe('a raw connection', () => {
     await connection.readLine();
     await connection.send('go');
     expect(await text(connection.socket)).to.equal('rest!');
+    const ended = await saying('line\nrest');
+    await ended.readLine();
+    await sleep(20);
+    expect(await text(ended.socket)).to.equal('rest');
+  });
+
+  it('gives up closing on a peer that has stopped reading', async () => {
+    const connection = await newClient({ stallTimeout: 50 }).connect(
+      (await serveSocket((socket) => socket.pause())).url,
+    );
+    await Promise.all([fails(connection.send(Buffer.alloc(2 ** 26)), 'STALL_TIMEOUT'), connection.close()]);
   });
 
   it('resolves a send only as the peer reads', async () => {

@@ -89,6 +89,27 @@ describe('the queue', () => {
     expect(client.request(url).state).to.equal('queued');
   });
 
+  it('keeps working while a listener submits again on each refusal', async () => {
+    const { url } = await serve();
+    const client = newClient({ maxConcurrency: 1, maxQueued: 1 });
+    const events = record(client, ['response']);
+    let refusals = 0;
+    client.on('error', () => ++refusals < 100_000 && client.request(url));
+    times(4, () => client.request(url));
+    await client.idle();
+    expect(events).to.have.length(4);
+  });
+
+  it('is not woken from idle by requests that a closed client refuses', async () => {
+    const { url } = await serve();
+    const client = newClient();
+    const events = record(client);
+    client.on('idle', () => events.length < 10 && client.request(url));
+    client.request(url);
+    await client.close();
+    expect(events).to.deep.equal(['response', 'idle', 'error']);
+  });
+
   it('gets through a long run of requests that fail without touching the network', async () => {
     const client = newClient({ maxConcurrency: 1, headers: { 'content-length': '1' } });
     const events = record(client, ['error']);

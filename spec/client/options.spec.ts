@@ -88,6 +88,16 @@ describe('what is sent', () => {
     expect(await request.text()).to.equal('data');
   });
 
+  it("may come from a class's getters", async () => {
+    class Call {
+      url = site.url;
+      get headers() {
+        return { a: 'b' };
+      }
+    }
+    expect((await jsonOf(client.request(new Call()))).headers.a).to.equal('b');
+  });
+
   it('is fixed when request() is called', async () => {
     client.pause();
     const options = {
@@ -167,6 +177,9 @@ describe('bad input', () => {
     ['proxy', { proxy: 'ftp://127.0.0.1' }],
     ['proxy', { proxy: '' }],
     ['rejectUnauthorised', { tls: { rejectUnauthorised: false } }],
+    ['tls', { tls: { minVersion: 'x' } }],
+    ['tls.servername', { tls: { servername: 5 } }],
+    ['headers is a promise', { headers: Promise.resolve({}) }],
     ['baseUrl', { baseUrl: '/relative' }],
     ['signal', { signal: new AbortController() }],
     ['beforeSend', { beforeSend: 1 }],
@@ -209,7 +222,7 @@ describe('bad input', () => {
     const site = await serve(echo);
     const client = newClient();
     for (const [field, options] of [...badOptions, ...badInRequest]) {
-      await fails(client.request(site.url, options), 'INVALID_REQUEST', field);
+      await fails(client.request(`https://${site.host}`, options), 'INVALID_REQUEST', field);
     }
     for (const url of ['', 'example', 'ftp://127.0.0.1/', 'http://', {}, { url: 5 }]) {
       await fails(client.request(url), 'INVALID_REQUEST', 'url');

@@ -139,6 +139,11 @@ describe('the outcome of a request', () => {
       client.request('http://user:SECRET@exa mple/?token=SECRET'),
       client.request('http://user:SE/CR#ET@host/'),
       client.request('user:SECRET@host/'),
+      client.request('/users?email=a@b&key=SECRET'),
+      client.request('app://back?email=a@b&key=SECRET'),
+      client.request(url, { tls: { passphrase: 7357 } }),
+      client.fetch(url, { redirect: 'error' }),
+      client.fetch(url, { headers: { authorization: 'SECRET\nx' } }),
       client.request(url, { headers: { authorization: 'SECRET\r\n' } }),
       client.request(url, { headers: { 'authorization: SECRET': '' } }),
       client.request(url, { proxy: url }),
@@ -146,6 +151,6 @@ describe('the outcome of a request', () => {
     ];
     const errors = (await Promise.allSettled(handles)).map(({ reason }) => reason);
     expect(errors[0].message).to.match(/^PUT http:\/\/127\.0\.0\.1:\d+\/path: could not connect/);
-    expect(inspect([errors, handles], { depth: 9 })).not.to.match(/SECRET|SE\/CR/);
+    expect(inspect([errors, handles], { depth: 9 })).not.to.match(/SECRET|SE\/CR|\b7357\b/);
   });
 });

@@ -20,9 +20,10 @@ describe('all and allSettled', () => {
   });
 
   it("put the batch's options under each input's own, which keeps its identity", async () => {
-    const own = { url: '/own', headers: { b: 'own' } };
+    const own = { url: '/own', headers: { b: 'own' }, context: 2 };
     const options = { headers: { a: 'batch', b: 'batch' }, context: 1 };
-    const [first, second] = await client.all([own, '/plain'], options);
+    const [first, second, third] = await client.all([own, '/plain', { url: '/bare' }], options);
+    expect(third.request).to.deep.equal({ url: '/bare', context: 1 });
     expect(first.request).to.equal(own);
     expect(first.response.json().headers).to.include({ a: 'batch', b: 'own' });
     expect(second.request).to.deep.equal({ url: '/plain', ...options });
@@ -57,8 +58,23 @@ describe('all and allSettled', () => {
 
   it('name a bad option, and refuse inputs that are no list', async () => {
     await fails(client.all(['/a'], { timeout: -1 }), 'INVALID_REQUEST', 'timeout');
+    await fails(client.all(['/a', '/b'], { replaces: 1 }), 'INVALID_REQUEST', 'replaces');
     expect(await rejection(client.all('/a'))).to.be.instanceOf(TypeError);
     expect(site.seen).to.have.length(0);
+  });
+
+  it('wait for a source that cancels its own requests to end', async () => {
+    function* source() {
+      yield '/never';
+      client.cancelAll();
+      yield '/a';
+    }
+    expect((await client.allSettled(source())).map(({ error }) => error?.code)).to.deep.equal([
+      'CANCELLED',
+      undefined,
+    ]);
+    await fails(client.all(source()), 'CANCELLED');
+    expect(client.handles()).to.deep.equal([]);
   });
 
   it('cancel what was sent when the source throws', async () => {

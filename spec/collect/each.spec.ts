@@ -102,6 +102,15 @@ describe('each', () => {
     expect(client.handles()).to.deep.equal([]);
   });
 
+  it('waits for room under maxQueued instead of failing its inputs', async () => {
+    const { url } = await serve();
+    const bounded = newClient({ maxConcurrency: 10, maxQueued: 2 });
+    let mostQueued = 0;
+    bounded.on('start', () => (mostQueued = Math.max(mostQueued, bounded.counts.queued)));
+    expect(await urlsOf(bounded.each(times(100, () => url)))).to.deep.equal(times(100, () => url));
+    expect(mostQueued).to.be.within(1, 2);
+  });
+
   it('serves several readers at once', async () => {
     const outcomes = client.each(times(20, (index) => `/${index}`));
     const shares = await Promise.all(times(3, () => urlsOf(outcomes)));

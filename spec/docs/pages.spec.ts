@@ -32,6 +32,7 @@ describe('the docs', () => {
     writeFileSync(join(folder, 'given.d.ts'), GIVEN);
     const compilerOptions = {
       strict: true,
+      noUncheckedIndexedAccess: true,
       noEmit: true,
       checkJs: true,
       skipLibCheck: true,

@@ -20,6 +20,13 @@ client.request(new Request('/'), {
 });
 is<typeof fetch>(client.fetch);
 is<string>((await new MultiClient().request({ url: '/', context: 'inferred' })).request.context);
+interface Filter {
+  page: number;
+}
+const [first, second] = await new MultiClient().all(['/', { url: '/', context: 1 }], {
+  query: is<Filter>({ page: 1 }),
+});
+is<number[]>([first.response.status, second.request.context, (await client.all(new Set(['/']))).length]);
 // @ts-expect-error: no such event
 client.on('respons', () => {});
 // @ts-expect-error: no such option
@@ -42,5 +49,7 @@ for await (const outcome of api.queue())
 await api.send('subtract', { a: 1, b: 2 });
 // @ts-expect-error: the wrong payload
 await api.send('add', { a: '1', b: 2 });
+// @ts-expect-error: only one payload travels
+await new Api({ handlers: { sum: (a: number, b = 0) => a + b } }).send('sum', 1, 2);
 // @ts-expect-error: no payload
 api.queue().add('add');

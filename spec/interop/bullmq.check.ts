@@ -141,6 +141,15 @@ describe('with BullMQ on redis-server', () => {
     ]).to.deep.equal([0, 200, 1]);
   });
 
+  it("a job whose permit runs out in the client's queue is delayed, and not sent on it", async () => {
+    const [site, client] = [await serve(), newClient()];
+    client.pause();
+    startWorker({ rateLimitPerHost: { requests: 1, interval: 100 } }, client);
+    const job = await reaching(['delayed'], await queue.add('job', { url: site.url }));
+    client.resume();
+    expect([(await reaching(['completed'], job)).attemptsMade, site.seen.length]).to.deep.equal([1, 1]);
+  });
+
   it('a Retry-After holds that host back for every worker, until it is over', async () => {
     const arrivals = [];
     const busy = await serve((request, response) =>

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CookieJar } from 'tough-cookie';
 import { fails, jsonOf, newClient } from '../support/client.js';
 import { answer, byPath, serve } from '../support/servers.js';
@@ -41,6 +42,13 @@ describe('a cookie jar', () => {
     await cookieJar.setCookie('a=1', 'http://a.example.com/');
     await cookieJar.setCookie('b=д', 'http://b.example.com/');
     expect(await cookieAt('a.example.com', '/away')).to.equal('b=\xd0\xb4');
+  });
+
+  it('is written before client.fetch resolves', async () => {
+    const setCookie = cookieJar.setCookie.bind(cookieJar);
+    cookieJar.setCookie = (...args) => sleep(20).then(() => setCookie(...args));
+    await newClient({ cookieJar }).fetch(`${site.url}/set`);
+    expect(cookieJar.getCookieStringSync(site.url)).to.match(/^bytes=/);
   });
 
   it('fails the request if its store does', async () => {

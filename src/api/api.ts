@@ -50,6 +50,10 @@ export class Api<H extends Handlers<H> = AnyHandlers> {
     if (typeof serverUrl !== 'string' && !(serverUrl instanceof URL)) {
       throw new TypeError('An Api needs handlers, or serverUrl as a string or a URL');
     }
+    // With a client of the caller's, it may be relative to that one's baseUrl.
+    if (!options.client && !(/^https?:/i.test(String(serverUrl)) && URL.canParse(String(serverUrl)))) {
+      throw new TypeError('serverUrl must be an absolute http or https URL');
+    }
     if (typeof client?.request !== 'function') throw new TypeError('client must be a MultiClient');
     const server: Server = { url: String(serverUrl), token, encoding: checkEncoding('encoding', encoding) };
     this.#send = (name, payload) => callServer(server, (request) => client.request(request), name, payload);

@@ -8,7 +8,13 @@ export type Handlers<H> = { [Name in keyof H]: (payload: never) => unknown };
 export type AnyHandlers = Record<string, (payload?: unknown) => unknown>;
 
 export type NameOf<H> = keyof H & string;
-export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown ? Arguments : never;
+export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown
+  ? Arguments extends []
+    ? []
+    : [] extends Arguments
+      ? [payload?: Arguments[0]]
+      : [payload: Arguments[0]]
+  : never;
 export type ValueOf<F> = F extends (...args: never) => infer Value ? Awaited<Value> : never;
 
 export function checkHandlers(handlers: unknown): Record<string, unknown> {
@@ -21,6 +27,7 @@ export async function callHandler(
   handlers: Record<string, unknown>,
   name: unknown,
   payload: unknown,
+  onError?: (error: unknown, name: string) => void,
 ): Promise<unknown> {
   if (typeof name !== 'string') throw new ApiError('BAD_PAYLOAD', 'The call has no name');
   const handler = Object.hasOwn(handlers, name) ? handlers[name] : undefined;
@@ -32,6 +39,8 @@ export async function callHandler(
   } catch (thrown) {
     // A new error with the message alone, so that the handler's stack stays with the handler.
     const refused = thrown instanceof ApiError && thrown.code === 'BAD_PAYLOAD';
+    // Later, so that an error from the callback is an uncaught exception and not this call's.
+    if (onError && !refused) process.nextTick(onError, thrown, name);
     throw new ApiError(
       refused ? 'BAD_PAYLOAD' : 'HANDLER_FAILED',
       reasonOf(thrown).replace(/\n\s+at .*/s, ''),

@@ -13,6 +13,8 @@ export interface ApiListenerOptions {
   encodings?: readonly Encoding[] | undefined;
   /** The largest request body, in bytes. Default 1 MiB. */
   maxBodySize?: number | undefined;
+  /** Gets what a handler threw, with the stack that the caller never sees. */
+  onError?: ((error: unknown, name: string) => void) | undefined;
 }
 
 /** A refusal whose HTTP status says more than its code. */
@@ -30,9 +32,11 @@ export function apiListener<H extends Handlers<H>>(
   handlers: H,
   options: ApiListenerOptions = {},
 ): (request: IncomingMessage, response: ServerResponse) => void {
-  checkOptions(options, ['token', 'encodings', 'maxBodySize']);
+  checkOptions(options, ['token', 'encodings', 'maxBodySize', 'onError']);
   const table = checkHandlers(handlers);
-  const { token, encodings: extra = [], maxBodySize = 1024 * 1024 } = options;
+  const { token, encodings: extra = [], maxBodySize = 1024 * 1024, onError } = options;
+  if (onError !== undefined && typeof onError !== 'function')
+    throw new TypeError('onError must be a function');
   if (!Number.isSafeInteger(maxBodySize) || maxBodySize < 1) {
     throw new TypeError('maxBodySize must be a whole number above 0');
   }
@@ -57,7 +61,7 @@ export function apiListener<H extends Handlers<H>>(
       );
     }
     const { name, payload } = await readCall(request, encoding, maxBodySize);
-    const value = await callHandler(table, name, payload);
+    const value = await callHandler(table, name, payload, onError);
     try {
       return encoding.encode(value === undefined ? {} : { value });
     } catch (error) {

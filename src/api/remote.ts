@@ -25,9 +25,14 @@ export async function callServer(
     'content-type': encoding.contentType,
     ...(token && { authorization: `Bearer ${token}` }),
   };
-  const { response } = await submit({ url, method: 'POST', headers, body, failOnStatus: false }).catch(
-    (cause: unknown) => Promise.reject(new ApiError('TRANSPORT_FAILED', reasonOf(cause), { cause })),
-  );
+  const { response } = await submit({
+    url,
+    method: 'POST',
+    headers,
+    body,
+    failOnStatus: false,
+    maxRedirects: 0,
+  }).catch((cause: unknown) => Promise.reject(new ApiError('TRANSPORT_FAILED', reasonOf(cause), { cause })));
 
   const { value, error } = readAnswer(response, encoding);
   if (response.status === 200 && error === undefined) return value;
@@ -51,6 +56,6 @@ function readAnswer(response: HttpResponse, own: Encoding): Record<string, unkno
 }
 
 function strangeAnswer({ status, headers }: HttpResponse, options?: { cause: unknown }): ApiError {
-  const what = `status ${status}, content type ${headers['content-type'] ?? 'none'}`;
+  const what = `status ${status}, ${headers.location ? 'a redirect' : `content type ${headers['content-type'] ?? 'none'}`}`;
   return new ApiError('TRANSPORT_FAILED', `The answer is not from an apiListener (${what})`, options);
 }

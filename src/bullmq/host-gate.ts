@@ -14,9 +14,17 @@ export type Admission = { wait: number } | { wait?: undefined; arrived(): Promis
 
 const PREFIX = 'multiclient';
 /** The longest that a request may take from its admission to the server, for the rate to hold there. */
-const TRANSIT = 1000;
+export const TRANSIT = 1000;
 const EXTEND_HOLD = `if redis.call('pttl', KEYS[1]) < tonumber(ARGV[1]) then
   redis.call('set', KEYS[1], 1, 'PX', ARGV[1]) end`;
+
+/** Books the next place in a host's line: `spacing` after the last, and no sooner than `least` from now. */
+const BOOK_PLACE = `local time = redis.call('time')
+  local now = time[1] * 1000 + time[2] / 1000
+  local place = math.max((redis.call('get', KEYS[1]) or 0) + ARGV[1], now + ARGV[2])
+  local wait = math.ceil(place - now)
+  redis.call('set', KEYS[1], place, 'PX', wait + 1)
+  return wait`;
 
 /**
  * What all workers know of each host: its rate, and any Retry-After.
@@ -27,7 +35,7 @@ const EXTEND_HOLD = `if redis.call('pttl', KEYS[1]) < tonumber(ARGV[1]) then
  */
 export class HostGate {
   private readonly redis: RedisLike;
-  private readonly rate: (RateLimit & Record<'turns' | 'permits' | 'backlog', RateLimiterRedis>) | undefined;
+  private readonly rate: (RateLimit & Record<'turns' | 'permits', RateLimiterRedis>) | undefined;
 
   constructor(redis: RedisLike, rate: RateLimit | undefined) {
     this.redis = redis;
@@ -42,7 +50,6 @@ export class HostGate {
       ...rate,
       turns: limiter('turn', Number.MAX_SAFE_INTEGER, 3600 + duration),
       permits: limiter('permit', 1, duration),
-      backlog: limiter('backlog', Number.MAX_SAFE_INTEGER, duration),
     };
   }
 
@@ -51,18 +58,19 @@ export class HostGate {
     if (held > 0) return { wait: held };
     if (!this.rate) return { arrived: () => Promise.resolve() };
 
-    const { requests, interval, turns, permits, backlog } = this.rate;
-    const permit = `${host}:${(await turns.consume(host)).consumedPoints % requests}`;
+    const { requests, interval, turns, permits } = this.rate;
+    const permit = `${host}:${Math.abs((await turns.consume(host)).consumedPoints) % requests}`;
     const takenAt = performance.now();
     try {
       await permits.consume(permit);
     } catch (refusal) {
       if (refusal instanceof Error) throw refusal;
-      // Refused jobs are spread out at the host's rate, so that they do not all come back at once.
-      const ahead = (await backlog.consume(host)).consumedPoints - 1;
-      const wait =
-        Math.min((refusal as RateLimiterRes).msBeforeNext, interval) + (ahead * interval) / requests;
-      return { wait };
+      // The turn goes back, because this permit is still the first that will come free.
+      await turns.reward(host);
+      // Refused jobs come back one by one, somewhat faster than permits do, so that few permits lie unused.
+      const spacing = interval / (1.25 * requests + 3);
+      const least = Math.max(Math.min((refusal as RateLimiterRes).msBeforeNext, interval), 1);
+      return { wait: Number(await this.redis.eval(BOOK_PLACE, 1, `${PREFIX}:line:${host}`, spacing, least)) };
     }
     const arrived = async (): Promise<void> => {
       // Any later, and the permit might be another job's by now.

@@ -16,8 +16,17 @@ const ALLOWED = [
   'decompress',
 ] as const;
 
+type Scalar = string | number | boolean;
+
 /** A job's data: a request that JSON can hold. */
-export interface JobData extends Pick<RequestOptions, (typeof ALLOWED)[number]> {
+export interface JobData extends Pick<
+  RequestOptions,
+  Exclude<(typeof ALLOWED)[number], 'headers' | 'query'>
+> {
+  /** A plain object: a `Headers` would not survive being stored. */
+  headers?: Record<string, string | number | string[]> | undefined;
+  /** Text or a plain object, for the same reason. */
+  query?: string | Record<string, Scalar | Scalar[]> | undefined;
   /** An absolute http or https URL. */
   url: string;
   /** The request's body, as text. */

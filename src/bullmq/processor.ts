@@ -8,7 +8,7 @@ import type {
   ResponseHeaders,
   Stats,
 } from '../index.js';
-import { HostGate, type RedisLike } from './host-gate.js';
+import { HostGate, type RedisLike, TRANSIT } from './host-gate.js';
 import { readJobData } from './job-data.js';
 import { loadPeer } from './peers.js';
 
@@ -52,6 +52,8 @@ const LASTING_CODES = new Set<ErrorCode>([
 /** One answer cannot stop a whole fleet's work on a host for longer than this. */
 const LONGEST_HOLD = 3_600_000;
 
+const STALE = 'its permit ran out in the queue';
+
 /** A processor for a BullMQ `Worker`, which sends each job's data as a request on `client`. */
 export function createProcessor(
   client: Pick<MultiClient, 'request'>,
@@ -68,16 +70,27 @@ export function createProcessor(
     } catch (error) {
       throw new UnrecoverableError(`INVALID_REQUEST: the job's data is refused: ${(error as Error).message}`);
     }
-    const admission = await gate.admit(data.host);
-    if (admission.wait !== undefined) {
-      await job.moveToDelayed(Date.now() + Math.ceil(admission.wait), token);
+    const delay = async (wait: number): Promise<never> => {
+      await job.moveToDelayed(Date.now() + Math.ceil(wait), token);
       throw new DelayedError();
-    }
+    };
+    const admission = await gate.admit(data.host);
+    if (admission.wait !== undefined) return delay(admission.wait);
 
     // The client's own retries and hedges would go round the shared rate; the job's attempts take their place.
-    const outcome = await client
-      .request({ ...data.request, retry: false, hedgeAfter: 0 })
-      .catch((error: RequestError) => ({ error, response: error.response, stats: error.stats }));
+    const handle = client.request({ ...data.request, retry: false, hedgeAfter: 0 });
+    // So would requests that sat in the client's queue while their permits ran out, and then left together.
+    const mayGoStale = options.rateLimitPerHost && handle.state === 'queued';
+    const timer = mayGoStale
+      ? setTimeout(() => handle.state === 'queued' && handle.cancel(STALE), TRANSIT / 2)
+      : undefined;
+    const outcome = await handle.catch((error: RequestError) => ({
+      error,
+      response: error.response,
+      stats: error.stats,
+    }));
+    clearTimeout(timer);
+    if (outcome.error?.cause === STALE) return delay(TRANSIT);
     const { error, response, stats } = outcome;
     const hold = response && holdAskedBy(response);
     // The request has been made. Failing the job for our bookkeeping would only make it again.

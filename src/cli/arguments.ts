@@ -47,6 +47,7 @@ export function parseCommand(args: string[]): Command | 'help' | 'version' {
 
   const { input: lists = [], request: method, data = [], header = [], output } = values;
   if (urls.length === 0 && lists.length === 0) throw new UsageError('give URLs, or a list of them with -i');
+  if (output === '-') throw new UsageError('-o takes a folder; bodies cannot go to standard output');
   if (values.json && values.waterfall) throw new UsageError('--json and --waterfall cannot both be given');
   if (method !== undefined && !/^(?!connect$)[a-z_-]+$/i.test(method))
     throw new UsageError('-X takes a method, such as PUT');
@@ -74,7 +75,11 @@ export function parseCommand(args: string[]): Command | 'help' | 'version' {
       maxConcurrencyPerHost: readCount('--per-host', values['per-host']),
       rateLimit: values.rate === undefined ? undefined : readRate(values.rate),
       timeout: values.timeout === undefined ? undefined : readTimeout(values.timeout),
-      retry: readCount('--retry', values.retry),
+      // As in curl, asking for retries is asking for them with whatever method is in use.
+      retry: {
+        limit: readCount('--retry', values.retry) ?? 0,
+        methods: [method ?? (data.length > 0 ? 'POST' : 'GET')],
+      },
       maxRedirects: readCount('--max-redirects', values['max-redirects']),
       http2: values.http2,
       headers,

@@ -86,9 +86,9 @@ export class Entries implements AsyncIterable<Entry> {
       try {
         for await (const chunk of open() as AsyncIterable<Buffer>) {
           this.bytesRead += chunk.length;
-          yield* this.entriesOf(splitter.split(chunk));
+          yield* this.entriesOf(splitter.split(chunk), name);
         }
-        yield* this.entriesOf(splitter.split());
+        yield* this.entriesOf(splitter.split(), name);
       } catch (error) {
         yield { url: name, problem: `the list cannot be read: ${(error as Error).message}` };
       }
@@ -96,9 +96,12 @@ export class Entries implements AsyncIterable<Entry> {
     this.exhausted = true;
   }
 
-  private entriesOf(lines: Line[]): Entry[] {
+  private entriesOf(lines: Line[], list: string): Entry[] {
     const entries = lines.map(entryOfLine).filter((entry) => entry !== undefined);
     this.found += entries.length;
-    return entries;
+    if (this.lists.length === 1) return entries;
+    return entries.map((entry) =>
+      entry.problem ? { ...entry, problem: `in ${list}, ${entry.problem}` } : entry,
+    );
   }
 }

@@ -35,10 +35,13 @@ async function run(command: Command): Promise<number> {
 
   for await (const report of fetcher.reports(entries, stop.signal)) {
     if (stopped?.quietly) break;
+    // After Ctrl-C, what had only been read ahead is treated like the rest of the list.
+    if (report.error?.code === 'CANCELLED' && report.stats.attempts === 0) continue;
     tally.add(report);
     await display.show(report);
   }
   display.finish();
+  if (tally.done === 0 && !stopped) stderr.write('multiclient: the input holds no URLs\n');
   if (stopped ? !stopped.quietly : stderr.isTTY) {
     stderr.write(`\n${tally.summary(performance.now() - startedAt, painterFor(stderr))}\n`);
   }

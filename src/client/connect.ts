@@ -71,7 +71,7 @@ export async function openRawConnection(
     socket = await dial.run('raw');
     socket.on('error', ignore).once('close', unwatch);
     if (stopped) throw stopped;
-    return new SocketConnection(socket, maxLineLength, toError);
+    return new SocketConnection(socket, maxLineLength, settings.stallTimeout, toError);
   } catch (error) {
     socket?.destroy();
     unwatch();

@@ -1,8 +1,9 @@
 import { Writable } from 'node:stream';
-import { isTagged } from '../model/checks.js';
+import { isTagged, refuse } from '../model/checks.js';
 import type { RequestError } from '../model/errors.js';
 import type { RequestOptions } from '../model/options.js';
 import type { ResponseHead } from '../model/response.js';
+import type { Settings } from '../model/settings.js';
 import type { Engine } from '../transfer/engine.js';
 
 const NO_BODY = new Set([204, 205, 304]);
@@ -23,6 +24,7 @@ export function fetchWith(
     if ((body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
       throw new TypeError(`A ${verb} request cannot have a body`);
     }
+    if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);
     let stream: ReadableStreamDefaultController<Uint8Array> | undefined;
 
     const sink = (head: ResponseHead): Writable => {
@@ -43,7 +45,10 @@ export function fetchWith(
         new ByteLengthQueuingStrategy({ highWaterMark: BUFFERED_BYTES }),
       );
       const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
-      resolve(toResponse(head, hasBody ? source : null, handle.work!.stats.redirects > 0));
+      const { stats, cookiesStored } = handle.work!;
+      const response = toResponse(head, hasBody ? source : null, stats.redirects > 0);
+      // The caller's next request may follow at once, and must find this response's cookies in the jar.
+      resolve(cookiesStored?.then(() => response) ?? response);
       return new Writable({
         write(chunk: Buffer, _encoding, callback) {
           if (!hasBody || !stream) return callback();
@@ -56,26 +61,23 @@ export function fetchWith(
     };
 
     const options: RequestOptions = { method: verb, sink, failOnStatus: false };
-    if (headers) options.headers = new Headers(headers);
+    if (headers) options.headers = headers as RequestOptions['headers'];
     if ((body ?? undefined) !== undefined) options.body = body as RequestOptions['body'];
     if (signal) options.signal = signal;
-    // Only a Request can say `redirect: 'error'`, and as in fetch the headers of `init` replace its own.
-    const target =
-      request && !headers && !signal && redirect === undefined
-        ? request
-        : request || mode === 'error'
-          ? new Request(
-              isTagged<Request>(input, 'Request') ? input : new URL(input, engine.defaults.baseUrl),
-              {
-                redirect: mode,
-                headers: headers ? [] : undefined,
-                signal: signal ? null : undefined,
-              },
-            )
-          : input;
     if (mode === 'manual') options.maxRedirects = 0;
+    // As in fetch, what `init` gives takes the place of a Request's own, and is not merged with it.
+    const replaced = {
+      redirect: mode,
+      headers: headers && [],
+      signal: signal === undefined ? undefined : null,
+    };
+    const target =
+      request && (headers || signal !== undefined || redirect) ? new Request(request, replaced) : input;
+    const settings = Object.assign(Object.create(engine.defaults) as Settings, {
+      refuseRedirects: mode === 'error',
+    });
 
-    const handle = engine.submit(target, options);
+    const handle = engine.submit(target, options, { batch: { options: {}, settings } })!;
     handle.promise.then(
       () => stream?.close(),
       (error: RequestError) => {

@@ -18,6 +18,9 @@ import type { RawConnection } from './raw-connection.js';
 /** The window of `each` when there is no `maxConcurrency` to derive it from. */
 const UNLIMITED_WINDOW = 1024;
 
+/** An array as long as `List`, so that a literal list's outcomes can be destructured. */
+type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
+
 /**
  * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
  * or `cancel` event, and its handle's promise agrees.
@@ -90,21 +93,21 @@ export class MultiClient<Context = unknown>
   }
 
   /** The results, in input order. The first failure rejects, and cancels the rest of this batch. */
-  all<C extends Context = Context>(
-    inputs: Iterable<RequestInput<C>>,
+  all<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
+    inputs: List & Iterable<RequestInput<C>>,
     options?: RequestOptions<C>,
-  ): Promise<Result<C>[]> {
-    return gather(this.#batch(options), inputs, () => true) as Promise<Result<C>[]>;
+  ): Promise<OnePer<List, Result<C>>> {
+    return gather(this.#batch(options), inputs, () => true) as Promise<OnePer<List, Result<C>>>;
   }
 
   /** The outcomes, in input order. Only an input with `required: true` fails the batch, as in `all`. */
-  allSettled<C extends Context = Context>(
-    inputs: Iterable<RequestInput<C>>,
+  allSettled<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
+    inputs: List & Iterable<RequestInput<C>>,
     options?: RequestOptions<C>,
-  ): Promise<Outcome<C>[]> {
+  ): Promise<OnePer<List, Outcome<C>>> {
     const allRequired = options?.required === true;
     const isRequired = ({ request }: Outcome): boolean => request.required ?? allRequired;
-    return gather(this.#batch(options), inputs, isRequired) as Promise<Outcome<C>[]>;
+    return gather(this.#batch(options), inputs, isRequired) as Promise<OnePer<List, Outcome<C>>>;
   }
 
   /**
@@ -170,7 +173,7 @@ export class MultiClient<Context = unknown>
     return this.#engine.roster.toArray() as Handle[] as Handle<Context>[];
   }
 
-  /** Starts no more requests until `resume()`. Running ones go on. Does nothing once the client is closing. */
+  /** Gives out no more slots until `resume()`. Requests that have one go on. Does nothing once the client is closing. */
   pause(): void {
     if (!this.#engine.closed) this.#engine.scheduler.configure({ paused: true });
   }

@@ -24,7 +24,8 @@ export function openBatch(engine: Engine, options: object | undefined, closing: 
   const signals = settings.signal ? [closing, settings.signal] : [closing];
 
   return {
-    submit: (input, collector) => engine.submit(input, undefined, { collector, batch, fault })!,
+    submit: (input, collector, paced) => engine.submit(input, undefined, { collector, batch, fault, paced })!,
+    isQueueFull: () => engine.isQueueFull,
     obstacle() {
       const found = fault ?? (engine.closed ? CLOSED : settings.signal && abortOf(settings));
       if (!found) return undefined;

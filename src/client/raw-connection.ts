@@ -16,7 +16,7 @@ export interface RawConnection extends AsyncDisposable {
    * Gives undefined at the end, and fails with `RESPONSE_TOO_LARGE` past `maxLineLength`.
    */
   readLine(separator?: string): Promise<string | undefined>;
-  /** Sends what is still buffered, then closes. Pending reads see the end. */
+  /** Sends what is still buffered, unless the peer stalls for `stallTimeout`, then closes. Pending reads see the end. */
   close(): Promise<void>;
 }
 
@@ -25,15 +25,17 @@ const WAKING_EVENTS = ['readable', 'end', 'close'];
 export class SocketConnection implements RawConnection {
   readonly #socket: Socket;
   readonly #maxLineLength: number;
+  readonly #stallTimeout: number;
   readonly #toError: (fault: Fault) => Error;
   #unread: Buffer = EMPTY_BODY;
   /** Reads take turns, in the order they were asked for. */
   #turn: Promise<unknown> = Promise.resolve();
   #closing = false;
 
-  constructor(socket: Socket, maxLineLength: number, toError: (fault: Fault) => Error) {
+  constructor(socket: Socket, maxLineLength: number, stallTimeout: number, toError: (fault: Fault) => Error) {
     this.#socket = socket;
     this.#maxLineLength = maxLineLength;
+    this.#stallTimeout = stallTimeout;
     this.#toError = toError;
   }
 
@@ -87,6 +89,11 @@ export class SocketConnection implements RawConnection {
     this.#closing = true;
     if (socket.closed) return;
     const closed = new Promise((resolve) => socket.once('close', resolve));
+    if (this.#stallTimeout < 2 ** 31) {
+      socket.setTimeout(this.#stallTimeout, () =>
+        socket.destroy(new Failure('STALL_TIMEOUT', 'the peer stopped reading (stallTimeout)')),
+      );
+    }
     socket.destroySoon();
     await closed;
   }
@@ -110,11 +117,15 @@ export class SocketConnection implements RawConnection {
   /** Reads until `size` bytes are unread. False if the end came first. */
   async #fill(size: number): Promise<boolean> {
     const socket = this.#socket;
+    if (socket.readableEncoding)
+      throw new TypeError('read and readLine cannot be used after socket.setEncoding');
     const chunks = [this.#unread];
     let length = this.#unread.length;
     try {
       while (length < size) {
-        const chunk = socket.read() as Buffer | null;
+        // The last byte is taken only when it is needed. Once it is gone the socket may end, and take nothing back.
+        const spare = Math.min(socket.readableLength - 1, socket.readableHighWaterMark);
+        const chunk = socket.read(spare > 0 ? spare : undefined) as Buffer | null;
         if (chunk) length += chunks[chunks.push(chunk) - 1]!.length;
         else if (socket.readableEnded || (socket.destroyed && this.#closing)) return false;
         else if (socket.destroyed) throw this.#lost();
@@ -127,7 +138,8 @@ export class SocketConnection implements RawConnection {
   }
 
   #lost(error?: Error | null): Error {
-    const cause = this.#socket.errored ?? error ?? new Error('it is closed');
+    const cause =
+      this.#socket.errored ?? error ?? new Error(this.#closing ? 'close() was called' : 'the peer closed it');
     return this.#toError(Failure.from(cause, 'CONNECTION_LOST', 'the connection was lost'));
   }
 }

@@ -16,26 +16,36 @@ export function gather(
     const members: Member[] = [];
     let collected = 0;
     let failed = false;
+    let complete = false;
 
     const fail = (error: unknown): void => {
       failed = true;
       reject(error);
       for (const member of members) member.cancel(error);
     };
+    const settle = (): void => {
+      if (complete && collected === members.length) resolve(members.map((member) => member.outcome!));
+    };
     const collector: Collector = {
       running: 0,
       collect(outcome) {
         if (failed) return;
         if (outcome.error && isFatal(outcome)) fail(outcome.error);
-        else if (++collected === members.length) resolve(members.map((member) => member.outcome!));
+        else collected++;
+        settle();
       },
     };
 
     try {
-      for (const input of inputs) members.push(batch.submit(input, collector));
+      // A generator's own code may end requests of this batch while it is still being read.
+      for (const input of inputs) {
+        if (failed) return;
+        members.push(batch.submit(input, collector, false));
+      }
     } catch (error) {
       fail(error);
     }
-    if (members.length === 0) resolve([]);
+    complete = true;
+    settle();
   });
 }

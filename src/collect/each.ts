@@ -42,7 +42,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   private untaken = 0;
   /** To be thrown once the line is empty. */
   private failure: { error: unknown } | undefined;
-  private unwatch = ignore;
+  private unwatch: (() => void) | undefined;
 
   constructor(batch: Batch, inputs: unknown, ordered: boolean, window: () => number) {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator) && !isAsync(inputs)) {
@@ -91,7 +91,6 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     const { inputs } = this;
     this.started = true;
     this.source = isAsync(inputs) ? inputs[Symbol.asyncIterator]() : inputs[Symbol.iterator]();
-    this.unwatch = this.batch.watch(() => this.update());
   }
 
   /** The one place where anything moves: outcomes to readers, then inputs into the room that this made. */
@@ -102,10 +101,17 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
       readers.shift()!.resolve({ done: false, value: line.shift()!.outcome! });
     }
     this.pull();
+    this.watchWhile(this.source !== undefined && readers.size > 0 && this.unfinished.size === 0);
     if (this.source || this.untaken > 0 || readers.size === 0) return;
     if (this.failure) readers.shift()!.reject(this.failure.error);
     this.failure = undefined;
     for (const reader of readers.drain()) reader.resolve(DONE);
+  }
+
+  /** Only while a reader waits for the source alone, so that the client does not keep an abandoned iterator. */
+  private watchWhile(needed: boolean): void {
+    if (!needed) this.unwatch?.();
+    this.unwatch = needed ? (this.unwatch ?? this.batch.watch(() => this.update())) : undefined;
   }
 
   private pull(): void {
@@ -116,6 +122,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
       this.leaveSource().catch(ignore);
     }
     while (this.source && !this.pulling && this.untaken < this.window()) {
+      // With none of its own outstanding, nothing would wake it when there is room.
+      if (this.unfinished.size > 0 && this.batch.isQueueFull()) break;
       this.pulling = true;
       try {
         const step = this.source.next();
@@ -140,8 +148,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   private accept(step: IteratorResult<unknown>): void {
     this.pulling = false;
     if (!this.source) return;
-    if (step.done) return this.forgetSource();
-    const member = this.batch.submit(step.value, this);
+    if (step.done) return (this.source = undefined);
+    const member = this.batch.submit(step.value, this, true);
     this.untaken++;
     this.unfinished.add(member);
     if (this.ordered) this.line.push(member);
@@ -151,7 +159,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   private onSourceError(error: unknown): void {
     this.pulling = false;
     if (!this.source) return;
-    this.forgetSource();
+    this.source = undefined;
     this.failure = { error };
     for (const member of this.line.drain()) if (!this.unfinished.has(member)) this.line.push(member);
     this.untaken = this.line.size;
@@ -166,13 +174,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
 
   private async leaveSource(): Promise<void> {
     const { source } = this;
-    this.forgetSource();
-    await source?.return?.();
-  }
-
-  private forgetSource(): void {
     this.source = undefined;
-    this.unwatch();
+    await source?.return?.();
   }
 }
 

@@ -66,6 +66,7 @@ export function checkArray(name: string, value: unknown): unknown[] {
 }
 
 export function checkObject(name: string, value: unknown): Record<string, unknown> {
+  if (value instanceof Promise) throw new TypeError(`${name} is a promise; await it first`);
   return typeof value === 'object' && value !== null && !Array.isArray(value)
     ? (value as Record<string, unknown>)
     : refuse(name, 'an object', value);

@@ -1,4 +1,4 @@
-export interface Linked<T> {
+interface Linked<T> {
   older: T | undefined;
   newer: T | undefined;
 }

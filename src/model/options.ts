@@ -50,8 +50,6 @@ export type BodyData =
   | ReadableStream<Uint8Array | string>
   | AsyncIterable<Uint8Array | string>;
 
-type QueryValue = string | number | boolean | bigint | null | undefined;
-
 /** Options that a request may carry and a client may give as defaults. Times are milliseconds. */
 export interface SharedOptions<Context = unknown> {
   /** For one attempt, from its start to its last byte, redirects included. Default 0: none. */
@@ -103,12 +101,11 @@ export interface SharedOptions<Context = unknown> {
 export interface RequestOptions<Context = unknown> extends SharedOptions<Context> {
   /** Default GET, or POST with `body` or `json`. */
   method?: string | undefined;
-  /** Appended to the URL's own query. An array repeats its name; `undefined` and `null` are left out. */
-  query?:
-    | string
-    | Readonly<Record<string, QueryValue | readonly QueryValue[]>>
-    | Iterable<readonly [string, QueryValue]>
-    | undefined;
+  /**
+   * Text, pairs or an object, appended to the URL's own query. Values are strings, numbers or booleans.
+   * An array repeats its name, and `undefined` and `null` are left out.
+   */
+  query?: string | object | undefined;
   /** A value to send as JSON. */
   json?: unknown;
   /** The data to send, or a function that returns it afresh each time it must be sent. */

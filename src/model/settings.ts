@@ -51,6 +51,8 @@ export interface Settings {
   saveTo: string | undefined;
   /** A WHATWG Request given as input. Its signal follows the caller's only while the Request is alive. */
   fetchRequest: Request | undefined;
+  /** The Fetch standard's `redirect: 'error'`. */
+  refuseRedirects: boolean;
 }
 
 export type Reader = (settings: Settings, value: unknown) => void;
@@ -84,6 +86,7 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
     sink: undefined,
     saveTo: undefined,
     fetchRequest: undefined,
+    refuseRedirects: false,
   };
 }
 

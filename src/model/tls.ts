@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { ConnectionOptions } from 'node:tls';
-import { checkBoolean, checkFields, checkFunction } from './checks.js';
+import { checkBoolean, checkFields, checkFunction, refuse } from './checks.js';
 
 const NAMES = [
   'allowPartialTrustChain',
@@ -45,6 +45,12 @@ export function readTls(value: unknown): TlsSettings | undefined {
   }
   if (Object.keys(options).length === 0) return undefined;
   if ('rejectUnauthorized' in options) checkBoolean('tls.rejectUnauthorized', options.rejectUnauthorized);
+  if ('servername' in options && typeof options.servername !== 'string')
+    refuse('tls.servername', 'a string', options.servername);
+  // Without showing the value, as the other checks and Node.js's own would.
+  for (const name of ['passphrase', 'key', 'pfx']) {
+    if (typeof options[name] === 'number') throw new TypeError(`tls.${name} must not be a number`);
+  }
   if ('checkServerIdentity' in options) checkFunction('tls.checkServerIdentity', options.checkServerIdentity);
   return {
     options,

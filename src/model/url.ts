@@ -111,10 +111,17 @@ export function authorizationOf({ username, password }: URL): string | undefined
 /** A URL as messages and the debug log may show it: no user info, query or control codes. Takes any text. */
 export function printableUrl(text: string): string {
   const valid = /^https?:\/\//i.test(text) && URL.canParse(text);
-  // In text that did not parse, a password may hold any delimiter, so all before the last @ goes.
-  const bare = valid ? hrefOf(new URL(text)) : text.replace(/^([a-z][\w+.-]*:\/\/)?.*@/is, '$1');
+  const bare = valid ? hrefOf(new URL(text)) : withoutUserInfo(text);
   const shown = bare.replace(/[?#].*/s, '').replaceAll(/\p{Cc}/gu, '\ufffd');
   return shown.length > 300 ? `${shown.slice(0, 300)}…` : shown;
+}
+
+/** In text that is no http URL, a password may hold any delimiter, and a query may hold an @. */
+function withoutUserInfo(text: string): string {
+  const at = text.lastIndexOf('@');
+  if (at < 0 || /^\/(?!\/)/.test(text)) return text;
+  const scheme = /^[a-z][\w+.-]*:\/\//i.exec(text)?.[0] ?? '';
+  return scheme + (/[?#]/.test(text.slice(0, at)) ? '…' : text.slice(at + 1));
 }
 
 /** The `query` option as text to append to a URL's own query. */

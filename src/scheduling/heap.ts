@@ -1,5 +1,5 @@
 /** An item remembers its place, so that removing it takes no search. -1: in no heap. */
-export interface HeapItem {
+interface HeapItem {
   heapIndex: number;
 }
 

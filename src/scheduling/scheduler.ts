@@ -4,13 +4,13 @@ import { Heap } from './heap.js';
 import { type Job, Lane, precedes } from './lane.js';
 import { RateWindow } from './rate-window.js';
 
-export interface Limits {
+interface Limits {
   concurrency: number;
   concurrencyPerHost: number;
   paused: boolean;
 }
 
-export interface Rates {
+interface Rates {
   readonly rateLimit?: RateLimit | undefined;
   readonly rateLimitPerHost?: RateLimit | undefined;
 }

@@ -46,6 +46,8 @@ const MOST_RESENDS = 3;
 export class Attempt implements ExchangeListener, Receiver {
   /** The latest exchange's, once its head has arrived. */
   response: ReceivedResponse | undefined = undefined;
+  /** Settles once the jar has that response's cookies, if it set any. */
+  cookiesStored: Promise<Failure | undefined> | undefined = undefined;
   readonly watchdog: Watchdog;
   private readonly services: Services;
   private readonly owner: AttemptOwner;
@@ -53,7 +55,6 @@ export class Attempt implements ExchangeListener, Receiver {
   private exchange: Exchange | undefined = undefined;
   /** Undefined while there is a response whose body is being skipped. */
   private destination: Destination | undefined = undefined;
-  private cookiesStored: Promise<Failure | undefined> | undefined = undefined;
   private redirects = 0;
   private resends = 0;
   private over = false;
@@ -246,9 +247,10 @@ export class Attempt implements ExchangeListener, Receiver {
 
   private follow(response: ReceivedResponse): void {
     const { ticket, stats } = this.owner;
-    const { maxRedirects } = ticket.settings;
+    const { maxRedirects, refuseRedirects } = ticket.settings;
     let hop: Hop;
     try {
+      if (refuseRedirects) throw new Failure('TOO_MANY_REDIRECTS', "a redirect came (redirect: 'error')");
       if (this.redirects >= maxRedirects) {
         throw new Failure('TOO_MANY_REDIRECTS', `more than ${maxRedirects} redirects (maxRedirects)`);
       }

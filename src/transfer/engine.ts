@@ -11,7 +11,7 @@ import { hostOf, printableUrl } from '../model/url.js';
 import { SystemClock } from '../scheduling/clock.js';
 import { Scheduler } from '../scheduling/scheduler.js';
 import { Pool } from '../transport/pool.js';
-import { methodOf, type Plan, presentRequest, readRequest } from './read-request.js';
+import { methodOf, type Plan, presentInBatch, presentRequest, readRequest } from './read-request.js';
 import { type Emitter, Reporter, requestError } from './reporter.js';
 import { unwatchSignal, watchSignal } from './signals.js';
 import { type Collector, Ticket, type TicketOwner } from './ticket.js';
@@ -21,11 +21,13 @@ type Request = Ticket<Transfer>;
 
 /** How a batch or a pull queue submits, where that differs from `request()`. */
 export interface Submission {
-  readonly collector: Collector;
+  readonly collector?: Collector | undefined;
   /** A batch's options, as given and as read. They stand between the client's and the input's own. */
-  readonly batch?: { readonly options: object; readonly settings: Settings } | undefined;
+  readonly batch?: { readonly options: RequestOptions; readonly settings: Settings } | undefined;
   /** Fails the request with this. */
   readonly fault?: Fault | undefined;
+  /** The submitter waits for room in the queue by itself, so `maxQueued` need not refuse it. */
+  readonly paced?: boolean | undefined;
   /** Gives no ticket to a request that would have to wait. */
   readonly onlyIfRoom?: boolean | undefined;
 }
@@ -47,14 +49,22 @@ export class Engine implements TicketOwner, TransferOwner {
   private readonly byKey = new Map<unknown, Request>();
   private submitted = 0;
   /** Requests that have ended, and whose events are yet to come. */
-  private unannounced = 0;
+  private readonly unannounced = new Set<Ticket>();
+  private announcing: NodeJS.Immediate | undefined;
   private idleWaiters: (() => void)[] = [];
   private idleDue = false;
+  /** Whether a request has come, before closing, since the last `idle` event. */
+  private wasBusy = false;
 
   constructor(settings: ClientSettings, defaults: Settings, emitter: Emitter) {
     this.settings = settings;
     this.defaults = defaults;
     this.pool = new Pool(settings);
+    try {
+      if (defaults.tls) this.pool.tlsConnectors.get(defaults.tls, settings.http2 ? 'http2' : 'http1');
+    } catch (cause) {
+      throw new TypeError(messageOf(cause), { cause });
+    }
     this.reporter = new Reporter(emitter, settings.debug);
     this.scheduler = new Scheduler(this.clock, settings, (ticket, now) => {
       (ticket.work ??= new Transfer(this, ticket, now)).run(now);
@@ -63,6 +73,14 @@ export class Engine implements TicketOwner, TransferOwner {
 
   get queued(): number {
     return this.roster.size - this.running;
+  }
+
+  get isQueueFull(): boolean {
+    return this.queued >= this.settings.maxQueued;
+  }
+
+  isAnnounced(ticket: Ticket): boolean {
+    return !this.unannounced.has(ticket);
   }
 
   /** Neither throws nor emits. */
@@ -74,9 +92,7 @@ export class Engine implements TicketOwner, TransferOwner {
     let plan: Plan | undefined;
     let fault = how?.fault ?? (this.closed ? CLOSED : undefined);
     try {
-      // In a batch, the caller's own object keeps its identity though there are options.
-      const isUrl = typeof input === 'string' || input instanceof URL;
-      given = presentRequest(input, options ?? (isUrl ? how?.batch?.options : undefined));
+      given = how?.batch ? presentInBatch(input, options, how.batch.options) : presentRequest(input, options);
       plan = readRequest(input, options, base, this.settings.dispatcher !== undefined);
     } catch (error) {
       fault ??= { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
@@ -90,7 +106,8 @@ export class Engine implements TicketOwner, TransferOwner {
 
     const ticket: Request = new Ticket(this, given, plan, ++this.submitted, this.clock.now(), how?.collector);
     this.roster.add(ticket);
-    fault ??= this.admit(ticket, host);
+    this.wasBusy ||= !this.closed;
+    fault ??= this.admit(ticket, host, how?.paced ? Infinity : this.settings.maxQueued);
     if (fault) this.endQuietly(ticket, fault);
     return ticket;
   }
@@ -117,10 +134,10 @@ export class Engine implements TicketOwner, TransferOwner {
   }
 
   private get isIdle(): boolean {
-    return this.roster.size === 0 && this.unannounced === 0;
+    return this.roster.size === 0 && this.unannounced.size === 0;
   }
 
-  private admit(ticket: Request, host: string): Fault | undefined {
+  private admit(ticket: Request, host: string, maxQueued: number): Fault | undefined {
     const { settings } = ticket;
     const { replaces } = settings;
     if (replaces !== undefined) {
@@ -129,9 +146,9 @@ export class Engine implements TicketOwner, TransferOwner {
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
       this.byKey.set(replaces, ticket);
     }
-    const { maxQueued } = this.settings;
     // A slot may have come free in the listener that we are called from; what waits gets it first.
-    if (this.queued > maxQueued && !this.scheduler.hasRoom(host) && this.queued > maxQueued) {
+    if (this.queued > maxQueued) this.scheduler.fill();
+    if (this.queued > maxQueued && !this.scheduler.hasRoom(host)) {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
     }
     if (settings.signal || settings.fetchRequest) {
@@ -146,14 +163,19 @@ export class Engine implements TicketOwner, TransferOwner {
 
   /** Ends a request from inside `request()`, which must return before anything is emitted. */
   private endQuietly(ticket: Request, fault: Fault): void {
-    this.unannounced++;
-    // Queued before the ticket's promise can be settled, so that the event comes first here as it does elsewhere.
-    this.clock.defer(() => {
-      this.unannounced--;
-      this.announce(ticket, ticket.outcome!);
-    });
+    // Not a microtask: a listener that submits again on each refusal would then starve timers and I/O.
+    this.unannounced.add(ticket);
+    if (!this.announcing) this.announcing = setImmediate(() => this.announceQuietEnds());
     this.end(ticket, undefined, fault);
     this.scheduler.fill();
+  }
+
+  private announceQuietEnds(): void {
+    this.announcing = undefined;
+    for (const ticket of Array.from(this.unannounced)) {
+      this.unannounced.delete(ticket);
+      this.announce(ticket, ticket.outcome!);
+    }
   }
 
   /** Returns undefined if the request had ended already. */
@@ -203,7 +225,10 @@ export class Engine implements TicketOwner, TransferOwner {
     this.idleDue = true;
     this.clock.defer(() => {
       this.idleDue = false;
-      if (this.isIdle) reporter.emit('idle', undefined);
+      if (this.isIdle && this.wasBusy) {
+        this.wasBusy = false;
+        reporter.emit('idle', undefined);
+      }
       if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
     });
   }

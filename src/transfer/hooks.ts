@@ -12,8 +12,8 @@ export async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderM
     const stored = await jar.getCookieString(hop.target.href);
     if (!stored) return headers;
     // Cookies from a server hold one character per byte and go back so. Wider text was put in by the caller.
-    const encoded = stored.replaceAll(/[^;]*[\u0100-\uffff][^;]*/g, (text) =>
-      Buffer.from(text).toString('latin1'),
+    const encoded = stored.replaceAll(/[^;]+/g, (pair) =>
+      /[\u0100-\uffff]/.test(pair) ? Buffer.from(pair).toString('latin1') : pair,
     );
     return { ...headers, ...readHeaders({ cookie: [headers.cookie ?? [], encoded].flat().join('; ') }) };
   } catch (error) {

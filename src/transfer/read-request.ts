@@ -63,6 +63,9 @@ export function readRequest(input: unknown, options: unknown, base: Settings, ha
 export function readBatchSettings(options: unknown, base: Settings, hasDispatcher: boolean): Settings {
   const settings = applyOptions(base, base, options, false);
   checkSettings(settings, hasDispatcher);
+  // The requests of the batch would overwrite or cancel one another.
+  const single = (['saveTo', 'replaces'] as const).find((name) => settings[name] !== undefined);
+  if (single) throw new TypeError(`${single} belongs to one request, not to a batch`);
   return settings;
 }
 
@@ -74,12 +77,21 @@ export function presentRequest(input: unknown, options: unknown): string | objec
   return isTagged<Request>(input, 'Request') ? { url: input.url, ...options } : { ...input, ...options };
 }
 
+/** In a batch, the caller's own object keeps its identity, unless it needs the batch's context. */
+export function presentInBatch(input: unknown, options: unknown, batch: RequestOptions): string | object {
+  if (typeof input === 'string' || input instanceof URL)
+    return presentRequest(input, { ...batch, ...(options as object) });
+  const { context } = batch;
+  const lacksContext = context !== undefined && (input as RequestOptions | null)?.context === undefined;
+  return presentRequest(input, lacksContext ? { context } : options);
+}
+
 export function methodOf(settings: Settings): string {
   return settings.method ?? (settings.upload ? 'POST' : 'GET');
 }
 
 function applyOptions(current: Settings, base: Settings, given: unknown, withUrl: boolean): Settings {
-  const options = checkObject('options', given);
+  const options = withGetters(checkObject('options', given));
   let settings = current;
   for (const name in options) {
     if (name === 'context' || (withUrl && name === 'url')) continue;
@@ -94,12 +106,20 @@ function applyOptions(current: Settings, base: Settings, given: unknown, withUrl
   return settings;
 }
 
+/** A class's getters are not enumerable, and would otherwise be passed over without a word. */
+function withGetters(options: Record<string, unknown>): Record<string, unknown> {
+  if (Object.getPrototypeOf(options) === Object.prototype) return options;
+  const known = Array.from(READERS.keys(), (name) => [name, options[name]] as const);
+  return { ...options, ...Object.fromEntries(known) };
+}
+
 function fromRequest(request: Request, base: Settings): Settings {
   const { method, headers, redirect } = request;
   const settings = applyOptions(base, base, { method, headers }, false);
   settings.fetchRequest = request;
   settings.upload = requestUpload(request) ?? settings.upload;
-  if (redirect !== 'follow') settings.maxRedirects = 0;
+  if (redirect === 'manual') settings.maxRedirects = 0;
+  if (redirect === 'error') settings.refuseRedirects = true;
   return settings;
 }
 

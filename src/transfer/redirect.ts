@@ -20,7 +20,7 @@ const BODY_HEADERS = [
 /** Whether a response is to be followed, or refused, and not returned. */
 export function isRedirect({ status, headers }: ResponseHead, settings: Settings): boolean {
   if (status < 300 || !STATUSES.has(status) || !/[^ \t]/.test(headers.location ?? '')) return false;
-  return settings.maxRedirects > 0 || settings.fetchRequest?.redirect === 'error';
+  return settings.maxRedirects > 0 || settings.refuseRedirects;
 }
 
 /** The hop that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */

@@ -28,6 +28,8 @@ export interface Collector {
 export interface TicketOwner {
   running: number;
   cancel(ticket: Ticket, reason: unknown): boolean;
+  /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
+  isAnnounced(ticket: Ticket): boolean;
 }
 
 interface Deferred {
@@ -88,7 +90,7 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
         deferred.reject = reject;
       });
       this.deferred = deferred;
-      this.settlePromise();
+      if (this.outcome && this.owner.isAnnounced(this)) this.settlePromise();
     }
     return this.deferred.promise;
   }

@@ -61,6 +61,10 @@ export class Transfer implements Work, AttemptOwner {
     return this.attempt?.response;
   }
 
+  get cookiesStored(): Promise<unknown> | undefined {
+    return this.attempt?.cookiesStored;
+  }
+
   run(now: number): void {
     const { ticket, owner } = this;
     const waited = now - ticket.queuedAt;
@@ -170,7 +174,13 @@ export class Transfer implements Work, AttemptOwner {
     if (!policy || tries > policy.limit || !policy.methods.has(this.hop.method)) return undefined;
     if (this.output?.committed) return undefined;
     const failed: FailedAttempt = { request: ticket.request, attempt: tries };
-    if (failure) failed.error = requestError(ticket, failure, { ...this.stats }, response);
+    if (failure)
+      failed.error = requestError(
+        ticket,
+        failure,
+        { ...this.stats, totalTime: this.owner.clock.now() - this.startedAt },
+        response,
+      );
     else failed.response = response;
     const delay = retryDelay(policy, failed, failure?.transient ?? false);
     return delay === undefined ? undefined : { ...failed, delay };
