@@ -9,7 +9,8 @@ import { parseProxy } from '../src/model/proxy.js';
 import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/transfer/retry.js';
-import { InterimFilter } from '../src/transport/interim-filter.js';
+import { HeadFilter } from '../src/transport/head-filter.js';
+import { ORDINARY_HEAD, repairHead } from '../src/transport/repair-head.js';
 
 const RUNS = { seed: 1, numRuns: 3000 };
 
@@ -129,7 +130,7 @@ describe('given any input', () => {
       (heads, body, size) => {
         const final = `HTTP/1.1 200 OK\r\n\r\n${body}`;
         const bytes = Buffer.from(heads.join('') + final, 'latin1');
-        const filter = new InterimFilter(10_000);
+        const filter = new HeadFilter(10_000);
         let passed = '';
         filter.expect();
         for (let at = 0; at < bytes.length; at += size)
@@ -138,6 +139,23 @@ describe('given any input', () => {
       },
     );
     fc.assert(property, RUNS);
+  });
+
+  it('a repaired head has only well-formed lines, and an ordinary one comes out as it went in', () => {
+    checkBothWays(
+      textOf(
+        'a: b\r\n|a: b\r\n|content-length: 1\r\n|transfer-encoding: chunked\r\n|a|:| |\t|\r|\n|\0',
+        byte,
+      ),
+      (fields) => {
+        const [head] = /^.*?\n\r?\n/s.exec(`HTTP/1.1 200 OK\r\nx: y\r\n${fields}\r\n\r\n`);
+        const repaired = repairHead(head);
+        expect(repaired).to.match(/^HTTP\/1\.1 200 OK\r\n([!-9;-~]+:[ -~\x80-\xff]*\r\n)+\r\n$/);
+        if (!ORDINARY_HEAD.test(head)) return false;
+        expect(repaired.split('\r\n')).to.have.members(head.replaceAll('\t', ' ').split('\r\n'));
+        return true;
+      },
+    );
   });
 
   it("a form's names and values are read back by another parser as they were", async () => {

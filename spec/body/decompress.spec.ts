@@ -8,7 +8,11 @@ import { answer, echo, serve } from '../support/servers.js';
 
 const brotli = (data) =>
   zlib.brotliCompressSync(data, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 1 } });
+const inThreeParts = (encode) => (data) =>
+  Buffer.concat([data.subarray(0, 9), data.subarray(9, -9), data.subarray(-9)].map((part) => encode(part)));
 const ENCODINGS = [
+  ['gzip,none', inThreeParts(zlib.gzipSync)],
+  ['gzip', zlib.deflateSync],
   ['gzip', zlib.gzipSync],
   ['X-GZip', zlib.gzipSync],
   ['deflate', zlib.deflateSync],
@@ -58,7 +62,17 @@ describe('a compressed response', () => {
       await offer({ headers: { range: 'bytes=1-' } }),
     ]).to.deep.equal([undefined, undefined]);
     if (Number.parseInt(process.versions.node) >= 24) expect(await offer()).to.include('zstd');
-    if ((await offer()).includes('zstd')) await expectDecoding('zstd', zlib.zstdCompressSync);
+    if (!(await offer()).includes('zstd')) return;
+    await expectDecoding('zstd', zlib.zstdCompressSync);
+    await expectDecoding('zstd', inThreeParts(zlib.zstdCompressSync));
+  });
+
+  it('may be followed by padding, or be compressed as a transfer coding', async () => {
+    const padded = Buffer.concat([zlib.gzipSync(BODIES[2]), Buffer.alloc(200_000)]);
+    const transferred = answer(200, { 'transfer-encoding': 'gzip, chunked' }, zlib.gzipSync(BODIES[2]));
+    for (const { url } of [await serveEncoded('gzip', padded), await serve(transferred)]) {
+      expect((await newClient().request(url)).response.body.equals(BODIES[2])).to.equal(true);
+    }
   });
 
   it('is decoded whatever its status', async () => {

@@ -1,11 +1,11 @@
 import { expect } from 'chai';
-import { appendFileSync, writeFileSync } from 'node:fs';
+import { appendFileSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { Form } from '../../src/index.js';
 import { tempFolder } from '../support/child.js';
-import { fails, jsonOf, newClient, rejection } from '../support/client.js';
-import { echo, serve } from '../support/servers.js';
+import { fails, jsonOf, newClient, rejection, until } from '../support/client.js';
+import { echo, serve, serveSocket } from '../support/servers.js';
 
 /** Sends a body, and reads what arrived with Node.js's own multipart parser. */
 async function roundTrip(body, headers?) {
@@ -95,6 +95,22 @@ describe('a Form', () => {
     const path = file('log', 'a');
     const options = { body: new Form().addFile('file', path), beforeSend: () => appendFileSync(path, 'b') };
     await fails(newClient().request(site.url, options), 'BODY_FAILED', 'size changed');
+  });
+
+  it('closes its file when the upload is cancelled or refused', async () => {
+    const path = file('large', Buffer.alloc(2 ** 25));
+    const isOpen = () =>
+      readdirSync('/dev/fd').some(
+        (fd) => statSync(`/dev/fd/${fd}`, { throwIfNoEntry: false })?.ino === statSync(path).ino,
+      );
+    for (const ending of ['cancel', '413']) {
+      const site = await serveSocket((socket) => socket.pause());
+      const handle = newClient().request(site.url, { body: new Form().addFile('file', path) });
+      await until(() => isOpen() && site.sockets.size === 1);
+      if (ending === 'cancel') handle.cancel();
+      else [...site.sockets][0].write('HTTP/1.1 413 No\r\ncontent-length: 0\r\n\r\n');
+      await until(() => !isOpen());
+    }
   });
 
   it('refuses bad arguments at once', () => {

@@ -86,6 +86,16 @@ describe('saveTo', () => {
     }
   });
 
+  it('takes a 206 only if it is all that was asked for', async () => {
+    const { url } = await serve(part(0, 5));
+    await fails(newClient().request(url, { saveTo }), 'INVALID_RESPONSE', 'unasked');
+    const short = await serve(answer(206, { 'content-range': 'bytes 0-99/100' }, 'short'));
+    await fails(newClient().request(short.url, { saveTo }), 'CONNECTION_LOST');
+    expect(readdirSync(folder)).to.deep.equal([]);
+    await newClient().request(url, { saveTo, headers: { range: 'bytes=0-4' } });
+    expect(readFileSync(saveTo)).to.deep.equal(ORIGINAL.subarray(0, 5));
+  });
+
   it('fails with the path if that is in no folder, or is not a file', async () => {
     const { url } = await serve(whole);
     mkdirSync(saveTo);

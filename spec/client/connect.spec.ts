@@ -31,7 +31,7 @@ describe('a raw connection', () => {
   it("keeps a greeting that comes in one piece with the proxy's reply", async () => {
     const { url } = await serveSocket((socket) => socket.end('second\n'));
     const tunnel = await serveSocket((socket) =>
-      socket.once('data', () => socket.end('HTTP/1.1 200 OK\r\n\r\nfirst\nsecond\n')),
+      socket.once('data', () => socket.end('HTTP/1.1 100 Wait\r\n\r\nHTTP/1.0 200 OK\n\nfirst\nsecond\n')),
     );
     for (const proxy of [`socks5://${(await serveSocks({ early: 'first\n' })).host}`, tunnel.url]) {
       const connection = await newClient().connect(url, { proxy });

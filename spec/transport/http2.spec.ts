@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { constants } from 'node:http2';
+import { connect } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -16,6 +17,7 @@ import {
   ok,
   serveHttp2,
   serveSilence,
+  serveSocket,
   serveTls,
 } from '../support/servers.js';
 
@@ -150,6 +152,7 @@ describe('HTTP/2', () => {
 
   for (const [how, cut] of Object.entries({
     'a reset': ({ stream }) => stream.destroy(new Error('reset')),
+    'a reset without an error code': ({ stream }) => stream.destroy(),
     'a lost connection': (_request, site) => [...site.sockets][0].destroy(),
     'a destroyed session': ({ stream }) => stream.session.destroy(),
   })) {
@@ -203,6 +206,30 @@ describe('HTTP/2', () => {
       () => site.seen[0]?.stream.closed && site.sockets.size === 0 && client.connections.open === 0,
     );
     expect((await Promise.all([buffer(sink), handle]))[0].equals(body)).to.equal(true);
+  });
+
+  it('does not retry on a connection that has gone silent', async () => {
+    const site = await serveHttp2(ok);
+    const relay = await serveSocket(
+      (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
+      'https',
+    );
+    const client = newH2Client();
+    await client.request(relay.url);
+    for (const socket of relay.sockets) socket.unpipe();
+    const { stats } = await client.request(relay.url, { stallTimeout: 300, retry: { limit: 1, delay: 0 } });
+    expect(stats).to.include({ attempts: 2, reusedConnection: false });
+  });
+
+  it('sends an empty POST with its length, and a body whose source reuses its buffer', async () => {
+    async function* refilled() {
+      const bytes = Buffer.alloc(2);
+      for (const letter of 'abc') yield bytes.fill(letter);
+    }
+    const { url } = await serveHttp2(echo);
+    const empty = await jsonOf(newH2Client().request(url, { method: 'POST', headers: { te: 'gzip' } }));
+    expect(empty.headers['content-length']).to.equal('0');
+    expect((await jsonOf(newH2Client().request(url, { body: refilled() }))).body).to.equal('aabbcc');
   });
 
   it('gives an answer that comes before the upload is done', async () => {

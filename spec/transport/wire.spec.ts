@@ -66,6 +66,23 @@ describe('a response on the wire', () => {
     );
   });
 
+  for (const [what, text] of Object.entries({
+    'bare line feeds': 'HTTP/1.1 200 OK\na: b c\ncontent-length: 2\n\nok',
+    'a folded field': 'HTTP/1.1 200 OK\r\na: b\r\n\tc\r\ncontent-length: 2\r\n\r\nok',
+    'malformed fields':
+      '\r\nHTTP/1.1 200 OK\r\na : b\x01c\r\nno colon\r\nb c: d\r\ncontent-length: 2\t\r\n\r\nok',
+    'a repeated length': 'HTTP/1.1 200 OK\r\na: b c\r\ncontent-length: 2, 2\r\nContent-Length: 2\r\n\r\nok',
+    'a length beside chunks':
+      'HTTP/1.1 200 OK\r\na: b c\r\ncontent-length: 9\r\ntransfer-encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n',
+  })) {
+    it(`is read with ${what}, as curl reads it`, async () => {
+      const { url } = await serveRaw(text);
+      for (const { response } of await newClient({ maxConcurrency: 1 }).all([url, url])) {
+        expect([response.headers.a, response.text()]).to.deep.equal(['b c', 'ok']);
+      }
+    });
+  }
+
   it('may be HTTP/1.0, and end with its connection', async () => {
     const { url } = await serveRaw((socket) => socket.end('HTTP/1.0 200 OK\r\n\r\nall of it'));
     const { response } = await newClient().request(url);

@@ -9,23 +9,27 @@ interface Limits {
 
 export interface Coding {
   readonly name: string;
+  /** Whether the data may hold several frames, of which a decoder reads only one. */
+  readonly framed?: boolean;
   /** `start` is the first two bytes, or all there is. */
-  stream(start: Buffer, limits: Limits): Transform;
-  whole(data: Buffer, limits: Limits): Buffer;
+  stream(start: Buffer, limits: Limits): Transform & zlib.Zlib;
+  /** Undefined if the data has to be streamed. */
+  whole(data: Buffer, limits: Limits): Buffer | undefined;
 }
 
 interface Zstd {
-  createZstdDecompress(limits: Limits): Transform;
-  zstdDecompressSync(data: Buffer, limits: Limits): Buffer;
+  createZstdDecompress(limits: Limits): Transform & zlib.Zlib;
+  zstdDecompressSync(data: Buffer, options: Limits & { info: true }): { buffer: Buffer; engine: zlib.Zlib };
 }
 
 /** Each layer costs a decoder's memory, and no honest server stacks more. */
 const MOST_LAYERS = 5;
 
+/** Also reads zlib data, which some servers send under this name. */
 const gzip: Coding = {
   name: 'gzip',
-  stream: (_start, limits) => zlib.createGunzip(limits),
-  whole: (data, limits) => zlib.gunzipSync(data, limits),
+  stream: (_start, limits) => zlib.createUnzip(limits),
+  whole: (data, limits) => zlib.unzipSync(data, limits),
 };
 
 const deflate: Coding = {
@@ -49,7 +53,7 @@ export const ACCEPT_ENCODING = [...CODINGS.keys()].join(', ');
 export function codingsOf(contentEncoding: string): Coding[] | undefined {
   const names = contentEncoding.toLowerCase().match(/[^\s,]+/g) ?? [];
   const layers = names
-    .filter((name) => name !== 'identity')
+    .filter((name) => name !== 'identity' && name !== 'none')
     .map((name) => CODINGS.get(name.replace(/^x-/, '')));
   if (layers.length === 0 || !layers.every((coding) => coding !== undefined)) return undefined;
   if (layers.length <= MOST_LAYERS) return layers.toReversed();
@@ -63,14 +67,19 @@ function isWrapped(start: Buffer): boolean {
 
 /** Some versions of Node.js decode cut-off zstd data without an error. With those we do not offer it. */
 function zstd(): Coding[] {
-  const engine = zlib as unknown as Zstd;
+  const native = zlib as unknown as Zstd;
   if (!('zstdDecompressSync' in zlib)) return [];
   try {
     const cutOffFrame = Buffer.from('28b52ffd200529000061', 'hex');
-    engine.zstdDecompressSync(cutOffFrame, {});
+    native.zstdDecompressSync(cutOffFrame, { info: true });
     return [];
   } catch {
-    const stream: Coding['stream'] = (_start, limits) => engine.createZstdDecompress(limits);
-    return [{ name: 'zstd', stream, whole: (data, limits) => engine.zstdDecompressSync(data, limits) }];
+    const whole: Coding['whole'] = (data, limits) => {
+      const { buffer, engine } = native.zstdDecompressSync(data, { ...limits, info: true });
+      return engine.bytesWritten === data.length ? buffer : undefined;
+    };
+    return [
+      { name: 'zstd', framed: true, stream: (_start, limits) => native.createZstdDecompress(limits), whole },
+    ];
   }
 }

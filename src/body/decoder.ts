@@ -1,5 +1,7 @@
-import { PassThrough, type Readable } from 'node:stream';
+import { PassThrough, type Readable, type Transform } from 'node:stream';
+import type { Zlib } from 'node:zlib';
 import { codeOf, Failure, ignore } from '../model/errors.js';
+import { EMPTY_BODY } from '../model/response.js';
 import type { Coding } from './codings.js';
 import type { Destination, Receiver } from './destination.js';
 
@@ -16,7 +18,7 @@ export class Decoder implements Destination {
   /** What came in the first turn of the event loop, in case that is all of it. */
   private held: Buffer[] = [];
   private input: PassThrough | undefined;
-  private streams: Readable[] = [];
+  private readonly streams = new Set<Readable>();
   private over = false;
 
   constructor(codings: Coding[], next: Destination, receiver: Receiver) {
@@ -55,10 +57,10 @@ export class Decoder implements Destination {
   }
 
   private decodeSmall(): Buffer | undefined {
-    let body: Buffer = this.held.length === 1 ? this.held[0]! : Buffer.concat(this.held);
+    let body: Buffer | undefined = this.held.length === 1 ? this.held[0]! : Buffer.concat(this.held);
     if (body.length > SMALL_INPUT) return undefined;
     try {
-      for (const coding of this.codings) if (body.length > 0) body = coding.whole(body, SMALL_OUTPUT);
+      for (const coding of this.codings) if (body?.length) body = coding.whole(body, SMALL_OUTPUT);
       return body;
     } catch (error) {
       if (codeOf(error) === 'ERR_BUFFER_TOO_LARGE') return undefined;
@@ -68,7 +70,7 @@ export class Decoder implements Destination {
 
   private stream(): PassThrough {
     const input = (this.input = new PassThrough());
-    this.streams.push(input);
+    this.streams.add(input);
     for (const chunk of this.held.splice(0)) input.write(chunk);
     this.pump(input).catch((error: unknown) => this.fail(error));
     return input;
@@ -87,29 +89,23 @@ export class Decoder implements Destination {
   /** One layer. It reads its source to the end even past its own data, so that a cut-off outer layer shows. */
   private async *undo(coding: Coding, source: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     const iterator = source[Symbol.asyncIterator]();
-    let start = Buffer.alloc(0);
+    let start: Buffer = EMPTY_BODY;
     while (start.length < 2) {
       const next = await iterator.next();
       if (next.done) break;
       start = Buffer.concat([start, next.value]);
     }
-    if (start.length === 0 || this.over) return;
-
-    const decoder = coding.stream(start, STREAMING);
-    this.streams.push(decoder);
-    let proceed = ignore;
-    decoder.on('drain', () => proceed()).on('close', () => proceed());
-    const feed = async (): Promise<void> => {
-      for (let next: IteratorResult<Buffer> = { value: start }; !next.done; next = await iterator.next()) {
-        if (!decoder.destroyed && !decoder.write(next.value))
-          await new Promise<void>((resolve) => (proceed = resolve));
-      }
-      decoder.end();
-    };
-    const fed = feed();
-    fed.catch((error: Error) => decoder.destroy(error));
-    yield* decoder;
-    await fed;
+    while (start.length > 0 && !this.over) {
+      const decoder = coding.stream(start, STREAMING).on('error', ignore);
+      this.streams.add(decoder);
+      const fed = feed(decoder, start, iterator);
+      fed.catch((error: Error) => decoder.destroy(error));
+      yield* decoder;
+      this.streams.delete(decoder);
+      const unused = await fed;
+      start = coding.framed ? unused : EMPTY_BODY;
+    }
+    while (!(await iterator.next()).done);
   }
 
   private finish(): void {
@@ -125,4 +121,24 @@ export class Decoder implements Destination {
       Failure.from(error, 'DECODE_FAILED', `the body is not valid ${names} (decompress)`),
     );
   }
+}
+
+/** Writes to a decoder until its data or the source ends, and returns what it left of the last chunk. */
+async function feed(
+  decoder: Transform & Zlib,
+  start: Buffer,
+  source: AsyncIterator<Buffer>,
+): Promise<Buffer> {
+  let given = 0;
+  let proceed = ignore;
+  // A decoder that fails never calls back for the write that it failed on.
+  decoder.on('close', () => proceed());
+  for (let next: IteratorResult<Buffer> = { value: start }; !next.done; next = await source.next()) {
+    const chunk = next.value;
+    given += chunk.length;
+    await new Promise<unknown>((resolve) => decoder.write(chunk, (proceed = () => resolve(undefined))));
+    if (decoder.bytesWritten < given) return chunk.subarray(decoder.bytesWritten - given);
+  }
+  decoder.end();
+  return EMPTY_BODY;
 }

@@ -15,13 +15,16 @@ interface Version {
 export class Download implements Output {
   readonly committed = false;
   private readonly path: string;
-  private readonly mayResume: boolean;
+  /** A GET without a range of the caller's. Only that can be resumed. */
+  private readonly wantsWhole: boolean;
   private file: PartialFile | undefined;
   private version: Version | undefined;
+  /** The size that a 206 says the finished file has. */
+  private promised: number | undefined;
 
-  constructor(path: string, mayResume: boolean) {
+  constructor(path: string, wantsWhole: boolean) {
     this.path = path;
-    this.mayResume = mayResume;
+    this.wantsWhole = wantsWhole;
   }
 
   get resumeHeaders(): Record<string, string> | undefined {
@@ -42,7 +45,18 @@ export class Download implements Output {
   }
 
   open(head: ResponseHead, decoded: boolean, limit: number, receiver: Receiver): Destination {
-    const file = head.status === 206 && this.resumeHeaders ? this.file! : this.begin(head, decoded);
+    const range = head.status === 206 ? rangeOf(head) : undefined;
+    const resumed = range && this.resumeHeaders;
+    if (
+      head.status === 206 &&
+      this.wantsWhole &&
+      !resumed &&
+      !(range?.first === 0 && range.end === range.total)
+    ) {
+      throw new Failure('INVALID_RESPONSE', 'the server sent a part of the resource unasked (saveTo)');
+    }
+    this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
+    const file = resumed ? this.file! : this.begin(head, decoded);
     return new StreamDestination(file, limit, {
       onStored: (body) => {
         try {
@@ -67,7 +81,7 @@ export class Download implements Output {
   private begin(head: ResponseHead, decoded: boolean): PartialFile {
     this.close();
     // Ranges count bytes on the wire, which a decoded file cannot be matched to.
-    this.version = this.mayResume && head.status === 200 && !decoded ? versionOf(head) : undefined;
+    this.version = this.wantsWhole && head.status === 200 && !decoded ? versionOf(head) : undefined;
     try {
       return (this.file = new PartialFile(this.path));
     } catch (error) {
@@ -76,22 +90,22 @@ export class Download implements Output {
   }
 
   /** Whether a 206 is the whole rest of the same version. Some servers honour Range but not If-Range. */
-  private isCompletedBy({ headers }: ResponseHead): boolean {
+  private isCompletedBy(head: ResponseHead): boolean {
     const { file, version } = this;
-    const [, first, last, total] = /^bytes (\d+)-(\d+)\/(\d+)$/i.exec(headers['content-range'] ?? '') ?? [];
-    if (!file || !version || Number(first) !== file.written || Number(last) + 1 !== Number(total))
-      return false;
+    const { headers } = head;
+    const range = rangeOf(head);
+    if (!file || !version || range?.first !== file.written || range.end !== range.total) return false;
     const sameVersion = (headers[version.header] ?? version.value) === version.value;
     const unencoded = (headers['content-encoding'] ?? 'identity') === 'identity';
-    if (!sameVersion || !unencoded || (version.length ?? total) !== total) return false;
-    this.version = { ...version, length: total };
-    return true;
+    return sameVersion && unencoded && Number(version.length ?? range.total) === range.total;
   }
 
-  private checkLength(file: PartialFile): void {
-    const length = this.version?.length;
-    if (length === undefined || Number(length) === file.written) return;
-    throw new Failure('CONNECTION_LOST', `the resumed download has ${file.written} bytes, not ${length}`);
+  private checkLength({ written }: PartialFile): void {
+    if (this.promised === undefined || this.promised === written) return;
+    throw new Failure(
+      'CONNECTION_LOST',
+      `the download has ${written} bytes, but its range ends at ${this.promised}`,
+    );
   }
 
   private failure(error: unknown): Failure {
@@ -104,4 +118,9 @@ function versionOf({ headers }: ResponseHead): Version | undefined {
   const header = headers.etag === undefined ? 'last-modified' : 'etag';
   const value = headers[header];
   return value && !value.startsWith('W/') ? { header, value, length: headers['content-length'] } : undefined;
+}
+
+function rangeOf({ headers }: ResponseHead): { first: number; end: number; total: number } | undefined {
+  const match = /^bytes (\d+)-(\d+)\/(\d+|\*)$/i.exec(headers['content-range'] ?? '');
+  return match ? { first: Number(match[1]), end: Number(match[2]) + 1, total: Number(match[3]) } : undefined;
 }

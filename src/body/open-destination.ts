@@ -19,7 +19,9 @@ export function openDestination(
   output: Output | undefined,
   receiver: Receiver,
 ): Destination {
-  const encoding = head.headers['content-encoding'];
+  const { 'content-encoding': content = '', 'transfer-encoding': transfer } = head.headers;
+  const encoding =
+    transfer && transfer !== 'chunked' ? `${content},${transfer.replace(/chunked/i, '')}` : content;
   const codings = encoding && length !== 0 && settings.decompress ? codingsOf(encoding) : undefined;
   const limit = settings.maxResponseSize ?? (output ? Infinity : DEFAULT_MEMORY_LIMIT);
   if (!codings && length !== undefined && length > limit) throw tooLarge(limit);

@@ -21,7 +21,7 @@ export function fetchWith(
     const request = isTagged<Request>(input, 'Request') ? input : undefined;
     const verb = (method ?? request?.method ?? 'GET').toUpperCase();
     const mode = redirect ?? request?.redirect ?? 'follow';
-    if ((body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
+    if ((body ?? request?.body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
       throw new TypeError(`A ${verb} request cannot have a body`);
     }
     if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);

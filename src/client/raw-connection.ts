@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import { checkCount, checkText, refuse } from '../model/checks.js';
 import { Failure, type Fault, ignore } from '../model/errors.js';
 import { EMPTY_BODY } from '../model/response.js';
+import { LONGEST_TIMER } from '../model/timers.js';
 
 /** A TCP or TLS connection from `client.connect()`. Its methods fail with a `RequestError`. */
 export interface RawConnection extends AsyncDisposable {
@@ -89,7 +90,7 @@ export class SocketConnection implements RawConnection {
     this.#closing = true;
     if (socket.closed) return;
     const closed = new Promise((resolve) => socket.once('close', resolve));
-    if (this.#stallTimeout < 2 ** 31) {
+    if (this.#stallTimeout <= LONGEST_TIMER) {
       socket.setTimeout(this.#stallTimeout, () =>
         socket.destroy(new Failure('STALL_TIMEOUT', 'the peer stopped reading (stallTimeout)')),
       );

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { LONGEST_TIMER } from '../model/timers.js';
 import { Heap } from './heap.js';
 
 export interface Sleeper {
@@ -23,8 +24,6 @@ export interface Clock {
   /** Runs a task as soon as the current stack has unwound. */
   defer(task: () => void): void;
 }
-
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /**
  * All of a client's alarms on one Node.js timer. Nearly every alarm is cleared before it rings, so the timer

@@ -179,6 +179,7 @@ export class Attempt implements ExchangeListener, Receiver {
   }
 
   onTimeout(failure: Failure): void {
+    this.exchange?.onTimeout();
     this.fail(failure);
   }
 

@@ -55,6 +55,9 @@ export abstract class Connection {
   /** The handler's request is about to be written. */
   onSend(_handler: Handler): void {}
 
+  /** An exchange on it has timed out, so it may be dead. */
+  doubt(): void {}
+
   /** It has no users left, and stays for later ones. */
   abstract rest(): void;
 

@@ -6,7 +6,7 @@ import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Stats } from '../model/stats.js';
 import { type Endpoint, endpointOf } from '../model/url.js';
 import { blocked, isAllowed, resolveName } from './addresses.js';
-import { proxyFailure, tlsFailure } from './faults.js';
+import { proxyFailure } from './faults.js';
 import { isForwarded, type Route } from './route.js';
 import { connectToAny } from './tcp.js';
 import type { TlsConnectors } from './tls-connectors.js';
@@ -60,7 +60,7 @@ export class Dial {
         : this.connect(target));
       if (handshake) {
         this.enter('tlsTime');
-        socket = await handshake(socket, target).catch((error: unknown) => Promise.reject(tlsFailure(error)));
+        socket = await handshake(socket, target);
       }
       this.enter(undefined);
       this.socket = undefined;
@@ -117,7 +117,7 @@ export class Dial {
     try {
       let socket = await this.connect(proxy);
       if (handshake) {
-        socket = await handshake(socket, proxy).catch((error: unknown) => Promise.reject(tlsFailure(error)));
+        socket = await handshake(socket, proxy);
         this.socket = socket;
       }
       this.enter('connectTime');

@@ -98,6 +98,10 @@ export class Exchange implements Handler, UploadWatcher {
     queueMicrotask(() => this.over || this.control?.resume());
   }
 
+  onTimeout(): void {
+    this.connection?.doubt();
+  }
+
   abort(): void {
     if (!this.over) this.close(false);
   }

@@ -1,13 +1,14 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
 import type { ClientSettings } from '../model/client-options.js';
+import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type Handler, type Message } from './connection.js';
-import { InterimFilter } from './interim-filter.js';
+import { cutOff } from './faults.js';
+import { HeadFilter } from './head-filter.js';
 import { clientOn } from './undici-client.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 type WriteCallback = (error?: Error | null) => void;
 
@@ -15,7 +16,7 @@ type WriteCallback = (error?: Error | null) => void;
 export class Http1Connection extends Connection {
   readonly multiplexed = false;
   private readonly client: Client;
-  private readonly interim: InterimFilter;
+  private readonly heads: HeadFilter;
   private readonly keepAlive: boolean;
   private reader: Handler | undefined;
   private hasUploaded = false;
@@ -24,18 +25,18 @@ export class Http1Connection extends Connection {
     super(socket, remoteAddress);
     const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
     this.keepAlive = settings.keepAlive;
-    this.interim = new InterimFilter(settings.maxHeaderSize);
+    this.heads = new HeadFilter(settings.maxHeaderSize);
     this.client = clientOn(socket, origin, {
       maxHeaderSize: settings.maxHeaderSize,
       keepAliveTimeout: idleTimeout,
       keepAliveMaxTimeout: idleTimeout,
       keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
-    this.watchIncoming();
+    this.heads.attach(socket, () => this.reader?.onBytes());
   }
 
   get httpVersion(): string {
-    return this.interim.httpVersion;
+    return this.heads.httpVersion;
   }
 
   get closing(): boolean {
@@ -55,7 +56,7 @@ export class Http1Connection extends Connection {
 
   override onSend(handler: Handler): void {
     this.reader = handler;
-    this.interim.expect();
+    this.heads.expect();
   }
 
   /** undici itself times an idle connection, and lets the process exit past it. */
@@ -63,21 +64,9 @@ export class Http1Connection extends Connection {
     this.reader = undefined;
   }
 
-  /** Every byte that a socket receives enters it through `push`. */
-  private watchIncoming(): void {
-    const { socket } = this;
-    const push = socket.push.bind(socket);
-    socket.push = (chunk: Buffer | null): boolean => {
-      if (chunk === null) return push(null);
-      this.reader?.onBytes();
-      let bytes: Buffer | undefined;
-      try {
-        bytes = this.interim.filter(chunk);
-      } catch (error) {
-        socket.destroy(error as Error);
-      }
-      return bytes === undefined || push(bytes);
-    };
+  /** Without an error, undici would wait forever to write the rest of a body, and its source would stay open. */
+  override destroy(): void {
+    this.socket.destroy(this.hasUploaded ? cutOff() : undefined);
   }
 
   /**

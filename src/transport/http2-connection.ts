@@ -2,6 +2,7 @@ import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settin
 import type { Socket } from 'node:net';
 import type { ClientSettings } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
+import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type Handler, type Message } from './connection.js';
 import { Http2Stream } from './http2-stream.js';
 
@@ -9,6 +10,7 @@ import { Http2Stream } from './http2-stream.js';
 const ASSUMED_STREAMS = 100;
 const STREAM_WINDOW = 1024 * 1024;
 const SESSION_WINDOW = 16 * STREAM_WINDOW;
+const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY']);
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings']);
 
 /**
@@ -20,10 +22,10 @@ export class Http2Connection extends Connection {
   readonly httpVersion = '2.0';
   private readonly session: ClientHttp2Session;
   private readonly idleTimeout: number;
-  private readonly paused = new Set<Http2Stream>();
   private streams = ASSUMED_STREAMS;
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
+  private doubted = false;
 
   constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
     super(socket, remoteAddress);
@@ -47,10 +49,6 @@ export class Http2Connection extends Connection {
       ({ maxConcurrentStreams }: Settings) => (this.streams = maxConcurrentStreams ?? Infinity),
     );
     session.once('close', () => this.destroy());
-    // Ahead of Node.js's own listeners, which destroy every stream with whatever is unread in it.
-    for (const event of ['error', 'close']) {
-      socket.prependOnceListener(event, () => this.paused.forEach((stream) => stream.rescue()));
-    }
   }
 
   get closing(): boolean {
@@ -58,7 +56,7 @@ export class Http2Connection extends Connection {
   }
 
   get capacity(): number {
-    return this.streams;
+    return this.doubted ? 0 : this.streams;
   }
 
   dispatch(message: Message, handler: Handler): void {
@@ -73,14 +71,21 @@ export class Http2Connection extends Connection {
     } catch (error) {
       return this.closing ? handler.onRefused(error) : handler.onResponseError(undefined, error);
     }
-    new Http2Stream(stream, handler, this.paused).send(body);
+    new Http2Stream(stream, handler).send(body);
+  }
+
+  /** It takes no new exchange until it answers a PING, or every retry would go down the same dead line. */
+  override doubt(): void {
+    if (this.doubted || this.closing) return;
+    this.doubted = true;
+    this.session.ping((error) => (this.doubted = error !== null));
   }
 
   rest(): void {
     this.resting = true;
     this.socket.unref();
     if (this.idleTimer) this.idleTimer.refresh();
-    else if (this.idleTimeout < 2 ** 31) {
+    else if (this.idleTimeout <= LONGEST_TIMER) {
       this.idleTimer = setTimeout(() => this.resting && this.destroy(), this.idleTimeout).unref();
     }
   }
@@ -92,11 +97,13 @@ export class Http2Connection extends Connection {
   }
 }
 
-function toHttp2Headers({ method, path, headers }: Message): OutgoingHttpHeaders {
+function toHttp2Headers({ method, path, headers, body }: Message): OutgoingHttpHeaders {
   const result: OutgoingHttpHeaders = { ':method': method, ':path': path };
   if (headers.host !== undefined) result[':authority'] = headers.host;
   for (const name in headers) {
     if (headers[name] !== undefined && !HTTP1_ONLY.has(name)) result[name] = headers[name];
   }
+  if (result.te !== 'trailers') delete result.te;
+  if (body === null && EXPECTS_BODY.has(method)) result['content-length'] = '0';
   return result;
 }

@@ -11,18 +11,21 @@ const REFUSED_STREAM = 7;
 export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
   private readonly handler: Handler;
-  /** The connection's streams that are held back. */
-  private readonly paused: Set<Http2Stream>;
   private answered = false;
   private complete = false;
 
-  constructor(stream: ClientHttp2Stream, handler: Handler, paused: Set<Http2Stream>) {
+  constructor(stream: ClientHttp2Stream, handler: Handler) {
     this.stream = stream;
     this.handler = handler;
-    this.paused = paused;
+    // `end` is emitted for a reset stream too. Only the server's END_STREAM ends one that is not yet closed.
+    const push = stream.push.bind(stream);
+    stream.push = (chunk: Buffer | null): boolean => {
+      if (chunk === null && !stream.closed && !this.complete) this.onEndStream();
+      return push(chunk);
+    };
     stream.on('headers', () => handler.onBytes());
     stream.on('response', (fields) => this.onResponse(fields));
-    stream.on('end', () => this.onEnd());
+    stream.on('end', () => this.complete || stream.destroy());
     stream.on('error', ignore);
     stream.on('close', () => this.onClose());
   }
@@ -34,12 +37,10 @@ export class Http2Stream implements FlowControl {
   }
 
   pause(): void {
-    this.paused.add(this);
-    this.stream.pause();
+    if (!this.complete) this.stream.pause();
   }
 
   resume(): void {
-    this.paused.delete(this);
     this.stream.resume();
   }
 
@@ -48,35 +49,32 @@ export class Http2Stream implements FlowControl {
     addAbortSignal(AbortSignal.abort(), this.stream);
   }
 
-  /** The connection is going. A body that has arrived whole is handed over, back-pressure or not. */
-  rescue(): void {
-    const { stream } = this;
-    if (!stream.closed || stream.destroyed || stream.rstCode) return;
-    while (stream.read() !== null);
-    this.onEnd();
-  }
-
   private onResponse(fields: IncomingHttpHeaders & IncomingHttpStatusHeader): void {
     const headers: HeaderMap = {};
     for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
     this.answered = true;
     // No earlier: a flowing stream emits data at once, but its `response` a tick later.
-    this.stream.on('data', (chunk: Buffer) => this.handler.onResponseData(this, chunk));
+    if (!this.complete) this.stream.on('data', (chunk: Buffer) => this.handler.onResponseData(this, chunk));
     this.handler.onResponseStart(this, fields[':status'] ?? 0, headers);
   }
 
-  private onEnd(): void {
-    const { stream } = this;
-    // A stream that was reset, or whose connection died, emits `end` too.
-    if (!this.answered || stream.rstCode || stream.destroyed) return void stream.destroy();
+  /** The rest of the body is taken now, back-pressure or not: it would be lost if the connection went first. */
+  private onEndStream(): void {
+    const { stream, handler } = this;
     this.complete = true;
-    this.handler.onResponseEnd();
-    if (!stream.writableFinished && !stream.closed) this.abort();
+    stream.removeAllListeners('data');
+    const rest: Buffer[] = [];
+    while (stream.readableLength > 0) rest.push(stream.read() as Buffer);
+    process.nextTick(() => {
+      for (const chunk of rest) handler.onResponseData(this, chunk);
+      handler.onResponseEnd();
+      if (!stream.writableFinished && !stream.closed) this.abort();
+      else stream.resume();
+    });
   }
 
   private onClose(): void {
     const { errored, rstCode } = this.stream;
-    this.paused.delete(this);
     if (this.complete) return;
     if (rstCode === REFUSED_STREAM && !this.answered) this.handler.onRefused(errored);
     else this.handler.onResponseError(this, errored ?? cutOff());

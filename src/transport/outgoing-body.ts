@@ -43,9 +43,10 @@ export async function* slices(
       for (let offset = 0; offset < bytes.length; offset += SLICE) {
         const slice = bytes.subarray(offset, offset + SLICE);
         sent += slice.length;
-        if (sent === length) last = slice;
+        // A source may reuse its buffer for the next chunk, and only a full slice is sure to be written by then.
+        if (sent === length) last = Buffer.from(slice);
         else {
-          yield slice;
+          yield slice.length < SLICE ? Buffer.from(slice) : slice;
           watcher.onSlice(slice.length);
         }
         if (sent < turnEnd) continue;

@@ -4,6 +4,7 @@ import { buildConnector } from 'undici';
 import { Failure } from '../model/errors.js';
 import type { TlsOptions, TlsSettings } from '../model/tls.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
+import { tlsFailure } from './faults.js';
 
 /** With whom a handshake is made, and what is offered to them. */
 export type TlsPeer = 'http1' | 'http2' | 'proxy';
@@ -44,7 +45,7 @@ function build(given: TlsOptions, peer: TlsPeer): Handshake {
     throw Failure.from(error, 'INVALID_REQUEST', 'tls is not usable');
   }
   return (httpSocket, endpoint) =>
-    new Promise((resolve, reject) => {
+    new Promise<Socket>((resolve, reject) => {
       const { hostname, port } = endpoint;
       const where = {
         protocol: 'https:',
@@ -55,5 +56,5 @@ function build(given: TlsOptions, peer: TlsPeer): Handshake {
       };
       connector(where, (error, socket) => (error ? reject(error) : resolve(socket)));
       httpSocket.once('close', () => reject(new Error('the connection closed')));
-    });
+    }).catch((error: unknown) => Promise.reject(tlsFailure(error)));
 }

@@ -1,8 +1,10 @@
+import { maxHeaderSize } from 'node:http';
 import type { Socket } from 'node:net';
 import { ignore } from '../model/errors.js';
 import type { ProxyServer } from '../model/proxy.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
 import { proxyRefusal } from './faults.js';
+import { HeadFilter } from './head-filter.js';
 import { clientOn } from './undici-client.js';
 
 /** Asks an HTTP proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
@@ -10,6 +12,9 @@ export function httpTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint)
   return new Promise((resolve, reject) => {
     const path = authorityOf(target);
     const headers = { host: path, 'proxy-authorization': proxy.authorization };
+    const heads = new HeadFilter(maxHeaderSize);
+    heads.attach(socket);
+    heads.expect();
     clientOn(socket, proxy.label, {}).dispatch(
       { method: 'CONNECT', path, headers, reset: false },
       {
