@@ -10,7 +10,7 @@ const MILLION = 1_000_000;
 export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
   const plain = { url: `${http}/small`, size: SMALL, requests: 80_000, concurrency: 50 };
   const feature = (changes) => ({
-    job: { ...plain, requests: 30_000, ...changes },
+    job: { ...plain, requests: 20_000, ...changes },
     columns: RATES,
     baseline: 'undici.request',
     contenders: {
@@ -37,8 +37,9 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
       baseline: 'libcurl multi',
       contenders: {
         wrk,
-        'multiclient, events': ours('events'),
-        'multiclient, promises': ours('promises'),
+        'multiclient, events': ours('fedEvents'),
+        'multiclient, events, all queued': ours('events'),
+        'multiclient, promises, all queued': ours('promises'),
         'multiclient, each': ours('each'),
         'libcurl multi': libcurl,
         'curl --parallel': curl,
@@ -55,7 +56,8 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
       columns: RATES,
       baseline: 'undici Pool.dispatch',
       contenders: {
-        'multiclient, events': ours('events'),
+        'multiclient, events': ours('fedEvents'),
+        'multiclient, events, all queued': ours('events'),
         'libcurl multi': libcurl,
         'undici Pool.dispatch': node('undici', 'dispatch'),
       },
@@ -87,7 +89,7 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
       job: {
         ...plain,
         stuckUrl: `${helper}/never`,
-        patience: 10_000,
+        patience: 4000,
         options: { maxConcurrencyPerHost: 25 },
       },
       columns: ['rate'],
@@ -119,7 +121,11 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
       job: { url: `${http}/huge`, size: HUGE, requests: 1 },
       columns: ['speed', 'peak'],
       baseline: 'undici.stream',
-      contenders: { 'multiclient, sink': ours('download'), 'undici.stream': node('undici', 'download') },
+      contenders: {
+        'multiclient, sink': ours('download'),
+        'undici.stream': node('undici', 'download', { ballast: true }),
+        'undici.stream, heap under 8 MB': node('undici', 'download'),
+      },
     },
     upload: {
       job: { url: `${helper}/count`, file: hugeFile, size: HUGE, requests: 1 },

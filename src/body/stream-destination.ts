@@ -37,7 +37,8 @@ export class StreamDestination implements Destination {
     }
     outlet.written += chunk.length;
     try {
-      return outlet.stream.write(chunk);
+      // Node.js 20 asks for a pause after any large chunk, even one that has been written already.
+      return outlet.stream.write(chunk) || (outlet.stream as Partial<Writable>).writableLength === 0;
     } catch (error) {
       this.settle(error);
       return true;

@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { LONGEST_TIMER } from '../model/timers.js';
-import { Heap } from './heap.js';
+import { OrderedQueue } from './ordered-queue.js';
 
 export interface Sleeper {
   wake(now: number): void;
@@ -11,6 +11,8 @@ export interface Alarm {
   readonly sleeper: Sleeper;
   /** A weak alarm does not keep the process alive. */
   readonly weak: boolean;
+  previous: Alarm | undefined;
+  next: Alarm | undefined;
   heapIndex: number;
 }
 
@@ -30,7 +32,7 @@ export interface Clock {
  * is moved only for an earlier alarm, and otherwise left to fire and find nothing due.
  */
 export class SystemClock implements Clock {
-  private readonly alarms = new Heap<Alarm>((a, b) => a.due < b.due);
+  private readonly alarms = new OrderedQueue<Alarm>((a, b) => a.due < b.due);
   private timer: NodeJS.Timeout | undefined;
   private timerDue = Infinity;
   private strong = 0;
@@ -40,16 +42,15 @@ export class SystemClock implements Clock {
   }
 
   set(due: number, sleeper: Sleeper, weak = false): Alarm {
-    const alarm = { due, sleeper, weak, heapIndex: -1 };
-    this.alarms.place(alarm);
+    const alarm: Alarm = { due, sleeper, weak, previous: undefined, next: undefined, heapIndex: -1 };
+    this.alarms.push(alarm);
     if (!weak && this.strong++ === 0) this.timer?.ref();
     if (due < this.timerDue) this.arm(due);
     return alarm;
   }
 
   clear(alarm: Alarm | undefined): void {
-    if (alarm === undefined || alarm.heapIndex < 0) return;
-    this.alarms.remove(alarm);
+    if (alarm === undefined || !this.alarms.remove(alarm)) return;
     if (!alarm.weak && --this.strong === 0) this.timer?.unref();
   }
 

@@ -4,6 +4,8 @@ import { authorityOf } from '../model/url.js';
 
 /** RFC 8305's delay before the next address is tried beside the earlier ones. */
 const STAGGER = 250;
+/** More than one read brings. With less, Node.js stops and restarts polling the socket after each. */
+const READ_AHEAD = 128 * 1024;
 
 /**
  * Connects to whichever address answers first. Node.js's `autoSelectFamily` drops an attempt when it starts
@@ -31,7 +33,8 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
       clearTimeout(timer);
       const hostname = untried.shift();
       if (hostname === undefined) return trying.size === 0 ? giveUp() : undefined;
-      const socket = connect({ host: hostname, port, noDelay: true });
+      const options = { host: hostname, port, noDelay: true, readableHighWaterMark: READ_AHEAD };
+      const socket = connect(options);
       trying.add(socket);
       // This listener stays, so that the winner is never without one as it changes hands.
       socket.on('error', (error) => {
