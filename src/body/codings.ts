@@ -51,6 +51,8 @@ export const ACCEPT_ENCODING = [...CODINGS.keys()].join(', ');
 
 /** The codings to undo, in order. None if any is unknown: the body is then left as it was sent. */
 export function codingsOf(contentEncoding: string): Coding[] | undefined {
+  const single = CODINGS.get(contentEncoding);
+  if (single) return [single];
   const names = contentEncoding.toLowerCase().match(/[^\s,]+/g) ?? [];
   const layers = names
     .filter((name) => name !== 'identity' && name !== 'none')

@@ -18,6 +18,7 @@ export class Decoder implements Destination {
   /** What came in the first turn of the event loop, in case that is all of it. */
   private held: Buffer[] = [];
   private input: PassThrough | undefined;
+  private starting: NodeJS.Immediate | undefined;
   private readonly streams = new Set<Readable>();
   private over = false;
 
@@ -29,7 +30,7 @@ export class Decoder implements Destination {
 
   write(chunk: Buffer): boolean {
     if (this.input) return this.input.write(chunk);
-    if (this.held.push(chunk) === 1) setImmediate(() => this.over || this.input || this.stream());
+    if (this.held.push(chunk) === 1) this.starting = setImmediate(() => this.stream());
     return true;
   }
 
@@ -39,6 +40,7 @@ export class Decoder implements Destination {
 
   end(): void {
     if (this.input) return void this.input.end();
+    clearImmediate(this.starting);
     let body: Buffer | undefined;
     try {
       body = this.decodeSmall();
@@ -52,6 +54,7 @@ export class Decoder implements Destination {
 
   abort(): void {
     this.over = true;
+    clearImmediate(this.starting);
     for (const stream of this.streams) stream.destroy();
     this.next.abort();
   }
