@@ -67,12 +67,12 @@ export function writeChart(results) {
     const width = Math.round((430 * rate) / bars[0].rate);
     const fill = name.startsWith('multiclient') ? '#1668b8' : '#a3abb5';
     return (
-      `<text x="212" y="${y + 14}" text-anchor="end">${name}</text>` +
-      `<rect x="220" y="${y}" width="${width}" height="19" fill="${fill}"/>` +
-      `<text x="${226 + width}" y="${y + 14}">${show(rate, 'rate')}</text>`
+      `<text x="252" y="${y + 14}" text-anchor="end">${name}</text>` +
+      `<rect x="260" y="${y}" width="${width}" height="19" fill="${fill}"/>` +
+      `<text x="${266 + width}" y="${y + 14}">${show(rate, 'rate')}</text>`
     );
   });
-  const size = `width="720" height="${56 + 26 * bars.length}"`;
+  const size = `width="760" height="${56 + 26 * bars.length}"`;
   writeFileSync(
     CHART,
     `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1f2328">

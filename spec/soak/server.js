@@ -1,20 +1,21 @@
-// A server that misbehaves at seeded random, over HTTP/1.1 and HTTP/2. It tells its parent where it listens.
+// A server that misbehaves at seeded random, over HTTP/1.1 and HTTP/2. Its parent sends it ports and a seed.
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import zlib from 'node:zlib';
-import { ca, serverIdentity } from '../support/certificates.js';
 import { seededRandom } from '../support/random.js';
 import { contentOf, hashOf } from './content.js';
 
-const random = seededRandom(`server ${process.argv[2]}`);
+const [{ seed, origins, identity }] = await once(process, 'message');
+const random = seededRandom(`server ${seed}`);
 const brotli = (bytes) =>
   zlib.brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 0 } });
 const half = (bytes) => bytes.subarray(0, bytes.length >> 1);
-const origins = [];
 
 const reset = (request) =>
-  request.stream ? request.stream.destroy(new Error('reset')) : request.socket.resetAndDestroy();
+  request.stream
+    ? setImmediate(() => request.stream.destroy(new Error('reset')))
+    : request.socket.resetAndDestroy();
 
 function encoded(name, encode, mangle = (bytes) => bytes) {
   return (_request, response, body) =>
@@ -43,7 +44,10 @@ const BEHAVIOURS = [
   [1, cutOff(true, () => {})],
   [3, cutOff(true, (request) => (request.stream ? reset(request) : request.socket.end()))],
   [3, cutOff(false, reset)],
-  [0.1, (request) => request.stream?.session.destroy() ?? reset(request)],
+  [
+    0.1,
+    (request) => (request.stream ? setImmediate(() => request.stream.session?.destroy()) : reset(request)),
+  ],
   [0.5, (request, response, body) => (request.stream?.session.close(), whole(request, response, body))],
   [10, (...exchange) => setTimeout(whole, 40 * random(), ...exchange)],
   [5, (request, response, body) => (response.writeContinue(), whole(request, response, body))],
@@ -80,13 +84,12 @@ function handle(request, response) {
 
 // Node.js takes a client that resets this many streams for an attacker, unless told otherwise.
 const lenient = { streamResetBurst: 1e9, streamResetRate: 1e9, maxSessionMemory: 1000 };
-for (const server of [
-  http.createServer(handle),
-  http.createServer(handle),
-  http2.createSecureServer({ ...serverIdentity, ...lenient }, handle),
-]) {
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  origins.push(`${server instanceof http.Server ? 'http' : 'https'}://127.0.0.1:${server.address().port}`);
+for (const { protocol, port } of origins.map((origin) => new URL(origin))) {
+  const server =
+    protocol === 'http:'
+      ? http.createServer(handle)
+      : http2.createSecureServer({ ...identity, ...lenient }, handle);
+  await once(server.listen(Number(port), '127.0.0.1'), 'listening');
 }
 process.on('disconnect', () => process.exit());
-process.send({ origins, ca });
+process.send('listening');

@@ -8,6 +8,8 @@ import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { parseArgs } from 'node:util';
 import { MultiClient } from 'multiclient';
+import { ca, serverIdentity } from '../support/certificates.js';
+import { freePorts } from '../support/programs.js';
 import { seededRandom } from '../support/random.js';
 import { contentOf, hashOf, newHash } from './content.js';
 import { resources } from './resources.js';
@@ -16,7 +18,8 @@ const WARM_UP = 20_000;
 const OUTSTANDING = 300;
 const HEAP_SLACK_MIB = 3;
 const EVENT_OF = { done: 'response', failed: 'error', cancelled: 'cancel' };
-const EXPECTED_CODES = /^(CANCELLED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|(CONNECT_|STALL_)?TIMEOUT)$/;
+const EXPECTED_CODES =
+  /^(CANCELLED|CONNECT_FAILED|TLS_FAILED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|(CONNECT_|STALL_)?TIMEOUT)$/;
 
 const { values } = parseArgs({
   options: { requests: { type: 'string', default: '1000000' }, seed: { type: 'string', default: '1' } },
@@ -25,8 +28,24 @@ const random = seededRandom(values.seed);
 const chance = (share) => random() < share;
 const pick = (items) => items[Math.floor(random() * items.length)];
 
-const server = fork(join(import.meta.dirname, 'server.js'), [values.seed]);
-const [{ origins, ca }] = await once(server, 'message');
+const origins = (await freePorts(3)).map(
+  (port, index) => `${index < 2 ? 'http' : 'https'}://127.0.0.1:${port}`,
+);
+let server;
+let restarts = 0;
+
+// Node.js 20's HTTP/2 server has been seen to corrupt its own heap under this treatment. It is then started again.
+function startServer() {
+  server = fork(join(import.meta.dirname, 'server.js'));
+  server.send({ seed: `${values.seed} ${restarts}`, origins, identity: serverIdentity });
+  server.on('exit', (status, signal) => {
+    if (status === 0) return;
+    assert.ok(signal && ++restarts <= 20, 'the server keeps failing');
+    startServer();
+  });
+}
+startServer();
+await once(server, 'message');
 const folder = mkdtempSync(join(tmpdir(), 'multiclient-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
 const client = new MultiClient({ http2: true, tls: { ca }, timeout: 3000, stallTimeout: 300 });
@@ -104,6 +123,8 @@ async function soak(total) {
   client.removeAllListeners();
   client.closeIdleConnections();
 
+  if (restarts === 0)
+    assert.ok(!counts.CONNECT_FAILED && !counts.TLS_FAILED, 'could not connect to a running server');
   assert.equal(ended, total, 'requests that ended');
   assert.deepEqual(
     [client.counts, readdirSync(folder), getEventListeners(signal, 'abort')],
@@ -120,7 +141,7 @@ const before = await resources();
 const startedAt = performance.now();
 const counts = await soak(Number(values.requests));
 console.log(
-  `${values.requests} requests in ${((performance.now() - startedAt) / 1000).toFixed(0)} s, seed ${values.seed}`,
+  `${values.requests} requests in ${((performance.now() - startedAt) / 1000).toFixed(0)} s, seed ${values.seed}, ${restarts} server restarts`,
 );
 const after = await resources();
 await client.close();
