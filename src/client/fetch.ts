@@ -77,7 +77,7 @@ export function fetchWith(
       refuseRedirects: mode === 'error',
     });
 
-    const handle = engine.submit(target, options, { batch: { options: {}, settings } })!;
+    const handle = engine.submit(target, options, { base: settings })!;
     handle.promise.then(
       () => stream?.close(),
       (error: RequestError) => {

@@ -6,28 +6,25 @@ import { unwatchSignal, watchSignal } from '../transfer/signals.js';
 
 /** Reads a batch's options once, for all its inputs. `closing` is aborted when the client closes. */
 export function openBatch(engine: Engine, options: object | undefined, closing: AbortSignal): Batch {
-  let batch: Submission['batch'];
+  let base = engine.defaults;
+  let batchOptions: Submission['batchOptions'];
   let fault: Fault | undefined;
   try {
     if (options !== undefined) {
-      const settings = readBatchSettings(
-        options,
-        engine.defaults,
-        engine.pool.settings.dispatcher !== undefined,
-      );
-      batch = { options: { ...options }, settings };
+      base = readBatchSettings(options, engine.defaults, engine.pool.settings.dispatcher !== undefined);
+      batchOptions = { ...options };
     }
   } catch (error) {
     fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
   }
-  const settings = batch?.settings ?? engine.defaults;
-  const signals = settings.signal ? [closing, settings.signal] : [closing];
+  const signals = base.signal ? [closing, base.signal] : [closing];
 
   return {
-    submit: (input, collector, paced) => engine.submit(input, undefined, { collector, batch, fault, paced })!,
+    submit: (input, collector, paced) =>
+      engine.submit(input, undefined, { collector, base, batchOptions, fault, paced })!,
     isQueueFull: () => engine.isQueueFull,
     obstacle() {
-      const found = fault ?? (engine.closed ? CLOSED : settings.signal && abortOf(settings));
+      const found = fault ?? (engine.closed ? CLOSED : base.signal && abortOf(base));
       if (!found) return undefined;
       const error = new Failure(found.code, `The batch was stopped: ${found.message}`, found.cause);
       return Object.assign(error, { name: found.code === 'CANCELLED' ? 'AbortError' : 'Error' });

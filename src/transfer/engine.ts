@@ -22,8 +22,10 @@ type Request = Ticket<Transfer>;
 /** How a batch or a pull queue submits, where that differs from `request()`. */
 export interface Submission {
   readonly collector?: Collector | undefined;
-  /** A batch's options, as given and as read. They stand between the client's and the input's own. */
-  readonly batch?: { readonly options: RequestOptions; readonly settings: Settings } | undefined;
+  /** Settings that stand between the client's and the input's own. */
+  readonly base?: Settings | undefined;
+  /** A batch's options as given, which come back in each `request`. */
+  readonly batchOptions?: RequestOptions | undefined;
   /** Fails the request with this. */
   readonly fault?: Fault | undefined;
   /** The submitter waits for room in the queue by itself, so `maxQueued` need not refuse it. */
@@ -87,12 +89,12 @@ export class Engine implements TicketOwner, TransferOwner {
   submit(input: unknown, options: unknown): Request;
   submit(input: unknown, options: unknown, how: Submission): Request | undefined;
   submit(input: unknown, options: unknown, how?: Submission): Request | undefined {
-    const base = how?.batch?.settings ?? this.defaults;
+    const base = how?.base ?? this.defaults;
     let given: string | object = { url: input };
     let plan: Plan | undefined;
     let fault = how?.fault ?? (this.closed ? CLOSED : undefined);
     try {
-      given = how?.batch ? presentInBatch(input, options, how.batch.options) : presentRequest(input, options);
+      given = how?.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
       plan = readRequest(input, options, base, this.settings.dispatcher !== undefined);
     } catch (error) {
       fault ??= { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };

@@ -78,12 +78,11 @@ export function presentRequest(input: unknown, options: unknown): string | objec
 }
 
 /** In a batch, the caller's own object keeps its identity, unless it needs the batch's context. */
-export function presentInBatch(input: unknown, options: unknown, batch: RequestOptions): string | object {
-  if (typeof input === 'string' || input instanceof URL)
-    return presentRequest(input, { ...batch, ...(options as object) });
+export function presentInBatch(input: unknown, batch: RequestOptions): string | object {
+  if (typeof input === 'string' || input instanceof URL) return presentRequest(input, batch);
   const { context } = batch;
   const lacksContext = context !== undefined && (input as RequestOptions | null)?.context === undefined;
-  return presentRequest(input, lacksContext ? { context } : options);
+  return presentRequest(input, lacksContext ? { context } : undefined);
 }
 
 export function methodOf(settings: Settings): string {
