@@ -2,6 +2,7 @@ import type { RateLimit } from '../model/client-options.js';
 import type { Alarm, Clock } from './clock.js';
 import { Heap } from './heap.js';
 import { type Job, Lane, precedes } from './lane.js';
+import { OrderedQueue } from './ordered-queue.js';
 import { RateWindow } from './rate-window.js';
 
 interface Limits {
@@ -31,7 +32,7 @@ export class Scheduler<J extends Job> {
   private readonly lanes = new Map<string, Lane>();
   private readonly ready = new Heap<Lane>((a, b) => precedes(a.first!, b.first!));
   private active = 0;
-  private granted: Job[] = [];
+  private readonly granted = new OrderedQueue<Job>(() => false);
   private alarm: Alarm | undefined;
   private advancing = false;
   private advanceDue = false;
@@ -103,7 +104,7 @@ export class Scheduler<J extends Job> {
       lane.remove(job);
     } else {
       this.count(job, lane, -1);
-      if (place === 'granted') this.reserve(lane, -1);
+      if (place === 'granted') this.withdraw(job, lane);
     }
     this.review(lane);
   }
@@ -111,7 +112,7 @@ export class Scheduler<J extends Job> {
   /** Grants the free slots. Their jobs start after the current stack has unwound. */
   fill(): void {
     this.grant();
-    if (this.granted.length > 0 && !this.advancing) this.advanceSoon();
+    if (!this.advancing && this.granted.first) this.advanceSoon();
   }
 
   /** Runs `first`, then grants the free slots and starts their jobs. Not for a stack that the caller is on. */
@@ -119,11 +120,7 @@ export class Scheduler<J extends Job> {
     if (this.advancing) return first?.();
     this.advancing = true;
     first?.();
-    for (this.grant(); this.granted.length > 0; this.grant()) {
-      const jobs = this.granted;
-      this.granted = [];
-      for (const job of jobs) if (job.place === 'granted') this.launch(job);
-    }
+    for (this.grant(); this.granted.first; this.grant()) this.launch(this.granted.first);
     this.advancing = false;
   }
 
@@ -155,10 +152,15 @@ export class Scheduler<J extends Job> {
     const lane = job.lane!;
     const now = this.clock.now();
     job.place = 'running';
-    this.reserve(lane, -1);
+    this.withdraw(job, lane);
     this.stamp(lane, now);
     if (lane.rate) this.review(lane);
     this.start(job as J, now);
+  }
+
+  private withdraw(job: Job, lane: Lane): void {
+    this.granted.remove(job);
+    this.reserve(lane, -1);
   }
 
   private enqueue(job: Job, lane: Lane): void {
