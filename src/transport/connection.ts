@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import type { HeaderMap } from '../model/headers.js';
+import type { WholeResponse } from './whole-response.js';
 
 export interface Message {
   readonly method: string;
@@ -12,7 +13,7 @@ export interface Message {
 /** The part of undici's controller that an exchange uses. */
 export type FlowControl = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'>;
 
-/** undici's handler interface, with two things that only our own connections can tell. */
+/** undici's handler interface, with what only our own connections can tell. */
 export interface Handler {
   onRequestStart(control: FlowControl): void;
   onResponseStart(control: FlowControl, status: number, headers: HeaderMap, statusText?: string): void;
@@ -21,6 +22,8 @@ export interface Handler {
   onResponseError(control: FlowControl | undefined, error: unknown): void;
   /** Bytes arrived, whether or not they complete anything. */
   onBytes(): void;
+  /** In place of the head and the data. The head that follows is a stand-in, and the end is real. */
+  onWholeResponse(response: WholeResponse): void;
   /** The server has promised that it did not act on the request. */
   onRefused(error: unknown): void;
 }

@@ -11,6 +11,7 @@ import { cutOff, exchangeFailure, proxyFailure, proxyRefusal } from './faults.js
 import { lengthOf, SLICE, slices, type UploadWatcher } from './outgoing-body.js';
 import type { Pool } from './pool.js';
 import { isForwarded, type Route } from './route.js';
+import type { WholeResponse } from './whole-response.js';
 
 export interface ExchangeRequest extends Route {
   readonly href: string;
@@ -134,8 +135,13 @@ export class Exchange implements Handler, UploadWatcher {
     if (!this.over) this.listener.onActivity((this.lastAt = performance.now()));
   }
 
+  onWholeResponse({ status, headers, statusText, body }: WholeResponse): void {
+    this.onResponseStart(this.control!, status, headers, statusText);
+    this.onResponseData(this.control!, body);
+  }
+
   onResponseStart(control: FlowControl, status: number, fields: HeaderMap, statusText = ''): void {
-    if (this.over) return;
+    if (this.over || (this.head && this.seesBytes)) return;
     if (!this.seesBytes) this.onBytes();
     if (status < 200) return;
     const { request, connection } = this;

@@ -1,11 +1,14 @@
-import type { Socket } from 'node:net';
 import { Failure } from '../model/errors.js';
 import { ORDINARY_HEAD, repairHead } from './repair-head.js';
 
-/** An ordinary head within this many bytes is passed on after one look. */
-const GLANCE = 768;
+const HEAD_END = Buffer.from('\r\n\r\n');
 /** 101 is left for undici to refuse. */
 const INTERIM = /^HTTP\/1\.[01] 1(?!01)\d\d/;
+
+export interface Shortcut {
+  /** Is shown a chunk that is one whole response with an ordinary head. Returns the bytes to pass on for it. */
+  takeWhole(head: string, chunk: Buffer): Buffer;
+}
 
 /**
  * Stands between a socket and undici's strict parser, for the head of each response. It drops interim (1xx)
@@ -15,30 +18,16 @@ export class HeadFilter {
   /** Of the latest final response. */
   httpVersion = '1.1';
   private readonly limit: number;
+  private readonly shortcut: Shortcut | undefined;
   private awaiting = false;
   /** The start of an incomplete head, and its last two bytes. */
   private held = '';
   private heldEnd = '';
   private dropped = 0;
 
-  constructor(limit: number) {
+  constructor(limit: number, shortcut?: Shortcut) {
     this.limit = limit;
-  }
-
-  /** Every byte that a socket receives enters it through `push`. */
-  attach(socket: Socket, onBytes?: () => void): void {
-    const push = socket.push.bind(socket);
-    socket.push = (chunk: Buffer | null): boolean => {
-      if (chunk === null) return push(null);
-      onBytes?.();
-      let bytes: Buffer | undefined;
-      try {
-        bytes = this.filter(chunk);
-      } catch (error) {
-        socket.destroy(error as Error);
-      }
-      return bytes === undefined || push(bytes);
-    };
+    this.shortcut = shortcut;
   }
 
   /** The next byte starts a response. */
@@ -50,8 +39,21 @@ export class HeadFilter {
   /** Returns the bytes to pass on, if any yet. Throws if the heads outgrow the limit. */
   filter(chunk: Buffer): Buffer | undefined {
     if (!this.awaiting) return chunk;
-    if (!this.held && ORDINARY_HEAD.test(chunk.toString('latin1', 0, GLANCE))) return this.pass(chunk);
+    return (this.held ? undefined : this.glance(chunk)) ?? this.examine(chunk);
+  }
 
+  /** Nearly every head is ordinary, and arrives in one piece. */
+  private glance(chunk: Buffer): Buffer | undefined {
+    const head = chunk.toString('latin1', 0, chunk.indexOf(HEAD_END) + HEAD_END.length);
+    const ordinary = ORDINARY_HEAD.exec(head);
+    if (!ordinary) return undefined;
+    this.checkSize(head.length);
+    this.pass(chunk);
+    const isWhole = ordinary[1] !== undefined && head.length + Number(ordinary[1]) === chunk.length;
+    return isWhole && this.shortcut ? this.shortcut.takeWhole(head, chunk) : chunk;
+  }
+
+  private examine(chunk: Buffer): Buffer | undefined {
     const arrived = chunk.toString('latin1');
     // Looking only at what is new keeps a head that drips in from being searched over and over.
     if (this.held.length > 'HTTP/'.length && !/\n\r?\n/.test(this.heldEnd + arrived))

@@ -4,8 +4,10 @@ import type { ClientSettings } from '../model/client-options.js';
 import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type Handler, type Message } from './connection.js';
 import { cutOff } from './faults.js';
-import { HeadFilter } from './head-filter.js';
+import { HeadFilter, type Shortcut } from './head-filter.js';
+import { type Filter, Inlet } from './inlet.js';
 import { clientOn } from './undici-client.js';
+import { isTraced, readWhole, standInFor } from './whole-response.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
@@ -13,26 +15,27 @@ const KEEP_ALIVE_MARGIN = 500;
 type WriteCallback = (error?: Error | null) => void;
 
 /** An HTTP/1.1 connection: one undici client, one exchange at a time. */
-export class Http1Connection extends Connection {
+export class Http1Connection extends Connection implements Filter, Shortcut {
   readonly multiplexed = false;
   private readonly client: Client;
   private readonly heads: HeadFilter;
   private readonly keepAlive: boolean;
   private reader: Handler | undefined;
   private hasUploaded = false;
+  private expectsBody = true;
 
   constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
     super(socket, remoteAddress);
     const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
     this.keepAlive = settings.keepAlive;
-    this.heads = new HeadFilter(settings.maxHeaderSize);
+    this.heads = new HeadFilter(settings.maxHeaderSize, this);
     this.client = clientOn(socket, origin, {
       maxHeaderSize: settings.maxHeaderSize,
       keepAliveTimeout: idleTimeout,
       keepAliveMaxTimeout: idleTimeout,
       keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
-    this.heads.attach(socket, () => this.reader?.onBytes());
+    Inlet.attach(socket, this);
   }
 
   get httpVersion(): string {
@@ -49,8 +52,9 @@ export class Http1Connection extends Connection {
 
   dispatch({ method, path, headers, body }: Message, handler: Handler): void {
     if (body !== null && !this.hasUploaded) this.delayWriteErrors();
-    // Without `reset: false`, undici closes the connection after HEAD.
-    const options = { method, path, headers, body, reset: !this.keepAlive };
+    this.expectsBody = method !== 'HEAD';
+    // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
+    const options = { method, path, headers, body, reset: !this.keepAlive, blocking: false };
     this.client.dispatch(options as Dispatcher.DispatchOptions, handler);
   }
 
@@ -67,6 +71,19 @@ export class Http1Connection extends Connection {
   /** Without an error, undici would wait forever to write the rest of a body, and its source would stay open. */
   override destroy(): void {
     this.socket.destroy(this.hasUploaded ? cutOff() : undefined);
+  }
+
+  filter(chunk: Buffer): Buffer | undefined {
+    this.reader?.onBytes();
+    return this.heads.filter(chunk);
+  }
+
+  takeWhole(head: string, chunk: Buffer): Buffer {
+    const response = this.expectsBody && !isTraced() && readWhole(head, chunk);
+    if (!response) return chunk;
+    const standIn = standInFor(response);
+    this.reader?.onWholeResponse(response);
+    return standIn;
   }
 
   /**

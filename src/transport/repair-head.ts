@@ -1,9 +1,9 @@
 import { TOKEN } from '../model/headers.js';
 
-const FIELD = String.raw`(?!content-length:|transfer-encoding:)[\w-]+:[\t -~\x80-\xff]*\r\n`;
-const FRAMING = String.raw`content-length: ?\d+\r\n|transfer-encoding: chunked\r\n`;
+const FIELD = String.raw`(?!content-length:|transfer-encoding:)[\w-]+:[\t -~\x80-\xff]*(?<![\t ])\r\n`;
+const FRAMING = String.raw`content-length: ?(\d+)\r\n|transfer-encoding: chunked\r\n`;
 
-/** A final response's head that needs no repair, as nearly all are. */
+/** A final response's head that needs no repair, as nearly all are. Captures its Content-Length. */
 export const ORDINARY_HEAD = new RegExp(
   String.raw`^HTTP/1\.[01] [2-9][ -~]*\r\n(?:${FIELD})*(?:(?:${FRAMING})(?:${FIELD})*)?\r\n`,
   'i',
@@ -11,7 +11,7 @@ export const ORDINARY_HEAD = new RegExp(
 
 /**
  * Rewrites what curl and browsers forgive and undici does not: bare line feeds, folded or malformed fields,
- * and a length that is repeated or stands beside chunks. Lengths that disagree are left for undici to refuse.
+ * space after a value, and a length that is repeated or stands beside chunks. Lengths that disagree are left for undici to refuse.
  */
 export function repairHead(head: string): string {
   const [statusLine = '', ...lines] = head.replaceAll(/\r?\n[ \t]+/g, ' ').split(/\r?\n/);
@@ -20,7 +20,10 @@ export function repairHead(head: string): string {
   for (const line of lines) {
     const colon = line.indexOf(':');
     const name = line.slice(0, Math.max(colon, 0)).trimEnd();
-    const value = line.slice(colon + 1).replaceAll(/[^ -~\x80-\xff]/g, ' ');
+    const value = line
+      .slice(colon + 1)
+      .replaceAll(/[^ -~\x80-\xff]/g, ' ')
+      .replace(/(?<! ) +$/, '');
     if (/^content-length$/i.test(name)) for (const length of value.split(',')) lengths.add(length.trim());
     else if (TOKEN.test(name)) fields.push(`${name}:${value}`);
   }
