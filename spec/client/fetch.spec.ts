@@ -93,6 +93,42 @@ describe('client.fetch', () => {
     expect((await response.arrayBuffer()).byteLength).to.equal(2 ** 25);
   });
 
+  it('gives up the slot of a body that was dropped unread, once that is collected', async () => {
+    const events = record(client, ['cancel', 'response']);
+    await fetch('/large').then(() => {});
+    const next = client.request('/');
+    await until(() => (gc(), next.state === 'done'));
+    expect(events).to.deep.equal(['cancel', 'response']);
+  });
+
+  it('keeps a body whose stream is held or awaited, though its Response is collected', async () => {
+    let received = 0;
+    client.on('progress', ({ transferred }) => (received = transferred));
+    const { body } = await fetch('/large');
+    await until(() => received >= 2 ** 16);
+    for (let round = 0; round < 3; round++) await sleep(5, gc());
+    expect((await new Response(body).arrayBuffer()).byteLength).to.equal(2 ** 25);
+
+    let reply;
+    const { url } = await serve((_request, response) => (reply = response).write('a'));
+    const text = fetch(url).then((response) => response.text());
+    await until(() => received === 1);
+    for (let round = 0; round < 3; round++) await sleep(5, gc());
+    reply.end('b');
+    expect(await text).to.equal('ab');
+  });
+
+  it("can be read into the caller's own buffers", async () => {
+    const reader = (await fetch('/gone')).body.getReader({ mode: 'byob' });
+    const read = () => reader.read(new Uint8Array(3));
+    const steps = await Promise.all([read(), read(), read()]);
+    expect(steps.map(({ done, value }) => done || Buffer.from(value).toString())).to.deep.equal([
+      'gon',
+      'e',
+      true,
+    ]);
+  });
+
   it("rejects with the signal's reason, before the head and in the body", async () => {
     expect((await rejection(fetch('/never', { signal: AbortSignal.timeout(10) }))).name).to.equal(
       'TimeoutError',

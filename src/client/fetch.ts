@@ -1,14 +1,13 @@
-import { Writable } from 'node:stream';
+import type { Writable } from 'node:stream';
 import { isTagged, refuse } from '../model/checks.js';
 import type { RequestError } from '../model/errors.js';
 import type { RequestOptions } from '../model/options.js';
 import type { ResponseHead } from '../model/response.js';
 import type { Settings } from '../model/settings.js';
 import type { Engine } from '../transfer/engine.js';
+import { BodyFeed } from './fetch-body.js';
 
 const NO_BODY = new Set([204, 205, 304]);
-/** How much of a body may wait unread before the socket is held back. */
-const BUFFERED_BYTES = 64 * 1024;
 
 /** The WHATWG `fetch`, as one request whose sink feeds the body of a `Response`. */
 export function fetchWith(
@@ -16,81 +15,71 @@ export function fetchWith(
   input: string | URL | Request,
   init: RequestInit | null = {},
 ): Promise<Response> {
-  return new Promise((resolve, reject) => {
-    const { method, headers, body, signal, redirect } = init ?? {};
-    const request = isTagged<Request>(input, 'Request') ? input : undefined;
-    const verb = (method ?? request?.method ?? 'GET').toUpperCase();
-    const mode = redirect ?? request?.redirect ?? 'follow';
-    if ((body ?? request?.body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
-      throw new TypeError(`A ${verb} request cannot have a body`);
-    }
-    if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);
-    let stream: ReadableStreamDefaultController<Uint8Array> | undefined;
+  return new Promise((resolve, reject) => send(engine, input, init ?? {}, { resolve, reject }));
+}
 
-    const sink = (head: ResponseHead): Writable => {
-      let proceed: (() => void) | undefined;
-      const source = new ReadableStream<Uint8Array>(
-        {
-          start: (controller) => void (stream = controller),
-          pull() {
-            const callback = proceed;
-            proceed = undefined;
-            callback?.();
-          },
-          cancel(reason) {
-            stream = undefined;
-            handle.cancel(reason);
-          },
-        },
-        new ByteLengthQueuingStrategy({ highWaterMark: BUFFERED_BYTES }),
-      );
-      const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
-      const { stats, cookiesStored } = handle.work!;
-      const response = toResponse(head, hasBody ? source : null, stats.redirects > 0);
-      // The caller's next request may follow at once, and must find this response's cookies in the jar.
-      resolve(cookiesStored?.then(() => response) ?? response);
-      return new Writable({
-        write(chunk: Buffer, _encoding, callback) {
-          if (!hasBody || !stream) return callback();
-          // A copy, since readers take `buffer` for their own and the socket's holds other bytes too.
-          stream.enqueue(new Uint8Array(chunk));
-          if (stream.desiredSize! > 0) callback();
-          else proceed = callback;
-        },
-      });
-    };
+interface Caller {
+  resolve(response: Response | Promise<Response>): void;
+  reject(error: unknown): void;
+}
 
-    const options: RequestOptions = { method: verb, sink, failOnStatus: false };
-    if (headers) options.headers = headers as RequestOptions['headers'];
-    if ((body ?? undefined) !== undefined) options.body = body as RequestOptions['body'];
-    if (signal) options.signal = signal;
-    if (mode === 'manual') options.maxRedirects = 0;
-    // As in fetch, what `init` gives takes the place of a Request's own, and is not merged with it.
-    const replaced = {
-      redirect: mode,
-      headers: headers && [],
-      signal: signal === undefined ? undefined : null,
-    };
-    const target =
-      request && (headers || signal !== undefined || redirect) ? new Request(request, replaced) : input;
-    const settings = Object.assign(Object.create(engine.defaults) as Settings, {
-      refuseRedirects: mode === 'error',
-    });
+/** `caller` is let go once answered: its promise holds the response, which must be free to be collected. */
+function send(
+  engine: Engine,
+  input: string | URL | Request,
+  init: RequestInit,
+  caller: Caller | undefined,
+): void {
+  const { method, headers, body, signal, redirect } = init;
+  const request = isTagged<Request>(input, 'Request') ? input : undefined;
+  const verb = (method ?? request?.method ?? 'GET').toUpperCase();
+  const mode = redirect ?? request?.redirect ?? 'follow';
+  if ((body ?? request?.body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
+    throw new TypeError(`A ${verb} request cannot have a body`);
+  }
+  if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);
 
-    const handle = engine.submit(target, options, { base: settings })!;
-    handle.promise.then(
-      () => stream?.close(),
-      (error: RequestError) => {
-        const aborted = [signal, request?.signal].find((each) => each?.aborted);
-        const thrown: unknown =
-          error.code === 'CANCELLED'
-            ? (aborted?.reason ?? error)
-            : new TypeError(error.message, { cause: error });
-        stream?.error(thrown);
-        reject(thrown);
-      },
-    );
+  const feed = new BodyFeed((reason) => handle.cancel(reason));
+  const sink = (head: ResponseHead): Writable => {
+    const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
+    const { stats, cookiesStored } = handle.work!;
+    const response = toResponse(head, hasBody ? feed.open() : null, stats.redirects > 0);
+    // The caller's next request may follow at once, and must find this response's cookies in the jar.
+    caller?.resolve(cookiesStored?.then(() => response) ?? response);
+    caller = undefined;
+    return feed.sink;
+  };
+
+  const options: RequestOptions = { method: verb, sink, failOnStatus: false };
+  if (headers) options.headers = headers as RequestOptions['headers'];
+  if ((body ?? undefined) !== undefined) options.body = body as RequestOptions['body'];
+  if (signal) options.signal = signal;
+  if (mode === 'manual') options.maxRedirects = 0;
+  // As in fetch, what `init` gives takes the place of a Request's own, and is not merged with it.
+  const replaced = {
+    redirect: mode,
+    headers: headers && [],
+    signal: signal === undefined ? undefined : null,
+  };
+  const target =
+    request && (headers || signal !== undefined || redirect) ? new Request(request, replaced) : input;
+  const settings = Object.assign(Object.create(engine.defaults) as Settings, {
+    refuseRedirects: mode === 'error',
   });
+
+  const handle = engine.submit(target, options, { base: settings })!;
+  handle.promise.then(
+    () => feed.close(),
+    (error: RequestError) => {
+      const aborted = [signal, request?.signal].find((each) => each?.aborted);
+      const thrown: unknown =
+        error.code === 'CANCELLED'
+          ? (aborted?.reason ?? error)
+          : new TypeError(error.message, { cause: error });
+      feed.fail(thrown);
+      caller?.reject(thrown);
+    },
+  );
 }
 
 function toResponse(
