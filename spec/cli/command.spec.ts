@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ca } from '../support/certificates.js';
 import { ROOT, startNode, tempFolder } from '../support/child.js';
 import { times, until } from '../support/client.js';
 import { serveProxy } from '../support/proxies.js';
@@ -15,6 +16,7 @@ import {
   never,
   ok,
   serve,
+  serveHttp2,
   serveRaw,
 } from '../support/servers.js';
 
@@ -36,6 +38,16 @@ function runOnTerminal(args, env = {}) {
 }
 
 describe('the command', () => {
+  it('speaks HTTP/2 only with --http2', async () => {
+    const site = await serveHttp2(ok, { allowHTTP1: true });
+    const trusted = join(tempFolder(), 'ca.pem');
+    writeFileSync(trusted, ca);
+    for (const flags of [[], ['--http2']]) {
+      expect((await run([site.url, ...flags], { env: { NODE_EXTRA_CA_CERTS: trusted } })).code).to.equal(0);
+    }
+    expect(site.seen.map(({ httpVersion }) => httpVersion)).to.deep.equal(['1.1', '2.0']);
+  });
+
   it('prints one line for each URL, and exits with 0 only if all statuses are below 400', async () => {
     const site = await serve(byPath({ '/399': answer(399), '/400': answer(400) }, ok));
     const good = await run([site.url, `${site.host}/399`, '-c', '1']);
