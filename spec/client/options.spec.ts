@@ -233,6 +233,14 @@ describe('bad input', () => {
     expect(site.accepted).to.equal(0);
   });
 
+  it('fails a request whose signal cannot be listened to', async () => {
+    const signal = { aborted: false, addEventListener: () => JSON.parse(''), removeEventListener() {} };
+    const client = newClient();
+    for (const handle of [1, 2].map(() => client.request('http://127.0.0.1:1', { signal }))) {
+      await fails(handle, 'INVALID_REQUEST', 'signal');
+    }
+  });
+
   it('makes the constructor throw a TypeError that names the option', () => {
     for (const [field, options] of [...badOptions, ...badInClient]) {
       expect(() => new MultiClient(options)).to.throw(TypeError, field);

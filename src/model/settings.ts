@@ -133,7 +133,8 @@ export const GUARD_WITH_PROXY = 'allowAddress cannot be used with a proxy, which
 
 function readSignal(value: unknown): SignalLike | undefined {
   if (value === null) return undefined;
-  return hasMethods<SignalLike>(value, 'addEventListener', 'removeEventListener') && 'aborted' in value
+  return hasMethods<SignalLike>(value, 'addEventListener', 'removeEventListener') &&
+    typeof value.aborted === 'boolean'
     ? value
     : refuse('signal', 'an AbortSignal', value);
 }

@@ -154,8 +154,16 @@ export class Engine implements TicketOwner, TransferOwner {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
     }
     if (settings.signal || settings.fetchRequest) {
-      for (const signal of signalsOf(settings)) {
-        watchSignal(signal, ticket, (reason) => this.cancel(ticket, reason, BY_SIGNAL));
+      try {
+        for (const signal of signalsOf(settings)) {
+          watchSignal(signal, ticket, (reason) => this.cancel(ticket, reason, BY_SIGNAL));
+        }
+      } catch (cause) {
+        return {
+          code: 'INVALID_REQUEST',
+          message: `signal cannot be listened to: ${messageOf(cause)}`,
+          cause,
+        };
       }
     }
     this.reporter.log?.(ticket, `queued ${methodOf(settings)} ${printableUrl(ticket.href)}`);

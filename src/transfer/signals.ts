@@ -15,8 +15,8 @@ export function watchSignal(signal: SignalLike, key: object, onAbort: (reason: u
     const listener = (): void => {
       for (const callback of callbacks.values()) callback(signal.reason);
     };
-    watches.set(signal, (watch = { callbacks, listener }));
     signal.addEventListener('abort', listener);
+    watches.set(signal, (watch = { callbacks, listener }));
   }
   watch.callbacks.set(key, onAbort);
 }
