@@ -18,8 +18,16 @@ const COLUMNS = {
 const PAGE = new URL('../../docs/performance.md', import.meta.url);
 const CHART = new URL('../../docs/performance.svg', import.meta.url);
 
-const valuesOf = (runs, column) => runs.map(COLUMNS[column][2]).toSorted((a, b) => a - b);
+const sorted = (values) => values.toSorted((a, b) => a - b);
+const valuesOf = (runs, column) => sorted(runs.map(COLUMNS[column][2]));
 const median = (runs, column) => valuesOf(runs, column)[runs.length >> 1];
+
+/** Runs of one round are seconds apart, so a machine's drift cancels better here than between two medians. */
+function ratio(runs, baseRuns, column) {
+  const valueOf = COLUMNS[column][2];
+  const ratios = runs.map((run) => valueOf(run) / valueOf(baseRuns[run.round]));
+  return sorted(ratios)[runs.length >> 1];
+}
 
 function show(value, column) {
   const digits = COLUMNS[column][1];
@@ -29,12 +37,12 @@ function show(value, column) {
 
 /** Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. */
 export function table({ columns: [first, ...rest], baseline }, results) {
-  const base = results[baseline] && median(results[baseline], first);
+  const base = results[baseline];
   const head = ['', COLUMNS[first][0], 'Ratio', 'Range', ...rest.map((column) => COLUMNS[column][0])];
   const rows = Object.entries(results).map(([name, runs]) => [
     name,
     show(median(runs, first), first),
-    base ? (median(runs, first) / base).toFixed(2) : '–',
+    base ? ratio(runs, base, first).toFixed(2) : '–',
     [0, -1].map((end) => show(valuesOf(runs, first).at(end), first)).join('–'),
     ...rest.map((column) => show(median(runs, column), column)),
   ]);

@@ -9,16 +9,17 @@ const { values, positionals } = parseArgs({
   options: { rounds: { type: 'string' }, only: { type: 'string', default: '' }, write: { type: 'boolean' } },
 });
 
-async function measure({ job, contenders, rounds = 5 }) {
+async function measure({ job, contenders, rounds = 5, slow = [] }) {
   const names = Object.keys(contenders).filter((name) => new RegExp(values.only).test(name));
   const results = Object.fromEntries(names.map((name) => [name, []]));
   for (let round = 0; round < Number(values.rounds ?? rounds); round++) {
     for (const name of names) {
+      if (slow.includes(name) && round % 3 !== 0) continue;
       const run = await contenders[name](job);
       if (job.size && !run.unchecked && run.bytes !== run.requests * job.size) {
         throw new Error(`${name} moved ${run.bytes} bytes, not ${run.requests * job.size}`);
       }
-      results[name].push(run);
+      results[name].push({ ...run, round });
     }
   }
   return results;

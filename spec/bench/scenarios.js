@@ -6,7 +6,10 @@ const behindQueue = (peer) => node('others', 'behindQueue', { peer });
 const RATES = ['rate', 'cpu', 'peak'];
 const MILLION = 1_000_000;
 
-/** Each has a job, contenders, columns, and the contender whose first column the ratios are taken against. */
+/**
+ * Each has a job, contenders, columns, and the contender whose first column the ratios are taken against.
+ * Those named as `slow` run in every third round.
+ */
 export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
   const plain = { url: `${http}/small`, size: SMALL, requests: 80_000, concurrency: 50 };
   const feature = (changes) => ({
@@ -33,17 +36,19 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
   return {
     plain: {
       job: plain,
+      rounds: 15,
+      slow: ['wrk', 'curl --parallel', 'fetch, p-queue', 'got, p-queue', 'axios, p-queue'],
       columns: RATES,
       baseline: 'libcurl multi',
       contenders: {
         wrk,
-        'multiclient, events': ours('fedEvents'),
-        'multiclient, events, all queued': ours('events'),
-        'multiclient, promises, all queued': ours('promises'),
-        'multiclient, each': ours('each'),
-        'libcurl multi': libcurl,
         'curl --parallel': curl,
         'undici Pool.dispatch': node('undici', 'dispatch'),
+        'libcurl multi': libcurl,
+        'multiclient, events': ours('fedEvents'),
+        'multiclient, events, all queued': ours('events'),
+        'multiclient, each': ours('each'),
+        'multiclient, promises, all queued': ours('promises'),
         'undici.request, worker loops': node('undici', 'loops'),
         'undici.request, p-queue': behindQueue('undici'),
         'fetch, p-queue': behindQueue('fetch'),
@@ -51,15 +56,27 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
         'axios, p-queue': behindQueue('axios'),
       },
     },
+    warm: {
+      job: { ...plain, requests: MILLION / 2 },
+      rounds: 7,
+      columns: RATES,
+      baseline: 'libcurl multi',
+      contenders: {
+        'undici Pool.dispatch': node('undici', 'dispatch'),
+        'libcurl multi': libcurl,
+        'multiclient, events': ours('fedEvents'),
+      },
+    },
     wide: {
       job: { ...plain, concurrency: 1000 },
+      rounds: 15,
       columns: RATES,
       baseline: 'undici Pool.dispatch',
       contenders: {
-        'multiclient, events': ours('fedEvents'),
-        'multiclient, events, all queued': ours('events'),
         'libcurl multi': libcurl,
         'undici Pool.dispatch': node('undici', 'dispatch'),
+        'multiclient, events': ours('fedEvents'),
+        'multiclient, events, all queued': ours('events'),
       },
     },
     scale: scale({}),
