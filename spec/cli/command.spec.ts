@@ -38,6 +38,13 @@ function runOnTerminal(args, env = {}) {
 }
 
 describe('the command', () => {
+  it('points to -i when a list is given as a URL', async () => {
+    const list = join(tempFolder(), 'urls.txt');
+    writeFileSync(list, '');
+    const { code, stdout } = await run([list, '-']);
+    expect([code, stdout.match(/use -i/g)?.length]).to.deep.equal([1, 2]);
+  });
+
   it('speaks HTTP/2 only with --http2', async () => {
     const site = await serveHttp2(ok, { allowHTTP1: true });
     const trusted = join(tempFolder(), 'ca.pem');

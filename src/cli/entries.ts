@@ -1,4 +1,4 @@
-import { createReadStream, fstatSync, openSync } from 'node:fs';
+import { createReadStream, existsSync, fstatSync, openSync, statSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { asUsage, UsageError } from './arguments.js';
 import { type Line, LineSplitter } from './lines.js';
@@ -18,8 +18,9 @@ const PADDING = /[\s\p{Cf}\p{Cc}]/u;
 
 /** Reads one URL as a person would have written it. */
 export function entryOf(written: string): Entry {
-  const text = trim(written).replace(/^(?:"(.*)"|'(.*)'|<(.*)>)$/s, '$1$2$3');
+  const text = trim(written).replace(/^(?:"([^"]*)"|'(.*)'|<(.*)>)$/s, '$1$2$3');
   const refuse = (problem: string): Entry => ({ url: text, problem });
+  if (/\t|"[,;]|[,;]"/.test(text)) return refuse('it has several columns; keep only the URL');
   if (/[\s\p{Cc}]/u.test(text))
     return refuse('it holds a space or a control character; write a space as %20');
   const scheme = /^([a-z][a-z\d+.-]*):(?!\d+(?:[/?#]|$))/i.exec(text)?.[1];
@@ -28,7 +29,15 @@ export function entryOf(written: string): Entry {
   // URL would find a host in a bare path, and an IP address in a bare number.
   const hasHost =
     /^https?:\/\/(?:[^/?#]*@)?[\p{L}\p{N}_%[]/iu.test(url) && !/^\d+(?:[.,]\d+){0,2}$/.test(text);
-  return hasHost && URL.canParse(url) ? { url } : refuse('it is not a valid URL');
+  const isValid = hasHost && URL.canParse(url) && !/[,;]/.test(new URL(url).host);
+  return isValid ? { url } : refuse('it is not a valid URL');
+}
+
+function entryOfArgument(text: string): Entry {
+  const isList = text === '-' || (existsSync(text) && statSync(text).isFile());
+  return isList
+    ? { url: text, problem: 'to read it as a list, use -i; to fetch it, start with http://' }
+    : entryOf(text);
 }
 
 /** A list's line as an entry. Blank lines and comments are none. */
@@ -80,7 +89,7 @@ export class Entries implements AsyncIterable<Entry> {
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<Entry> {
-    yield* this.urls.map(entryOf);
+    yield* this.urls.map(entryOfArgument);
     for (const { name, open } of this.lists) {
       const splitter = new LineSplitter();
       try {
