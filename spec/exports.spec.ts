@@ -9,17 +9,22 @@ import { serve } from './support/servers.js';
 const EXPORTS = {
   multiclient: {
     values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
-    types: `ClientEvents ClientOptions ConnectOptions CookieJarLike DnsCacheOptions EachOptions ErrorCode Handle
-      HttpResponse Outcome OutgoingRequest PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent
-      RequestInput RequestObject RequestOptions ResponseHead ResponseHeaders Result RetryEvent RetryOptions Stats
-      SubmittedRequest`,
+    types: `BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DnsCacheOptions EachOptions
+      ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse Outcome OutgoingRequest
+      PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
+      RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
+      SignalLike Stats SubmittedRequest TcpKeepAlive TlsOptions`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
-    types: 'ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue Encoding',
+    types: `AnyHandlers ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue Encoding Handlers
+      PayloadArgument ValueOf`,
   },
   'multiclient/threads': { values: 'share shared', types: 'Shared' },
-  'multiclient/bullmq': { values: 'createProcessor', types: 'JobData JobResult ProcessorOptions' },
+  'multiclient/bullmq': {
+    values: 'createProcessor',
+    types: 'JobData JobLike JobResult ProcessorOptions RedisLike',
+  },
 };
 const LAYERS = ['client', 'collect', 'transfer', 'scheduling', 'body', 'transport', 'model'];
 

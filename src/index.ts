@@ -5,21 +5,32 @@ export type { RawConnection } from './client/raw-connection.js';
 export { requestOnce } from './client/request-once.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
-export type { ClientOptions, RateLimit } from './model/client-options.js';
+export type { ClientOptions, RateLimit, TcpKeepAlive } from './model/client-options.js';
 export { type ErrorCode, RequestError } from './model/errors.js';
-export type { ResponseHeaders } from './model/headers.js';
+export type { HeadersInput, HeaderValue, ResponseHeaders } from './model/headers.js';
 export type {
+  BodyData,
   CookieJarLike,
   OutgoingRequest,
   Progress,
   RequestInput,
   RequestObject,
   RequestOptions,
+  SignalLike,
   SubmittedRequest,
 } from './model/options.js';
-export type { ClientEvents, Handle, Outcome, RedirectEvent, Result, RetryEvent } from './model/outcome.js';
+export type {
+  ClientEvents,
+  Handle,
+  Outcome,
+  RedirectEvent,
+  RequestState,
+  Result,
+  RetryEvent,
+} from './model/outcome.js';
 export type { HttpResponse, ResponseHead } from './model/response.js';
-export type { RetryOptions } from './model/retry-options.js';
+export type { FailedAttempt, RetryOptions } from './model/retry-options.js';
 export type { Stats } from './model/stats.js';
+export type { TlsOptions } from './model/tls.js';
 export { DnsCache, type DnsCacheOptions } from './transport/dns-cache.js';
 export { isPublicAddress } from './transport/public-address.js';

@@ -186,6 +186,16 @@ describe('named calls', () => {
     expect(await remote({ serverUrl: parsing.url }).send('twice', 2)).to.equal(4);
   });
 
+  it('name a server that has used up the body, and a second payload', async () => {
+    const listener = apiListener(handlers);
+    const { url } = await serve((request, response) =>
+      bodyOf(request).then(() => listener(request, response)),
+    );
+    const api = remote({ serverUrl: url });
+    expect((await rejection(api.send('twice', 2))).message).to.include('before apiListener');
+    expect((await rejection(api.send('twice', 2, {}))).message).to.include('one payload');
+  });
+
   it("show the listener's owner what a handler threw", async () => {
     const seen = [];
     const { url } = await serve(

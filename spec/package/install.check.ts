@@ -58,6 +58,21 @@ describe('the package, installed elsewhere', () => {
     });
   }
 
+  it('lets a library that builds on it write its own declarations', async () => {
+    const project = tempFolder();
+    writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
+    cpSync(join(import.meta.dirname, 'library.ts'), join(project, 'library.ts'));
+    await run(project, 'npm', 'install', await pack());
+    const flags = '--strict --declaration --module nodenext --target es2020 --lib es2020 --types node'.split(
+      ' ',
+    );
+    const tsc = join(ROOT, 'node_modules/.bin/tsc');
+    await run(project, tsc, ...flags, '--typeRoots', join(ROOT, 'node_modules/@types'), 'library.ts').catch(
+      ({ stdout }) => expect.fail(stdout),
+    );
+    expect(readFileSync(join(project, 'library.d.ts'), 'utf8')).to.include('AnyHandlers');
+  });
+
   it('has types and exports that resolve', async () => {
     const tarball = await pack();
     expect(await run(ROOT, 'npx', 'publint', '--strict', tarball)).not.to.include('Errors');

@@ -1,11 +1,11 @@
 import { MultiClient } from '../index.js';
+import { ApiError } from './api-error.js';
 import { type Encoding, JSON_ENCODING } from './encoding.js';
 import {
   type AnyHandlers,
   callHandler,
   checkHandlers,
   type Handlers,
-  type NameOf,
   type PayloadArgument,
   type ValueOf,
 } from './handlers.js';
@@ -67,7 +67,11 @@ export class Api<H extends Handlers<H> = AnyHandlers> {
   }
 
   /** Resolves to the handler's value, or rejects with an `ApiError`. */
-  send<Name extends NameOf<H>>(name: Name, ...payload: PayloadArgument<H[Name]>): Promise<ValueOf<H[Name]>> {
+  send<Name extends keyof H & string>(
+    name: Name,
+    ...payload: PayloadArgument<H[Name]>
+  ): Promise<ValueOf<H[Name]>> {
+    if (payload.length > 1) return Promise.reject(new ApiError('BAD_PAYLOAD', 'A call takes one payload'));
     return this.#send(name, payload[0]) as Promise<ValueOf<H[Name]>>;
   }
 

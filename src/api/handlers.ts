@@ -7,7 +7,7 @@ export type Handlers<H> = { [Name in keyof H]: (payload: never) => unknown };
 /** The handlers of an `Api` that was given no type: any name, any payload. */
 export type AnyHandlers = Record<string, (payload?: unknown) => unknown>;
 
-export type NameOf<H> = keyof H & string;
+/** What follows the name in a call to handler `F`: its payload, which may be optional or absent. */
 export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown
   ? Arguments extends []
     ? []
@@ -15,6 +15,8 @@ export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown
       ? [payload?: Arguments[0]]
       : [payload: Arguments[0]]
   : never;
+
+/** What a call to handler `F` resolves to. */
 export type ValueOf<F> = F extends (...args: never) => infer Value ? Awaited<Value> : never;
 
 export function checkHandlers(handlers: unknown): Record<string, unknown> {

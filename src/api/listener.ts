@@ -114,6 +114,8 @@ async function readCall(
 ): Promise<Record<string, unknown>> {
   // A framework's body parser may have been here first.
   let call = request.readableEnded ? request.body : await readBody(request, limit);
+  if (call === undefined)
+    throw new ApiError('HANDLER_FAILED', 'The server read the body before apiListener, and kept none');
   try {
     if (Buffer.isBuffer(call)) call = encoding.decode(call);
   } catch (error) {

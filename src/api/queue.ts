@@ -1,18 +1,18 @@
 import type { PullQueue } from '../index.js';
 import { ApiError } from './api-error.js';
-import type { AnyHandlers, NameOf, PayloadArgument, ValueOf } from './handlers.js';
+import type { AnyHandlers, PayloadArgument, ValueOf } from './handlers.js';
 
 /** How a queued call ended. Checking `name` and `error` narrows it. */
 export type ApiOutcome<H = AnyHandlers> = {
-  [Name in NameOf<H>]: { name: Name; payload: PayloadArgument<H[Name]>[0] } & (
+  [Name in keyof H & string]: { name: Name; payload: PayloadArgument<H[Name]>[0] } & (
     { value: ValueOf<H[Name]>; error?: undefined } | { error: ApiError; value?: undefined }
   );
-}[NameOf<H>];
+}[keyof H & string];
 
 /** Calls go in at any time, and their outcomes are taken out as they finish. Iteration ends when it is empty. */
 export interface ApiQueue<H = AnyHandlers> extends AsyncIterable<ApiOutcome<H>> {
   /** Starts a call, or queues it behind the client's limits. */
-  add<Name extends NameOf<H>>(name: Name, ...payload: PayloadArgument<H[Name]>): void;
+  add<Name extends keyof H & string>(name: Name, ...payload: PayloadArgument<H[Name]>): void;
   /** `ready` have ended and are not yet taken; `total` is the sum. */
   readonly counts: PullQueue['counts'];
   /** Takes an outcome if one is ready. */

@@ -1,2 +1,3 @@
+export type { RedisLike } from './host-gate.js';
 export type { JobData } from './job-data.js';
-export { createProcessor, type JobResult, type ProcessorOptions } from './processor.js';
+export { createProcessor, type JobLike, type JobResult, type ProcessorOptions } from './processor.js';

@@ -32,7 +32,7 @@ export interface JobResult {
 }
 
 /** The part of a BullMQ job that is used here. */
-interface JobLike {
+export interface JobLike {
   readonly data: unknown;
   moveToDelayed(timestamp: number, token?: string): Promise<unknown>;
 }

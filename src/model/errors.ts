@@ -56,7 +56,11 @@ export class Failure extends Error {
 }
 
 /** The parts of a `Failure` that a `RequestError` is made from. */
-export type Fault = Pick<Failure, 'code' | 'message' | 'cause'>;
+export interface Fault {
+  code: ErrorCode;
+  message: string;
+  cause?: unknown;
+}
 
 /** The payload of the `error` and `cancel` events, and the rejection of a handle's promise. */
 export class RequestError<Context = unknown> extends Error {
@@ -64,6 +68,8 @@ export class RequestError<Context = unknown> extends Error {
   readonly code: ErrorCode;
   /** Valid up to the moment of failure. */
   readonly stats: Stats;
+  /** The error underneath, or the reason for a cancel. */
+  declare cause?: unknown;
   /** The request that failed. Not enumerable, so that logging the error does not log its credentials. */
   declare readonly request: SubmittedRequest<Context>;
   /** The response, if its head arrived. Its body is empty unless that arrived whole. Not enumerable. */
