@@ -155,4 +155,14 @@ describe('saveTo', () => {
       for (const { headers } of site.seen) expect('if-range' in headers).to.equal('range' in headers);
     });
   }
+
+  it('reports its place in the whole file when resumed, and nothing of a 503 between', async () => {
+    const rest = part(HALF, undefined, { ...VERSION, 'content-length': ORIGINAL.length - HALF });
+    const { url } = await serve(inTurn(breaks(), answer(503, {}, 'busy'), rest));
+    const steps = [];
+    await newClient().request(url, { saveTo, retry: { delay: 1 }, onProgress: (step) => steps.push(step) });
+    const places = steps.map(({ transferred }) => transferred);
+    expect(places).to.deep.equal(places.toSorted((a, b) => a - b));
+    expect([places.at(-1), ...new Set(steps.map(({ total }) => total))]).to.deep.equal([300_000, 300_000]);
+  });
 });

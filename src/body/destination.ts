@@ -22,6 +22,8 @@ export interface Output {
   readonly committed: boolean;
   /** Headers that ask only for what is still missing, if anything was kept. */
   readonly resumeHeaders: Record<string, string> | undefined;
+  /** Bytes that earlier attempts brought, and that the body now arriving continues. */
+  readonly offset: number;
   /** Whether the request must be sent again without `resumeHeaders`. */
   startsOver(head: ResponseHead): boolean;
   /** Whether this response's body goes here, and not to memory. */

@@ -14,6 +14,7 @@ interface Version {
 /** The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. */
 export class Download implements Output {
   readonly committed = false;
+  offset = 0;
   private readonly path: string;
   /** A GET without a range of the caller's. Only that can be resumed. */
   private readonly wantsWhole: boolean;
@@ -57,6 +58,7 @@ export class Download implements Output {
     }
     this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
     const file = resumed ? this.file! : this.begin(head, decoded);
+    this.offset = file.written;
     return new StreamDestination(file, limit, {
       onStored: (body) => {
         try {

@@ -13,7 +13,8 @@ export function readSink(value: unknown): Sink {
 }
 
 function checkWritable(name: string, value: unknown): NodeJS.WritableStream {
-  if (!hasMethods<NodeJS.WritableStream>(value, 'write', 'end', 'on')) refuse(name, 'a Writable', value);
+  if (!hasMethods<NodeJS.WritableStream>(value, 'write', 'end', 'on'))
+    refuse(name, 'a Node.js Writable (for a web stream, use Writable.fromWeb)', value);
   adoptStream(value);
   return value;
 }
@@ -21,6 +22,7 @@ function checkWritable(name: string, value: unknown): NodeJS.WritableStream {
 /** The `sink` option. */
 export class SinkOutput implements Output {
   readonly resumeHeaders = undefined;
+  readonly offset = 0;
   private readonly sink: Sink;
   private outlet: Outlet | undefined;
   private called = false;

@@ -150,7 +150,10 @@ export class Attempt implements ExchangeListener, Receiver {
         exchange.resume();
       });
     }
-    if (!this.over) this.services.reporter.progress(this.owner.ticket, 'download', received, total);
+    const { ticket, output } = this.owner;
+    if (this.over || (output && !output.accepts(this.response!))) return;
+    const offset = output?.offset ?? 0;
+    this.services.reporter.progress(ticket, 'download', offset + received, total && offset + total);
   }
 
   onEnd(): void {
