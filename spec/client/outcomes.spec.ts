@@ -151,6 +151,7 @@ describe('the outcome of a request', () => {
     ];
     const errors = (await Promise.allSettled(handles)).map(({ reason }) => reason);
     expect(errors[0].message).to.match(/^PUT http:\/\/127\.0\.0\.1:\d+\/path: could not connect/);
+    expect(JSON.stringify([errors, handles])).not.to.include('SECRET');
     expect(inspect([errors, handles], { depth: 9 })).not.to.match(/SECRET|SE\/CR|\b7357\b/);
   });
 });

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { PassThrough } from 'node:stream';
 import { requestOnce } from '../../src/index.js';
 import { fails, newClient, record, rejection, resolveTo, until } from '../support/client.js';
 import { after, byPath, deadUrl, echo, hangUp, never, serve } from '../support/servers.js';
@@ -59,6 +60,9 @@ describe('all and allSettled', () => {
   it('name a bad option, and refuse inputs that are no list', async () => {
     await fails(client.all(['/a'], { timeout: -1 }), 'INVALID_REQUEST', 'timeout');
     await fails(client.all(['/a', '/b'], { replaces: 1 }), 'INVALID_REQUEST', 'replaces');
+    await fails(client.all(['/a', '/b'], { sink: new PassThrough() }), 'INVALID_REQUEST', 'sink');
+    await fails(client.all(['/a', '/b'], { body: new PassThrough() }), 'INVALID_REQUEST', 'body');
+    expect(() => client.queue({ timeout: 1 })).to.throw(TypeError, 'no options');
     expect(await rejection(client.all('/a'))).to.be.instanceOf(TypeError);
     expect(site.seen).to.have.length(0);
   });

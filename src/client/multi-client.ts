@@ -134,13 +134,11 @@ export class MultiClient<Context = unknown>
   }
 
   /** A new pull queue: add requests at any time, and take their outcomes when you are ready. */
-  queue<C extends Context = Context>(): PullQueue<C> {
+  queue<C extends Context = Context>(): PullQueue<C>;
+  queue(options?: unknown): PullQueue {
+    if (options !== undefined) throw new TypeError('queue() takes no options; give them to add()');
     const engine = this.#engine;
-    const queue: PullQueue = new OutcomeQueue(
-      (input, options, how) => engine.submit(input, options, how),
-      engine.clock,
-    );
-    return queue as PullQueue<C>;
+    return new OutcomeQueue((input, options, how) => engine.submit(input, options, how), engine.clock);
   }
 
   /**

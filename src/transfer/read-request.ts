@@ -1,4 +1,5 @@
 import { readSink } from '../body/sink.js';
+import { isStandardStream } from '../body/streams.js';
 import { jsonUpload, requestUpload, toUpload } from '../body/uploads.js';
 import { checkBoolean, checkObject, checkPath, isTagged, refuse } from '../model/checks.js';
 import { isClientOption } from '../model/client-options.js';
@@ -66,6 +67,10 @@ export function readBatchSettings(options: unknown, base: Settings, hasDispatche
   // The requests of the batch would overwrite or cancel one another.
   const single = (['saveTo', 'replaces'] as const).find((name) => settings[name] !== undefined);
   if (single) throw new TypeError(`${single} belongs to one request, not to a batch`);
+  const { sink, upload } = settings;
+  const stream =
+    typeof sink === 'object' && !isStandardStream(sink) ? 'sink' : upload?.replayable === false && 'body';
+  if (stream) throw new TypeError(`a batch's ${stream} cannot be one stream; give a function that makes one`);
   return settings;
 }
 

@@ -132,4 +132,8 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
   [inspect.custom](): string {
     return `Handle { state: '${this.state}' }`;
   }
+
+  toJSON(): { state: RequestState } {
+    return { state: this.state };
+  }
 }
