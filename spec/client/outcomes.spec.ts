@@ -8,6 +8,24 @@ import { seededRandom } from '../support/random.js';
 import { answer, byPath, deadUrl, hangUp, never, ok, serve } from '../support/servers.js';
 
 describe('the outcome of a request', () => {
+  for (const [what, options] of Object.entries({
+    'a hook': { beforeSend: () => JSON.parse('') },
+    'the guard': { allowAddress: () => false },
+    'a wrong length': { body: 'a', headers: { 'content-length': 2 } },
+  })) {
+    it(`lets timers run when it fails without I/O and is sent again each time: ${what}`, async () => {
+      const client = newClient();
+      let rang = false;
+      let failures = 0;
+      setTimeout(() => (rang = true), 1);
+      const send = () => client.request('http://127.0.0.1:1', options);
+      client.on('error', () => ++failures < 20_000 && !rang && send());
+      send();
+      await client.idle();
+      expect(failures).to.be.within(1, 19_999);
+    });
+  }
+
   it('is one object for the event and the promise', async () => {
     const site = await serve(answer(404, { 'X-Name': 'a', 'set-cookie': 'a=1', vary: ['a', 'b'] }, 'gone'));
     const client = newClient();

@@ -13,7 +13,7 @@ import { Exchange, type ExchangeListener, type Loss } from '../transport/exchang
 import type { Pool } from '../transport/pool.js';
 import { runBeforeSend, storeCookies, withCookies } from './hooks.js';
 import { exchangeRequest, headersFor, type Hop } from './hop.js';
-import { isRedirect, nextHop } from './redirect.js';
+import { checkRedirectCount, isRedirect, nextHop } from './redirect.js';
 import type { Reporter } from './reporter.js';
 import type { Ticket } from './ticket.js';
 import { Watchdog } from './watchdog.js';
@@ -163,7 +163,7 @@ export class Attempt implements ExchangeListener, Receiver {
 
   onFailure(failure: Failure, loss: Loss | undefined): void {
     if (this.response && !this.destination) return;
-    if (!loss || !this.mayResend(loss)) return this.fail(failure);
+    if (!loss || !this.mayResend(loss)) return this.response ? this.fail(failure) : this.failSoon(failure);
     this.resends++;
     this.services.reporter.log?.(this.owner.ticket, `sending again: ${failure.message}`);
     this.closeExchange(true);
@@ -197,7 +197,7 @@ export class Attempt implements ExchangeListener, Receiver {
       if (beforeSend && !this.over) headers = await runBeforeSend(beforeSend, hop, headers);
       if (!this.over) return this.dispatch(headers, payload);
     } catch (error) {
-      this.fail(Failure.from(error, 'BODY_FAILED', 'the body could not be made'));
+      this.failSoon(Failure.from(error, 'BODY_FAILED', 'the body could not be made'));
     }
     payload?.close?.();
   }
@@ -219,7 +219,7 @@ export class Attempt implements ExchangeListener, Receiver {
       this.exchange = new Exchange(this.services.pool, request, this);
     } catch (error) {
       payload?.close?.();
-      return this.fail(error as Failure);
+      return this.failSoon(error as Failure);
     }
     this.exchange.start();
   }
@@ -251,13 +251,9 @@ export class Attempt implements ExchangeListener, Receiver {
 
   private follow(response: ReceivedResponse): void {
     const { ticket, stats } = this.owner;
-    const { maxRedirects, refuseRedirects } = ticket.settings;
     let hop: Hop;
     try {
-      if (refuseRedirects) throw new Failure('TOO_MANY_REDIRECTS', "a redirect came (redirect: 'error')");
-      if (this.redirects >= maxRedirects) {
-        throw new Failure('TOO_MANY_REDIRECTS', `more than ${maxRedirects} redirects (maxRedirects)`);
-      }
+      checkRedirectCount(this.redirects, ticket.settings);
       hop = nextHop(this.hop, response);
     } catch (error) {
       return this.fail(error as Failure);
@@ -290,6 +286,12 @@ export class Attempt implements ExchangeListener, Receiver {
 
   private succeed(response: ReceivedResponse): void {
     if (!this.over) this.owner.onResponse(response);
+  }
+
+  /** For what can fail without any I/O. A caller who sends again on each failure would starve timers and sockets. */
+  private failSoon(failure: Failure): void {
+    this.watchdog.stop();
+    setImmediate(() => this.fail(failure));
   }
 
   private fail(failure: Failure): void {

@@ -23,6 +23,14 @@ export function isRedirect({ status, headers }: ResponseHead, settings: Settings
   return settings.maxRedirects > 0 || settings.refuseRedirects;
 }
 
+/** Throws a `Failure` unless one more may be followed. */
+export function checkRedirectCount(followed: number, { maxRedirects, refuseRedirects }: Settings): void {
+  if (refuseRedirects) throw new Failure('TOO_MANY_REDIRECTS', "a redirect came (redirect: 'error')");
+  if (followed >= maxRedirects) {
+    throw new Failure('TOO_MANY_REDIRECTS', `more than ${maxRedirects} redirects (maxRedirects)`);
+  }
+}
+
 /** The hop that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */
 export function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead): Hop {
   const url = resolveLocation(location, hop.target.href);
