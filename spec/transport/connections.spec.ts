@@ -97,6 +97,17 @@ describe('connections', () => {
     expect(site.accepted).to.equal(5);
   });
 
+  it('that the server closes unannounced after each response lose no POST', async () => {
+    const site = await serveRaw((socket) => socket.write(RAW_OK, () => socket.destroy()));
+    const client = newClient({ maxConcurrency: 1 });
+    await client.all(
+      times(5, () => site.url),
+      { body: 'queued' },
+    );
+    for (let count = 0; count < 5; count++) await client.request(site.url, { body: 'awaited' });
+    expect(site.accepted).to.equal(10);
+  });
+
   it('try each address of a name, of either family', async () => {
     const site = await serve();
     for (const addresses of [

@@ -1,7 +1,9 @@
 import { expect } from 'chai';
-import { ca, clientIdentity } from '../support/certificates.js';
+import { connect } from 'node:net';
+import tls from 'node:tls';
+import { ca, clientIdentity, serverIdentity } from '../support/certificates.js';
 import { fails, newClient, textOf } from '../support/client.js';
-import { serve, serveTls } from '../support/servers.js';
+import { listen, RAW_OK, serve, serveSocket, serveTls } from '../support/servers.js';
 
 describe('TLS', () => {
   it('is verified by default: the chain and the name', async () => {
@@ -38,8 +40,53 @@ describe('TLS', () => {
     const { url } = await serveTls(whoIs, { ca, requestCert: true });
     const client = newClient({ tls: { ca } });
     expect(await textOf(client.request(url, { tls: { ca, ...clientIdentity } }))).to.equal('test client');
-    // A Node.js server hangs up on a client without one, after the handshake and without an alert.
-    await fails(client.request(url), 'CONNECTION_LOST');
+    await fails(client.request(url), 'TLS_FAILED', 'certificate required');
+  });
+
+  it('takes a damaged record for a lost connection, at once, and never for the end of a body', async () => {
+    let peer;
+    let damaging = false;
+    const origin = await listen(
+      tls.createServer(serverIdentity, (socket) => {
+        (peer = socket).on('error', () => {}).once('data', () => socket.write('HTTP/1.1 200 OK\r\n\r\nabc'));
+      }),
+    );
+    const { url } = await serveSocket((socket) => {
+      const onward = socket.pipe(connect(origin.port, '127.0.0.1')).on('error', () => {});
+      onward.on('data', (bytes) => damaging && (bytes[bytes.length - 1] ^= 1)).pipe(socket);
+    }, 'https');
+    const client = newClient({ tls: { ca } });
+
+    for (const step of ['end', 'write']) {
+      damaging = false;
+      const onProgress = () => ((damaging = true), peer[step]('def'));
+      await fails(client.request(url, { onProgress }), 'CONNECTION_LOST');
+    }
+    damaging = false;
+    const raw = await client.connect(url);
+    await raw.send('hello');
+    await raw.readLine('abc');
+    damaging = true;
+    peer.end('def');
+    await fails(raw.readLine(), 'CONNECTION_LOST');
+  });
+
+  it('never answers an upload with what followed the response before it', async () => {
+    // It fills one TLS record, so the rest comes in another of the same read.
+    const first = RAW_OK.replace('OK', 'OK'.padEnd(514 - RAW_OK.length, 'K'));
+    const server = tls.createServer(serverIdentity, (socket) => {
+      socket.setMaxSendFragment(512);
+      socket
+        .on('error', () => {})
+        .on('data', (chunk) => {
+          if (chunk.includes('POST /')) socket.write(RAW_OK);
+          if (chunk.includes('GET /')) socket.write(first + RAW_OK.replace('ok', 'no'));
+        });
+    });
+    const { url } = await listen(server, 'https');
+    const client = newClient({ tls: { ca }, maxConcurrency: 1 });
+    const results = await client.all([url, { url, body: Buffer.alloc(100_000) }]);
+    expect(results.map(({ response }) => response.text())).to.deep.equal(['ok', 'ok']);
   });
 
   it("sends the URL's name, or servername, whatever the Host header says", async () => {

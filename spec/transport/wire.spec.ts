@@ -72,6 +72,7 @@ describe('a response on the wire', () => {
     'malformed fields':
       '\r\nHTTP/1.1 200 OK\r\na : b\x01c\r\nno colon\r\nb c: d\r\ncontent-length: 2\t\r\n\r\nok',
     'space after a value': 'HTTP/1.1 200 OK\r\na: b c \t\r\ncontent-length: 2\r\n\r\nok',
+    'a padded status': 'HTTP/1.1  200 OK\r\na: b c\r\ncontent-length: 2\r\n\r\nok',
     'a repeated length': 'HTTP/1.1 200 OK\r\na: b c\r\ncontent-length: 2, 2\r\nContent-Length: 2\r\n\r\nok',
     'a length beside chunks':
       'HTTP/1.1 200 OK\r\na: b c\r\ncontent-length: 9\r\ntransfer-encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n',

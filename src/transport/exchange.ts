@@ -188,7 +188,7 @@ export class Exchange implements Handler, UploadWatcher {
   onResponseError(_control: FlowControl | undefined, error: unknown): void {
     if (this.over) return;
     const { request } = this;
-    const failure = exchangeFailure(error, this.head !== undefined);
+    const failure = exchangeFailure(error, this.head !== undefined, this.reused);
     const died = this.reused && this.connection!.closing;
     if (died && this.sentAt === 0) return this.fail(failure, 'unsent');
     if (failure.code !== 'CONNECTION_LOST' || this.heard) return this.fail(failure, undefined);

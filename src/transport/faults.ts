@@ -8,7 +8,7 @@ const REQUEST_CODES =
   /^(UND_ERR_(INVALID_ARG|NOT_SUPPORTED)|ERR_HTTP2_(HEADER_SINGLE_VALUE|INVALID_CONNECTION_HEADERS))$/;
 
 /** Translates an error from a dispatcher. A caller's dispatcher also reports failures to connect here. */
-export function exchangeFailure(error: unknown, hasHead = true): Failure {
+export function exchangeFailure(error: unknown, hasHead = false, reused = false): Failure {
   if (error instanceof Failure) return error;
   const code = codeOf(error) ?? '';
   const message = messageOf(error);
@@ -39,7 +39,7 @@ export function exchangeFailure(error: unknown, hasHead = true): Failure {
   if (DNS_CODES.test(code)) return Failure.from(error, 'DNS_FAILED', 'the name could not be resolved');
   if (CONNECT_CODES.test(code)) return Failure.from(error, 'CONNECT_FAILED', 'could not connect');
   if (code === 'UND_ERR_CONNECT_TIMEOUT') return Failure.from(error, 'CONNECT_TIMEOUT', 'could not connect');
-  if (TLS_CODES.test(code)) return tlsFailure(error);
+  if (TLS_CODES.test(code) && !hasHead && !reused) return tlsFailure(error);
   if (code === 'UND_MOCK_ERR_MOCK_NOT_MATCHED') {
     // Its own message quotes the query, and may quote headers.
     return new Failure('CONNECT_FAILED', 'no interceptor of the MockAgent in dispatcher matches', error);

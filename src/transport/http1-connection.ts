@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
 import type { ClientSettings } from '../model/client-options.js';
+import { IDEMPOTENT_METHODS } from '../model/retry-options.js';
 import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type Handler, type Message } from './connection.js';
 import { cutOff } from './faults.js';
@@ -21,6 +22,7 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
   private readonly heads: HeadFilter;
   private readonly keepAlive: boolean;
   private reader: Handler | undefined;
+  private hasSent = false;
   private hasUploaded = false;
   private expectsBody = true;
 
@@ -55,10 +57,15 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
     this.expectsBody = method !== 'HEAD';
     // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
     const options = { method, path, headers, body, reset: !this.keepAlive, blocking: false };
-    this.client.dispatch(options as Dispatcher.DispatchOptions, handler);
+    // A request that might not be sent twice first waits for what the server sent after its last response: a
+    // close, or bytes that would pass for the next one. Given it a turn late, undici reads before it writes.
+    const careful = this.hasSent && (body !== null || !IDEMPOTENT_METHODS.has(method));
+    if (careful) setImmediate(send, this.client, options, handler);
+    else send(this.client, options, handler);
   }
 
   override onSend(handler: Handler): void {
+    this.hasSent = true;
     this.reader = handler;
     this.heads.expect();
   }
@@ -98,6 +105,10 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
     socket._write = (chunk, encoding, callback) => write(chunk, encoding, patient(callback));
     if (writev) socket._writev = (chunks, callback) => writev(chunks, patient(callback));
   }
+}
+
+function send(client: Client, message: Message, handler: Handler): void {
+  client.dispatch(message as Dispatcher.DispatchOptions, handler);
 }
 
 function patient(callback: WriteCallback): WriteCallback {

@@ -33,5 +33,5 @@ export function repairHead(head: string): string {
     // The chunks win, but a server that is unsure where its responses end is not asked for another.
     fields.push('connection: close');
   }
-  return `${[statusLine, ...fields].join('\r\n')}\r\n\r\n`;
+  return `${[statusLine.replace(/ +/, ' '), ...fields].join('\r\n')}\r\n\r\n`;
 }

@@ -54,7 +54,11 @@ function build(given: TlsOptions, peer: TlsPeer): Handshake {
         port: String(port),
         httpSocket,
       };
-      connector(where, (error, socket) => (error ? reject(error) : resolve(socket)));
+      connector(where, (error, socket) => {
+        if (error) return reject(error);
+        // Node.js reports a damaged record or an alert but leaves the socket open, to end as if all were well.
+        resolve(socket.on('error', (fault: Error) => socket.destroy(fault)));
+      });
       httpSocket.once('close', () => reject(new Error('the connection closed')));
     }).catch((error: unknown) => Promise.reject(tlsFailure(error)));
 }
