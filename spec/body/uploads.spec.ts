@@ -52,6 +52,37 @@ describe('an upload', () => {
     });
   }
 
+  it("is sent whole though the caller's listener or pipe would make it flow", async () => {
+    const { url } = await serve(echo);
+    const client = newClient();
+    const seen = [];
+    const filled = () => new PassThrough().end('abc');
+    const watched = (stream) => stream.on('data', (chunk) => seen.push(String(chunk)));
+    const [late, piped] = [filled(), filled()];
+    piped.pipe(watched(new PassThrough()));
+    client.pause();
+    const bodies = [watched(filled()), late, piped, () => watched(filled())];
+    const handles = bodies.map((body) => client.request(url, { body }));
+    watched(late);
+    setImmediate(() => client.resume());
+    for (const handle of handles) expect((await jsonOf(handle)).body).to.equal('abc');
+    expect(seen).to.deep.equal(bodies.map(() => 'abc'));
+  });
+
+  it('lets the event loop turn, however small its chunks', async () => {
+    const { url } = await serve(echo);
+    for (const chunk of ['a', '']) {
+      let count = 0;
+      let countAtTurn;
+      async function* body() {
+        setImmediate(() => (countAtTurn = count));
+        for (; count < 2000; count++) yield chunk;
+      }
+      await newClient().request(url, { body });
+      expect(countAtTurn).to.be.below(1000);
+    }
+  });
+
   it('may be a Blob, with its type and length', async () => {
     const { body, headers } = await jsonOf(
       newClient().request(`${url}/again`, { body: new Blob(['abc'], { type: 'a/b' }) }),

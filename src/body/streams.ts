@@ -1,4 +1,5 @@
 import { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
 import { hasMethods } from '../model/checks.js';
 import { ignore } from '../model/errors.js';
 
@@ -10,19 +11,37 @@ export function adoptStream(stream: unknown): void {
   if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
 }
 
+/**
+ * Keeps a body from flowing away to the caller's own listeners or pipes before it is sent. They get each chunk
+ * as we read it. A stream that nobody listens to is left alone, since holding it makes it fill its buffer.
+ */
+export function holdStream(stream: unknown): void {
+  if (!hasMethods<Readable>(stream, 'on', 'off', 'read')) return;
+  if (stream.readableFlowing === null) stream.on('newListener', holdOnData);
+  else stream.on('readable', ignore);
+}
+
+function holdOnData(this: Readable, event: unknown): void {
+  if (event === 'data') this.off('newListener', holdOnData).on('readable', ignore);
+}
+
 /** Closes a body or sink of any kind. Anything else is left alone. */
 export function releaseStream(stream: unknown): void {
   if (isStandardStream(stream)) return;
   try {
     adoptStream(stream);
     // Destroying a server's request would close its socket, and the server could no longer answer.
-    if (stream instanceof IncomingMessage && stream.method) stream.on('data', ignore).resume();
+    if (stream instanceof IncomingMessage && stream.method) drain(stream);
     else if (hasMethods<{ destroy(): void }>(stream, 'destroy')) stream.destroy();
     else if (hasMethods<{ cancel(): Promise<void> }>(stream, 'cancel')) stream.cancel().catch(ignore);
     else if (hasMethods<AsyncGenerator>(stream, 'next', 'return')) stream.return(undefined).catch(ignore);
   } catch {
     // The request has its outcome already, and a stream that fails to close cannot change it.
   }
+}
+
+function drain(stream: Readable): void {
+  stream.off('newListener', holdOnData).off('readable', ignore).on('data', ignore).resume();
 }
 
 /** Standard output and error outlive every request, so they are neither ended nor destroyed. */

@@ -4,7 +4,7 @@ import { Failure, ignore, messageOf } from '../model/errors.js';
 import type { Payload, Upload } from '../model/upload.js';
 import { copyBytes } from './bytes.js';
 import { Form, formFrom, snapshotForm } from './form.js';
-import { adoptStream, releaseStream } from './streams.js';
+import { adoptStream, holdStream, releaseStream } from './streams.js';
 
 /** Sources that have been read from, by this request or any other. */
 const consumed = new WeakSet<object>();
@@ -84,6 +84,7 @@ function replayable(open: () => Promise<Payload>): Upload {
 
 function oneShot(source: AsyncIterable<unknown>): Upload {
   adoptStream(source);
+  holdStream(source);
   let payload: Payload | undefined;
   return {
     ready: undefined,
@@ -108,7 +109,9 @@ function isSpent(source: object): boolean {
 }
 
 async function fromFactory(factory: () => unknown): Promise<Payload> {
-  const data = await factory();
+  const made = factory();
+  // Awaiting a stream would give it time to flow.
+  const data: unknown = hasMethods<PromiseLike<unknown>>(made, 'then') ? await made : made;
   if (typeof data === 'function') refuse('what the body function returns', 'data', data);
   const upload = toUpload(data);
   const payload = await upload.open();

@@ -7,6 +7,8 @@ import type { Payload } from '../model/upload.js';
 export const SLICE = 64 * 1024;
 /** A peer that keeps up never makes us wait, so timers and other requests get a turn this often. */
 const BYTES_PER_TURN = 1024 * 1024;
+/** What handling a chunk counts for in that, however small it is. */
+const BYTES_PER_CHUNK = 8 * 1024;
 
 export interface UploadWatcher {
   onSlice(bytes: number): void;
@@ -33,7 +35,8 @@ export async function* slices(
   watcher: UploadWatcher,
 ): AsyncGenerator<Buffer> {
   let sent = 0;
-  let turnEnd = BYTES_PER_TURN;
+  let work = 0;
+  const rest = (): Promise<void> => ((work = 0), nextTurn());
   // A server acts once it has the announced length, so the last slice waits for the source to end well.
   let last: Buffer | undefined;
   try {
@@ -49,10 +52,9 @@ export async function* slices(
           yield slice.length < SLICE ? Buffer.from(slice) : slice;
           watcher.onSlice(slice.length);
         }
-        if (sent < turnEnd) continue;
-        turnEnd = sent + BYTES_PER_TURN;
-        await nextTurn();
+        if ((work += slice.length) >= BYTES_PER_TURN) await rest();
       }
+      if ((work += BYTES_PER_CHUNK) >= BYTES_PER_TURN) await rest();
     }
     if (length !== undefined && sent < length) throw wrongLength('fewer', length);
   } catch (error) {
