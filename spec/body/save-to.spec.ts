@@ -48,12 +48,12 @@ describe('saveTo', () => {
 
   it('replaces the file a link points to with the decoded body, keeping its mode', async () => {
     writeFileSync(join(folder, 'real'), 'old');
-    chmodSync(join(folder, 'real'), 0o600);
+    chmodSync(join(folder, 'real'), 0o660);
     symlinkSync('real', saveTo);
     const { url } = await serve(answer(200, { 'content-encoding': 'gzip' }, gzipSync(ORIGINAL)));
     expect(await textOf(newClient().request(url, { saveTo }))).to.equal('');
     expect(readFileSync(join(folder, 'real')).equals(ORIGINAL)).to.equal(true);
-    expect([statSync(saveTo).mode & 0o777, readdirSync(folder)]).to.deep.equal([0o600, ['file', 'real']]);
+    expect([statSync(saveTo).mode & 0o777, readdirSync(folder)]).to.deep.equal([0o660, ['file', 'real']]);
   });
 
   it('returns any other status in memory, and makes an empty file of an empty 2xx', async () => {
@@ -132,6 +132,17 @@ describe('saveTo', () => {
     ['resumes after a 503', [breaks(), answer(503, {}, 'busy'), part(HALF)], [RANGE, RANGE]],
     ['ignores Range', [breaks(), whole], [RANGE]],
     ['answers 416', [breaks(), answer(416), whole], [RANGE, undefined]],
+    ['answers 400', [breaks(), answer(400), whole], [RANGE, undefined]],
+    ['takes no ranges', [breaks({ ...VERSION, 'accept-ranges': 'none' }), whole], [undefined]],
+    [
+      'sends the rest as a 200',
+      [
+        breaks(),
+        answer(200, { 'content-range': `bytes ${HALF}-299999/300000` }, ORIGINAL.subarray(HALF)),
+        whole,
+      ],
+      [RANGE, undefined],
+    ],
     ['sends the wrong range', [breaks(), part(5), whole], [RANGE, undefined]],
     ['sends too short a range', [breaks(), part(HALF, HALF + 5), whole], [RANGE, undefined]],
     [

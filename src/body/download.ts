@@ -11,6 +11,8 @@ interface Version {
   readonly length: string | undefined;
 }
 
+const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
+
 /** The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. */
 export class Download implements Output {
   readonly committed = false;
@@ -35,8 +37,7 @@ export class Download implements Output {
   }
 
   startsOver(head: ResponseHead): boolean {
-    const unusable = head.status === 416 || (head.status === 206 && !this.isCompletedBy(head));
-    if (!unusable || !this.resumeHeaders) return false;
+    if (!this.resumeHeaders || !this.mishandlesRange(head)) return false;
     this.close();
     return true;
   }
@@ -91,6 +92,13 @@ export class Download implements Output {
     }
   }
 
+  private mishandlesRange(head: ResponseHead): boolean {
+    if (head.status === 206) return !this.isCompletedBy(head);
+    // Some servers send the part that was asked for as a 200.
+    const range = this.accepts(head) && rangeOf(head);
+    return range ? range.first > 0 || range.end < range.total : RANGE_REFUSALS.has(head.status);
+  }
+
   /** Whether a 206 is the whole rest of the same version. Some servers honour Range but not If-Range. */
   private isCompletedBy(head: ResponseHead): boolean {
     const { file, version } = this;
@@ -116,6 +124,7 @@ export class Download implements Output {
 }
 
 function versionOf({ headers }: ResponseHead): Version | undefined {
+  if (headers['accept-ranges'] === 'none') return undefined;
   // If-Range takes no weak ETag, nor a date in its stead.
   const header = headers.etag === undefined ? 'last-modified' : 'etag';
   const value = headers[header];

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import {
   createWriteStream,
+  fchmodSync,
   openSync,
   realpathSync,
   renameSync,
@@ -33,6 +34,7 @@ export class PartialFile implements Outlet {
     this.final = existing ? realpathSync(path) : path;
     this.temporary = join(dirname(this.final), `.multiclient-${randomBytes(8).toString('hex')}.part`);
     const fd = openSync(this.temporary, 'wx', existing ? existing.mode & 0o777 : 0o666);
+    if (existing) keepMode(fd, existing.mode & 0o777);
     this.stream = createWriteStream(this.temporary, { fd, highWaterMark: WRITE_BUFFER }).on('error', ignore);
   }
 
@@ -48,5 +50,14 @@ export class PartialFile implements Outlet {
     } catch {
       // The folder no longer lets us; the request's own failure is the one to report.
     }
+  }
+}
+
+/** The umask has been taken off the mode that the file was opened with. */
+function keepMode(fd: number, mode: number): void {
+  try {
+    fchmodSync(fd, mode);
+  } catch {
+    // Some file systems have no permissions.
   }
 }
