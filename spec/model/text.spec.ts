@@ -49,6 +49,12 @@ describe('a body as text', () => {
     expect((await responseWith('text/plain; charset=iso-8859-1', '\x80\xe9')).text()).to.equal('€é');
   });
 
+  it('reads GB2312 as browsers do, with four-byte characters', async () => {
+    expect((await responseWith('text/plain; charset=gb2312', '\xd6\xd0\x94\x39\xfc\x36')).text()).to.equal(
+      '中😀',
+    );
+  });
+
   it("takes the caller's charset first, and refuses an unknown one", async () => {
     const response = await responseWith('text/plain; charset=utf-8', CP1251);
     expect(response.text('windows-1251')).to.equal('да');

@@ -18,8 +18,8 @@ export function decodeText(body: Buffer, contentType = '', charset?: string): st
         'utf-8')
       : new TextDecoder(charset).encoding;
   if (encoding === 'utf-8') return body.toString('utf8', fromByteOrderMark(body) === 'utf-8' ? 3 : 0);
-  // Node.js 20 reads windows-1252 as Latin-1 unless it is streaming.
-  const decoder = new TextDecoder(encoding);
+  // Node.js 20 reads windows-1252 as Latin-1 unless it is streaming, and GBK without its four-byte characters.
+  const decoder = new TextDecoder(encoding === 'gbk' ? 'gb18030' : encoding);
   return decoder.decode(body, { stream: true }) + decoder.decode();
 }
 
