@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CookieJar } from 'tough-cookie';
 import { fails, jsonOf, newClient } from '../support/client.js';
-import { answer, byPath, serve } from '../support/servers.js';
+import { answer, byPath, echo, inTurn, serve } from '../support/servers.js';
 
 describe('a cookie jar', () => {
   let site;
@@ -49,6 +49,16 @@ describe('a cookie jar', () => {
     cookieJar.setCookie = (...args) => sleep(20).then(() => setCookie(...args));
     await newClient({ cookieJar }).fetch(`${site.url}/set`);
     expect(cookieJar.getCookieStringSync(site.url)).to.match(/^bytes=/);
+  });
+
+  it('is written before a retry, though the body was cut off', async () => {
+    const setCookie = cookieJar.setCookie.bind(cookieJar);
+    cookieJar.setCookie = (...args) => sleep(50).then(() => setCookie(...args));
+    const cut = (request, response) =>
+      response.writeHead(200, { 'set-cookie': 'a=1' }).write('a', () => request.socket.end());
+    const { url } = await serve(inTurn(cut, echo));
+    const { headers } = await jsonOf(newClient({ cookieJar }).request(url, { retry: { delay: 0 } }));
+    expect(headers.cookie).to.equal('a=1');
   });
 
   it('fails the request if its store does', async () => {

@@ -61,6 +61,16 @@ describe('retrying', () => {
     expect(await attempts((await serveTls()).url, {})).to.equal(1);
   });
 
+  it('goes by the status and Retry-After of a response whose body fails', async () => {
+    const client = newClient({ retry: QUICK });
+    const garbled = await serve(inTurn(answer(503, { 'content-encoding': 'gzip' }, 'no gzip'), ok));
+    expect(await textOf(client.request(garbled.url))).to.equal('ok');
+    const cut = await serve((request, response) =>
+      response.writeHead(429, { 'retry-after': 3600 }).write('a', () => request.socket.end()),
+    );
+    expect((await fails(client.request(cut.url), 'CONNECTION_LOST')).stats.attempts).to.equal(1);
+  });
+
   it('lets when decide about failures, and fails if it throws', async () => {
     const site = await serve(
       inTurn(answer(400, {}, 'again'), answer(500), answer(503, {}, 'stop'), ok, answer(500)),

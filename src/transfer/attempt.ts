@@ -162,8 +162,8 @@ export class Attempt implements ExchangeListener, Receiver {
   }
 
   onFailure(failure: Failure, loss: Loss | undefined): void {
-    if (this.response && !this.destination) return;
-    if (!loss || !this.mayResend(loss)) return this.response ? this.fail(failure) : this.failSoon(failure);
+    if (this.response) return this.destination && this.afterCookies(() => this.fail(failure));
+    if (!loss || !this.mayResend(loss)) return this.failSoon(failure);
     this.resends++;
     this.services.reporter.log?.(this.owner.ticket, `sending again: ${failure.message}`);
     this.closeExchange(true);

@@ -31,10 +31,11 @@ export function retryDelay(
   failed: FailedAttempt,
   transient: boolean,
 ): number | undefined {
-  const { response, error, attempt } = failed;
+  // A head counts though its body has failed.
+  const { error, attempt, response = error?.response } = failed;
   const asked = response && retryAfterOf(response);
   if (asked !== undefined && asked > policy.maxDelay) return undefined;
-  const byRule = error ? transient : policy.statuses.has(response!.status);
+  const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
   if (!byRule && !error && response!.status < 400) return undefined;
   try {
     const verdict: unknown = policy.when?.(failed);

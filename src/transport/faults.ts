@@ -39,7 +39,8 @@ export function exchangeFailure(error: unknown, hasHead = false, reused = false)
   if (DNS_CODES.test(code)) return Failure.from(error, 'DNS_FAILED', 'the name could not be resolved');
   if (CONNECT_CODES.test(code)) return Failure.from(error, 'CONNECT_FAILED', 'could not connect');
   if (code === 'UND_ERR_CONNECT_TIMEOUT') return Failure.from(error, 'CONNECT_TIMEOUT', 'could not connect');
-  if (TLS_CODES.test(code) && !hasHead && !reused) return tlsFailure(error);
+  const afterHandshake = hasHead || reused || code.endsWith('BAD_RECORD_MAC');
+  if (TLS_CODES.test(code) && !afterHandshake) return tlsFailure(error);
   if (code === 'UND_MOCK_ERR_MOCK_NOT_MATCHED') {
     // Its own message quotes the query, and may quote headers.
     return new Failure('CONNECT_FAILED', 'no interceptor of the MockAgent in dispatcher matches', error);
