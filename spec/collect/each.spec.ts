@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { PassThrough } from 'node:stream';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { newClient, record, rejection, times } from '../support/client.js';
 import { byPath, never, ok, serve } from '../support/servers.js';
@@ -70,6 +71,13 @@ describe('each', () => {
       break;
     }
     expect(client.handles()).to.deep.equal([]);
+  });
+
+  it('closes a stream on break though it has nothing to give', async () => {
+    const stream = new PassThrough({ objectMode: true });
+    stream.write('/a');
+    for await (const _outcome of client.each(stream)) break;
+    expect(stream.destroyed).to.equal(true);
   });
 
   it('cancels what is outstanding and closes the source on break', async () => {

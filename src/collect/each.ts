@@ -1,3 +1,5 @@
+import { AsyncResource } from 'node:async_hooks';
+import { Readable } from 'node:stream';
 import { hasMethods, refuse } from '../model/checks.js';
 import { ignore } from '../model/errors.js';
 import type { RequestOptions } from '../model/options.js';
@@ -35,6 +37,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   /** What is yielded next. Members join when they finish or, if ordered, when they are sent. */
   private readonly line = new Fifo<Member>();
   private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
+  /** Inputs are pulled as others finish, but belong to the async context of whoever called `each`. */
+  private readonly scope = new AsyncResource('multiclient');
   /** Set from the first `next()` until the source has ended or been left. */
   private source: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private started = false;
@@ -100,7 +104,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
       this.untaken--;
       readers.shift()!.resolve({ done: false, value: line.shift()!.outcome! });
     }
-    this.pull();
+    this.scope.runInAsyncScope(() => this.pull());
     this.watchWhile(this.source !== undefined && readers.size > 0 && this.unfinished.size === 0);
     if (this.source || this.untaken > 0 || readers.size === 0) return;
     if (this.failure) readers.shift()!.reject(this.failure.error);
@@ -175,6 +179,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   private async leaveSource(): Promise<void> {
     const { source } = this;
     this.source = undefined;
+    // Its iterator would close it only after the pending read.
+    if (source && this.pulling && this.inputs instanceof Readable) this.inputs.destroy();
     await source?.return?.();
   }
 }

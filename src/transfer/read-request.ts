@@ -8,6 +8,7 @@ import { TOKEN } from '../model/headers.js';
 import type { RequestOptions, SharedOptions } from '../model/options.js';
 import { checkCombination, type Reader, type Settings, SHARED_READERS } from '../model/settings.js';
 import { authorizationOf, hrefOf, isKnownHref, parseHttpUrl, readQuery } from '../model/url.js';
+import { bindCallbacks, hasCallbacks } from './async-context.js';
 
 /** All that is needed to send a request. */
 export interface Plan {
@@ -44,6 +45,7 @@ export function readRequest(input: unknown, options: unknown, base: Settings, ha
   }
   if (options !== undefined) settings = applyOptions(settings, base, options, false);
   if (settings !== base) checkSettings(settings, hasDispatcher);
+  if (hasCallbacks(settings)) bindCallbacks((settings = layerOver(settings, base)));
 
   if (typeof url === 'string' && !settings.query && isKnownHref(url)) return { href: url, settings };
   const parsed = parseHttpUrl('url', url, settings.baseUrl);
