@@ -5,7 +5,10 @@ import { afterTest } from './hooks.js';
 
 const NO_SUCH_NAME = 3;
 
-/** A DNS server. A name's first label says how it is answered. `asked` holds the names of A queries. */
+/**
+ * A DNS server. A name's first label says how it is answered, and a later `late` delays its A record.
+ * `asked` holds the names of A queries.
+ */
 export async function serveDns() {
   const socket = createSocket('udp4');
   const asked = [];
@@ -19,7 +22,10 @@ export async function serveDns() {
     const answers =
       data && kind !== 'missing' ? [{ name, type, data, ttl: { brief: 1, zero: 0 }[kind] ?? 300 }] : [];
     const flags = packet.RECURSION_AVAILABLE | (kind === 'missing' ? NO_SUCH_NAME : 0);
-    socket.send(packet.encode({ type: 'response', id, flags, questions, answers }), port, address);
+    const send = () =>
+      socket.send(packet.encode({ type: 'response', id, flags, questions, answers }), port, address);
+    if (type === 'A' && name.includes('.late.')) setTimeout(send, 400);
+    else send();
   });
   await once(socket.bind(0, '127.0.0.1'), 'listening');
   afterTest(() => socket.close());

@@ -63,6 +63,11 @@ describe('a DnsCache', () => {
     expect(response.ok).to.equal(true);
   });
 
+  it('waits for IPv4 addresses that come long after the IPv6 ones', async () => {
+    const { lookup } = await setUp();
+    expect((await lookup('dual.late.test', { all: true })).map(({ family }) => family)).to.deep.equal([4, 6]);
+  });
+
   it('reports an unknown name, and does not remember that', async () => {
     const { asked, cache } = await setUp();
     for (const _try of [1, 2])

@@ -23,8 +23,11 @@ const LOOPBACK: LookupAddress[] = [
   { address: '::1', family: 6 },
 ];
 
-/** How long one family's answer waits for the other's. Some servers never answer AAAA queries. */
-const OTHER_FAMILY_WAIT = 250;
+/**
+ * How long IPv4 addresses wait for IPv6 ones, since some servers never answer AAAA queries. Not the other
+ * way round: many networks have no route to IPv6 addresses.
+ */
+const AAAA_WAIT = 250;
 /** How long an answer is kept at most when the other family's query failed or is still out. */
 const PARTIAL_TTL = 5;
 
@@ -85,9 +88,15 @@ export class DnsCache {
       this.entries.set(name, entry);
       return entry.addresses;
     }
-    const query = this.queries.get(name) ?? this.query(name).finally(() => this.queries.delete(name));
+    const query = this.queries.get(name) ?? this.query(name).finally(() => this.forget(name));
     this.queries.set(name, query);
     return query;
+  }
+
+  private forget(name: string): void {
+    this.queries.delete(name);
+    // An AAAA query that we stopped waiting for would hold the process until it timed out.
+    if (this.queries.size === 0) this.resolver.cancel();
   }
 
   private async query(name: string): Promise<LookupAddress[]> {
@@ -98,9 +107,10 @@ export class DnsCache {
     await new Promise((resolve) => {
       const ask = async (family: 'resolve4' | 'resolve6'): Promise<void> => {
         try {
-          records.push(...(await this.resolver[family](name, { ttl: true })));
+          const found = await this.resolver[family](name, { ttl: true });
+          records.push(...found);
           answers++;
-          timer ??= setTimeout(resolve, OTHER_FAMILY_WAIT).unref();
+          if (family === 'resolve4' && found.length > 0) timer = setTimeout(resolve, AAAA_WAIT).unref();
         } catch (error) {
           if (codeOf(error) === 'ENODATA' || codeOf(error) === 'ENOTFOUND') answers++;
           else errors.push(error);
