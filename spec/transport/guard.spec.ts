@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { runInNewContext } from 'node:vm';
 import { isPublicAddress } from '../../src/index.js';
 import { fails, newClient, resolveTo, textOf } from '../support/client.js';
 import { answer, ok, serve } from '../support/servers.js';
@@ -40,7 +41,12 @@ describe('allowAddress', () => {
   });
 
   it('lets nothing through when it throws or is async', async () => {
-    for (const guard of [() => expect.fail('thrown'), async () => false]) {
+    for (const guard of [
+      () => expect.fail('thrown'),
+      async () => false,
+      runInNewContext('async () => false'),
+      () => Promise.reject(new Error('late')),
+    ]) {
       await fails(newClient().request(refused.url, { allowAddress: guard }), 'HOOK_FAILED', 'allowAddress');
     }
     expect(refused.accepted).to.equal(0);

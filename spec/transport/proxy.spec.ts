@@ -99,15 +99,16 @@ describe('an HTTP proxy', () => {
     }
   });
 
-  it('gets a Proxy-Authorization header, which never enters the tunnel', async () => {
+  it('gets a Proxy-Authorization header, which never reaches the server', async () => {
     const proxy = await serveProxy({ credentials: 'user:pass' });
     const options = {
       proxy: proxy.url,
       tls: { ca },
       headers: { 'Proxy-Authorization': `Basic ${btoa('user:pass')}` },
     };
-    for (const site of [await serveTls(echo), await serve(echo)]) {
-      expect((await jsonOf(newClient().request(site.url, options))).headers).not.to.have.property(
+    const [secure, plain] = [await serveTls(echo), await serve(echo)];
+    for (const request of [secure.url, plain.url, { url: plain.url, proxy: false }]) {
+      expect((await jsonOf(newClient(options).request(request))).headers).not.to.have.property(
         'proxy-authorization',
       );
     }
@@ -154,6 +155,15 @@ describe('a SOCKS5 proxy', () => {
       }
     }
     expect(proxy.asked).to.deep.equal(['127.0.0.1', '127.0.0.1', 'secure.test', 'secure.test']);
+  });
+
+  it('is not tried again with a wrong password, nor at all with one too long for it', async () => {
+    const [{ url }, proxy] = [await serve(), await serveSocks({ credentials: 'user:pass' })];
+    const request = (password) =>
+      newClient().request(url, { proxy: `socks5://user:${password}@${proxy.host}`, retry: 2 });
+    await fails(request('wrong'), 'PROXY_FAILED');
+    await fails(request('é'.repeat(128)), 'INVALID_REQUEST', '255 bytes');
+    expect(proxy.accepted).to.equal(1);
   });
 
   it('fails without showing the password, and times out if silent', async () => {

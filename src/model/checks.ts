@@ -83,6 +83,13 @@ export function checkFields(name: string, value: unknown, known: readonly string
   return object;
 }
 
+/** Whether a function that must answer at once gave a promise, of any realm. Its rejection is then silenced. */
+export function dropPromise(value: unknown): boolean {
+  if (!hasMethods<PromiseLike<unknown>>(value, 'then')) return false;
+  value.then(undefined, () => {});
+  return true;
+}
+
 /** Objects are told by their methods, since polyfills and other copies of a package fail `instanceof`. */
 export function hasMethods<T>(value: unknown, ...methods: (keyof T)[]): value is T {
   return (

@@ -33,12 +33,20 @@ export function parseProxy(name: string, value: unknown): ProxyServer {
   }
   const endpoint = { hostname: unbracket(new URL(`http://${host}`).hostname), port };
   const [, username = '', password = ''] = /^([^:]*):?(.*)$/s.exec(userInfo ?? '') ?? [];
+  const credentials = {
+    username: unescapeBuffer(username).toString(),
+    password: unescapeBuffer(password).toString(),
+  };
+  if (
+    scheme.startsWith('socks') &&
+    Object.values(credentials).some((text) => Buffer.byteLength(text) > 255)
+  ) {
+    throw new TypeError(`${name} has a user name or password over the 255 bytes that SOCKS5 can carry`);
+  }
   return {
     ...endpoint,
     scheme,
-    credentials: userInfo
-      ? { username: unescapeBuffer(username).toString(), password: unescapeBuffer(password).toString() }
-      : undefined,
+    credentials: userInfo ? credentials : undefined,
     authorization: userInfo
       ? `Basic ${unescapeBuffer(`${username}:${password}`).toString('base64')}`
       : undefined,

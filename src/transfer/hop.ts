@@ -55,11 +55,11 @@ export function exchangeRequest(
   fresh: boolean,
 ): ExchangeRequest {
   let proxy = proxyFor(target, settings);
-  const authorization = proxy && headers['proxy-authorization'];
-  if (proxy && authorization !== undefined) {
-    // It is for the proxy. Left among the headers, it would pass through a tunnel to the server.
+  const authorization = headers['proxy-authorization'];
+  if (authorization !== undefined && (settings.proxy !== undefined || settings.envProxies)) {
+    // It is for the proxy. Left among the headers, it would reach the server through a tunnel or a direct hop.
     headers['proxy-authorization'] = undefined;
-    if (!isSocks(proxy)) proxy = { ...proxy, authorization: String(authorization) };
+    if (proxy && !isSocks(proxy)) proxy = { ...proxy, authorization: String(authorization) };
   }
   const { href, origin, path, secure } = target;
   const { tls, allowAddress, connectTimeout } = settings;

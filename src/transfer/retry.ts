@@ -1,4 +1,4 @@
-import { checkDuration } from '../model/checks.js';
+import { checkDuration, dropPromise } from '../model/checks.js';
 import { Failure } from '../model/errors.js';
 import type { ResponseHead } from '../model/response.js';
 import type { FailedAttempt, RetryPolicy } from '../model/retry-options.js';
@@ -39,7 +39,7 @@ export function retryDelay(
   if (!byRule && !error && response!.status < 400) return undefined;
   try {
     const verdict: unknown = policy.when?.(failed);
-    if (verdict instanceof Promise) throw new TypeError('when must not return a promise');
+    if (dropPromise(verdict)) throw new TypeError('when must not return a promise');
     if (!(verdict ?? byRule)) return undefined;
     if (asked !== undefined) return asked;
     const { delay, maxDelay } = policy;

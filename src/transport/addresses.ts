@@ -1,5 +1,6 @@
 import dns, { type LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, SocketAddress } from 'node:net';
+import { dropPromise } from '../model/checks.js';
 import { Failure } from '../model/errors.js';
 
 /** A name's addresses in the order to try them: the resolver's, with the two families taking turns. */
@@ -32,7 +33,7 @@ export function isAllowed(address: string, allowAddress: ((ip: string) => unknow
     throw Failure.from(error, 'HOOK_FAILED', 'allowAddress threw');
   }
   // A promise is truthy, and would let everything through.
-  if (verdict instanceof Promise) throw new Failure('HOOK_FAILED', 'allowAddress must not return a promise');
+  if (dropPromise(verdict)) throw new Failure('HOOK_FAILED', 'allowAddress must not return a promise');
   return Boolean(verdict);
 }
 

@@ -1,9 +1,9 @@
 import { maxHeaderSize } from 'node:http';
 import type { Socket } from 'node:net';
-import { ignore } from '../model/errors.js';
+import { Failure, ignore } from '../model/errors.js';
 import type { ProxyServer } from '../model/proxy.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
-import { proxyRefusal } from './faults.js';
+import { proxyFailure, proxyRefusal } from './faults.js';
 import { HeadFilter } from './head-filter.js';
 import { Inlet } from './inlet.js';
 import { clientOn } from './undici-client.js';
@@ -38,6 +38,8 @@ export async function socksTunnel(
   target: Endpoint,
   connectTimeout: number,
 ): Promise<void> {
+  if (target.hostname.length > 255)
+    throw new Failure('INVALID_REQUEST', 'the host name is too long for SOCKS5');
   const { SocksClient } = await import('socks');
   if (socket.destroyed) throw socket.errored ?? new Error('the connection closed');
   await SocksClient.createConnection({
@@ -55,7 +57,9 @@ export async function socksTunnel(
     timeout: Math.ceil(Math.min(2 * connectTimeout + 1000, 600_000)),
   }).catch((error: Error) => {
     // The library's error carries its options, and with them the password.
-    throw new Error(error.message);
+    const failure = proxyFailure(proxy, new Error(error.message));
+    failure.transient = !/authentication/i.test(error.message);
+    throw failure;
   });
 
   // A moment later the library emits what it read past the handshake and sets the socket flowing.
