@@ -45,6 +45,18 @@ describe("the caller's dispatcher", () => {
     expect(site.seen).to.have.length(1);
   });
 
+  it('lets the event loop turn between answers that need no I/O', async () => {
+    const { url } = await serve(answer(200, { 'cache-control': 'max-age=600' }, 'ok'));
+    const dispatcher = new Agent().compose(interceptors.cache());
+    afterTest(() => dispatcher.close());
+    const client = newClient({ dispatcher });
+    await client.request(url);
+    let turned = false;
+    setImmediate(() => (turned = true));
+    for (let count = 0; count < 10; count++) await client.request(url);
+    expect(turned).to.equal(true);
+  });
+
   it('has its request aborted on cancel, and outlives the client', async () => {
     const [site, dispatcher] = [await serve(never), newAgent()];
     const client = newClient({ dispatcher });

@@ -85,6 +85,36 @@ describe('HTTP/2', () => {
     expect(site.accepted).to.equal(3);
   });
 
+  it('keeps a first burst within that limit, so that not even a stream is refused', async () => {
+    const site = await serveHttp2(together(20, echo), { settings: { maxConcurrentStreams: 2 } });
+    await newH2Client().all(times(20, () => ({ url: site.url, body: Readable.from(['x']) })));
+    expect(site.accepted).to.equal(10);
+  });
+
+  it('gets a burst through a server that retires each connection after a few requests', async () => {
+    const site = await serveHttp2(({ stream }, response) => {
+      if (stream.id === 5) stream.session.goaway(0, 5);
+      if (stream.id <= 5) setImmediate(() => response.end());
+    });
+    await newH2Client().all(
+      times(30, () => site.url),
+      { body: 'x' },
+    );
+    expect(site.accepted).to.equal(10);
+  });
+
+  it('moves to another connection before a server takes its cancels for an attack', async () => {
+    const site = await serveHttp2(byPath({ '/never': never }, ok));
+    const client = newH2Client();
+    for (let round = 1; round <= 10; round++) {
+      times(50, () => client.request(`${site.url}/never`));
+      await until(() => site.seen.length === 50 * round);
+      client.cancelAll();
+    }
+    expect(site.accepted).to.equal(1);
+    expect([await textOf(client.request(site.url)), site.accepted]).to.deep.equal(['ok', 2]);
+  });
+
   it('cancels one stream and leaves the rest, without ending a half-sent body as if whole', async () => {
     const site = await serveHttp2(byPath({ '/never': never }, ok));
     const client = newH2Client();

@@ -164,7 +164,7 @@ export class Attempt implements ExchangeListener, Receiver {
   onFailure(failure: Failure, loss: Loss | undefined): void {
     if (this.response) return this.destination && this.afterCookies(() => this.fail(failure));
     if (!loss || !this.mayResend(loss)) return this.failSoon(failure);
-    this.resends++;
+    if (loss !== 'displaced') this.resends++;
     this.services.reporter.log?.(this.owner.ticket, `sending again: ${failure.message}`);
     this.closeExchange(true);
     this.send();
@@ -227,7 +227,7 @@ export class Attempt implements ExchangeListener, Receiver {
   private mayResend(loss: Loss): boolean {
     const { method, upload } = this.hop;
     if (upload?.spent) return false;
-    return loss === 'unsent'
+    return loss !== 'unanswered'
       ? this.resends < MOST_RESENDS
       : this.resends === 0 && IDEMPOTENT_METHODS.has(method);
   }

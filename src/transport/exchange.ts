@@ -25,8 +25,11 @@ export interface ExchangeRequest extends Route {
   readonly fresh: boolean;
 }
 
-/** Why a request might be sent again: the server never got it, or a reused connection died in silence. */
-export type Loss = 'unsent' | 'unanswered';
+/**
+ * Why a request might be sent again: the server never got it, it stood behind others on a connection that the
+ * server then retired, or a reused connection died in silence.
+ */
+export type Loss = 'unsent' | 'displaced' | 'unanswered';
 
 /** Exactly one of `onEnd` and `onFailure` is called, unless the exchange is aborted. Nothing follows either. */
 export interface ExchangeListener {
@@ -197,7 +200,7 @@ export class Exchange implements Handler, UploadWatcher {
   }
 
   onRefused(error: unknown): void {
-    this.fail(cutOff(error), 'unsent');
+    this.fail(cutOff(error), this.reused && this.connection!.closing ? 'displaced' : 'unsent');
   }
 
   onSlice(bytes: number): void {
@@ -239,7 +242,14 @@ export class Exchange implements Handler, UploadWatcher {
     const { origin } = this.request;
     const options = { ...message, origin, headers: omitHeaders(headers), headersTimeout: 0, bodyTimeout: 0 };
     this.listener.onConnecting(performance.now());
-    dispatcher.dispatch(options as Dispatcher.DispatchOptions, this);
+    // A cache or a mock answers without I/O, and a run of its answers would starve timers and sockets.
+    setImmediate(() => {
+      try {
+        if (!this.over) dispatcher.dispatch(options as Dispatcher.DispatchOptions, this);
+      } catch (error) {
+        this.fail(exchangeFailure(error), undefined);
+      }
+    });
   }
 
   private message(path: string, largestWhole: number): Message {

@@ -6,8 +6,8 @@ import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type Handler, type Message } from './connection.js';
 import { Http2Stream } from './http2-stream.js';
 
-/** What RFC 9113 lets a client assume until the server's settings arrive. */
-const ASSUMED_STREAMS = 100;
+/** Servers take many resets for an attack, and close the connection: nghttp2 does after 1,000. */
+const MOST_RESETS = 500;
 const STREAM_WINDOW = 1024 * 1024;
 const SESSION_WINDOW = 16 * STREAM_WINDOW;
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY']);
@@ -20,9 +20,13 @@ const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-set
 export class Http2Connection extends Connection {
   readonly multiplexed = true;
   readonly httpVersion = '2.0';
+  /** Resolves once the server's limit of streams is known, or never will be. */
+  readonly settled: Promise<unknown>;
   private readonly session: ClientHttp2Session;
   private readonly idleTimeout: number;
-  private streams = ASSUMED_STREAMS;
+  /** One until the server has said, since it refuses those past its limit. */
+  private streams = 1;
+  private resets = 0;
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
   private doubted = false;
@@ -49,6 +53,7 @@ export class Http2Connection extends Connection {
       ({ maxConcurrentStreams }: Settings) => (this.streams = maxConcurrentStreams ?? Infinity),
     );
     session.once('close', () => this.destroy());
+    this.settled = new Promise((resolve) => session.once('remoteSettings', resolve).once('close', resolve));
   }
 
   get closing(): boolean {
@@ -56,7 +61,7 @@ export class Http2Connection extends Connection {
   }
 
   get capacity(): number {
-    return this.doubted ? 0 : this.streams;
+    return this.doubted || this.resets >= MOST_RESETS ? 0 : this.streams;
   }
 
   dispatch(message: Message, handler: Handler): void {
@@ -71,8 +76,12 @@ export class Http2Connection extends Connection {
     } catch (error) {
       return this.closing ? handler.onRefused(error) : handler.onResponseError(undefined, error);
     }
-    new Http2Stream(stream, handler).send(body);
+    new Http2Stream(stream, handler, this.onReset).send(body);
   }
+
+  private readonly onReset = (): void => {
+    this.resets++;
+  };
 
   /** It takes no new exchange until it answers a PING, or every retry would go down the same dead line. */
   override doubt(): void {

@@ -11,10 +11,12 @@ const REFUSED_STREAM = 7;
 export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
   private readonly handler: Handler;
+  private readonly onReset: () => void;
   private answered = false;
   private complete = false;
 
-  constructor(stream: ClientHttp2Stream, handler: Handler) {
+  constructor(stream: ClientHttp2Stream, handler: Handler, onReset: () => void) {
+    this.onReset = onReset;
     this.stream = stream;
     this.handler = handler;
     // `end` is emitted for a reset stream too. Only the server's END_STREAM ends one that is not yet closed.
@@ -46,6 +48,7 @@ export class Http2Stream implements FlowControl {
 
   /** Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does. */
   abort(): void {
+    if (!this.stream.closed && !this.stream.destroyed) this.onReset();
     addAbortSignal(AbortSignal.abort(), this.stream);
   }
 

@@ -22,7 +22,7 @@ interface Group {
 
 /**
  * A client's connections. undici's own pool scans its clients for each request and has no cap over all
- * origins; here taking and giving back cost O(1).
+ * origins; here taking and giving back an HTTP/1.1 connection cost O(1).
  */
 export class Pool implements Network {
   readonly settings: ClientSettings;
@@ -73,7 +73,7 @@ export class Pool implements Network {
     const opening = dial.run('http').then((socket) => this.adopt(socket, dial, key));
     if (mayShare) {
       const verdict = opening.then(
-        (connection) => connection.multiplexed,
+        (connection) => connection instanceof Http2Connection && connection.settled.then(() => true),
         () => dial.aborted,
       );
       this.negotiations.set(
