@@ -11,7 +11,8 @@ export const ORDINARY_HEAD = new RegExp(
 
 /**
  * Rewrites what curl and browsers forgive and undici does not: bare line feeds, folded or malformed fields,
- * space after a value, and a length that is repeated or stands beside chunks. Lengths that disagree are left for undici to refuse.
+ * space after a value, and a length that is repeated or stands beside chunks. Lengths that disagree are left
+ * for undici to refuse.
  */
 export function repairHead(head: string): string {
   const [statusLine = '', ...lines] = head.replaceAll(/\r?\n[ \t]+/g, ' ').split(/\r?\n/);
