@@ -8,6 +8,21 @@ import { seededRandom } from '../support/random.js';
 import { answer, byPath, deadUrl, hangUp, never, ok, serve } from '../support/servers.js';
 
 describe('the outcome of a request', () => {
+  it('reaches whoever awaits it before idle() resolves, also as a failure', async () => {
+    const client = newClient();
+    const handle = client.request((await serve(hangUp)).url);
+    const order = [];
+    void (async () => {
+      try {
+        await handle;
+      } catch {
+        order.push('failure');
+      }
+    })();
+    await client.idle();
+    expect([...order, 'idle']).to.deep.equal(['failure', 'idle']);
+  });
+
   for (const [what, options] of Object.entries({
     'a hook': { beforeSend: () => JSON.parse('') },
     'the guard': { allowAddress: () => false },

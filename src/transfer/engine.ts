@@ -233,14 +233,17 @@ export class Engine implements TicketOwner, TransferOwner {
     if (!this.isIdle || this.idleDue) return;
     // Checked again once the stack has unwound: cancelling one request to send another is not a spell of idleness.
     this.idleDue = true;
-    this.clock.defer(() => {
-      this.idleDue = false;
-      if (this.isIdle && this.wasBusy) {
-        this.wasBusy = false;
-        reporter.emit('idle', undefined);
-      }
-      if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
-    });
+    // Twice, so that whoever awaits the last request hears of its failure first.
+    this.clock.defer(() => this.clock.defer(() => this.announceIdle()));
+  }
+
+  private announceIdle(): void {
+    this.idleDue = false;
+    if (this.isIdle && this.wasBusy) {
+      this.wasBusy = false;
+      this.reporter.emit('idle', undefined);
+    }
+    if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
   }
 }
 

@@ -32,12 +32,6 @@ export interface TicketOwner {
   isAnnounced(ticket: Ticket): boolean;
 }
 
-interface Deferred {
-  promise: Promise<Result>;
-  resolve(result: Result): void;
-  reject(error: unknown): void;
-}
-
 /** A request from submission on: the caller's handle and the scheduler's job. A million may wait, so it is small. */
 export class Ticket<W extends Work = Work> extends Job implements Member {
   readonly href: string;
@@ -51,7 +45,9 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
   newer: Ticket<W> | undefined = undefined;
   private readonly owner: TicketOwner;
   private given: string | object;
-  private deferred: Deferred | undefined = undefined;
+  private promised: Promise<Result> | undefined = undefined;
+  /** Rejects too, when given a thenable that does, which spares keeping a second function. */
+  private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
 
   constructor(
     owner: TicketOwner,
@@ -83,16 +79,11 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
   }
 
   get promise(): Promise<Result> {
-    if (!this.deferred) {
-      const deferred = {} as Deferred;
-      deferred.promise = new Promise((resolve, reject) => {
-        deferred.resolve = resolve;
-        deferred.reject = reject;
-      });
-      this.deferred = deferred;
+    if (!this.promised) {
+      this.promised = new Promise((resolve) => (this.resolve = resolve));
       if (this.outcome && this.owner.isAnnounced(this)) this.settlePromise();
     }
-    return this.deferred.promise;
+    return this.promised;
   }
 
   // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
@@ -117,10 +108,10 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
 
   /** Passes the outcome on to the promise, if there are both. */
   settlePromise(): void {
-    const { deferred, outcome } = this;
-    if (!deferred || !outcome) return;
-    if (outcome.error) deferred.reject(outcome.error);
-    else deferred.resolve(outcome);
+    const { resolve, outcome } = this;
+    if (!resolve || !outcome) return;
+    this.resolve = undefined;
+    resolve(outcome.error ? rejecting(outcome.error) : outcome);
   }
 
   override onSlot(change: 1 | -1): void {
@@ -136,4 +127,12 @@ export class Ticket<W extends Work = Work> extends Job implements Member {
   toJSON(): { state: RequestState } {
     return { state: this.state };
   }
+}
+
+/** Takes effect a microtask sooner than `Promise.reject` would. */
+function rejecting(error: unknown): PromiseLike<never> {
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable -- that is its purpose
+    then: (_resolve: unknown, reject: (error: unknown) => void) => reject(error),
+  } as PromiseLike<never>;
 }
