@@ -56,6 +56,13 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
         'axios, p-queue': behindQueue('axios'),
       },
     },
+    promises: {
+      job: plain,
+      rounds: 21,
+      columns: RATES,
+      baseline: 'undici.request, p-queue',
+      contenders: { multiclient: ours('promises'), 'undici.request, p-queue': behindQueue('undici') },
+    },
     warm: {
       job: { ...plain, requests: MILLION / 2 },
       rounds: 7,
