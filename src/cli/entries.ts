@@ -29,8 +29,8 @@ export function entryOf(written: string): Entry {
   // URL would find a host in a bare path, and an IP address in a bare number.
   const hasHost =
     /^https?:\/\/(?:[^/?#]*@)?[\p{L}\p{N}_%[]/iu.test(url) && !/^\d+(?:[.,]\d+){0,2}$/.test(text);
-  const isValid = hasHost && URL.canParse(url) && !/[,;]/.test(new URL(url).host);
-  return isValid ? { url } : refuse('it is not a valid URL');
+  const parsed = hasHost && URL.parse(url);
+  return parsed && !/[,;]/.test(parsed.host) ? { url } : refuse('it is not a valid URL');
 }
 
 function entryOfArgument(text: string): Entry {

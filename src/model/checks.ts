@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { ignore } from './errors.js';
 
 // Each check returns its value, typed, or throws a TypeError that names the option, what it takes and what came.
 
@@ -86,7 +87,7 @@ export function checkFields(name: string, value: unknown, known: readonly string
 /** Whether a function that must answer at once gave a promise, of any realm. Its rejection is then silenced. */
 export function dropPromise(value: unknown): boolean {
   if (!hasMethods<PromiseLike<unknown>>(value, 'then')) return false;
-  value.then(undefined, () => {});
+  value.then(undefined, ignore);
   return true;
 }
 

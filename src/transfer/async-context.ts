@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import type { Settings } from '../model/settings.js';
+import type { Upload } from '../model/upload.js';
 
 // A request starts when another ends, and on a connection that a third one opened. Left alone, the caller's
 // functions would see those requests' AsyncLocalStorage, and a hook could send one user's token for another.
@@ -17,7 +18,7 @@ export function hasCallbacks({
     allowAddress ??
     onProgress ??
     retry?.when ??
-    (typeof sink === 'function' || typeof retry?.delay === 'function' || (upload && !upload.ready)),
+    (typeof sink === 'function' || typeof retry?.delay === 'function' || isMadeAfresh(upload)),
   );
 }
 
@@ -34,7 +35,7 @@ export function bindCallbacks(settings: Settings): void {
   if (allowAddress) settings.allowAddress = bind(allowAddress);
   if (onProgress) settings.onProgress = bind(onProgress);
   if (typeof sink === 'function') settings.sink = bind(sink);
-  if (upload?.replayable && !upload.ready) settings.upload = { ...upload, open: bind(() => upload.open()) };
+  if (upload && isMadeAfresh(upload)) settings.upload = { ...upload, open: bind(() => upload.open()) };
   if (retry) {
     const { when, delay } = retry;
     settings.retry = {
@@ -43,4 +44,9 @@ export function bindCallbacks(settings: Settings): void {
       delay: typeof delay === 'function' ? bind(delay) : delay,
     };
   }
+}
+
+/** As a body given as a function is. A lone stream runs none of the caller's code when it is opened. */
+function isMadeAfresh(upload: Upload | undefined): boolean {
+  return upload !== undefined && upload.replayable && !upload.ready;
 }
