@@ -26,7 +26,7 @@ const EXPORTS = {
     types: 'JobData JobLike JobResult ProcessorOptions RedisLike',
   },
 };
-const LAYERS = ['client', 'collect', 'transfer', 'scheduling', 'body', 'transport', 'model'];
+const LAYERS = ['client', 'collect', 'transfer', 'scheduling', 'body', 'http', 'network', 'model'];
 
 describe('the package', () => {
   const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -69,7 +69,7 @@ describe('the package', () => {
     expect(new Set(stderr.trim().split('\n'))).to.have.all.keys('multiclient', 'undici', 'eventemitter3');
   });
 
-  it('has imports that point only down its layers, and undici only in the transport', () => {
+  it('has imports that point only down its layers, and undici only in http and network', () => {
     const source = join(ROOT, 'src');
     for (const file of readdirSync(source, { recursive: true }).filter(
       (name) => name.includes(sep) && name.endsWith('.ts'),
@@ -79,7 +79,7 @@ describe('the package', () => {
       for (const [, typeOnly, path] of readFileSync(join(source, file), 'utf8').matchAll(
         /^import (type )?[^;]*?'([^']+)';/gm,
       )) {
-        if (path === 'undici' && !typeOnly) expect(layer, file).to.equal('transport');
+        if (path === 'undici' && !typeOnly) expect(layer, file).to.be.oneOf(['http', 'network']);
         if (path.startsWith('.'))
           expect(relative(source, join(source, layer, path)).split(sep)[0], file).to.be.oneOf(allowed);
       }

@@ -1,5 +1,4 @@
 import { expect } from 'chai';
-import fc from 'fast-check';
 import { Form } from '../src/body/form.js';
 import { entryOfLine } from '../src/cli/entries.js';
 import { LineSplitter } from '../src/cli/lines.js';
@@ -9,8 +8,9 @@ import { parseProxy } from '../src/model/proxy.js';
 import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/transfer/retry.js';
-import { HeadFilter } from '../src/transport/head-filter.js';
-import { ORDINARY_HEAD, repairHead } from '../src/transport/repair-head.js';
+import { HeadFilter } from '../src/http/head-filter.js';
+import { ORDINARY_HEAD, repairHead } from '../src/http/repair-head.js';
+import fc from 'fast-check';
 
 const RUNS = { seed: 1, numRuns: 3000 };
 

@@ -7,7 +7,7 @@ export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
 export type { ClientOptions, RateLimit, TcpKeepAlive } from './model/client-options.js';
 export { type ErrorCode, RequestError } from './model/errors.js';
-export type { HeadersInput, HeaderValue, ResponseHeaders } from './model/headers.js';
+export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
 export type {
   BodyData,
   CookieJarLike,
@@ -32,5 +32,5 @@ export type { HttpResponse, ResponseHead } from './model/response.js';
 export type { FailedAttempt, RetryOptions } from './model/retry-options.js';
 export type { Stats } from './model/stats.js';
 export type { TlsOptions } from './model/tls.js';
-export { DnsCache, type DnsCacheOptions } from './transport/dns-cache.js';
-export { isPublicAddress } from './transport/public-address.js';
+export { DnsCache, type DnsCacheOptions } from './network/dns-cache.js';
+export { isPublicAddress } from './network/public-address.js';

@@ -5,12 +5,12 @@ import type { SharedOptions } from '../model/options.js';
 import type { Settings } from '../model/settings.js';
 import { emptyStats } from '../model/stats.js';
 import { printableUrl, targetOf } from '../model/url.js';
+import { Dial } from '../network/dial.js';
 import { CLOSED, type Engine } from '../transfer/engine.js';
 import { proxyFor } from '../transfer/hop.js';
 import { readRequest } from '../transfer/read-request.js';
 import { unwatchSignal, watchSignal } from '../transfer/signals.js';
 import { Watchdog } from '../transfer/watchdog.js';
-import { Dial } from '../transport/dial.js';
 import { type RawConnection, SocketConnection } from './raw-connection.js';
 
 const SHARED = ['connectTimeout', 'proxy', 'proxyFromEnv', 'tls', 'allowAddress', 'signal'] as const;

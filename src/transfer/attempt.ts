@@ -1,5 +1,7 @@
 import type { Destination, Output, Receiver } from '../body/destination.js';
 import { openDestination } from '../body/open-destination.js';
+import { Exchange, type ExchangeListener, type Loss } from '../http/exchange.js';
+import type { Pool } from '../http/pool.js';
 import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import type { ReceivedResponse } from '../model/response.js';
@@ -9,8 +11,6 @@ import type { Payload } from '../model/upload.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
-import { Exchange, type ExchangeListener, type Loss } from '../transport/exchange.js';
-import type { Pool } from '../transport/pool.js';
 import { runBeforeSend, storeCookies, withCookies } from './hooks.js';
 import { exchangeRequest, headersFor, type Hop } from './hop.js';
 import { checkRedirectCount, isRedirect, nextHop } from './redirect.js';

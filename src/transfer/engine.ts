@@ -1,4 +1,5 @@
 import { releaseStream } from '../body/streams.js';
+import { Pool } from '../http/pool.js';
 import type { ClientSettings } from '../model/client-options.js';
 import { type Fault, messageOf } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
@@ -10,7 +11,6 @@ import { emptyStats } from '../model/stats.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import { SystemClock } from '../scheduling/clock.js';
 import { Scheduler } from '../scheduling/scheduler.js';
-import { Pool } from '../transport/pool.js';
 import { methodOf, type Plan, presentInBatch, presentRequest, readRequest } from './read-request.js';
 import { type Emitter, Reporter, requestError } from './reporter.js';
 import { unwatchSignal, watchSignal } from './signals.js';

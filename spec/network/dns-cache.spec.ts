@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { DnsCache } from '../../src/index.js';
-import { HostsFile } from '../../src/transport/hosts-file.js';
+import { HostsFile } from '../../src/network/hosts-file.js';
 import { tempFolder } from '../support/child.js';
 import { fails, newClient, rejection, times, until } from '../support/client.js';
 import { serveDns } from '../support/dns.js';

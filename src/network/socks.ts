@@ -1,37 +1,10 @@
-import { maxHeaderSize } from 'node:http';
 import type { Socket } from 'node:net';
-import { Failure, ignore } from '../model/errors.js';
+import { Failure } from '../model/errors.js';
 import type { ProxyServer } from '../model/proxy.js';
-import { authorityOf, type Endpoint } from '../model/url.js';
-import { proxyFailure, proxyRefusal } from './faults.js';
-import { HeadFilter } from './head-filter.js';
-import { Inlet } from './inlet.js';
-import { clientOn } from './undici-client.js';
+import type { Endpoint } from '../model/url.js';
+import { proxyFailure } from './faults.js';
 
-/** Asks an HTTP proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
-export function httpTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const path = authorityOf(target);
-    const headers = { host: path, 'proxy-authorization': proxy.authorization };
-    const heads = new HeadFilter(maxHeaderSize);
-    const inlet = Inlet.attach(socket, heads);
-    heads.expect();
-    clientOn(socket, proxy.label, {}).dispatch(
-      { method: 'CONNECT', path, headers, reset: false },
-      {
-        onRequestStart: ignore,
-        onRequestUpgrade(_controller, status) {
-          inlet.remove();
-          if (status >= 200 && status < 300) resolve();
-          else reject(proxyRefusal(proxy, status));
-        },
-        onResponseError: (_controller, error) => reject(error),
-      },
-    );
-  });
-}
-
-/** The same through a SOCKS5 proxy. */
+/** Asks a SOCKS5 proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
 export async function socksTunnel(
   socket: Socket,
   proxy: ProxyServer,

@@ -5,12 +5,13 @@ import { type HeaderMap, omitHeaders, toResponseHeaders } from '../model/headers
 import { ReceivedResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import type { Payload } from '../model/upload.js';
+import { Dial } from '../network/dial.js';
+import { proxyFailure, proxyRefusal } from '../network/faults.js';
+import { isForwarded, type Route } from '../network/route.js';
 import type { Connection, FlowControl, Handler, Message } from './connection.js';
-import { Dial } from './dial.js';
-import { cutOff, exchangeFailure, proxyFailure, proxyRefusal } from './faults.js';
+import { cutOff, exchangeFailure } from './faults.js';
 import { lengthOf, SLICE, slices, type UploadWatcher } from './outgoing-body.js';
 import type { Pool } from './pool.js';
-import { isForwarded, type Route } from './route.js';
 import type { WholeResponse } from './whole-response.js';
 
 export interface ExchangeRequest extends Route {

@@ -8,14 +8,16 @@ import { type Endpoint, endpointOf } from '../model/url.js';
 import { blocked, isAllowed, resolveName } from './addresses.js';
 import { proxyFailure } from './faults.js';
 import { isForwarded, type Route } from './route.js';
+import { socksTunnel } from './socks.js';
 import { connectToAny } from './tcp.js';
 import type { TlsConnectors } from './tls-connectors.js';
-import { httpTunnel, socksTunnel } from './tunnel.js';
 
 /** What all of a client's dials share. */
 export interface Network {
   readonly settings: ClientSettings;
   readonly tlsConnectors: TlsConnectors;
+  /** Asks an HTTP proxy for a tunnel. That is a request, so the layer above supplies it. */
+  readonly httpTunnel: (socket: Socket, proxy: ProxyServer, target: Endpoint) => Promise<void>;
 }
 
 type Phase = 'dnsTime' | 'connectTime' | 'tlsTime';
@@ -122,7 +124,7 @@ export class Dial {
       }
       this.enter('connectTime');
       if (isSocks(proxy)) await socksTunnel(socket, proxy, target, this.connectTimeout);
-      else if (tunnelled) await httpTunnel(socket, proxy, target);
+      else if (tunnelled) await this.network.httpTunnel(socket, proxy, target);
       return socket;
     } catch (error) {
       throw proxyFailure(proxy, error);

@@ -1,5 +1,5 @@
 import { codeOf, Failure, messageOf } from '../model/errors.js';
-import type { ProxyServer } from '../model/proxy.js';
+import { tlsFailure } from '../network/faults.js';
 
 const DNS_CODES = /^(ENOTFOUND|EAI_)/;
 const CONNECT_CODES = /^(ECONNREFUSED|EHOSTUNREACH|ENETUNREACH|EADDRNOTAVAIL)$/;
@@ -50,30 +50,4 @@ export function exchangeFailure(error: unknown, hasHead = false, reused = false)
 
 export function cutOff(cause?: unknown): Failure {
   return new Failure('CONNECTION_LOST', 'the connection ended before the response was complete', cause);
-}
-
-export function tlsFailure(error: unknown): Failure {
-  const failure = Failure.from(error, 'TLS_FAILED', 'the TLS handshake failed (see the tls option)');
-  failure.transient ||= codeOf(error) === 'ECONNRESET';
-  return failure;
-}
-
-export function proxyFailure(proxy: ProxyServer, error: unknown): Failure {
-  if (!(error instanceof Failure))
-    return Failure.from(error, 'PROXY_FAILED', `the proxy ${proxy.label} failed`);
-  if (error.code === 'PROXY_FAILED') return error;
-  const failure = new Failure(
-    'PROXY_FAILED',
-    `the proxy ${proxy.label} failed: ${error.message}`,
-    error.cause,
-  );
-  failure.transient = error.transient;
-  return failure;
-}
-
-export function proxyRefusal(proxy: ProxyServer, status: number): Failure {
-  const advice = status === 407 ? ': it wants other credentials (see the proxy option)' : '';
-  const failure = new Failure('PROXY_FAILED', `the proxy ${proxy.label} answered ${status}${advice}`);
-  failure.transient = status >= 500;
-  return failure;
 }

@@ -3,13 +3,14 @@ import type { TLSSocket } from 'node:tls';
 import type { ClientSettings } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
-import { isAllowed } from './addresses.js';
+import { isAllowed } from '../network/addresses.js';
+import type { Dial, Network } from '../network/dial.js';
+import { keyOf, type Route } from '../network/route.js';
+import { TlsConnectors } from '../network/tls-connectors.js';
+import { httpTunnel } from './connect-tunnel.js';
 import type { Connection } from './connection.js';
-import type { Dial, Network } from './dial.js';
 import { Http1Connection } from './http1-connection.js';
 import { Http2Connection } from './http2-connection.js';
-import { keyOf, type Route } from './route.js';
-import { TlsConnectors } from './tls-connectors.js';
 
 /** The connections of one route. It exists only while it has any. */
 interface Group {
@@ -27,6 +28,7 @@ interface Group {
 export class Pool implements Network {
   readonly settings: ClientSettings;
   readonly tlsConnectors = new TlsConnectors();
+  readonly httpTunnel = httpTunnel;
   private readonly groups = new Map<string, Group>();
   private readonly members = new Map<Connection, Group>();
   /** The longest unused comes first. */

@@ -1,11 +1,11 @@
 import { expect } from 'chai';
-import fc from 'fast-check';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Writable } from 'node:stream';
-import { ORDINARY_HEAD } from '../../src/transport/repair-head.js';
-import { readWhole } from '../../src/transport/whole-response.js';
+import { ORDINARY_HEAD } from '../../src/http/repair-head.js';
+import { readWhole } from '../../src/http/whole-response.js';
 import { fails, newClient, textOf, until } from '../support/client.js';
 import { RAW_OK, serveRaw } from '../support/servers.js';
+import fc from 'fast-check';
 
 async function traced(channel, listener, run) {
   subscribe(channel, listener);
