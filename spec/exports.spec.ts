@@ -26,7 +26,7 @@ const EXPORTS = {
     types: 'JobData JobLike JobResult ProcessorOptions RedisLike',
   },
 };
-const LAYERS = ['client', 'collect', 'transfer', 'scheduling', 'body', 'http', 'network', 'model'];
+const LAYERS = ['client', 'collect', 'transfer', 'options', 'scheduling', 'body', 'http', 'network', 'model'];
 
 describe('the package', () => {
   const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));

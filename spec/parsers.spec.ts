@@ -1,10 +1,10 @@
 import { expect } from 'chai';
-import { Form } from '../src/body/form.js';
+import { Form } from '../src/options/form.js';
 import { entryOfLine } from '../src/cli/entries.js';
 import { LineSplitter } from '../src/cli/lines.js';
 import { decodeText } from '../src/model/charset.js';
-import { EnvProxies } from '../src/model/proxy-env.js';
-import { parseProxy } from '../src/model/proxy.js';
+import { EnvProxies } from '../src/options/proxy-env.js';
+import { parseProxy } from '../src/options/proxy.js';
 import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/transfer/retry.js';

@@ -1,24 +1,14 @@
-export { Form, type PartOptions } from './body/form.js';
 export type { ConnectOptions } from './client/connect.js';
+export { DnsCache, type DnsCacheOptions } from './client/dns-cache.js';
 export { MultiClient } from './client/multi-client.js';
 export type { RawConnection } from './client/raw-connection.js';
 export { requestOnce } from './client/request-once.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
 export type { ClientOptions, RateLimit, TcpKeepAlive } from './model/client-options.js';
-export { type ErrorCode, RequestError } from './model/errors.js';
+export type { ErrorCode } from './model/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
-export type {
-  BodyData,
-  CookieJarLike,
-  OutgoingRequest,
-  Progress,
-  RequestInput,
-  RequestObject,
-  RequestOptions,
-  SignalLike,
-  SubmittedRequest,
-} from './model/options.js';
+export type { BodyData, CookieJarLike, SignalLike } from './model/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -28,9 +18,19 @@ export type {
   Result,
   RetryEvent,
 } from './model/outcome.js';
+export {
+  type FailedAttempt,
+  type OutgoingRequest,
+  type Progress,
+  RequestError,
+  type RequestInput,
+  type RequestObject,
+  type RequestOptions,
+  type RetryOptions,
+  type SubmittedRequest,
+} from './model/request.js';
 export type { HttpResponse, ResponseHead } from './model/response.js';
-export type { FailedAttempt, RetryOptions } from './model/retry-options.js';
 export type { Stats } from './model/stats.js';
 export type { TlsOptions } from './model/tls.js';
-export { DnsCache, type DnsCacheOptions } from './network/dns-cache.js';
 export { isPublicAddress } from './network/public-address.js';
+export { Form, type PartOptions } from './options/form.js';

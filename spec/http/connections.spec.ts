@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readClientSettings } from '../../src/model/client-options.js';
+import { readClientSettings } from '../../src/options/client-settings.js';
 import { Dial } from '../../src/network/dial.js';
 import { Pool } from '../../src/http/pool.js';
 import { ca } from '../support/certificates.js';

@@ -3,6 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { DnsCache } from '../../src/index.js';
+import { CachingResolver } from '../../src/network/caching-resolver.js';
 import { HostsFile } from '../../src/network/hosts-file.js';
 import { tempFolder } from '../support/child.js';
 import { fails, newClient, rejection, times, until } from '../support/client.js';
@@ -82,7 +83,9 @@ describe('a DnsCache', () => {
   });
 
   it('takes names from the hosts file without asking', async () => {
-    const { asked, cache, lookup } = await setUp();
+    const { asked, address } = await serveDns();
+    const cache = new CachingResolver([address], 10);
+    const lookup = promisify(cache.lookup);
     expect(await lookup('localhost', { family: 4 })).to.equal('127.0.0.1');
     const path = join(tempFolder(), 'hosts');
     writeFileSync(
@@ -90,7 +93,7 @@ describe('a DnsCache', () => {
       '\ufeff# note\r\n127.0.0.5\tOne.test two.test # three.test\r\njunk line\r\n::1 two.test',
     );
     cache.hosts = new HostsFile(path);
-    expect((await lookup('two.test', { all: true })).map(({ address }) => address)).to.deep.equal([
+    expect((await lookup('two.test', { all: true })).map((found) => found.address)).to.deep.equal([
       '127.0.0.5',
       '::1',
     ]);

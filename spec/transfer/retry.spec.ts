@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
-import { readRetry } from '../../src/model/retry-options.js';
+import { readRetry } from '../../src/options/retry.js';
 import { parseRetryAfter, retryDelay } from '../../src/transfer/retry.js';
 import { fails, jsonOf, newClient, record, textOf, times } from '../support/client.js';
 import {

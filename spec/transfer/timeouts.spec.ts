@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultSettings } from '../../src/model/settings.js';
+import { defaultSettings } from '../../src/options/settings.js';
 import { Watchdog } from '../../src/transfer/watchdog.js';
 import { ca } from '../support/certificates.js';
 import { blockFor, fails, newClient, textOf, times, until } from '../support/client.js';

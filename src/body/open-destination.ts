@@ -1,5 +1,4 @@
 import type { ResponseHead } from '../model/response.js';
-import type { Settings } from '../model/settings.js';
 import { codingsOf } from './codings.js';
 import { Decoder } from './decoder.js';
 import {
@@ -15,7 +14,7 @@ import {
 export function openDestination(
   head: ResponseHead,
   length: number | undefined,
-  settings: Settings,
+  settings: { readonly decompress: boolean; readonly maxResponseSize: number | undefined },
   output: Output | undefined,
   receiver: Receiver,
 ): Destination {

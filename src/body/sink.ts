@@ -1,23 +1,11 @@
-import { hasMethods, refuse } from '../model/checks.js';
 import { Failure } from '../model/errors.js';
-import type { RequestOptions } from '../model/options.js';
+import type { RequestOptions } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
 import type { Destination, Output, Receiver } from './destination.js';
 import { type Outlet, StreamDestination } from './stream-destination.js';
-import { adoptStream, releaseStream } from './streams.js';
+import { releaseStream } from './streams.js';
 
-type Sink = NonNullable<RequestOptions['sink']>;
-
-export function readSink(value: unknown): Sink {
-  return typeof value === 'function' ? (value as Sink) : checkWritable('sink', value);
-}
-
-function checkWritable(name: string, value: unknown): NodeJS.WritableStream {
-  if (!hasMethods<NodeJS.WritableStream>(value, 'write', 'end', 'on'))
-    refuse(name, 'a Node.js Writable (for a web stream, use Writable.fromWeb)', value);
-  adoptStream(value);
-  return value;
-}
+export type Sink = NonNullable<RequestOptions['sink']>;
 
 /** The `sink` option. */
 export class SinkOutput implements Output {
@@ -65,7 +53,7 @@ export class SinkOutput implements Output {
     if (typeof sink !== 'function') return sink;
     this.called = true;
     try {
-      return checkWritable('what it returns', sink({ status, statusText, url, httpVersion, headers }));
+      return sink({ status, statusText, url, httpVersion, headers });
     } catch (error) {
       throw Failure.from(error, 'SINK_FAILED', 'the sink function failed');
     }

@@ -1,7 +1,7 @@
 import { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
-import { hasMethods } from '../model/checks.js';
 import { ignore } from '../model/errors.js';
+import { hasMethods } from '../model/shapes.js';
 
 // A stream given to a request is ours from then on, as with `stream.pipeline`, though it may wait in the queue.
 

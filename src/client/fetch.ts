@@ -1,9 +1,9 @@
 import type { Writable } from 'node:stream';
-import { isTagged, refuse } from '../model/checks.js';
-import type { RequestError } from '../model/errors.js';
-import type { RequestOptions } from '../model/options.js';
+import type { RequestError, RequestOptions } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
-import type { Settings } from '../model/settings.js';
+import { isTagged } from '../model/shapes.js';
+import { refuse } from '../options/checks.js';
+import type { Settings } from '../options/settings.js';
 import type { Engine } from '../transfer/engine.js';
 import { BodyFeed } from './fetch-body.js';
 

@@ -1,7 +1,7 @@
 import type { Batch } from '../collect/batch.js';
 import { Failure, type Fault, messageOf } from '../model/errors.js';
+import { readBatchSettings } from '../options/request.js';
 import { abortOf, CLOSED, type Engine, type Submission } from '../transfer/engine.js';
-import { readBatchSettings } from '../transfer/read-request.js';
 import { unwatchSignal, watchSignal } from '../transfer/signals.js';
 
 /** Reads a batch's options once, for all its inputs. `closing` is aborted when the client closes. */

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
-import { checkCount, checkText, refuse } from '../model/checks.js';
 import { Failure, type Fault, ignore } from '../model/errors.js';
 import { EMPTY_BODY } from '../model/response.js';
 import { LONGEST_TIMER } from '../model/timers.js';
+import { checkCount, checkText, refuse } from '../options/checks.js';
 
 /** A TCP or TLS connection from `client.connect()`. Its methods fail with a `RequestError`. */
 export interface RawConnection extends AsyncDisposable {

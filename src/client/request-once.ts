@@ -1,8 +1,14 @@
-import { type ClientOptions, isClientOption } from '../model/client-options.js';
-import { messageOf, RequestError } from '../model/errors.js';
-import type { RequestInput, RequestOptions, SubmittedRequest } from '../model/options.js';
+import type { ClientOptions } from '../model/client-options.js';
+import { messageOf } from '../model/errors.js';
 import type { Outcome } from '../model/outcome.js';
+import {
+  RequestError,
+  type RequestInput,
+  type RequestOptions,
+  type SubmittedRequest,
+} from '../model/request.js';
 import { emptyStats } from '../model/stats.js';
+import { isClientOption } from '../options/client-settings.js';
 import { MultiClient } from './multi-client.js';
 
 /**

@@ -1,5 +1,6 @@
-import { hasMethods, refuse } from '../model/checks.js';
 import type { Outcome } from '../model/outcome.js';
+import { hasMethods } from '../model/shapes.js';
+import { refuse } from '../options/checks.js';
 import type { Collector, Member } from '../transfer/ticket.js';
 import type { Batch } from './batch.js';
 

@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
-import { hasMethods, refuse } from '../model/checks.js';
 import { ignore } from '../model/errors.js';
-import type { RequestOptions } from '../model/options.js';
 import type { Outcome } from '../model/outcome.js';
+import type { RequestOptions } from '../model/request.js';
+import { hasMethods } from '../model/shapes.js';
+import { refuse } from '../options/checks.js';
 import type { Collector, Member } from '../transfer/ticket.js';
 import type { Batch } from './batch.js';
 import { Fifo } from './fifo.js';

@@ -1,6 +1,6 @@
-import { checkDuration, checkFields } from '../model/checks.js';
-import type { RequestInput, RequestOptions } from '../model/options.js';
 import type { Handle, Outcome } from '../model/outcome.js';
+import type { RequestInput, RequestOptions } from '../model/request.js';
+import { checkDuration, checkFields } from '../options/checks.js';
 import type { Alarm, Clock } from '../scheduling/clock.js';
 import type { Submission } from '../transfer/engine.js';
 import type { Collector, Member } from '../transfer/ticket.js';

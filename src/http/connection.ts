@@ -1,7 +1,18 @@
 import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
+import type { DispatcherLike } from '../model/client-options.js';
 import type { HeaderMap } from '../model/headers.js';
+import type { NetworkSettings } from '../network/dial.js';
 import type { WholeResponse } from './whole-response.js';
+
+/** The client's options that bear on its connections. */
+export interface ConnectionSettings extends NetworkSettings {
+  readonly keepAlive: boolean;
+  readonly idleTimeout: number;
+  readonly maxIdleConnections: number;
+  readonly maxHeaderSize: number;
+  readonly dispatcher: DispatcherLike | undefined;
+}
 
 export interface Message {
   readonly method: string;

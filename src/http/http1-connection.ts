@@ -1,9 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
-import type { ClientSettings } from '../model/client-options.js';
-import { IDEMPOTENT_METHODS } from '../model/retry-options.js';
+import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { LONGEST_TIMER } from '../model/timers.js';
-import { Connection, type Handler, type Message } from './connection.js';
+import { Connection, type ConnectionSettings, type Handler, type Message } from './connection.js';
 import { cutOff } from './faults.js';
 import { HeadFilter, type Shortcut } from './head-filter.js';
 import { type Filter, Inlet } from './inlet.js';
@@ -26,7 +25,12 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
   private hasUploaded = false;
   private expectsBody = true;
 
-  constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
+  constructor(
+    socket: Socket,
+    remoteAddress: string | undefined,
+    origin: string,
+    settings: ConnectionSettings,
+  ) {
     super(socket, remoteAddress);
     const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
     this.keepAlive = settings.keepAlive;

@@ -1,9 +1,8 @@
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
 import type { Socket } from 'node:net';
-import type { ClientSettings } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
 import { LONGEST_TIMER } from '../model/timers.js';
-import { Connection, type Handler, type Message } from './connection.js';
+import { Connection, type ConnectionSettings, type Handler, type Message } from './connection.js';
 import { Http2Stream } from './http2-stream.js';
 
 /** Servers take many resets for an attack, and close the connection: nghttp2 does after 1,000. */
@@ -31,7 +30,12 @@ export class Http2Connection extends Connection {
   private resting = false;
   private doubted = false;
 
-  constructor(socket: Socket, remoteAddress: string | undefined, origin: string, settings: ClientSettings) {
+  constructor(
+    socket: Socket,
+    remoteAddress: string | undefined,
+    origin: string,
+    settings: ConnectionSettings,
+  ) {
     super(socket, remoteAddress);
     this.idleTimeout = settings.idleTimeout;
     const session = (this.session = process.getBuiltinModule('node:http2').connect(origin, {

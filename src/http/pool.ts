@@ -1,6 +1,5 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import type { ClientSettings } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
 import { isAllowed } from '../network/addresses.js';
@@ -8,7 +7,7 @@ import type { Dial, Network } from '../network/dial.js';
 import { keyOf, type Route } from '../network/route.js';
 import { TlsConnectors } from '../network/tls-connectors.js';
 import { httpTunnel } from './connect-tunnel.js';
-import type { Connection } from './connection.js';
+import type { Connection, ConnectionSettings } from './connection.js';
 import { Http1Connection } from './http1-connection.js';
 import { Http2Connection } from './http2-connection.js';
 
@@ -26,7 +25,7 @@ interface Group {
  * origins; here taking and giving back an HTTP/1.1 connection cost O(1).
  */
 export class Pool implements Network {
-  readonly settings: ClientSettings;
+  readonly settings: ConnectionSettings;
   readonly tlsConnectors = new TlsConnectors();
   readonly httpTunnel = httpTunnel;
   private readonly groups = new Map<string, Group>();
@@ -36,7 +35,7 @@ export class Pool implements Network {
   /** Dials that may bring HTTP/2. Each resolves to whether waiting for such a dial is still worthwhile. */
   private readonly negotiations = new Map<string, Promise<boolean>>();
 
-  constructor(settings: ClientSettings) {
+  constructor(settings: ConnectionSettings) {
     this.settings = settings;
   }
 

@@ -1,18 +1,6 @@
-import { type LookupFunction, Socket } from 'node:net';
+import type { LookupFunction } from 'node:net';
 import type { Dispatcher } from 'undici';
-import {
-  checkBoolean,
-  checkCount,
-  checkFields,
-  checkFunction,
-  checkLimit,
-  checkPositiveCount,
-  checkPositiveDuration,
-  checkTimeout,
-  hasMethods,
-  refuse,
-} from './checks.js';
-import type { SharedOptions } from './options.js';
+import type { SharedOptions } from './request.js';
 
 /** At most `requests` starts in any span of `interval` milliseconds. */
 export interface RateLimit {
@@ -29,6 +17,9 @@ export interface TcpKeepAlive {
   /** Unanswered probes before the connection is dropped. */
   count?: number | undefined;
 }
+
+/** The part of an undici dispatcher that the client uses. */
+export type DispatcherLike = Pick<Dispatcher, 'dispatch'>;
 
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
 export interface ClientOptions<Context = unknown> extends SharedOptions<Context> {
@@ -57,71 +48,7 @@ export interface ClientOptions<Context = unknown> extends SharedOptions<Context>
   /** Offer HTTP/2 to https servers, and fall back to HTTP/1.1. Default false. */
   http2?: boolean | undefined;
   /** An undici dispatcher to use in place of our connections. Not with `proxy`, `tls` or `allowAddress`. */
-  dispatcher?: Pick<Dispatcher, 'dispatch'> | undefined;
+  dispatcher?: DispatcherLike | undefined;
   /** Write one line per step to standard error. `NODE_DEBUG=multiclient` does the same. */
   debug?: boolean | undefined;
-}
-
-type ClientOnly = Exclude<keyof ClientOptions, keyof SharedOptions>;
-
-const READERS = {
-  maxConcurrency: (value: unknown = 50) => checkCount('maxConcurrency', value),
-  maxConcurrencyPerHost: (value: unknown = 0) => checkCount('maxConcurrencyPerHost', value),
-  maxQueued: (value: unknown = 0) => checkLimit('maxQueued', value),
-  rateLimit: (value: unknown) => readRate('rateLimit', value),
-  rateLimitPerHost: (value: unknown) => readRate('rateLimitPerHost', value),
-  keepAlive: (value: unknown = true) => checkBoolean('keepAlive', value),
-  idleTimeout: (value: unknown = 4000) => checkTimeout('idleTimeout', value),
-  maxIdleConnections: (value: unknown = 256) => checkCount('maxIdleConnections', value),
-  tcpKeepAlive: readTcpKeepAlive,
-  maxHeaderSize: (value: unknown = 256 * 1024) => checkPositiveCount('maxHeaderSize', value),
-  lookup: (value: unknown) => (value === undefined ? value : checkFunction<LookupFunction>('lookup', value)),
-  http2: (value: unknown = false) => checkBoolean('http2', value),
-  dispatcher: (value: unknown) =>
-    value === undefined || hasMethods<Pick<Dispatcher, 'dispatch'>>(value, 'dispatch')
-      ? value
-      : refuse('dispatcher', 'an undici dispatcher', value),
-  debug: (value: unknown = false) => checkBoolean('debug', value),
-} satisfies Record<ClientOnly, (value: unknown) => unknown>;
-
-/** A client's own options, checked and with their defaults. */
-export type ClientSettings = { readonly [Name in ClientOnly]: ReturnType<(typeof READERS)[Name]> };
-
-export function isClientOption(name: string): boolean {
-  return Object.hasOwn(READERS, name);
-}
-
-export function readClientSettings(options: Record<string, unknown>): ClientSettings {
-  const entries = Object.entries(READERS).map(([name, read]) => [name, read(options[name])]);
-  return Object.fromEntries(entries) as ClientSettings;
-}
-
-function readRate(name: string, value: unknown): RateLimit | undefined {
-  if (value === undefined) return undefined;
-  const { requests, interval } = checkFields(name, value, ['requests', 'interval']);
-  return {
-    requests: checkPositiveCount(`${name}.requests`, requests),
-    interval: checkPositiveDuration(`${name}.interval`, interval),
-  };
-}
-
-function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
-  if (value === false) return undefined;
-  const {
-    idle = 60_000,
-    interval,
-    count,
-  } = checkFields('tcpKeepAlive', value, ['idle', 'interval', 'count']);
-  const settings = {
-    idle: checkPositiveDuration('tcpKeepAlive.idle', idle),
-    interval: interval === undefined ? interval : checkPositiveDuration('tcpKeepAlive.interval', interval),
-    count: count === undefined ? count : checkPositiveCount('tcpKeepAlive.count', count),
-  };
-  if ((interval ?? count) !== undefined && Socket.prototype.setKeepAlive.length < 4) {
-    process.emitWarning(
-      `tcpKeepAlive.interval and tcpKeepAlive.count are ignored: Node.js ${process.versions.node} cannot set them`,
-      { code: 'MULTICLIENT_TCP_KEEPALIVE' },
-    );
-  }
-  return settings;
 }

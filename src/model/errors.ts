@@ -1,7 +1,3 @@
-import type { SubmittedRequest } from './options.js';
-import type { HttpResponse } from './response.js';
-import type { Stats } from './stats.js';
-
 /** Why a request failed. The reference page explains each. */
 export type ErrorCode =
   | 'INVALID_REQUEST'
@@ -60,38 +56,6 @@ export interface Fault {
   code: ErrorCode;
   message: string;
   cause?: unknown;
-}
-
-/** The payload of the `error` and `cancel` events, and the rejection of a handle's promise. */
-export class RequestError<Context = unknown> extends Error {
-  /** Why the request failed. With `'CANCELLED'`, `name` is `'AbortError'`. */
-  readonly code: ErrorCode;
-  /** Valid up to the moment of failure. */
-  readonly stats: Stats;
-  /** The error underneath, or the reason for a cancel. */
-  declare cause?: unknown;
-  /** The request that failed. Not enumerable, so that logging the error does not log its credentials. */
-  declare readonly request: SubmittedRequest<Context>;
-  /** The response, if its head arrived. Its body is empty unless that arrived whole. Not enumerable. */
-  declare readonly response: HttpResponse | undefined;
-
-  constructor(
-    message: string,
-    details: {
-      code: ErrorCode;
-      request: SubmittedRequest<Context>;
-      stats: Stats;
-      response?: HttpResponse | undefined;
-      cause?: unknown;
-    },
-  ) {
-    super(message, details.cause === undefined ? undefined : { cause: details.cause });
-    this.name = details.code === 'CANCELLED' ? 'AbortError' : 'RequestError';
-    this.code = details.code;
-    this.stats = details.stats;
-    Object.defineProperty(this, 'request', { value: details.request });
-    Object.defineProperty(this, 'response', { value: details.response });
-  }
 }
 
 /** A one-line account of anything that can be thrown. */

@@ -1,7 +1,5 @@
-import type { RequestError } from './errors.js';
-import type { Progress, SubmittedRequest } from './options.js';
+import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
 import type { HttpResponse } from './response.js';
-import type { FailedAttempt } from './retry-options.js';
 import type { Stats } from './stats.js';
 
 /** A request that got its response: the `response` event's payload and the value of a handle's promise. */

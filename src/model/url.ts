@@ -1,5 +1,4 @@
 import { unescapeBuffer } from './percent.js';
-import { checkPairs, refuse } from './checks.js';
 
 // Inside, a URL is an "href": the normalised text of an http(s) URL without user info or fragment.
 // One string is the smallest form for a queued request, and its parts can be sliced out without parsing.
@@ -77,23 +76,6 @@ export function authorityOf({ hostname, port }: Endpoint): string {
   return `${hostname.includes(':') ? `[${hostname}]` : hostname}:${port}`;
 }
 
-export function parseHttpUrl(name: string, value: unknown, base?: string): URL {
-  if (typeof value !== 'string' && !(value instanceof URL)) return refuse(name, 'a string or a URL', value);
-  let url: URL;
-  try {
-    url = new URL(value, base);
-  } catch {
-    // Node.js's error is left out: it carries the whole input, credentials included.
-    const hint = name === 'url' && !base && !String(value).includes('://') ? ', and there is no baseUrl' : '';
-    throw new TypeError(`${name} is not a valid absolute URL${hint}`);
-  }
-  const { protocol } = url;
-  if (protocol !== 'http:' && protocol !== 'https:') {
-    throw new TypeError(`${name} must start with http:// or https://`);
-  }
-  return url;
-}
-
 export function hrefOf(url: URL): string {
   const { href } = url;
   if (!href.includes('@') && !href.includes('#')) return href;
@@ -122,22 +104,4 @@ function withoutUserInfo(text: string): string {
   if (at < 0 || /^\/(?!\/)/.test(text)) return text;
   const scheme = /^[a-z][\w+.-]*:\/\//i.exec(text)?.[0] ?? '';
   return scheme + (/[?#]/.test(text.slice(0, at)) ? '…' : text.slice(at + 1));
-}
-
-/** The `query` option as text to append to a URL's own query. */
-export function readQuery(query: unknown): string {
-  if (typeof query === 'string') return query.replace(/^\?/, '');
-  const params = new URLSearchParams();
-  for (const [name, value] of checkPairs('query', query)) {
-    for (const item of Array.isArray(value) ? (value as unknown[]) : [value]) {
-      if (item === undefined || item === null) continue;
-      if (!isScalar(item)) refuse(`query.${name}`, 'a string, a number, a boolean or an array of them', item);
-      params.append(name, String(item));
-    }
-  }
-  return params.toString();
-}
-
-function isScalar(value: unknown): value is string | number | boolean | bigint {
-  return ['string', 'number', 'boolean', 'bigint'].includes(typeof value);
 }

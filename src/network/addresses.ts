@@ -1,7 +1,7 @@
 import dns, { type LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, SocketAddress } from 'node:net';
-import { dropPromise } from '../model/checks.js';
 import { Failure } from '../model/errors.js';
+import { dropPromise } from '../model/shapes.js';
 
 /** A name's addresses in the order to try them: the resolver's, with the two families taking turns. */
 export async function resolveName(hostname: string, lookup: LookupFunction = dns.lookup): Promise<string[]> {

@@ -1,6 +1,6 @@
-import { isIP, type Socket } from 'node:net';
+import { isIP, type LookupFunction, type Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import type { ClientSettings } from '../model/client-options.js';
+import type { TcpKeepAlive } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Stats } from '../model/stats.js';
@@ -12,9 +12,16 @@ import { socksTunnel } from './socks.js';
 import { connectToAny } from './tcp.js';
 import type { TlsConnectors } from './tls-connectors.js';
 
+/** The client's options that bear on its sockets. */
+export interface NetworkSettings {
+  readonly lookup: LookupFunction | undefined;
+  readonly tcpKeepAlive: TcpKeepAlive | undefined;
+  readonly http2: boolean;
+}
+
 /** What all of a client's dials share. */
 export interface Network {
-  readonly settings: ClientSettings;
+  readonly settings: NetworkSettings;
   readonly tlsConnectors: TlsConnectors;
   /** Asks an HTTP proxy for a tunnel. That is a request, so the layer above supplies it. */
   readonly httpTunnel: (socket: Socket, proxy: ProxyServer, target: Endpoint) => Promise<void>;

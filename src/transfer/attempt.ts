@@ -4,8 +4,8 @@ import { Exchange, type ExchangeListener, type Loss } from '../http/exchange.js'
 import type { Pool } from '../http/pool.js';
 import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
+import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import type { ReceivedResponse } from '../model/response.js';
-import { IDEMPOTENT_METHODS } from '../model/retry-options.js';
 import type { Stats } from '../model/stats.js';
 import type { Payload } from '../model/upload.js';
 import { hostOf, printableUrl } from '../model/url.js';

@@ -1,7 +1,9 @@
 import { Failure } from '../model/errors.js';
-import { type HeaderMap, omitHeaders, readHeaders } from '../model/headers.js';
-import type { CookieJarLike, OutgoingRequest } from '../model/options.js';
-import type { Settings } from '../model/settings.js';
+import { type HeaderMap, omitHeaders } from '../model/headers.js';
+import type { CookieJarLike } from '../model/options.js';
+import type { OutgoingRequest } from '../model/request.js';
+import { readHeaders } from '../options/headers.js';
+import type { Settings } from '../options/settings.js';
 import type { Hop } from './hop.js';
 
 // The caller's code that runs around an exchange. Each function rejects with a `Failure`.

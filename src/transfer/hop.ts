@@ -3,9 +3,9 @@ import type { ExchangeRequest } from '../http/exchange.js';
 import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
-import { GUARD_WITH_PROXY, type Settings } from '../model/settings.js';
 import type { Payload, Upload } from '../model/upload.js';
 import type { Target } from '../model/url.js';
+import { GUARD_WITH_PROXY, type Settings } from '../options/settings.js';
 
 /** What one exchange asks for: the request itself, or what redirects have made of it. */
 export interface Hop {

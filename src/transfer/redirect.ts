@@ -3,8 +3,8 @@ import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { escapeHighBytes } from '../model/percent.js';
 import type { ResponseHead } from '../model/response.js';
-import type { Settings } from '../model/settings.js';
 import { authorizationOf, hrefOf, printableUrl, targetOf } from '../model/url.js';
+import type { Settings } from '../options/settings.js';
 import type { Hop } from './hop.js';
 
 const STATUSES = new Set([301, 302, 303, 307, 308]);

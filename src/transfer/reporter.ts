@@ -1,11 +1,11 @@
 import { debuglog } from 'node:util';
-import { type Fault, RequestError, throwUncaught } from '../model/errors.js';
-import type { SubmittedRequest } from '../model/options.js';
+import { type Fault, throwUncaught } from '../model/errors.js';
 import type { ClientEvents } from '../model/outcome.js';
+import { RequestError, type SubmittedRequest } from '../model/request.js';
 import type { HttpResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import { printableUrl } from '../model/url.js';
-import { methodOf, type Plan } from './read-request.js';
+import { methodOf, type Plan } from '../options/request.js';
 import type { Ticket } from './ticket.js';
 
 export interface Emitter {

@@ -1,7 +1,9 @@
-import { checkDuration, dropPromise } from '../model/checks.js';
 import { Failure } from '../model/errors.js';
+import type { FailedAttempt } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
-import type { FailedAttempt, RetryPolicy } from '../model/retry-options.js';
+import { dropPromise } from '../model/shapes.js';
+import { checkDuration } from '../options/checks.js';
+import type { RetryPolicy } from '../options/retry.js';
 
 // Date.parse alone finds a date in nearly any text, such as "-1" or "soon 2".
 const HTTP_DATE =

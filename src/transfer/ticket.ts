@@ -1,9 +1,9 @@
 import { inspect } from 'node:util';
-import type { SubmittedRequest } from '../model/options.js';
 import type { Handle, Outcome, RequestState, Result } from '../model/outcome.js';
-import type { Settings } from '../model/settings.js';
+import type { SubmittedRequest } from '../model/request.js';
+import type { Plan } from '../options/request.js';
+import type { Settings } from '../options/settings.js';
 import { Job } from '../scheduling/lane.js';
-import type { Plan } from './read-request.js';
 
 /** A request's working state, which exists only from its first start to its end. */
 export interface Work {

@@ -1,5 +1,5 @@
 import { Failure } from '../model/errors.js';
-import type { Settings } from '../model/settings.js';
+import type { Settings } from '../options/settings.js';
 import type { Alarm, Clock, Sleeper } from '../scheduling/clock.js';
 
 /** An alarm later than this means that the event loop was blocked. */

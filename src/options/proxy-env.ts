@@ -1,7 +1,8 @@
 import { BlockList, isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { parseProxy, type ProxyServer } from './proxy.js';
-import { type Endpoint, endpointOf, type Target } from './url.js';
+import type { ProxyServer } from '../model/proxy.js';
+import { type Endpoint, endpointOf, type Target } from '../model/url.js';
+import { parseProxy } from './proxy.js';
 
 type Variable = readonly [name: string, value: string];
 type Rule = (endpoint: Endpoint) => boolean;

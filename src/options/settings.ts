@@ -1,21 +1,18 @@
-import {
-  checkBoolean,
-  checkCount,
-  checkFunction,
-  checkLimit,
-  checkTimeout,
-  hasMethods,
-  refuse,
-} from './checks.js';
-import { type HeaderMap, readHeaders } from './headers.js';
-import type { CookieJarLike, RequestOptions, SharedOptions, SignalLike } from './options.js';
+import type { HeaderMap } from '../model/headers.js';
+import type { CookieJarLike, SignalLike } from '../model/options.js';
+import type { ProxyServer } from '../model/proxy.js';
+import type { RequestOptions, SharedOptions } from '../model/request.js';
+import { hasMethods } from '../model/shapes.js';
+import type { TlsSettings } from '../model/tls.js';
+import type { Upload } from '../model/upload.js';
+import { VERSION } from '../model/version.js';
+import { checkBoolean, checkCount, checkFunction, checkLimit, checkTimeout, refuse } from './checks.js';
+import { readHeaders } from './headers.js';
 import { EnvProxies } from './proxy-env.js';
-import { parseProxy, type ProxyServer } from './proxy.js';
-import { readRetry, type RetryPolicy } from './retry-options.js';
-import { readTls, type TlsSettings } from './tls.js';
-import type { Upload } from './upload.js';
+import { parseProxy } from './proxy.js';
+import { readRetry, type RetryPolicy } from './retry.js';
+import { readTls } from './tls.js';
 import { parseHttpUrl } from './url.js';
-import { VERSION } from './version.js';
 
 /**
  * A request's options, checked and copied. "No limit" is `Infinity` throughout.

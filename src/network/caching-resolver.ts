@@ -1,17 +1,8 @@
 import { type LookupAddress, type LookupOptions, promises as dns, type RecordWithTtl } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { checkArray, checkFields, checkPositiveCount, checkText } from '../model/checks.js';
-import { codeOf, messageOf } from '../model/errors.js';
+import { codeOf } from '../model/errors.js';
 import { HostsFile } from './hosts-file.js';
-
-/** The options of a `DnsCache`. */
-export interface DnsCacheOptions {
-  /** DNS servers, as `ip` or `ip:port`. Default: the system's. */
-  servers?: readonly string[] | undefined;
-  /** Names kept; the longest unused goes first. Default 10000. */
-  maxEntries?: number | undefined;
-}
 
 interface Entry {
   readonly addresses: LookupAddress[];
@@ -31,33 +22,20 @@ const AAAA_WAIT = 250;
 /** How long an answer is kept at most when the other family's query failed or is still out. */
 const PARTIAL_TTL = 5;
 
-/**
- * Resolves names by DNS queries, off the thread pool, and keeps each answer for its TTL. Concurrent look-ups
- * of a name share one query. The hosts file comes first; search domains and mDNS are not used.
- */
-export class DnsCache {
+/** What a `DnsCache` does. */
+export class CachingResolver {
   private readonly resolver = new dns.Resolver({ timeout: 2000, tries: 2 });
   private readonly hosts = new HostsFile();
   private readonly maxEntries: number;
   private readonly entries = new Map<string, Entry>();
   private readonly queries = new Map<string, Promise<LookupAddress[]>>();
 
-  constructor(options: DnsCacheOptions = {}) {
-    const { servers, maxEntries = 10_000 } = checkFields('DnsCache options', options, [
-      'servers',
-      'maxEntries',
-    ]);
-    this.maxEntries = checkPositiveCount('maxEntries', maxEntries);
-    if (servers === undefined) return;
-    const list = checkArray('servers', servers).map((server) => checkText('each of servers', server));
-    try {
-      this.resolver.setServers(list);
-    } catch (cause) {
-      throw new TypeError(`servers must hold IP addresses: ${messageOf(cause)}`, { cause });
-    }
+  /** Throws if a server is no IP address. */
+  constructor(servers: string[] | undefined, maxEntries: number) {
+    this.maxEntries = maxEntries;
+    if (servers) this.resolver.setServers(servers);
   }
 
-  /** A bound function with the signature of `dns.lookup`, for the `lookup` option. */
   readonly lookup: LookupFunction = (hostname, options, callback) => {
     const reply = typeof options === 'function' ? (options as typeof callback) : callback;
     const { all, family }: LookupOptions = typeof options === 'number' ? { family: options } : { ...options };

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
-import { checkFields, checkPath, checkText, refuse } from '../model/checks.js';
+import { encodeMultipart, type Part } from '../body/multipart.js';
 import type { Payload } from '../model/upload.js';
 import { copyBytes } from './bytes.js';
-import { encodeMultipart, type Part } from './multipart.js';
+import { checkFields, checkPath, checkText, refuse } from './checks.js';
 
 /** How one part of a `Form` is labelled. */
 export interface PartOptions {

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import type { Settings } from '../model/settings.js';
 import type { Upload } from '../model/upload.js';
+import type { Settings } from './settings.js';
 
 // A request starts when another ends, and on a connection that a third one opened. Left alone, the caller's
 // functions would see those requests' AsyncLocalStorage, and a hook could send one user's token for another.

@@ -1,3 +1,5 @@
+import { IDEMPOTENT_METHODS } from '../model/methods.js';
+import type { RetryOptions } from '../model/request.js';
 import {
   checkArray,
   checkCount,
@@ -7,43 +9,6 @@ import {
   checkText,
   refuse,
 } from './checks.js';
-import type { RequestError } from './errors.js';
-import type { SubmittedRequest } from './options.js';
-import type { HttpResponse } from './response.js';
-
-/** An attempt that went wrong, as `retry.when` and the `retry` event see it. */
-export interface FailedAttempt<Context = unknown> {
-  /** The request it belongs to. */
-  request: SubmittedRequest<Context>;
-  /** Which attempt this was: 1 for the first try. */
-  attempt: number;
-  /** The response, if the attempt got one. Its body is empty for a request with a `sink`. */
-  response?: HttpResponse | undefined;
-  /** The error, if the attempt did not get a whole response. */
-  error?: RequestError<Context> | undefined;
-}
-
-/** When and how often a request is tried again. */
-export interface RetryOptions<Context = unknown> {
-  /** Retries after the first try. Default 2. */
-  limit?: number | undefined;
-  /** The methods that may be retried. Default: GET, HEAD, PUT, DELETE, OPTIONS, TRACE and QUERY. */
-  methods?: readonly string[] | undefined;
-  /** The statuses that are retried. Default: 408, 429, 500, 502, 503 and 504. */
-  statuses?: readonly number[] | undefined;
-  /**
-   * The first backoff, default 250. It doubles with each retry, and a random half to whole of it is waited.
-   * A function gets the number of the failed attempt and returns the exact wait.
-   */
-  delay?: number | ((attempt: number) => number) | undefined;
-  /** The longest wait, default 60000. A response whose Retry-After is longer is returned instead. */
-  maxDelay?: number | undefined;
-  /**
-   * Decides in place of the rules for errors and statuses; `undefined` leaves it to them. It is asked about
-   * errors, statuses from 400 up and those in `statuses`, while `limit` and `methods` allow a retry.
-   */
-  when?(this: void, failed: FailedAttempt<Context>): boolean | undefined;
-}
 
 export interface RetryPolicy {
   readonly limit: number;
@@ -53,16 +18,6 @@ export interface RetryPolicy {
   readonly maxDelay: number;
   readonly when: RetryOptions['when'];
 }
-
-export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set([
-  'GET',
-  'HEAD',
-  'PUT',
-  'DELETE',
-  'OPTIONS',
-  'TRACE',
-  'QUERY',
-]);
 
 const DEFAULTS: RetryPolicy = {
   limit: 2,

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { ignore } from './errors.js';
+import { hasMethods } from '../model/shapes.js';
 
 // Each check returns its value, typed, or throws a TypeError that names the option, what it takes and what came.
 
@@ -84,22 +84,6 @@ export function checkFields(name: string, value: unknown, known: readonly string
   return object;
 }
 
-/** Whether a function that must answer at once gave a promise, of any realm. Its rejection is then silenced. */
-export function dropPromise(value: unknown): boolean {
-  if (!hasMethods<PromiseLike<unknown>>(value, 'then')) return false;
-  value.then(undefined, ignore);
-  return true;
-}
-
-/** Objects are told by their methods, since polyfills and other copies of a package fail `instanceof`. */
-export function hasMethods<T>(value: unknown, ...methods: (keyof T)[]): value is T {
-  return (
-    typeof value === 'object' &&
-    value !== null &&
-    methods.every((key) => typeof (value as T)[key] === 'function')
-  );
-}
-
 /** The entries of a plain object, or of an iterable of pairs such as `Headers`, a `Map` or an array. */
 export function checkPairs(name: string, value: unknown): [string, unknown][] {
   if (!hasMethods<Iterable<unknown>>(value, Symbol.iterator)) return Object.entries(checkObject(name, value));
@@ -116,9 +100,4 @@ export function checkPath(name: string, value: unknown): string {
   return typeof path === 'string' && path && !path.includes('\0')
     ? resolve(path)
     : refuse(name, 'a path', value);
-}
-
-/** Tells a web class by its tag. Naming the global would make Node.js load its whole fetch implementation. */
-export function isTagged<T>(value: unknown, tag: string): value is T {
-  return (value as { [Symbol.toStringTag]?: unknown } | null | undefined)?.[Symbol.toStringTag] === tag;
 }

@@ -1,14 +1,16 @@
-import { readSink } from '../body/sink.js';
 import { isStandardStream } from '../body/streams.js';
-import { jsonUpload, requestUpload, toUpload } from '../body/uploads.js';
-import { checkBoolean, checkObject, checkPath, isTagged, refuse } from '../model/checks.js';
-import { isClientOption } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
 import { TOKEN } from '../model/headers.js';
-import type { RequestOptions, SharedOptions } from '../model/options.js';
-import { checkCombination, type Reader, type Settings, SHARED_READERS } from '../model/settings.js';
-import { authorizationOf, hrefOf, isKnownHref, parseHttpUrl, readQuery } from '../model/url.js';
+import type { RequestOptions, SharedOptions } from '../model/request.js';
+import { isTagged } from '../model/shapes.js';
+import { authorizationOf, hrefOf, isKnownHref } from '../model/url.js';
 import { bindCallbacks, hasCallbacks } from './async-context.js';
+import { jsonUpload, requestUpload, toUpload } from './body.js';
+import { checkBoolean, checkObject, checkPath, refuse } from './checks.js';
+import { isClientOption } from './client-settings.js';
+import { checkCombination, type Reader, type Settings, SHARED_READERS } from './settings.js';
+import { readSink } from './sink.js';
+import { parseHttpUrl, readQuery } from './url.js';
 
 /** All that is needed to send a request. */
 export interface Plan {
@@ -74,22 +76,6 @@ export function readBatchSettings(options: unknown, base: Settings, hasDispatche
     typeof sink === 'object' && !isStandardStream(sink) ? 'sink' : upload?.replayable === false && 'body';
   if (stream) throw new TypeError(`a batch's ${stream} cannot be one stream; give a function that makes one`);
   return settings;
-}
-
-/** What comes back as `request`. A lone string is wrapped only when someone asks. */
-export function presentRequest(input: unknown, options: unknown): string | object {
-  const isObject = typeof input === 'object' && input !== null && !(input instanceof URL);
-  if (options === undefined) return isObject || typeof input === 'string' ? input : { url: input };
-  if (!isObject) return { url: input, ...options };
-  return isTagged<Request>(input, 'Request') ? { url: input.url, ...options } : { ...input, ...options };
-}
-
-/** In a batch, the caller's own object keeps its identity, unless it needs the batch's context. */
-export function presentInBatch(input: unknown, batch: RequestOptions): string | object {
-  if (typeof input === 'string' || input instanceof URL) return presentRequest(input, batch);
-  const { context } = batch;
-  const lacksContext = context !== undefined && (input as RequestOptions | null)?.context === undefined;
-  return presentRequest(input, lacksContext ? { context } : undefined);
 }
 
 export function methodOf(settings: Settings): string {

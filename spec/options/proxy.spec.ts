@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { EnvProxies } from '../../src/model/proxy-env.js';
-import { parseProxy } from '../../src/model/proxy.js';
+import { EnvProxies } from '../../src/options/proxy-env.js';
+import { parseProxy } from '../../src/options/proxy.js';
 import { targetOf } from '../../src/model/url.js';
 
 const proxyFor = (url, env) => new EnvProxies(env).proxyFor(targetOf(new URL(url).href))?.hostname;
