@@ -3,18 +3,18 @@ import type { Zlib } from 'node:zlib';
 import { codeOf, Failure, ignore } from '../model/errors.js';
 import { EMPTY_BODY } from '../model/response.js';
 import type { Coding } from './codings.js';
-import type { Destination, Receiver } from './destination.js';
+import type { BodyWriter, WriterListener } from './writer.js';
 
 /** Up to these sizes, decoding in place is quicker than the trip to the thread pool. */
 const SMALL_INPUT = 64 * 1024;
 const SMALL_OUTPUT = { maxOutputLength: 512 * 1024 };
 const STREAMING = { chunkSize: 64 * 1024 };
 
-/** Undoes content encodings on the way to a destination. Back-pressure passes through it, so memory is bounded. */
-export class Decoder implements Destination {
+/** Undoes content encodings on the way to a writer. Back-pressure passes through it, so memory is bounded. */
+export class Decoder implements BodyWriter {
   private readonly codings: Coding[];
-  private readonly next: Destination;
-  private readonly receiver: Receiver;
+  private readonly next: BodyWriter;
+  private readonly listener: WriterListener;
   /** What came in the first turn of the event loop, in case that is all of it. */
   private held: Buffer[] = [];
   private input: PassThrough | undefined;
@@ -22,10 +22,10 @@ export class Decoder implements Destination {
   private readonly streams = new Set<Readable>();
   private over = false;
 
-  constructor(codings: Coding[], next: Destination, receiver: Receiver) {
+  constructor(codings: Coding[], next: BodyWriter, listener: WriterListener) {
     this.codings = codings;
     this.next = next;
-    this.receiver = receiver;
+    this.listener = listener;
   }
 
   write(chunk: Buffer): boolean {
@@ -120,7 +120,7 @@ export class Decoder implements Destination {
   private fail(error: unknown): void {
     if (this.over) return;
     const names = this.codings.map(({ name }) => name).join(' and ');
-    this.receiver.onStoreFailure(
+    this.listener.onStoreFailure(
       Failure.from(error, 'DECODE_FAILED', `the body is not valid ${names} (decompress)`),
     );
   }

@@ -1,8 +1,8 @@
 import { Failure } from '../model/errors.js';
 import type { ResponseHead } from '../model/response.js';
-import type { Destination, Output, Receiver } from './destination.js';
 import { PartialFile } from './partial-file.js';
-import { StreamDestination } from './stream-destination.js';
+import { StreamWriter } from './stream-writer.js';
+import type { BodyTarget, BodyWriter, WriterListener } from './writer.js';
 
 /** What identifies the version of a resource that a partial file holds. */
 interface Version {
@@ -14,7 +14,7 @@ interface Version {
 const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
 
 /** The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. */
-export class Download implements Output {
+export class Download implements BodyTarget {
   readonly committed = false;
   offset = 0;
   private readonly path: string;
@@ -46,7 +46,7 @@ export class Download implements Output {
     return status >= 200 && status < 300;
   }
 
-  open(head: ResponseHead, decoded: boolean, limit: number, receiver: Receiver): Destination {
+  open(head: ResponseHead, decoded: boolean, limit: number, listener: WriterListener): BodyWriter {
     const range = head.status === 206 ? rangeOf(head) : undefined;
     const resumed = range && this.resumeHeaders;
     if (
@@ -60,19 +60,19 @@ export class Download implements Output {
     this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
     const file = resumed ? this.file! : this.begin(head, decoded);
     this.offset = file.written;
-    return new StreamDestination(file, limit, {
+    return new StreamWriter(file, limit, {
       onStored: (body) => {
         try {
           this.checkLength(file);
           file.publish();
         } catch (error) {
           this.close();
-          return receiver.onStoreFailure(this.failure(error));
+          return listener.onStoreFailure(this.failure(error));
         }
         this.file = undefined;
-        receiver.onStored(body);
+        listener.onStored(body);
       },
-      onStoreFailure: (failure) => receiver.onStoreFailure(failure),
+      onStoreFailure: (failure) => listener.onStoreFailure(failure),
     });
   }
 

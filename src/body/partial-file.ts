@@ -11,7 +11,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ignore } from '../model/errors.js';
-import type { Outlet } from './stream-destination.js';
+import type { CountedStream } from './stream-writer.js';
 
 const WRITE_BUFFER = 1024 * 1024;
 
@@ -19,7 +19,7 @@ const WRITE_BUFFER = 1024 * 1024;
  * A file that takes its name only when it is whole. Creating, renaming and removing it are synchronous, so
  * that a cancel can never fall between one of them and the request's outcome.
  */
-export class PartialFile implements Outlet {
+export class PartialFile implements CountedStream {
   readonly stream: WriteStream;
   readonly label: string;
   written = 0;

@@ -1,18 +1,18 @@
 import { Failure } from '../model/errors.js';
 import type { RequestOptions } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
-import type { Destination, Output, Receiver } from './destination.js';
-import { type Outlet, StreamDestination } from './stream-destination.js';
+import { type CountedStream, StreamWriter } from './stream-writer.js';
 import { releaseStream } from './streams.js';
+import type { BodyTarget, BodyWriter, WriterListener } from './writer.js';
 
 export type Sink = NonNullable<RequestOptions['sink']>;
 
 /** The `sink` option. */
-export class SinkOutput implements Output {
+export class SinkTarget implements BodyTarget {
   readonly resumeHeaders = undefined;
   readonly offset = 0;
   private readonly sink: Sink;
-  private outlet: Outlet | undefined;
+  private counted: CountedStream | undefined;
   private called = false;
   private finished = false;
 
@@ -22,7 +22,7 @@ export class SinkOutput implements Output {
 
   /** A function may have acted on the head that it was shown, so it is never called twice. */
   get committed(): boolean {
-    return this.called || this.finished || (this.outlet?.written ?? 0) > 0;
+    return this.called || this.finished || (this.counted?.written ?? 0) > 0;
   }
 
   startsOver(): boolean {
@@ -33,19 +33,19 @@ export class SinkOutput implements Output {
     return true;
   }
 
-  open(head: ResponseHead, _decoded: boolean, limit: number, receiver: Receiver): Destination {
-    this.outlet ??= { stream: this.streamFor(head), label: 'the sink', written: 0 };
-    return new StreamDestination(this.outlet, limit, {
+  open(head: ResponseHead, _decoded: boolean, limit: number, listener: WriterListener): BodyWriter {
+    this.counted ??= { stream: this.streamFor(head), label: 'the sink', written: 0 };
+    return new StreamWriter(this.counted, limit, {
       onStored: (body) => {
         this.finished = true;
-        receiver.onStored(body);
+        listener.onStored(body);
       },
-      onStoreFailure: (failure) => receiver.onStoreFailure(failure),
+      onStoreFailure: (failure) => listener.onStoreFailure(failure),
     });
   }
 
   close(): void {
-    if (!this.finished) releaseStream(this.outlet?.stream);
+    if (!this.finished) releaseStream(this.counted?.stream);
   }
 
   private streamFor({ status, statusText, url, httpVersion, headers }: ResponseHead): NodeJS.WritableStream {

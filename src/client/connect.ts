@@ -21,7 +21,7 @@ export interface ConnectOptions extends Pick<SharedOptions, (typeof SHARED)[numb
   maxLineLength?: number | undefined;
 }
 
-interface ConnectPlan {
+interface ParsedConnect {
   readonly settings: Settings;
   readonly dial: Dial;
   readonly maxLineLength: number;
@@ -43,13 +43,13 @@ export async function openRawConnection(
   };
   if (engine.closed) throw toError(CLOSED);
 
-  let plan: ConnectPlan;
+  let parsed: ParsedConnect;
   try {
-    plan = readConnect(engine, url, options);
+    parsed = readConnect(engine, url, options);
   } catch (error) {
     throw toError(Failure.from(error, 'INVALID_REQUEST', 'it cannot be made'));
   }
-  const { settings, dial, maxLineLength } = plan;
+  const { settings, dial, maxLineLength } = parsed;
 
   let socket: Socket | undefined;
   let stopped: Failure | undefined;
@@ -83,7 +83,7 @@ export async function openRawConnection(
   }
 }
 
-function readConnect({ defaults, pool }: Engine, url: unknown, options: unknown): ConnectPlan {
+function readConnect({ defaults, pool }: Engine, url: unknown, options: unknown): ParsedConnect {
   const { maxLineLength = 65_536, ...shared } = checkFields('options', options, [...SHARED, 'maxLineLength']);
   if (pool.settings.dispatcher) throw new TypeError('a client with a dispatcher opens no connections');
   const { href, settings } = readRequest({ url }, shared, defaults, false);

@@ -169,7 +169,7 @@ export class MultiClient<Context = unknown>
 
   /** The unfinished requests, oldest first. */
   handles(): Handle<Context>[] {
-    return this.#engine.roster.toArray() as Handle[] as Handle<Context>[];
+    return this.#engine.unfinished.toArray() as Handle[] as Handle<Context>[];
   }
 
   /** Gives out no more slots until `resume()`. Requests that have one go on. Does nothing once the client is closing. */

@@ -1,7 +1,7 @@
 import type { Outcome } from '../model/outcome.js';
 import { hasMethods } from '../model/shapes.js';
 import { refuse } from '../options/checks.js';
-import type { Collector, Member } from '../transfer/ticket.js';
+import type { CollectedHandle, Collector } from '../transfer/handle.js';
 import type { Batch } from './batch.js';
 
 /** Every outcome, in input order. A failure that `isFatal` rejects instead, and cancels the rest. */
@@ -14,7 +14,7 @@ export function gather(
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
       refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
     }
-    const members: Member[] = [];
+    const handles: CollectedHandle[] = [];
     let collected = 0;
     let failed = false;
     let complete = false;
@@ -22,10 +22,10 @@ export function gather(
     const fail = (error: unknown): void => {
       failed = true;
       reject(error);
-      for (const member of members) member.cancel(error);
+      for (const handle of handles) handle.cancel(error);
     };
     const settle = (): void => {
-      if (complete && collected === members.length) resolve(members.map((member) => member.outcome!));
+      if (complete && collected === handles.length) resolve(handles.map((handle) => handle.outcome!));
     };
     const collector: Collector = {
       running: 0,
@@ -41,7 +41,7 @@ export function gather(
       // A generator's own code may end requests of this batch while it is still being read.
       for (const input of inputs) {
         if (failed) return;
-        members.push(batch.submit(input, collector, false));
+        handles.push(batch.submit(input, collector, false));
       }
     } catch (error) {
       fail(error);

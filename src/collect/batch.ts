@@ -1,4 +1,4 @@
-import type { Collector, Member } from '../transfer/ticket.js';
+import type { CollectedHandle, Collector } from '../transfer/handle.js';
 
 /** What a way of gathering outcomes needs from the client. */
 export interface Batch {
@@ -6,7 +6,7 @@ export interface Batch {
    * Sends one input with the batch's options. The collector is never called before this returns.
    * `paced` says that the caller heeds `isQueueFull`, and so is not to be refused with `QUEUE_FULL`.
    */
-  submit(input: unknown, collector: Collector, paced: boolean): Member;
+  submit(input: unknown, collector: Collector, paced: boolean): CollectedHandle;
   isQueueFull(): boolean;
   /** Why any further input would fail whatever it was: a closed client, an aborted signal, bad options. */
   obstacle(): Error | undefined;

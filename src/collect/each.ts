@@ -5,7 +5,7 @@ import type { Outcome } from '../model/outcome.js';
 import type { RequestOptions } from '../model/request.js';
 import { hasMethods } from '../model/shapes.js';
 import { refuse } from '../options/checks.js';
-import type { Collector, Member } from '../transfer/ticket.js';
+import type { CollectedHandle, Collector } from '../transfer/handle.js';
 import type { Batch } from './batch.js';
 import { Fifo } from './fifo.js';
 
@@ -34,9 +34,9 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   private readonly inputs: Iterable<unknown> | AsyncIterable<unknown>;
   private readonly ordered: boolean;
   private readonly window: () => number;
-  private readonly unfinished = new Set<Member>();
-  /** What is yielded next. Members join when they finish or, if ordered, when they are sent. */
-  private readonly line = new Fifo<Member>();
+  private readonly unfinished = new Set<CollectedHandle>();
+  /** What is yielded next. Handles join when they finish or, if ordered, when they are sent. */
+  private readonly line = new Fifo<CollectedHandle>();
   private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
   /** Inputs are pulled as others finish, but belong to the async context of whoever called `each`. */
   private readonly scope = new AsyncResource('multiclient');
@@ -86,9 +86,9 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     return DONE;
   }
 
-  collect(_outcome: Outcome, member: Member): void {
-    if (!this.unfinished.delete(member)) return;
-    if (!this.ordered) this.line.push(member);
+  collect(_outcome: Outcome, handle: CollectedHandle): void {
+    if (!this.unfinished.delete(handle)) return;
+    if (!this.ordered) this.line.push(handle);
     this.update();
   }
 
@@ -154,10 +154,10 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     this.pulling = false;
     if (!this.source) return;
     if (step.done) return (this.source = undefined);
-    const member = this.batch.submit(step.value, this, true);
+    const handle = this.batch.submit(step.value, this, true);
     this.untaken++;
-    this.unfinished.add(member);
-    if (this.ordered) this.line.push(member);
+    this.unfinished.add(handle);
+    if (this.ordered) this.line.push(handle);
   }
 
   /** What has finished is still yielded, and then the error is thrown. */
@@ -166,15 +166,15 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     if (!this.source) return;
     this.source = undefined;
     this.failure = { error };
-    for (const member of this.line.drain()) if (!this.unfinished.has(member)) this.line.push(member);
+    for (const handle of this.line.drain()) if (!this.unfinished.has(handle)) this.line.push(handle);
     this.untaken = this.line.size;
     this.cancelUnfinished(error);
   }
 
   private cancelUnfinished(reason?: unknown): void {
-    const members = [...this.unfinished];
+    const handles = [...this.unfinished];
     this.unfinished.clear();
-    for (const member of members) member.cancel(reason);
+    for (const handle of handles) handle.cancel(reason);
   }
 
   private async leaveSource(): Promise<void> {

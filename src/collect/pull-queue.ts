@@ -3,7 +3,7 @@ import type { RequestInput, RequestOptions } from '../model/request.js';
 import { checkDuration, checkFields } from '../options/checks.js';
 import type { Alarm, Clock } from '../scheduling/clock.js';
 import type { Submission } from '../transfer/engine.js';
-import type { Collector, Member } from '../transfer/ticket.js';
+import type { CollectedHandle, Collector } from '../transfer/handle.js';
 import { Fifo } from './fifo.js';
 
 /** Requests go in at any time, and their outcomes are taken out as they finish. Iteration ends when it is empty. */
@@ -22,7 +22,7 @@ export interface PullQueue<Context = unknown> extends AsyncIterable<Outcome<Cont
   close(): Outcome<Context>[];
 }
 
-type Submit = (input: unknown, options: unknown, how: Submission) => Member | undefined;
+type Submit = (input: unknown, options: unknown, how: Submission) => CollectedHandle | undefined;
 
 const QUEUE_CLOSED = { code: 'CLIENT_CLOSED', message: 'the queue is closed' } as const;
 
@@ -30,7 +30,7 @@ export class OutcomeQueue implements PullQueue, Collector {
   running = 0;
   private readonly submit: Submit;
   private readonly clock: Clock;
-  private readonly unfinished = new Set<Member>();
+  private readonly unfinished = new Set<CollectedHandle>();
   private readonly ready = new Fifo<Outcome>();
   private readonly readers = new Set<(outcome?: Outcome) => void>();
   private closed = false;
@@ -85,27 +85,27 @@ export class OutcomeQueue implements PullQueue, Collector {
   }
 
   close(): Outcome[] {
-    const members = [...this.unfinished];
+    const handles = [...this.unfinished];
     const ready = this.ready.drain();
     this.closed = true;
     this.unfinished.clear();
-    for (const member of members) member.cancel();
+    for (const handle of handles) handle.cancel();
     for (const reader of this.readers) reader();
-    return ready.concat(members.map((member) => member.outcome!));
+    return ready.concat(handles.map((handle) => handle.outcome!));
   }
 
-  collect(outcome: Outcome, member: Member): void {
-    if (!this.unfinished.delete(member)) return;
+  collect(outcome: Outcome, handle: CollectedHandle): void {
+    if (!this.unfinished.delete(handle)) return;
     const [reader] = this.readers;
     if (reader) reader(outcome);
     else this.ready.push(outcome);
     if (this.unfinished.size === 0) for (const other of this.readers) other();
   }
 
-  private send(input: unknown, options: unknown, onlyIfRoom: boolean): Member | undefined {
+  private send(input: unknown, options: unknown, onlyIfRoom: boolean): CollectedHandle | undefined {
     const fault = this.closed ? QUEUE_CLOSED : undefined;
-    const member = this.submit(input, options, { collector: this, onlyIfRoom, fault });
-    if (member && !this.closed) this.unfinished.add(member);
-    return member;
+    const handle = this.submit(input, options, { collector: this, onlyIfRoom, fault });
+    if (handle && !this.closed) this.unfinished.add(handle);
+    return handle;
   }
 }

@@ -13,7 +13,7 @@ import { readSink } from './sink.js';
 import { parseHttpUrl, readQuery } from './url.js';
 
 /** All that is needed to send a request. */
-export interface Plan {
+export interface ParsedRequest {
   readonly href: string;
   readonly settings: Settings;
 }
@@ -33,7 +33,12 @@ const REQUEST_READERS: Record<Exclude<keyof RequestOptions, keyof SharedOptions>
 const READERS = new Map(Object.entries({ ...SHARED_READERS, ...REQUEST_READERS }));
 
 /** Checks and copies what the caller gave, over `base`. Throws a TypeError that names the field at fault. */
-export function readRequest(input: unknown, options: unknown, base: Settings, hasDispatcher: boolean): Plan {
+export function readRequest(
+  input: unknown,
+  options: unknown,
+  base: Settings,
+  hasDispatcher: boolean,
+): ParsedRequest {
   let settings = base;
   let url = input;
   if (typeof input !== 'string' && !(input instanceof URL)) {

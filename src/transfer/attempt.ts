@@ -1,5 +1,5 @@
-import type { Destination, Output, Receiver } from '../body/destination.js';
-import { openDestination } from '../body/open-destination.js';
+import { openWriter } from '../body/open-writer.js';
+import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
 import { Exchange, type ExchangeListener, type Loss } from '../http/exchange.js';
 import type { Pool } from '../http/pool.js';
 import { Failure } from '../model/errors.js';
@@ -11,26 +11,26 @@ import type { Payload } from '../model/upload.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
+import type { RequestHandle } from './handle.js';
 import { runBeforeSend, storeCookies, withCookies } from './hooks.js';
 import { exchangeRequest, headersFor, type Hop } from './hop.js';
 import { checkRedirectCount, isRedirect, nextHop } from './redirect.js';
 import type { Reporter } from './reporter.js';
-import type { Ticket } from './ticket.js';
 import { Watchdog } from './watchdog.js';
 
 /** What all of a client's requests share. */
 export interface Services {
   readonly clock: Clock;
   readonly pool: Pool;
-  readonly scheduler: Pick<Scheduler<Ticket>, keyof Scheduler<Ticket>>;
+  readonly scheduler: Pick<Scheduler<RequestHandle>, keyof Scheduler<RequestHandle>>;
   readonly reporter: Reporter;
 }
 
 /** The request that an attempt belongs to. It hears `onResponse` or `onFailure` once, unless it stops the attempt. */
 export interface AttemptOwner {
-  readonly ticket: Ticket;
+  readonly handle: RequestHandle;
   readonly stats: Stats;
-  readonly output: Output | undefined;
+  readonly bodyTarget: BodyTarget | undefined;
   /** Any response's head has arrived, a redirect's too. */
   onAnswer(attempt: Attempt, head: ReceivedResponse): void;
   /** Asked before a body goes where it cannot be taken back. */
@@ -43,7 +43,7 @@ export interface AttemptOwner {
 const MOST_RESENDS = 3;
 
 /** One try at a request: its exchanges from redirect to redirect, under one `timeout`. */
-export class Attempt implements ExchangeListener, Receiver {
+export class Attempt implements ExchangeListener, WriterListener {
   /** The latest exchange's, once its head has arrived. */
   response: ReceivedResponse | undefined = undefined;
   /** Settles once the jar has that response's cookies, if it set any. */
@@ -54,7 +54,7 @@ export class Attempt implements ExchangeListener, Receiver {
   private hop: Hop;
   private exchange: Exchange | undefined = undefined;
   /** Undefined while there is a response whose body is being skipped. */
-  private destination: Destination | undefined = undefined;
+  private writer: BodyWriter | undefined = undefined;
   private redirects = 0;
   private resends = 0;
   private over = false;
@@ -63,13 +63,13 @@ export class Attempt implements ExchangeListener, Receiver {
     this.services = services;
     this.owner = owner;
     this.hop = hop;
-    this.watchdog = new Watchdog(services.clock, owner.ticket.settings, deadline, this);
+    this.watchdog = new Watchdog(services.clock, owner.handle.settings, deadline, this);
   }
 
   /** Sends the current hop. The request holds a slot for its host. */
   send(): void {
     const { hop } = this;
-    const { settings } = this.owner.ticket;
+    const { settings } = this.owner.handle;
     if (settings.beforeSend || settings.cookieJar || (hop.upload && !hop.upload.ready)) void this.prepare();
     else this.dispatch(this.headers(hop.upload?.ready), hop.upload?.ready);
   }
@@ -79,20 +79,20 @@ export class Attempt implements ExchangeListener, Receiver {
     this.over = true;
     this.watchdog.stop();
     this.closeExchange(counted);
-    this.destination?.abort();
-    this.destination = undefined;
+    this.writer?.abort();
+    this.writer = undefined;
   }
 
   onConnecting(now: number): void {
     this.watchdog.connecting(now);
-    this.services.reporter.log?.(this.owner.ticket, `connecting for ${this.hop.target.origin}`);
+    this.services.reporter.log?.(this.owner.handle, `connecting for ${this.hop.target.origin}`);
   }
 
   onSent(now: number, reused: boolean): void {
     const { method, target } = this.hop;
     this.watchdog.flowing(now);
     this.services.reporter.log?.(
-      this.owner.ticket,
+      this.owner.handle,
       `sent ${method} ${printableUrl(target.href)} on a ${reused ? 'reused' : 'new'} connection`,
     );
   }
@@ -102,15 +102,15 @@ export class Attempt implements ExchangeListener, Receiver {
   }
 
   onUpload(sent: number, total: number | undefined): void {
-    if (!this.over) this.services.reporter.progress(this.owner.ticket, 'upload', sent, total);
+    if (!this.over) this.services.reporter.progress(this.owner.handle, 'upload', sent, total);
   }
 
   onHead(response: ReceivedResponse, length: number | undefined): void {
     const { owner } = this;
-    const { settings } = owner.ticket;
+    const { settings } = owner.handle;
     this.response = response;
     this.services.reporter.log?.(
-      owner.ticket,
+      owner.handle,
       `received ${response.status} over HTTP/${response.httpVersion}`,
     );
     owner.onAnswer(this, response);
@@ -126,46 +126,46 @@ export class Attempt implements ExchangeListener, Receiver {
     }
     if (isRedirect(response, settings)) return this.skipBody(() => this.follow(response));
     try {
-      const { output } = owner;
-      if (output?.startsOver(response)) return this.skipBody(() => this.proceed(this.hop));
-      const streamed = output?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
+      const { bodyTarget } = owner;
+      if (bodyTarget?.startsOver(response)) return this.skipBody(() => this.proceed(this.hop));
+      const streamed = bodyTarget?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
       if (streamed && owner.willRetry(response)) return this.skipBody(() => this.succeed(response));
       if (this.over) return;
-      this.destination = openDestination(response, length, settings, streamed ? output : undefined, this);
+      this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
       // A sink function may have cancelled the request before its stream was known.
-      if (this.over) output?.close();
+      if (this.over) bodyTarget?.close();
     } catch (error) {
       this.fail(error as Failure);
     }
   }
 
   onData(chunk: Buffer, received: number, total: number | undefined): void {
-    const { destination, exchange } = this;
-    if (!destination) return;
-    if (!destination.write(chunk) && exchange?.pause()) {
+    const { writer, exchange } = this;
+    if (!writer) return;
+    if (!writer.write(chunk) && exchange?.pause()) {
       this.watchdog.rest();
-      destination.whenDrained(() => {
+      writer.whenDrained(() => {
         if (this.exchange !== exchange) return;
         this.watchdog.flowing(this.services.clock.now());
         exchange.resume();
       });
     }
-    const { ticket, output } = this.owner;
-    if (this.over || (output && !output.accepts(this.response!))) return;
-    const offset = output?.offset ?? 0;
-    this.services.reporter.progress(ticket, 'download', offset + received, total && offset + total);
+    const { handle, bodyTarget } = this.owner;
+    if (this.over || (bodyTarget && !bodyTarget.accepts(this.response!))) return;
+    const offset = bodyTarget?.offset ?? 0;
+    this.services.reporter.progress(handle, 'download', offset + received, total && offset + total);
   }
 
   onEnd(): void {
     this.closeExchange(true);
-    this.destination?.end();
+    this.writer?.end();
   }
 
   onFailure(failure: Failure, loss: Loss | undefined): void {
-    if (this.response) return this.destination && this.afterCookies(() => this.fail(failure));
+    if (this.response) return this.writer && this.afterCookies(() => this.fail(failure));
     if (!loss || !this.mayResend(loss)) return this.failSoon(failure);
     if (loss !== 'displaced') this.resends++;
-    this.services.reporter.log?.(this.owner.ticket, `sending again: ${failure.message}`);
+    this.services.reporter.log?.(this.owner.handle, `sending again: ${failure.message}`);
     this.closeExchange(true);
     this.send();
   }
@@ -188,7 +188,7 @@ export class Attempt implements ExchangeListener, Receiver {
 
   private async prepare(): Promise<void> {
     const { hop } = this;
-    const { cookieJar, beforeSend } = this.owner.ticket.settings;
+    const { cookieJar, beforeSend } = this.owner.handle.settings;
     let payload: Payload | undefined;
     try {
       payload = hop.upload && (hop.upload.ready ?? (await hop.upload.open()));
@@ -203,15 +203,15 @@ export class Attempt implements ExchangeListener, Receiver {
   }
 
   private headers(payload: Payload | undefined): HeaderMap {
-    const headers = headersFor(this.hop, this.owner.ticket.settings, payload);
-    return this.owner.output ? Object.assign(headers, this.owner.output.resumeHeaders) : headers;
+    const headers = headersFor(this.hop, this.owner.handle.settings, payload);
+    return this.owner.bodyTarget ? Object.assign(headers, this.owner.bodyTarget.resumeHeaders) : headers;
   }
 
   private dispatch(headers: HeaderMap, payload: Payload | undefined): void {
     try {
       const request = exchangeRequest(
         this.hop,
-        this.owner.ticket.settings,
+        this.owner.handle.settings,
         headers,
         payload,
         this.resends > 0,
@@ -250,29 +250,29 @@ export class Attempt implements ExchangeListener, Receiver {
   }
 
   private follow(response: ReceivedResponse): void {
-    const { ticket, stats } = this.owner;
+    const { handle, stats } = this.owner;
     let hop: Hop;
     try {
-      checkRedirectCount(this.redirects, ticket.settings);
+      checkRedirectCount(this.redirects, handle.settings);
       hop = nextHop(this.hop, response);
     } catch (error) {
       return this.fail(error as Failure);
     }
     stats.redirects = ++this.redirects;
     const { status, url: from } = response;
-    this.services.reporter.emit('redirect', { request: ticket.request, status, from, to: hop.target.href });
+    this.services.reporter.emit('redirect', { request: handle.request, status, from, to: hop.target.href });
     if (!this.over) this.proceed(hop);
   }
 
   /** Sends a further exchange, now or once its host's limits allow. The owner then calls `send()`. */
   private proceed(hop: Hop): void {
-    const { ticket } = this.owner;
+    const { handle } = this.owner;
     this.hop = hop;
     this.response = this.cookiesStored = undefined;
     this.resends = 0;
-    if (this.services.scheduler.move(ticket, hostOf(hop.target.href))) return this.send();
+    if (this.services.scheduler.move(handle, hostOf(hop.target.href))) return this.send();
     this.watchdog.stop();
-    ticket.queuedAt = this.services.clock.now();
+    handle.queuedAt = this.services.clock.now();
   }
 
   private closeExchange(counted: boolean): void {

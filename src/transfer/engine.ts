@@ -9,17 +9,17 @@ import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
-import { methodOf, type Plan, readRequest } from '../options/request.js';
+import { methodOf, type ParsedRequest, readRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import { presentInBatch, presentRequest } from '../options/submitted.js';
 import { SystemClock } from '../scheduling/clock.js';
 import { Scheduler } from '../scheduling/scheduler.js';
+import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
 import { type Emitter, Reporter, requestError } from './reporter.js';
 import { unwatchSignal, watchSignal } from './signals.js';
-import { type Collector, Ticket, type TicketOwner } from './ticket.js';
 import { Transfer, type TransferOwner } from './transfer.js';
 
-type Request = Ticket<Transfer>;
+type EngineHandle = RequestHandle<Transfer>;
 
 /** How a batch or a pull queue submits, where that differs from `request()`. */
 export interface Submission {
@@ -32,28 +32,28 @@ export interface Submission {
   readonly fault?: Fault | undefined;
   /** The submitter waits for room in the queue by itself, so `maxQueued` need not refuse it. */
   readonly paced?: boolean | undefined;
-  /** Gives no ticket to a request that would have to wait. */
+  /** Gives no handle to a request that would have to wait. */
   readonly onlyIfRoom?: boolean | undefined;
 }
 
 export const CLOSED: Fault = { code: 'CLIENT_CLOSED', message: 'the client is closed' };
 
 /** Takes requests in and sees that each ends exactly once: every ending passes through `end()`. */
-export class Engine implements TicketOwner, TransferOwner {
+export class Engine implements HandleOwner, TransferOwner {
   readonly clock = new SystemClock();
   readonly pool: Pool;
-  readonly scheduler: Scheduler<Request>;
+  readonly scheduler: Scheduler<EngineHandle>;
   readonly reporter: Reporter;
   readonly defaults: Settings;
   /** The unfinished requests. */
-  readonly roster = new LinkedList<Request>();
+  readonly unfinished = new LinkedList<EngineHandle>();
   running = 0;
   closed = false;
   private readonly settings: ClientSettings;
-  private readonly byKey = new Map<unknown, Request>();
+  private readonly byKey = new Map<unknown, EngineHandle>();
   private submitted = 0;
   /** Requests that have ended, and whose events are yet to come. */
-  private readonly unannounced = new Set<Ticket>();
+  private readonly unannounced = new Set<RequestHandle>();
   private announcing: NodeJS.Immediate | undefined;
   private idleWaiters: (() => void)[] = [];
   private idleDue = false;
@@ -70,65 +70,76 @@ export class Engine implements TicketOwner, TransferOwner {
       throw new TypeError(messageOf(cause), { cause });
     }
     this.reporter = new Reporter(emitter, settings.debug);
-    this.scheduler = new Scheduler(this.clock, settings, (ticket, now) => {
-      (ticket.work ??= new Transfer(this, ticket, now)).run(now);
+    this.scheduler = new Scheduler(this.clock, settings, (handle, now) => {
+      (handle.transfer ??= new Transfer(this, handle, now)).run(now);
     });
   }
 
   get queued(): number {
-    return this.roster.size - this.running;
+    return this.unfinished.size - this.running;
   }
 
   get isQueueFull(): boolean {
     return this.queued >= this.settings.maxQueued;
   }
 
-  isAnnounced(ticket: Ticket): boolean {
-    return !this.unannounced.has(ticket);
+  isAnnounced(handle: RequestHandle): boolean {
+    return !this.unannounced.has(handle);
   }
 
   /** Neither throws nor emits. */
-  submit(input: unknown, options: unknown): Request;
-  submit(input: unknown, options: unknown, how: Submission): Request | undefined;
-  submit(input: unknown, options: unknown, how?: Submission): Request | undefined {
+  submit(input: unknown, options: unknown): EngineHandle;
+  submit(input: unknown, options: unknown, how: Submission): EngineHandle | undefined;
+  submit(input: unknown, options: unknown, how?: Submission): EngineHandle | undefined {
     const base = how?.base ?? this.defaults;
     let given: string | object = { url: input };
-    let plan: Plan | undefined;
+    let parsed: ParsedRequest | undefined;
     let fault = how?.fault ?? (this.closed ? CLOSED : undefined);
     try {
       given = how?.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
-      plan = readRequest(input, options, base, this.settings.dispatcher !== undefined);
+      parsed = readRequest(input, options, base, this.settings.dispatcher !== undefined);
     } catch (error) {
       fault ??= { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
       releaseStreamsOf(given);
     }
-    plan ??= { href: '', settings: base };
-    const { settings } = plan;
+    parsed ??= { href: '', settings: base };
+    const { settings } = parsed;
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
-    const host = fault ? '' : hostOf(plan.href);
+    const host = fault ? '' : hostOf(parsed.href);
     if (how?.onlyIfRoom && !fault && !this.scheduler.hasRoom(host)) return undefined;
 
-    const ticket: Request = new Ticket(this, given, plan, ++this.submitted, this.clock.now(), how?.collector);
-    this.roster.add(ticket);
+    const handle: EngineHandle = new RequestHandle(
+      this,
+      given,
+      parsed,
+      ++this.submitted,
+      this.clock.now(),
+      how?.collector,
+    );
+    this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
-    fault ??= this.admit(ticket, host, how?.paced ? Infinity : this.settings.maxQueued);
-    if (fault) this.endQuietly(ticket, fault);
-    return ticket;
+    fault ??= this.admit(handle, host, how?.paced ? Infinity : this.settings.maxQueued);
+    if (fault) this.endQuietly(handle, fault);
+    return handle;
   }
 
-  cancel(ticket: Ticket, reason: unknown, message = 'cancelled'): boolean {
-    const outcome = this.end(ticket as Request, undefined, { code: 'CANCELLED', message, cause: reason });
+  cancel(handle: RequestHandle, reason: unknown, message = 'cancelled'): boolean {
+    const outcome = this.end(handle as EngineHandle, undefined, {
+      code: 'CANCELLED',
+      message,
+      cause: reason,
+    });
     if (!outcome) return false;
-    this.announce(ticket, outcome);
+    this.announce(handle, outcome);
     this.scheduler.fill();
     return true;
   }
 
-  finish(ticket: Ticket, response: ReceivedResponse | undefined, fault: Fault | undefined): void {
-    const outcome = this.end(ticket as Request, response, fault);
+  finish(handle: RequestHandle, response: ReceivedResponse | undefined, fault: Fault | undefined): void {
+    const outcome = this.end(handle as EngineHandle, response, fault);
     if (!outcome) return;
     // Listeners go first: they may pause the client, or add something more urgent than what is waiting.
-    this.scheduler.advance(() => this.announce(ticket, outcome));
+    this.scheduler.advance(() => this.announce(handle, outcome));
   }
 
   whenIdle(): Promise<void> {
@@ -138,17 +149,17 @@ export class Engine implements TicketOwner, TransferOwner {
   }
 
   private get isIdle(): boolean {
-    return this.roster.size === 0 && this.unannounced.size === 0;
+    return this.unfinished.size === 0 && this.unannounced.size === 0;
   }
 
-  private admit(ticket: Request, host: string, maxQueued: number): Fault | undefined {
-    const { settings } = ticket;
+  private admit(handle: EngineHandle, host: string, maxQueued: number): Fault | undefined {
+    const { settings } = handle;
     const { replaces } = settings;
     if (replaces !== undefined) {
       const earlier = this.byKey.get(replaces);
       if (earlier)
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
-      this.byKey.set(replaces, ticket);
+      this.byKey.set(replaces, handle);
     }
     // A slot may have come free in the listener that we are called from; what waits gets it first.
     if (this.queued > maxQueued) this.scheduler.fill();
@@ -158,7 +169,7 @@ export class Engine implements TicketOwner, TransferOwner {
     if (settings.signal || settings.fetchRequest) {
       try {
         for (const signal of signalsOf(settings)) {
-          watchSignal(signal, ticket, (reason) => this.cancel(ticket, reason, BY_SIGNAL));
+          watchSignal(signal, handle, (reason) => this.cancel(handle, reason, BY_SIGNAL));
         }
       } catch (cause) {
         return {
@@ -168,70 +179,70 @@ export class Engine implements TicketOwner, TransferOwner {
         };
       }
     }
-    this.reporter.log?.(ticket, `queued ${methodOf(settings)} ${printableUrl(ticket.href)}`);
-    this.scheduler.add(ticket, host);
+    this.reporter.log?.(handle, `queued ${methodOf(settings)} ${printableUrl(handle.href)}`);
+    this.scheduler.add(handle, host);
     return undefined;
   }
 
   /** Ends a request from inside `request()`, which must return before anything is emitted. */
-  private endQuietly(ticket: Request, fault: Fault): void {
+  private endQuietly(handle: EngineHandle, fault: Fault): void {
     // Not a microtask: a listener that submits again on each refusal would then starve timers and I/O.
-    this.unannounced.add(ticket);
+    this.unannounced.add(handle);
     if (!this.announcing) this.announcing = setImmediate(() => this.announceQuietEnds());
-    this.end(ticket, undefined, fault);
+    this.end(handle, undefined, fault);
     this.scheduler.fill();
   }
 
   private announceQuietEnds(): void {
     this.announcing = undefined;
-    for (const ticket of Array.from(this.unannounced)) {
-      this.unannounced.delete(ticket);
-      this.announce(ticket, ticket.outcome!);
+    for (const handle of Array.from(this.unannounced)) {
+      this.unannounced.delete(handle);
+      this.announce(handle, handle.outcome!);
     }
   }
 
   /** Returns undefined if the request had ended already. */
   private end(
-    ticket: Request,
+    handle: EngineHandle,
     response: ReceivedResponse | undefined,
     fault: Fault | undefined,
   ): Outcome | undefined {
-    if (ticket.outcome) return undefined;
-    const { work, settings, request } = ticket;
-    const stats = work?.stats ?? emptyStats();
-    if (ticket.place === 'waiting' || ticket.place === 'granted')
-      stats.queueTime += this.clock.now() - ticket.queuedAt;
+    if (handle.outcome) return undefined;
+    const { transfer, settings, request } = handle;
+    const stats = transfer?.stats ?? emptyStats();
+    if (handle.place === 'waiting' || handle.place === 'granted')
+      stats.queueTime += this.clock.now() - handle.queuedAt;
     const outcome: Outcome = fault
-      ? { request, error: requestError(ticket, fault, stats, response ?? work?.response), stats }
+      ? { request, error: requestError(handle, fault, stats, response ?? transfer?.response), stats }
       : { request, response: response!, stats };
 
     // Our own state is made whole first, because closing the caller's streams runs the caller's code.
-    ticket.outcome = outcome;
-    ticket.work = undefined;
-    this.roster.remove(ticket);
-    this.scheduler.release(ticket);
-    if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === ticket) {
+    handle.outcome = outcome;
+    handle.transfer = undefined;
+    this.unfinished.remove(handle);
+    this.scheduler.release(handle);
+    if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);
     }
     if (settings.signal || settings.fetchRequest)
-      for (const signal of signalsOf(settings)) unwatchSignal(signal, ticket);
-    work?.stop();
+      for (const signal of signalsOf(settings)) unwatchSignal(signal, handle);
+    transfer?.stop();
     settings.upload?.dispose();
     if (fault) releaseStream(settings.sink);
     return outcome;
   }
 
-  private announce(ticket: Ticket, outcome: Outcome): void {
+  private announce(handle: RequestHandle, outcome: Outcome): void {
     const { reporter } = this;
     const { error } = outcome;
     reporter.log?.(
-      ticket,
+      handle,
       error ? `${error.code}: ${error.message}` : `done in ${outcome.stats.totalTime.toFixed(1)} ms`,
     );
     if (error) reporter.emit(error.code === 'CANCELLED' ? 'cancel' : 'error', error);
     else reporter.emit('response', outcome);
-    ticket.collector?.collect(outcome, ticket);
-    ticket.settlePromise();
+    handle.collector?.collect(outcome, handle);
+    handle.settlePromise();
     if (!this.isIdle || this.idleDue) return;
     // Checked again once the stack has unwound: cancelling one request to send another is not a spell of idleness.
     this.idleDue = true;

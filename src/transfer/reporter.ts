@@ -5,8 +5,8 @@ import { RequestError, type SubmittedRequest } from '../model/request.js';
 import type { HttpResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import { printableUrl } from '../model/url.js';
-import { methodOf, type Plan } from '../options/request.js';
-import type { Ticket } from './ticket.js';
+import { methodOf, type ParsedRequest } from '../options/request.js';
+import type { RequestHandle } from './handle.js';
 
 export interface Emitter {
   emit(event: keyof ClientEvents, payload?: unknown): unknown;
@@ -16,7 +16,7 @@ export interface Emitter {
 /** Tells the caller what happens, by events and the debug log. What a listener throws never reaches a request. */
 export class Reporter {
   /** Undefined unless debugging, so that `log?.()` does not even build its text. */
-  readonly log: ((ticket: Ticket, step: string) => void) | undefined;
+  readonly log: ((handle: RequestHandle, step: string) => void) | undefined;
   private readonly emitter: Emitter;
 
   constructor(emitter: Emitter, debug: boolean) {
@@ -38,26 +38,26 @@ export class Reporter {
   }
 
   progress(
-    ticket: Ticket,
+    handle: RequestHandle,
     direction: 'upload' | 'download',
     transferred: number,
     total: number | undefined,
   ): void {
-    const { onProgress } = ticket.settings;
-    if (ticket.outcome || (!onProgress && !this.wants('progress'))) return;
-    const progress = { request: ticket.request, direction, transferred, total };
+    const { onProgress } = handle.settings;
+    if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
+    const progress = { request: handle.request, direction, transferred, total };
     try {
       onProgress?.(progress);
     } catch (thrown) {
       throwUncaught(thrown);
     }
-    if (!ticket.outcome) this.emit('progress', progress);
+    if (!handle.outcome) this.emit('progress', progress);
   }
 }
 
 /** The error that the caller sees for a fault. A request that could not be read has no `href`. */
 export function requestError(
-  subject: Plan & { readonly request: SubmittedRequest },
+  subject: ParsedRequest & { readonly request: SubmittedRequest },
   { code, message, cause }: Fault,
   stats: Stats,
   response?: HttpResponse,
@@ -78,6 +78,6 @@ function labelOf(request: SubmittedRequest): string {
   }
 }
 
-function writeLine(ticket: Ticket, step: string): void {
-  process.stderr.write(`multiclient #${ticket.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}\n`);
+function writeLine(handle: RequestHandle, step: string): void {
+  process.stderr.write(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}\n`);
 }

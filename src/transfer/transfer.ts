@@ -1,7 +1,7 @@
-import type { Output } from '../body/destination.js';
 import { Download } from '../body/download.js';
-import { SinkOutput } from '../body/sink.js';
+import { SinkTarget } from '../body/sink.js';
 import { alreadySent } from '../body/uploads.js';
+import type { BodyTarget } from '../body/writer.js';
 import { Failure, type Fault } from '../model/errors.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import type { FailedAttempt } from '../model/request.js';
@@ -12,28 +12,28 @@ import { methodOf } from '../options/request.js';
 import type { Alarm } from '../scheduling/clock.js';
 import { Job } from '../scheduling/lane.js';
 import { Attempt, type AttemptOwner, type Services } from './attempt.js';
+import type { RequestHandle, Runnable } from './handle.js';
 import type { Hop } from './hop.js';
 import { requestError } from './reporter.js';
 import { retryAfterOf, retryDelay } from './retry.js';
-import type { Ticket, Work } from './ticket.js';
 
 export interface TransferOwner extends Services {
   /** Ends the request, which stops its transfer. */
-  finish(ticket: Ticket, response: ReceivedResponse | undefined, fault: Fault | undefined): void;
+  finish(handle: RequestHandle, response: ReceivedResponse | undefined, fault: Fault | undefined): void;
 }
 
 type Retry = FailedAttempt & { delay: number };
 
 /** A request from its first start to its outcome: its attempts, the hedge beside one, and the waits between them. */
-export class Transfer implements Work, AttemptOwner {
-  readonly ticket: Ticket;
+export class Transfer implements Runnable, AttemptOwner {
+  readonly handle: RequestHandle;
   readonly stats = emptyStats();
-  readonly output: Output | undefined;
+  readonly bodyTarget: BodyTarget | undefined;
   private readonly owner: TransferOwner;
   private readonly hop: Hop;
   private readonly startedAt: number;
   private attempt: Attempt | undefined = undefined;
-  /** Both racers go to one host, so their slots are alike: whichever stays keeps the ticket's. */
+  /** Both racers go to one host, so their slots are alike: whichever stays keeps the handle's. */
   private hedge: { attempt: Attempt; slot: Job } | undefined = undefined;
   /** For the hedge while an attempt runs, and for the backoff between attempts. */
   private alarm: Alarm | undefined = undefined;
@@ -42,17 +42,17 @@ export class Transfer implements Work, AttemptOwner {
   private asked = false;
   private tries = 0;
 
-  constructor(owner: TransferOwner, ticket: Ticket, now: number) {
-    const { settings } = ticket;
+  constructor(owner: TransferOwner, handle: RequestHandle, now: number) {
+    const { settings } = handle;
     const { headers, upload, sink, saveTo } = settings;
     const method = methodOf(settings);
-    this.ticket = ticket;
+    this.handle = handle;
     this.owner = owner;
-    this.hop = { target: targetOf(ticket.href), method, headers, upload };
+    this.hop = { target: targetOf(handle.href), method, headers, upload };
     this.startedAt = now;
-    if (sink) this.output = new SinkOutput(sink);
+    if (sink) this.bodyTarget = new SinkTarget(sink);
     else
-      this.output = saveTo
+      this.bodyTarget = saveTo
         ? new Download(saveTo, method === 'GET' && headers.range === undefined)
         : undefined;
   }
@@ -67,8 +67,8 @@ export class Transfer implements Work, AttemptOwner {
   }
 
   run(now: number): void {
-    const { ticket, owner } = this;
-    const waited = now - ticket.queuedAt;
+    const { handle, owner } = this;
+    const waited = now - handle.queuedAt;
     this.stats.queueTime += waited;
     if (this.attempt) {
       this.attempt.watchdog.extend(waited);
@@ -78,11 +78,11 @@ export class Transfer implements Work, AttemptOwner {
     this.stats.redirects = 0;
     this.asked = false;
     if (++this.tries === 1) {
-      owner.reporter.log?.(ticket, `started after ${waited.toFixed(1)} ms in the queue`);
-      if (owner.reporter.wants('start')) owner.reporter.emit('start', { request: ticket.request });
-      if (ticket.outcome) return;
+      owner.reporter.log?.(handle, `started after ${waited.toFixed(1)} ms in the queue`);
+      if (owner.reporter.wants('start')) owner.reporter.emit('start', { request: handle.request });
+      if (handle.outcome) return;
     }
-    const { timeout, hedgeAfter } = ticket.settings;
+    const { timeout, hedgeAfter } = handle.settings;
     this.attempt = new Attempt(owner, this, this.hop, now + timeout);
     if (hedgeAfter < Infinity)
       this.alarm = owner.clock.set(now + hedgeAfter, { wake: () => this.sendHedge() });
@@ -91,13 +91,13 @@ export class Transfer implements Work, AttemptOwner {
 
   stop(): void {
     this.stopAttempts();
-    this.output?.close();
+    this.bodyTarget?.close();
     this.stats.totalTime = this.owner.clock.now() - this.startedAt;
   }
 
   onAnswer(attempt: Attempt, head: ReceivedResponse): void {
     const { clock, scheduler } = this.owner;
-    const { retry } = this.ticket.settings;
+    const { retry } = this.handle.settings;
     const wait = retry && retryAfterOf(head);
     if (wait && wait <= retry.maxDelay) scheduler.hold(hostOf(head.url), clock.now() + wait);
     clock.clear(this.alarm);
@@ -121,11 +121,11 @@ export class Transfer implements Work, AttemptOwner {
   }
 
   private sendHedge(): void {
-    const { owner, ticket, hop } = this;
+    const { owner, handle, hop } = this;
     if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return;
-    const slot = new Job(ticket.priority, ticket.order);
-    if (!owner.scheduler.seize(slot, hostOf(ticket.href))) return;
-    owner.reporter.log?.(ticket, 'hedging');
+    const slot = new Job(handle.priority, handle.order);
+    if (!owner.scheduler.seize(slot, hostOf(handle.href))) return;
+    owner.reporter.log?.(handle, 'hedging');
     this.stats.attempts++;
     this.hedge = { attempt: new Attempt(owner, this, hop, this.attempt!.watchdog.deadline), slot };
     this.hedge.attempt.send();
@@ -151,33 +151,33 @@ export class Transfer implements Work, AttemptOwner {
 
   /** An attempt is over: the request either ends with it or waits for the next. */
   private settle(response: ReceivedResponse | undefined, failure: Failure | undefined): void {
-    const { ticket, owner } = this;
+    const { handle, owner } = this;
     this.stopAttempts();
     let retry: Retry | undefined;
     try {
       retry = this.asked && !failure ? this.decided : this.nextRetry(response, failure);
       if (retry && this.hop.upload?.spent) throw alreadySent(failure);
     } catch (error) {
-      return owner.finish(ticket, response, error as Failure);
+      return owner.finish(handle, response, error as Failure);
     }
-    if (ticket.outcome) return;
+    if (handle.outcome) return;
     if (retry) return this.backOff(retry);
-    if (failure) return owner.finish(ticket, response, this.locate(failure, response));
+    if (failure) return owner.finish(handle, response, this.locate(failure, response));
     const { status } = response!;
-    const refused = status >= 400 && ticket.settings.failOnStatus;
+    const refused = status >= 400 && handle.settings.failOnStatus;
     const fault = refused ? new Failure('HTTP_STATUS', `the status is ${status} (failOnStatus)`) : undefined;
-    owner.finish(ticket, response, fault);
+    owner.finish(handle, response, fault);
   }
 
   private nextRetry(response: ReceivedResponse | undefined, failure: Failure | undefined): Retry | undefined {
-    const { ticket, tries } = this;
-    const policy = ticket.settings.retry;
+    const { handle, tries } = this;
+    const policy = handle.settings.retry;
     if (!policy || tries > policy.limit || !policy.methods.has(this.hop.method)) return undefined;
-    if (this.output?.committed) return undefined;
-    const failed: FailedAttempt = { request: ticket.request, attempt: tries };
+    if (this.bodyTarget?.committed) return undefined;
+    const failed: FailedAttempt = { request: handle.request, attempt: tries };
     if (failure)
       failed.error = requestError(
-        ticket,
+        handle,
         failure,
         { ...this.stats, totalTime: this.owner.clock.now() - this.startedAt },
         response,
@@ -188,17 +188,17 @@ export class Transfer implements Work, AttemptOwner {
   }
 
   private backOff(retry: Retry): void {
-    const { ticket } = this;
+    const { handle } = this;
     const { clock, scheduler, reporter } = this.owner;
     const wake = (now: number): void => {
-      ticket.queuedAt = now;
-      scheduler.add(ticket, hostOf(ticket.href));
+      handle.queuedAt = now;
+      scheduler.add(handle, hostOf(handle.href));
     };
     this.decided = undefined;
-    scheduler.release(ticket);
+    scheduler.release(handle);
     this.alarm = clock.set(clock.now() + retry.delay, { wake });
     reporter.log?.(
-      ticket,
+      handle,
       `retrying in ${retry.delay.toFixed(0)} ms after ${retry.error?.code ?? retry.response?.status}`,
     );
     scheduler.advance(() => reporter.emit('retry', retry));

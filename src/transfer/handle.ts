@@ -1,12 +1,12 @@
 import { inspect } from 'node:util';
 import type { Handle, Outcome, RequestState, Result } from '../model/outcome.js';
 import type { SubmittedRequest } from '../model/request.js';
-import type { Plan } from '../options/request.js';
+import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import { Job } from '../scheduling/lane.js';
 
 /** A request's working state, which exists only from its first start to its end. */
-export interface Work {
+export interface Runnable {
   /** The request has a slot, for the first time or again. */
   run(now: number): void;
   /** Lets go of everything, and completes the stats. */
@@ -14,7 +14,7 @@ export interface Work {
 }
 
 /** A request as a batch or pull queue sees it. */
-export interface Member extends Handle {
+export interface CollectedHandle extends Handle {
   readonly outcome: Outcome | undefined;
 }
 
@@ -22,37 +22,37 @@ export interface Member extends Handle {
 export interface Collector {
   /** How many of them hold a slot. Kept by the requests. */
   running: number;
-  collect(outcome: Outcome, member: Member): void;
+  collect(outcome: Outcome, handle: CollectedHandle): void;
 }
 
-export interface TicketOwner {
+export interface HandleOwner {
   running: number;
-  cancel(ticket: Ticket, reason: unknown): boolean;
+  cancel(handle: RequestHandle, reason: unknown): boolean;
   /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
-  isAnnounced(ticket: Ticket): boolean;
+  isAnnounced(handle: RequestHandle): boolean;
 }
 
 /** A request from submission on: the caller's handle and the scheduler's job. A million may wait, so it is small. */
-export class Ticket<W extends Work = Work> extends Job implements Member {
+export class RequestHandle<W extends Runnable = Runnable> extends Job implements CollectedHandle {
   readonly href: string;
   readonly settings: Settings;
   readonly collector: Collector | undefined;
   queuedAt: number;
-  work: W | undefined = undefined;
+  transfer: W | undefined = undefined;
   outcome: Outcome | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
-  older: Ticket<W> | undefined = undefined;
-  newer: Ticket<W> | undefined = undefined;
-  private readonly owner: TicketOwner;
+  older: RequestHandle<W> | undefined = undefined;
+  newer: RequestHandle<W> | undefined = undefined;
+  private readonly owner: HandleOwner;
   private given: string | object;
   private promised: Promise<Result> | undefined = undefined;
   /** Rejects too, when given a thenable that does, which spares keeping a second function. */
   private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
 
   constructor(
-    owner: TicketOwner,
+    owner: HandleOwner,
     given: string | object,
-    { href, settings }: Plan,
+    { href, settings }: ParsedRequest,
     order: number,
     now: number,
     collector: Collector | undefined,

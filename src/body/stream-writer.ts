@@ -1,44 +1,44 @@
 import { finished, type Writable } from 'node:stream';
 import { Failure } from '../model/errors.js';
 import { EMPTY_BODY } from '../model/response.js';
-import { type Destination, type Receiver, tooLarge } from './destination.js';
 import { isStandardStream } from './streams.js';
+import { type BodyWriter, tooLarge, type WriterListener } from './writer.js';
 
 /** A Writable that may serve several attempts, and how much it has been given. */
-export interface Outlet {
+export interface CountedStream {
   readonly stream: NodeJS.WritableStream;
   /** How messages name it. */
   readonly label: string;
   written: number;
 }
 
-/** Writes one response's body to an outlet. Aborting leaves the stream open; it is its owner's to close. */
-export class StreamDestination implements Destination {
-  private readonly outlet: Outlet;
+/** Writes one response's body to a stream. Aborting leaves the stream open; it is its owner's to close. */
+export class StreamWriter implements BodyWriter {
+  private readonly counted: CountedStream;
   private readonly limit: number;
-  private readonly receiver: Receiver;
+  private readonly listener: WriterListener;
   private readonly stopWatching: () => void;
   private drained: (() => void) | undefined;
   private state: 'writing' | 'ending' | 'over' = 'writing';
 
-  constructor(outlet: Outlet, limit: number, receiver: Receiver) {
-    this.outlet = outlet;
+  constructor(counted: CountedStream, limit: number, listener: WriterListener) {
+    this.counted = counted;
     this.limit = limit;
-    this.receiver = receiver;
-    this.stopWatching = finished(outlet.stream, { readable: false }, this.settle);
-    outlet.stream.on('drain', this.onDrain);
+    this.listener = listener;
+    this.stopWatching = finished(counted.stream, { readable: false }, this.settle);
+    counted.stream.on('drain', this.onDrain);
   }
 
   write(chunk: Buffer): boolean {
-    const { outlet } = this;
-    if (outlet.written + chunk.length > this.limit) {
+    const { counted } = this;
+    if (counted.written + chunk.length > this.limit) {
       this.settle(tooLarge(this.limit));
       return true;
     }
-    outlet.written += chunk.length;
+    counted.written += chunk.length;
     try {
       // Node.js 20 asks for a pause after any large chunk, even one that has been written already.
-      return outlet.stream.write(chunk) || (outlet.stream as Partial<Writable>).writableLength === 0;
+      return counted.stream.write(chunk) || (counted.stream as Partial<Writable>).writableLength === 0;
     } catch (error) {
       this.settle(error);
       return true;
@@ -50,7 +50,7 @@ export class StreamDestination implements Destination {
   }
 
   end(): void {
-    const { stream } = this.outlet;
+    const { stream } = this.counted;
     // `finished` would take a stream that was destroyed with nothing buffered for one that took it all.
     if (stream.writable === false) return this.settle((stream as Partial<Writable>).errored);
     this.state = 'ending';
@@ -65,7 +65,7 @@ export class StreamDestination implements Destination {
   abort(): void {
     this.state = 'over';
     this.stopWatching();
-    this.outlet.stream.removeListener('drain', this.onDrain);
+    this.counted.stream.removeListener('drain', this.onDrain);
   }
 
   private readonly onDrain = (): void => {
@@ -78,10 +78,10 @@ export class StreamDestination implements Destination {
     const { state } = this;
     if (state === 'over') return;
     this.abort();
-    if (!error && state === 'ending') return this.receiver.onStored(EMPTY_BODY);
+    if (!error && state === 'ending') return this.listener.onStored(EMPTY_BODY);
     const cause = error ?? new Error('it was closed before the body had ended');
-    this.receiver.onStoreFailure(
-      Failure.from(cause, 'SINK_FAILED', `writing to ${this.outlet.label} failed`),
+    this.listener.onStoreFailure(
+      Failure.from(cause, 'SINK_FAILED', `writing to ${this.counted.label} failed`),
     );
   };
 }

@@ -1,0 +1,38 @@
+import { Failure } from '../model/errors.js';
+import type { ResponseHead } from '../model/response.js';
+
+/** Where one response's body goes. It reports to its `WriterListener` once, unless it is aborted first. */
+export interface BodyWriter {
+  /** False asks the writer to wait for `whenDrained`. */
+  write(chunk: Buffer): boolean;
+  whenDrained(callback: () => void): void;
+  end(): void;
+  abort(): void;
+}
+
+export interface WriterListener {
+  onStored(body: Buffer): void;
+  onStoreFailure(failure: Failure): void;
+}
+
+/** A request's `sink` or `saveTo`, over all of its attempts. */
+export interface BodyTarget {
+  /** Whether it has taken something that a retry could not undo. */
+  readonly committed: boolean;
+  /** Headers that ask only for what is still missing, if anything was kept. */
+  readonly resumeHeaders: Record<string, string> | undefined;
+  /** Bytes that earlier attempts brought, and that the body now arriving continues. */
+  readonly offset: number;
+  /** Whether the request must be sent again without `resumeHeaders`. */
+  startsOver(head: ResponseHead): boolean;
+  /** Whether this response's body goes here, and not to memory. */
+  accepts(head: ResponseHead): boolean;
+  /** Throws a `Failure` if it cannot. `decoded`: what it will be given is not the bytes on the wire. */
+  open(head: ResponseHead, decoded: boolean, limit: number, listener: WriterListener): BodyWriter;
+  /** Gives up whatever is unfinished. */
+  close(): void;
+}
+
+export function tooLarge(limit: number): Failure {
+  return new Failure('RESPONSE_TOO_LARGE', `the response is larger than ${limit} bytes (maxResponseSize)`);
+}
