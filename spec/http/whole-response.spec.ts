@@ -1,11 +1,8 @@
 import { expect } from 'chai';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Writable } from 'node:stream';
-import { ORDINARY_HEAD } from '../../src/http/repair-head.js';
-import { readWhole } from '../../src/http/whole-response.js';
 import { fails, newClient, textOf, until } from '../support/client.js';
 import { RAW_OK, serveRaw } from '../support/servers.js';
-import fc from 'fast-check';
 
 async function traced(channel, listener, run) {
   subscribe(channel, listener);
@@ -16,58 +13,7 @@ async function traced(channel, listener, run) {
   }
 }
 
-const oneOf = (choices) => fc.constantFrom(...choices.split('|'));
-
-// Xaa and Xba share a slot among the remembered names.
-const field = fc
-  .tuple(
-    oneOf(
-      'Xaa|Xba|xAA|1|Set-Cookie|ETag|Vary|constructor|__proto__|Connection|Proxy-Connection|Upgrade|Keep-Alive',
-    ),
-    oneOf('| | \t '),
-    oneOf('|a|b: c|caf\xe9\xa0|a\tb|keep-alive|Keep-Alive|close|upgrade|timeout=9'),
-    oneOf('||||||| '),
-  )
-  .map(([name, before, value, after]) => `${name}:${before}${value}${after}\r\n`);
-
-const response = fc
-  .tuple(
-    fc.oneof(
-      oneOf('1.1 200 OK|1.1 404 Not  Found '),
-      oneOf('1.0 200 OK|1.1 200|1.1 200 |1.1 200  a|1.1 999 a|1.1 205 a'),
-    ),
-    fc.array(field, { maxLength: 4 }),
-    oneOf('|ok|HTTP/1.1 200 OK\r\n\r\n'),
-  )
-  .map(([status, fields, body]) => ({
-    head: `HTTP/${status}\r\n${fields.join('')}Content-Length: ${body.length}\r\n\r\n`,
-    body,
-  }));
-
 describe('a response that arrives whole', () => {
-  it('is read as undici reads it, and leaves its connection in the same state', async () => {
-    let text;
-    const { url } = await serveRaw((socket) => socket.write(text, 'latin1'));
-    const client = newClient();
-    const fetchTwice = async () => {
-      client.closeIdleConnections();
-      const outcomes = [...(await client.allSettled([url])), ...(await client.allSettled([url]))];
-      return outcomes.map(({ response: got, error, stats }) => [
-        error?.code ?? [got.status, got.statusText, got.httpVersion, Object.entries(got.headers), got.body],
-        stats.bytesReceived,
-        stats.reusedConnection,
-      ]);
-    };
-    let taken = 0;
-    const property = fc.asyncProperty(response, async ({ head, body }) => {
-      text = head + body;
-      if (ORDINARY_HEAD.test(head) && readWhole(head, Buffer.from(text, 'latin1'))) taken++;
-      expect(await fetchTwice()).to.deep.equal(await traced('undici:request:headers', () => {}, fetchTwice));
-    });
-    await fc.assert(property, { seed: 1, numRuns: 500 });
-    expect(taken).to.be.within(100, 400);
-  });
-
   it("is shown as it came to whoever listens on undici's diagnostics channels", async () => {
     const { url } = await serveRaw(RAW_OK);
     const seen = [];

@@ -5,7 +5,7 @@ import type { ProxyServer } from '../model/proxy.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
 import { proxyRefusal } from '../network/faults.js';
 import { HeadFilter } from './head-filter.js';
-import { Inlet } from './inlet.js';
+import { intercept } from './intercept.js';
 import { clientOn } from './undici-client.js';
 
 /** Asks an HTTP proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
@@ -14,14 +14,17 @@ export function httpTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint)
     const path = authorityOf(target);
     const headers = { host: path, 'proxy-authorization': proxy.authorization };
     const heads = new HeadFilter(maxHeaderSize);
-    const inlet = Inlet.attach(socket, heads);
+    const restore = intercept(socket, (chunk, pass) => {
+      const bytes = chunk && heads.filter(chunk);
+      if (bytes !== undefined) pass(bytes);
+    });
     heads.expect();
     clientOn(socket, proxy.label, {}).dispatch(
       { method: 'CONNECT', path, headers, reset: false },
       {
         onRequestStart: ignore,
         onRequestUpgrade(_controller, status) {
-          inlet.remove();
+          restore();
           if (status >= 200 && status < 300) resolve();
           else reject(proxyRefusal(proxy, status));
         },

@@ -3,7 +3,6 @@ import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
 import type { HeaderMap } from '../model/headers.js';
 import type { NetworkSettings } from '../network/dial.js';
-import type { WholeResponse } from './whole-response.js';
 
 /** The client's options that bear on its connections. */
 export interface ConnectionSettings extends NetworkSettings {
@@ -33,8 +32,6 @@ export interface Handler {
   onResponseError(control: FlowControl | undefined, error: unknown): void;
   /** Bytes arrived, whether or not they complete anything. */
   onBytes(): void;
-  /** In place of the head and the data. The head that follows is a stand-in, and the end is real. */
-  onWholeResponse(response: WholeResponse): void;
   /** The server has promised that it did not act on the request. */
   onRefused(error: unknown): void;
 }

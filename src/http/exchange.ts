@@ -12,7 +12,6 @@ import type { Connection, FlowControl, Handler, Message } from './connection.js'
 import { cutOff, exchangeFailure } from './faults.js';
 import { lengthOf, SLICE, slices, type UploadWatcher } from './outgoing-body.js';
 import type { Pool } from './pool.js';
-import type { WholeResponse } from './whole-response.js';
 
 export interface ExchangeRequest extends Route {
   readonly href: string;
@@ -139,13 +138,8 @@ export class Exchange implements Handler, UploadWatcher {
     if (!this.over) this.listener.onActivity((this.lastAt = performance.now()));
   }
 
-  onWholeResponse({ status, headers, statusText, body }: WholeResponse): void {
-    this.onResponseStart(this.control!, status, headers, statusText);
-    this.onResponseData(this.control!, body);
-  }
-
   onResponseStart(control: FlowControl, status: number, fields: HeaderMap, statusText = ''): void {
-    if (this.over || (this.head && this.seesBytes)) return;
+    if (this.over) return;
     if (!this.seesBytes) this.onBytes();
     if (status < 200) return;
     const { request, connection } = this;

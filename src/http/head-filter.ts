@@ -5,11 +5,6 @@ const HEAD_END = Buffer.from('\r\n\r\n');
 /** 101 is left for undici to refuse. */
 const INTERIM = /^HTTP\/1\.[01] 1(?!01)\d\d/;
 
-export interface Shortcut {
-  /** Is shown a chunk that is one whole response with an ordinary head. Returns the bytes to pass on for it. */
-  takeWhole(head: string, chunk: Buffer): Buffer;
-}
-
 /**
  * Stands between a socket and undici's strict parser, for the head of each response. It drops interim (1xx)
  * responses, because undici fails on a 100 that it did not ask for, and repairs sloppy heads.
@@ -18,16 +13,14 @@ export class HeadFilter {
   /** Of the latest final response. */
   httpVersion = '1.1';
   private readonly limit: number;
-  private readonly shortcut: Shortcut | undefined;
   private awaiting = false;
   /** The start of an incomplete head, and its last two bytes. */
   private held = '';
   private heldEnd = '';
   private dropped = 0;
 
-  constructor(limit: number, shortcut?: Shortcut) {
+  constructor(limit: number) {
     this.limit = limit;
-    this.shortcut = shortcut;
   }
 
   /** The next byte starts a response. */
@@ -49,8 +42,7 @@ export class HeadFilter {
     if (!ordinary) return undefined;
     this.checkSize(head.length);
     this.pass(chunk);
-    const isWhole = ordinary[1] !== undefined && head.length + Number(ordinary[1]) === chunk.length;
-    return isWhole && this.shortcut ? this.shortcut.takeWhole(head, chunk) : chunk;
+    return chunk;
   }
 
   private examine(chunk: Buffer): Buffer | undefined {

@@ -4,10 +4,9 @@ import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { LONGEST_TIMER } from '../model/timers.js';
 import { Connection, type ConnectionSettings, type Handler, type Message } from './connection.js';
 import { cutOff } from './faults.js';
-import { HeadFilter, type Shortcut } from './head-filter.js';
-import { type Filter, Inlet } from './inlet.js';
+import { HeadFilter } from './head-filter.js';
+import { intercept } from './intercept.js';
 import { clientOn } from './undici-client.js';
-import { isTraced, readWhole, standInFor } from './whole-response.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
@@ -15,7 +14,7 @@ const KEEP_ALIVE_MARGIN = 500;
 type WriteCallback = (error?: Error | null) => void;
 
 /** An HTTP/1.1 connection: one undici client, one exchange at a time. */
-export class Http1Connection extends Connection implements Filter, Shortcut {
+export class Http1Connection extends Connection {
   readonly multiplexed = false;
   private readonly client: Client;
   private readonly heads: HeadFilter;
@@ -23,7 +22,6 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
   private reader: Handler | undefined;
   private hasSent = false;
   private hasUploaded = false;
-  private expectsBody = true;
 
   constructor(
     socket: Socket,
@@ -34,14 +32,17 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
     super(socket, remoteAddress);
     const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
     this.keepAlive = settings.keepAlive;
-    this.heads = new HeadFilter(settings.maxHeaderSize, this);
+    this.heads = new HeadFilter(settings.maxHeaderSize);
     this.client = clientOn(socket, origin, {
       maxHeaderSize: settings.maxHeaderSize,
       keepAliveTimeout: idleTimeout,
       keepAliveMaxTimeout: idleTimeout,
       keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
-    Inlet.attach(socket, this);
+    intercept(socket, (chunk, pass) => {
+      const bytes = chunk && this.filter(chunk);
+      if (bytes !== undefined) pass(bytes);
+    });
   }
 
   get httpVersion(): string {
@@ -58,7 +59,6 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
 
   dispatch({ method, path, headers, body }: Message, handler: Handler): void {
     if (body !== null && !this.hasUploaded) this.delayWriteErrors();
-    this.expectsBody = method !== 'HEAD';
     // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
     const options = { method, path, headers, body, reset: !this.keepAlive, blocking: false };
     // A request that might not be sent twice first waits for what the server sent after its last response: a
@@ -87,14 +87,6 @@ export class Http1Connection extends Connection implements Filter, Shortcut {
   filter(chunk: Buffer): Buffer | undefined {
     this.reader?.onBytes();
     return this.heads.filter(chunk);
-  }
-
-  takeWhole(head: string, chunk: Buffer): Buffer {
-    const response = this.expectsBody && !isTraced() && readWhole(head, chunk);
-    if (!response) return chunk;
-    const standIn = standInFor(response);
-    this.reader?.onWholeResponse(response);
-    return standIn;
   }
 
   /**
