@@ -42,10 +42,10 @@ function send(
   const feed = new BodyFeed((reason) => handle.cancel(reason));
   const sink = (head: ResponseHead): Writable => {
     const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
-    const { stats, cookiesStored } = handle.transfer!;
+    const { stats, recorded } = handle.transfer!;
     const response = toResponse(head, hasBody ? feed.open() : null, stats.redirects > 0);
     // The caller's next request may follow at once, and must find this response's cookies in the jar.
-    caller?.resolve(cookiesStored?.then(() => response) ?? response);
+    caller?.resolve(recorded?.then(() => response) ?? response);
     caller = undefined;
     return feed.sink;
   };

@@ -1,30 +1,18 @@
 import { openWriter } from '../body/open-writer.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
 import { Exchange, type ExchangeListener, type Loss } from '../http/exchange.js';
-import type { Pool } from '../http/pool.js';
 import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
-import { IDEMPOTENT_METHODS } from '../model/methods.js';
-import type { ReceivedResponse } from '../model/response.js';
+import type { ReceivedResponse, ResponseHead } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import type { Payload } from '../model/upload.js';
 import { hostOf, printableUrl } from '../model/url.js';
-import type { Clock } from '../scheduling/clock.js';
-import type { Scheduler } from '../scheduling/scheduler.js';
 import type { RequestHandle } from './handle.js';
-import { runBeforeSend, storeCookies, withCookies } from './hooks.js';
 import { exchangeRequest, headersFor, type Hop } from './hop.js';
-import { checkRedirectCount, isRedirect, nextHop } from './redirect.js';
-import type { Reporter } from './reporter.js';
+import { policiesFor } from './policies.js';
+import type { ExchangeContext, FollowUp, Policy, Services } from './policy.js';
+import { resendOf } from './resend.js';
 import { Watchdog } from './watchdog.js';
-
-/** What all of a client's requests share. */
-export interface Services {
-  readonly clock: Clock;
-  readonly pool: Pool;
-  readonly scheduler: Pick<Scheduler<RequestHandle>, keyof Scheduler<RequestHandle>>;
-  readonly reporter: Reporter;
-}
 
 /** The request that an attempt belongs to. It hears `onResponse` or `onFailure` once, unless it stops the attempt. */
 export interface AttemptOwner {
@@ -39,39 +27,41 @@ export interface AttemptOwner {
   onFailure(attempt: Attempt, failure: Failure): void;
 }
 
-/** A connection can turn a request away unsent more than once in a row, but not without end. */
-const MOST_RESENDS = 3;
-
 /** One try at a request: its exchanges from redirect to redirect, under one `timeout`. */
-export class Attempt implements ExchangeListener, WriterListener {
+export class Attempt implements ExchangeContext, ExchangeListener, WriterListener {
+  readonly services: Services;
+  readonly handle: RequestHandle;
+  readonly stats: Stats;
+  readonly bodyTarget: BodyTarget | undefined;
+  readonly watchdog: Watchdog;
+  hop: Hop;
   /** The latest exchange's, once its head has arrived. */
   response: ReceivedResponse | undefined = undefined;
-  /** Settles once the jar has that response's cookies, if it set any. */
-  cookiesStored: Promise<Failure | undefined> | undefined = undefined;
-  readonly watchdog: Watchdog;
-  private readonly services: Services;
+  /** Settles once the policies have recorded that head, if any of them takes time to. */
+  recorded: Promise<Failure | undefined> | undefined = undefined;
   private readonly owner: AttemptOwner;
-  private hop: Hop;
+  private readonly policies: Policy[];
   private exchange: Exchange | undefined = undefined;
   /** Undefined while there is a response whose body is being skipped. */
   private writer: BodyWriter | undefined = undefined;
-  private redirects = 0;
-  private resends = 0;
   private over = false;
 
   constructor(services: Services, owner: AttemptOwner, hop: Hop, deadline: number) {
     this.services = services;
+    this.handle = owner.handle;
+    this.stats = owner.stats;
+    this.bodyTarget = owner.bodyTarget;
     this.owner = owner;
     this.hop = hop;
-    this.watchdog = new Watchdog(services.clock, owner.handle.settings, deadline, this);
+    this.policies = policiesFor(this.handle.settings);
+    this.watchdog = new Watchdog(services.clock, this.handle.settings, deadline, this);
   }
 
   /** Sends the current hop. The request holds a slot for its host. */
   send(): void {
-    const { hop } = this;
-    const { settings } = this.owner.handle;
-    if (settings.beforeSend || settings.cookieJar || (hop.upload && !hop.upload.ready)) void this.prepare();
-    else this.dispatch(this.headers(hop.upload?.ready), hop.upload?.ready);
+    const { upload } = this.hop;
+    if ((upload && !upload.ready) || this.policies.some((policy) => 'prepare' in policy)) void this.prepare();
+    else this.dispatch(this.headers(upload?.ready), upload?.ready);
   }
 
   /** `counted` is false for a hedge's loser, whose times would overlap the winner's. */
@@ -85,14 +75,14 @@ export class Attempt implements ExchangeListener, WriterListener {
 
   onConnecting(now: number): void {
     this.watchdog.connecting(now);
-    this.services.reporter.log?.(this.owner.handle, `connecting for ${this.hop.target.origin}`);
+    this.services.reporter.log?.(this.handle, `connecting for ${this.hop.target.origin}`);
   }
 
   onSent(now: number, reused: boolean): void {
     const { method, target } = this.hop;
     this.watchdog.flowing(now);
     this.services.reporter.log?.(
-      this.owner.handle,
+      this.handle,
       `sent ${method} ${printableUrl(target.href)} on a ${reused ? 'reused' : 'new'} connection`,
     );
   }
@@ -102,38 +92,20 @@ export class Attempt implements ExchangeListener, WriterListener {
   }
 
   onUpload(sent: number, total: number | undefined): void {
-    if (!this.over) this.services.reporter.progress(this.owner.handle, 'upload', sent, total);
+    if (!this.over) this.services.reporter.progress(this.handle, 'upload', sent, total);
   }
 
   onHead(response: ReceivedResponse, length: number | undefined): void {
-    const { owner } = this;
-    const { settings } = owner.handle;
     this.response = response;
     this.services.reporter.log?.(
-      owner.handle,
+      this.handle,
       `received ${response.status} over HTTP/${response.httpVersion}`,
     );
-    owner.onAnswer(this, response);
-    if (settings.cookieJar && response.headers['set-cookie']) {
-      this.cookiesStored = storeCookies(
-        settings.cookieJar,
-        response.url,
-        response.headers['set-cookie'],
-      ).then(
-        () => undefined,
-        (failure: Failure) => failure,
-      );
-    }
-    if (isRedirect(response, settings)) return this.skipBody(() => this.follow(response));
+    this.owner.onAnswer(this, response);
     try {
-      const { bodyTarget } = owner;
-      if (bodyTarget?.startsOver(response)) return this.skipBody(() => this.proceed(this.hop));
-      const streamed = bodyTarget?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
-      if (streamed && owner.willRetry(response)) return this.skipBody(() => this.succeed(response));
-      if (this.over) return;
-      this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
-      // A sink function may have cancelled the request before its stream was known.
-      if (this.over) bodyTarget?.close();
+      const followUp = this.consultPolicies(response);
+      if (followUp) this.skipBody(() => this.follow(followUp));
+      else this.receiveBody(response, length);
     } catch (error) {
       this.fail(error as Failure);
     }
@@ -150,7 +122,7 @@ export class Attempt implements ExchangeListener, WriterListener {
         exchange.resume();
       });
     }
-    const { handle, bodyTarget } = this.owner;
+    const { handle, bodyTarget } = this;
     if (this.over || (bodyTarget && !bodyTarget.accepts(this.response!))) return;
     const offset = bodyTarget?.offset ?? 0;
     this.services.reporter.progress(handle, 'download', offset + received, total && offset + total);
@@ -162,18 +134,19 @@ export class Attempt implements ExchangeListener, WriterListener {
   }
 
   onFailure(failure: Failure, loss: Loss | undefined): void {
-    if (this.response) return this.writer && this.afterCookies(() => this.fail(failure));
-    if (!loss || !this.mayResend(loss)) return this.failSoon(failure);
-    if (loss !== 'displaced') this.resends++;
-    this.services.reporter.log?.(this.owner.handle, `sending again: ${failure.message}`);
+    if (this.response) return this.writer && this.afterRecording(() => this.fail(failure));
+    const again = loss && resendOf(this.hop, loss);
+    if (!again) return this.failSoon(failure);
+    this.services.reporter.log?.(this.handle, `sending again: ${failure.message}`);
     this.closeExchange(true);
+    this.hop = again;
     this.send();
   }
 
   onStored(body: Buffer): void {
     const response = this.response!;
     response.body = body;
-    if (this.cookiesStored) this.afterCookies(() => this.succeed(response));
+    if (this.recorded) this.afterRecording(() => this.succeed(response));
     else this.succeed(response);
   }
 
@@ -187,14 +160,14 @@ export class Attempt implements ExchangeListener, WriterListener {
   }
 
   private async prepare(): Promise<void> {
-    const { hop } = this;
-    const { cookieJar, beforeSend } = this.owner.handle.settings;
+    const { upload } = this.hop;
     let payload: Payload | undefined;
     try {
-      payload = hop.upload && (hop.upload.ready ?? (await hop.upload.open()));
+      payload = upload && (upload.ready ?? (await upload.open()));
       let headers = this.headers(payload);
-      if (cookieJar && !this.over) headers = await withCookies(cookieJar, hop, headers);
-      if (beforeSend && !this.over) headers = await runBeforeSend(beforeSend, hop, headers);
+      for (const policy of this.policies) {
+        if (policy.prepare && !this.over) headers = await policy.prepare(headers, this);
+      }
       if (!this.over) return this.dispatch(headers, payload);
     } catch (error) {
       this.failSoon(Failure.from(error, 'BODY_FAILED', 'the body could not be made'));
@@ -203,19 +176,13 @@ export class Attempt implements ExchangeListener, WriterListener {
   }
 
   private headers(payload: Payload | undefined): HeaderMap {
-    const headers = headersFor(this.hop, this.owner.handle.settings, payload);
-    return this.owner.bodyTarget ? Object.assign(headers, this.owner.bodyTarget.resumeHeaders) : headers;
+    const headers = headersFor(this.hop, this.handle.settings, payload);
+    return this.bodyTarget ? Object.assign(headers, this.bodyTarget.resumeHeaders) : headers;
   }
 
   private dispatch(headers: HeaderMap, payload: Payload | undefined): void {
     try {
-      const request = exchangeRequest(
-        this.hop,
-        this.owner.handle.settings,
-        headers,
-        payload,
-        this.resends > 0,
-      );
+      const request = exchangeRequest(this.hop, this.handle.settings, headers, payload);
       this.exchange = new Exchange(this.services.pool, request, this);
     } catch (error) {
       payload?.close?.();
@@ -224,53 +191,60 @@ export class Attempt implements ExchangeListener, WriterListener {
     this.exchange.start();
   }
 
-  private mayResend(loss: Loss): boolean {
-    const { method, upload } = this.hop;
-    if (upload?.spent) return false;
-    return loss !== 'unanswered'
-      ? this.resends < MOST_RESENDS
-      : this.resends === 0 && IDEMPOTENT_METHODS.has(method);
+  private consultPolicies(head: ResponseHead): FollowUp | undefined {
+    let followUp: FollowUp | undefined;
+    for (const policy of this.policies) {
+      const recording = policy.record?.(head, this);
+      if (recording) {
+        this.recorded = Promise.all([this.recorded, recording]).then(
+          ([earlier]) => earlier,
+          (failure: Failure) => failure,
+        );
+      }
+      followUp ??= policy.followUp?.(head, this);
+    }
+    return followUp;
+  }
+
+  private receiveBody(response: ReceivedResponse, length: number | undefined): void {
+    const { bodyTarget } = this;
+    const { settings } = this.handle;
+    const streamed = bodyTarget?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
+    if (streamed && this.owner.willRetry(response)) return this.skipBody(() => this.succeed(response));
+    if (this.over) return;
+    this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
+    // A sink function may have cancelled the request before its stream was known.
+    if (this.over) bodyTarget?.close();
   }
 
   /** A short body is usually in the bytes already read, and then its connection is kept. No body is waited for. */
   private skipBody(then: () => void): void {
     this.services.clock.defer(() => {
       this.closeExchange(true);
-      this.afterCookies(then);
+      this.afterRecording(then);
     });
   }
 
-  private afterCookies(then: () => void): void {
+  private afterRecording(then: () => void): void {
     const proceed = (failure?: Failure): void => {
       if (failure) this.fail(failure);
       else if (!this.over) then();
     };
-    if (this.cookiesStored) void this.cookiesStored.then(proceed);
+    if (this.recorded) void this.recorded.then(proceed);
     else proceed();
   }
 
-  private follow(response: ReceivedResponse): void {
-    const { handle, stats } = this.owner;
-    let hop: Hop;
+  /** Sends a further exchange, now or once its host's limits allow. The owner then calls `send()`. */
+  private follow(followUp: FollowUp): void {
+    const { handle } = this;
     try {
-      checkRedirectCount(this.redirects, handle.settings);
-      hop = nextHop(this.hop, response);
+      this.hop = followUp();
     } catch (error) {
       return this.fail(error as Failure);
     }
-    stats.redirects = ++this.redirects;
-    const { status, url: from } = response;
-    this.services.reporter.emit('redirect', { request: handle.request, status, from, to: hop.target.href });
-    if (!this.over) this.proceed(hop);
-  }
-
-  /** Sends a further exchange, now or once its host's limits allow. The owner then calls `send()`. */
-  private proceed(hop: Hop): void {
-    const { handle } = this.owner;
-    this.hop = hop;
-    this.response = this.cookiesStored = undefined;
-    this.resends = 0;
-    if (this.services.scheduler.move(handle, hostOf(hop.target.href))) return this.send();
+    if (this.over) return;
+    this.response = this.recorded = undefined;
+    if (this.services.scheduler.move(handle, hostOf(this.hop.target.href))) return this.send();
     this.watchdog.stop();
     handle.queuedAt = this.services.clock.now();
   }
@@ -281,7 +255,7 @@ export class Attempt implements ExchangeListener, WriterListener {
     this.exchange = undefined;
     this.watchdog.rest();
     exchange.abort();
-    if (counted) exchange.addTo(this.owner.stats);
+    if (counted) exchange.addTo(this.stats);
   }
 
   private succeed(response: ReceivedResponse): void {

@@ -4,7 +4,8 @@ import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Payload, Upload } from '../model/upload.js';
-import type { Target } from '../model/url.js';
+import { type Target, targetOf } from '../model/url.js';
+import { methodOf, type ParsedRequest } from '../options/request.js';
 import { GUARD_WITH_PROXY, type Settings } from '../options/settings.js';
 
 /** What one exchange asks for: the request itself, or what redirects have made of it. */
@@ -13,6 +14,15 @@ export interface Hop {
   readonly method: string;
   readonly headers: HeaderMap;
   readonly upload: Upload | undefined;
+  /** How many redirects led here. */
+  readonly redirects: number;
+  /** How often a connection has lost it. After that, it takes no idle one. */
+  readonly resends: number;
+}
+
+export function firstHop({ href, settings }: ParsedRequest): Hop {
+  const { headers, upload } = settings;
+  return { target: targetOf(href), method: methodOf(settings), headers, upload, redirects: 0, resends: 0 };
 }
 
 /** A new set of a hop's headers, with those that we add unless the caller set or removed them. */
@@ -48,11 +58,10 @@ export function proxyFor(target: Target, settings: Settings): ProxyServer | unde
 }
 
 export function exchangeRequest(
-  { target, method }: Hop,
+  { target, method, resends }: Hop,
   settings: Settings,
   headers: HeaderMap,
   payload: Payload | undefined,
-  fresh: boolean,
 ): ExchangeRequest {
   let proxy = proxyFor(target, settings);
   const authorization = headers['proxy-authorization'];
@@ -75,6 +84,6 @@ export function exchangeRequest(
     tls,
     allowAddress,
     connectTimeout,
-    fresh,
+    fresh: resends > 0,
   };
 }

@@ -6,6 +6,7 @@ import type { ResponseHead } from '../model/response.js';
 import { authorizationOf, hrefOf, printableUrl, targetOf } from '../model/url.js';
 import type { Settings } from '../options/settings.js';
 import type { Hop } from './hop.js';
+import type { ExchangeContext, Policy } from './policy.js';
 
 const STATUSES = new Set([301, 302, 303, 307, 308]);
 const ORIGIN_BOUND = ['authorization', 'cookie', 'proxy-authorization', 'x-api-key', 'host'];
@@ -17,14 +18,27 @@ const BODY_HEADERS = [
   'content-location',
 ];
 
-/** Whether a response is to be followed, or refused, and not returned. */
-export function isRedirect({ status, headers }: ResponseHead, settings: Settings): boolean {
-  if (status < 300 || !STATUSES.has(status) || !/[^ \t]/.test(headers.location ?? '')) return false;
-  return settings.maxRedirects > 0 || settings.refuseRedirects;
+/** Follows redirects, or fails on one that may not be followed. */
+export const redirects: Policy = {
+  appliesTo: ({ maxRedirects, refuseRedirects }) => maxRedirects > 0 || refuseRedirects,
+  followUp: (head, context) => (isRedirect(head) ? () => follow(head, context) : undefined),
+};
+
+function isRedirect({ status, headers }: ResponseHead): boolean {
+  return status >= 300 && STATUSES.has(status) && /[^ \t]/.test(headers.location ?? '');
+}
+
+function follow(head: ResponseHead, { services, handle, stats, hop }: ExchangeContext): Hop {
+  checkRedirectCount(hop.redirects, handle.settings);
+  const next = nextHop(hop, head);
+  stats.redirects = next.redirects;
+  const { status, url: from } = head;
+  services.reporter.emit('redirect', { request: handle.request, status, from, to: next.target.href });
+  return next;
 }
 
 /** Throws a `Failure` unless one more may be followed. */
-export function checkRedirectCount(followed: number, { maxRedirects, refuseRedirects }: Settings): void {
+function checkRedirectCount(followed: number, { maxRedirects, refuseRedirects }: Settings): void {
   if (refuseRedirects) throw new Failure('TOO_MANY_REDIRECTS', "a redirect came (redirect: 'error')");
   if (followed >= maxRedirects) {
     throw new Failure('TOO_MANY_REDIRECTS', `more than ${maxRedirects} redirects (maxRedirects)`);
@@ -32,7 +46,7 @@ export function checkRedirectCount(followed: number, { maxRedirects, refuseRedir
 }
 
 /** The hop that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */
-export function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead): Hop {
+function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead): Hop {
   const url = resolveLocation(location, hop.target.href);
   const target = targetOf(hrefOf(url));
   const toGet =
@@ -45,7 +59,14 @@ export function nextHop(hop: Hop, { status, headers: { location = '' } }: Respon
   // The hop's own href has no user info, so any here was put there by the server.
   const authorization = authorizationOf(url);
   if (authorization) headers.authorization = authorization;
-  return { target, method: toGet ? 'GET' : hop.method, headers, upload: toGet ? undefined : hop.upload };
+  return {
+    target,
+    method: toGet ? 'GET' : hop.method,
+    headers,
+    upload: toGet ? undefined : hop.upload,
+    redirects: hop.redirects + 1,
+    resends: 0,
+  };
 }
 
 export function resolveLocation(location: string, base: string): URL {

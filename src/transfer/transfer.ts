@@ -3,17 +3,17 @@ import { SinkTarget } from '../body/sink.js';
 import { alreadySent } from '../body/uploads.js';
 import type { BodyTarget } from '../body/writer.js';
 import { Failure, type Fault } from '../model/errors.js';
-import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import type { FailedAttempt } from '../model/request.js';
 import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
-import { hostOf, printableUrl, targetOf } from '../model/url.js';
-import { methodOf } from '../options/request.js';
+import { hostOf, printableUrl } from '../model/url.js';
+import type { Settings } from '../options/settings.js';
 import type { Alarm } from '../scheduling/clock.js';
-import { Job } from '../scheduling/lane.js';
-import { Attempt, type AttemptOwner, type Services } from './attempt.js';
+import { Attempt, type AttemptOwner } from './attempt.js';
 import type { RequestHandle, Runnable } from './handle.js';
-import type { Hop } from './hop.js';
+import { Hedge, slotForHedge } from './hedge.js';
+import { firstHop, type Hop } from './hop.js';
+import type { Services } from './policy.js';
 import { requestError } from './reporter.js';
 import { retryAfterOf, retryDelay } from './retry.js';
 
@@ -33,8 +33,7 @@ export class Transfer implements Runnable, AttemptOwner {
   private readonly hop: Hop;
   private readonly startedAt: number;
   private attempt: Attempt | undefined = undefined;
-  /** Both racers go to one host, so their slots are alike: whichever stays keeps the handle's. */
-  private hedge: { attempt: Attempt; slot: Job } | undefined = undefined;
+  private hedge: Hedge<Attempt> | undefined = undefined;
   /** For the hedge while an attempt runs, and for the backoff between attempts. */
   private alarm: Alarm | undefined = undefined;
   /** A retry that was decided on from a response's head. */
@@ -43,18 +42,11 @@ export class Transfer implements Runnable, AttemptOwner {
   private tries = 0;
 
   constructor(owner: TransferOwner, handle: RequestHandle, now: number) {
-    const { settings } = handle;
-    const { headers, upload, sink, saveTo } = settings;
-    const method = methodOf(settings);
     this.handle = handle;
     this.owner = owner;
-    this.hop = { target: targetOf(handle.href), method, headers, upload };
+    this.hop = firstHop(handle);
     this.startedAt = now;
-    if (sink) this.bodyTarget = new SinkTarget(sink);
-    else
-      this.bodyTarget = saveTo
-        ? new Download(saveTo, method === 'GET' && headers.range === undefined)
-        : undefined;
+    this.bodyTarget = bodyTargetOf(handle.settings, this.hop);
   }
 
   /** The response that the running attempt has the head of. */
@@ -62,8 +54,8 @@ export class Transfer implements Runnable, AttemptOwner {
     return this.attempt?.response;
   }
 
-  get cookiesStored(): Promise<unknown> | undefined {
-    return this.attempt?.cookiesStored;
+  get recorded(): Promise<unknown> | undefined {
+    return this.attempt?.recorded;
   }
 
   run(now: number): void {
@@ -116,29 +108,31 @@ export class Transfer implements Runnable, AttemptOwner {
 
   onFailure(attempt: Attempt, failure: Failure): void {
     const { hedge } = this;
-    if (hedge) this.endRace(attempt === hedge.attempt ? this.attempt! : hedge.attempt);
+    if (hedge) this.endRace(hedge.rivalOf(attempt));
     else this.settle(attempt.response, failure);
   }
 
   private sendHedge(): void {
     const { owner, handle, hop } = this;
-    if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return;
-    const slot = new Job(handle.priority, handle.order);
-    if (!owner.scheduler.seize(slot, hostOf(handle.href))) return;
+    const slot = slotForHedge(owner, handle, hop);
+    if (!slot) return;
+    const first = this.attempt!;
     owner.reporter.log?.(handle, 'hedging');
     this.stats.attempts++;
-    this.hedge = { attempt: new Attempt(owner, this, hop, this.attempt!.watchdog.deadline), slot };
-    this.hedge.attempt.send();
+    this.hedge = new Hedge(
+      owner.scheduler,
+      slot,
+      first,
+      new Attempt(owner, this, hop, first.watchdog.deadline),
+    );
+    this.hedge.second.send();
   }
 
   private endRace(winner: Attempt): void {
-    const { attempt, slot } = this.hedge!;
-    const loser = winner === attempt ? this.attempt! : attempt;
+    const { hedge } = this;
     this.hedge = undefined;
     this.attempt = winner;
-    this.owner.scheduler.release(slot);
-    this.owner.scheduler.fill();
-    loser.stop(false);
+    hedge!.end(winner);
   }
 
   private stopAttempts(): void {
@@ -211,4 +205,9 @@ export class Transfer implements Runnable, AttemptOwner {
     const { code, message, cause } = failure;
     return { code, cause, message: `after a redirect${where}, ${message}` };
   }
+}
+
+function bodyTargetOf({ sink, saveTo }: Settings, { method, headers }: Hop): BodyTarget | undefined {
+  if (sink) return new SinkTarget(sink);
+  return saveTo ? new Download(saveTo, method === 'GET' && headers.range === undefined) : undefined;
 }

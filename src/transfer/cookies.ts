@@ -1,15 +1,20 @@
 import { Failure } from '../model/errors.js';
-import { type HeaderMap, omitHeaders } from '../model/headers.js';
+import type { HeaderMap } from '../model/headers.js';
 import type { CookieJarLike } from '../model/options.js';
-import type { OutgoingRequest } from '../model/request.js';
 import { readHeaders } from '../options/headers.js';
-import type { Settings } from '../options/settings.js';
 import type { Hop } from './hop.js';
+import type { Policy } from './policy.js';
 
-// The caller's code that runs around an exchange. Each function rejects with a `Failure`.
+/** The `cookieJar` option: read before each exchange, and written after it. */
+export const cookies: Policy = {
+  appliesTo: ({ cookieJar }) => cookieJar !== undefined,
+  prepare: (headers, { handle, hop }) => withCookies(handle.settings.cookieJar!, hop, headers),
+  record: ({ url, headers }, { handle }) =>
+    headers['set-cookie'] && storeCookies(handle.settings.cookieJar!, url, headers['set-cookie']),
+};
 
 /** A hop's headers with the jar's cookies after the caller's own. */
-export async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderMap): Promise<HeaderMap> {
+async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderMap): Promise<HeaderMap> {
   try {
     const stored = await jar.getCookieString(hop.target.href);
     if (!stored) return headers;
@@ -24,28 +29,10 @@ export async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderM
 }
 
 /** A cookie that the jar rejects, such as one for another domain, is dropped as a browser would drop it. */
-export async function storeCookies(jar: CookieJarLike, url: string, cookies: string[]): Promise<void> {
+async function storeCookies(jar: CookieJarLike, url: string, lines: string[]): Promise<void> {
   try {
-    for (const cookie of cookies) await jar.setCookie(cookie, url, { ignoreError: true });
+    for (const line of lines) await jar.setCookie(line, url, { ignoreError: true });
   } catch (error) {
     throw Failure.from(error, 'HOOK_FAILED', 'cookieJar could not be written');
-  }
-}
-
-export async function runBeforeSend(
-  beforeSend: NonNullable<Settings['beforeSend']>,
-  hop: Hop,
-  headers: HeaderMap,
-): Promise<HeaderMap> {
-  const outgoing: OutgoingRequest = {
-    url: hop.target.href,
-    method: hop.method,
-    headers: structuredClone(omitHeaders(headers)),
-  };
-  try {
-    await beforeSend(outgoing);
-    return readHeaders(outgoing.headers);
-  } catch (error) {
-    throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
   }
 }

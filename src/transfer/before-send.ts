@@ -1,0 +1,24 @@
+import { Failure } from '../model/errors.js';
+import { omitHeaders } from '../model/headers.js';
+import type { OutgoingRequest } from '../model/request.js';
+import { readHeaders } from '../options/headers.js';
+import type { Policy } from './policy.js';
+
+/** The `beforeSend` option. */
+export const beforeSendHook: Policy = {
+  appliesTo: ({ beforeSend }) => beforeSend !== undefined,
+  async prepare(headers, { handle, hop }) {
+    const { beforeSend } = handle.settings;
+    const outgoing: OutgoingRequest = {
+      url: hop.target.href,
+      method: hop.method,
+      headers: structuredClone(omitHeaders(headers)),
+    };
+    try {
+      await beforeSend!(outgoing);
+      return readHeaders(outgoing.headers);
+    } catch (error) {
+      throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
+    }
+  },
+};

@@ -1,0 +1,39 @@
+import { IDEMPOTENT_METHODS } from '../model/methods.js';
+import { hostOf } from '../model/url.js';
+import { Job } from '../scheduling/lane.js';
+import type { RequestHandle } from './handle.js';
+import type { Hop } from './hop.js';
+import type { Services } from './policy.js';
+
+/** A second attempt beside a slow one. Both go to one host, so their slots are alike: the winner keeps the request's. */
+export class Hedge<Racer extends { stop(counted: boolean): void }> {
+  readonly second: Racer;
+  private readonly first: Racer;
+  private readonly scheduler: Services['scheduler'];
+  private readonly slot: Job;
+
+  constructor(scheduler: Services['scheduler'], slot: Job, first: Racer, second: Racer) {
+    this.scheduler = scheduler;
+    this.slot = slot;
+    this.first = first;
+    this.second = second;
+  }
+
+  rivalOf(racer: Racer): Racer {
+    return racer === this.first ? this.second : this.first;
+  }
+
+  /** Drops the loser, whose times would overlap the winner's and so are not counted. */
+  end(winner: Racer): void {
+    this.scheduler.release(this.slot);
+    this.scheduler.fill();
+    this.rivalOf(winner).stop(false);
+  }
+}
+
+/** A slot for a hedge, if the request may be sent twice and one is free now. */
+export function slotForHedge({ scheduler }: Services, handle: RequestHandle, hop: Hop): Job | undefined {
+  if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return undefined;
+  const slot = new Job(handle.priority, handle.order);
+  return scheduler.seize(slot, hostOf(handle.href)) ? slot : undefined;
+}
