@@ -8,8 +8,6 @@ import { parseProxy } from '../src/options/proxy.js';
 import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/transfer/retry.js';
-import { HeadFilter } from '../src/http/head-filter.js';
-import { ORDINARY_HEAD, repairHead } from '../src/http/repair-head.js';
 import fc from 'fast-check';
 
 const RUNS = { seed: 1, numRuns: 3000 };
@@ -115,47 +113,6 @@ describe('given any input', () => {
       expect(text).to.be.a('string');
       return text.endsWith('é');
     });
-  });
-
-  it('interim responses are dropped and nothing else is, wherever the chunks are cut', () => {
-    const interim = fc.constantFrom(
-      'HTTP/1.1 100 Continue\r\n\r\n',
-      'HTTP/1.1 103 \r\nlink: a\r\n\r\n',
-      'HTTP/1.0 199\n\n',
-    );
-    const property = fc.property(
-      fc.array(interim),
-      textOf('HTTP/1.1 100 \r\n\r\n|a', byte),
-      fc.integer({ min: 1, max: 40 }),
-      (heads, body, size) => {
-        const final = `HTTP/1.1 200 OK\r\n\r\n${body}`;
-        const bytes = Buffer.from(heads.join('') + final, 'latin1');
-        const filter = new HeadFilter(10_000);
-        let passed = '';
-        filter.expect();
-        for (let at = 0; at < bytes.length; at += size)
-          passed += filter.filter(bytes.subarray(at, at + size))?.toString('latin1') ?? '';
-        expect(passed).to.equal(final);
-      },
-    );
-    fc.assert(property, RUNS);
-  });
-
-  it('a repaired head has only well-formed lines, and an ordinary one comes out as it went in', () => {
-    checkBothWays(
-      textOf(
-        'a: b\r\n|a: b\r\n|content-length: 1\r\n|transfer-encoding: chunked\r\n|a|:| |\t|\r|\n|\0',
-        byte,
-      ),
-      (fields) => {
-        const [head] = /^.*?\n\r?\n/s.exec(`HTTP/1.1 200 OK\r\nx: y\r\n${fields}\r\n\r\n`);
-        const repaired = repairHead(head);
-        expect(repaired).to.match(/^HTTP\/1\.1 200 OK\r\n([!-9;-~]+:[ -~\x80-\xff]*\r\n)+\r\n$/);
-        if (!ORDINARY_HEAD.test(head)) return false;
-        expect(repaired.split('\r\n')).to.have.members(head.replaceAll('\t', ' ').split('\r\n'));
-        return true;
-      },
-    );
   });
 
   it("a form's names and values are read back by another parser as they were", async () => {

@@ -1,11 +1,12 @@
-import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
+import type { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import type { NetworkSettings } from '../network/dial.js';
 
 /** The client's options that bear on its connections. */
 export interface ConnectionSettings extends NetworkSettings {
+  readonly http2: boolean;
   readonly keepAlive: boolean;
   readonly idleTimeout: number;
   readonly maxIdleConnections: number;
@@ -23,56 +24,47 @@ export interface Message {
 /** The part of undici's controller that an exchange uses. */
 export type FlowControl = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'>;
 
-/** undici's handler interface, with what only our own connections can tell. */
+/**
+ * Why a request might be sent again: the server never acted on it, it stood behind others on a connection that
+ * the server then retired, or a reused connection gave no answer to it.
+ */
+export type Loss = 'unsent' | 'displaced' | 'unanswered';
+
+/** What a connection tells the exchange that it carries. */
 export interface Handler {
+  /** The request is about to be written. */
   onRequestStart(control: FlowControl): void;
-  onResponseStart(control: FlowControl, status: number, headers: HeaderMap, statusText?: string): void;
-  onResponseData(control: FlowControl, chunk: Buffer): void;
-  onResponseEnd(): void;
-  onResponseError(control: FlowControl | undefined, error: unknown): void;
+  /** All of a streamed body has left. */
+  onUploaded(): void;
   /** Bytes arrived, whether or not they complete anything. */
   onBytes(): void;
-  /** The server has promised that it did not act on the request. */
-  onRefused(error: unknown): void;
+  /** `headers` and each `chunk` are the handler's to keep and change. */
+  onResponseStart(status: number, headers: HeaderMap, statusText: string): void;
+  onResponseData(chunk: Buffer): void;
+  /** After a 2xx, this comes only once the upload has left, or the server has said that it wants no more. */
+  onResponseEnd(): void;
+  /** `whole` says that the handler has had all of the response's body. */
+  onResponseError(error: unknown, whole?: boolean): void;
+  /** The connection knows that the request got no answer of its own. */
+  onLost(failure: Failure, loss: Loss): void;
 }
 
-/** One socket, for as long as it lives. */
-export abstract class Connection {
-  readonly socket: Socket;
+/** What carries an exchange: HTTP/1.1, HTTP/2 or the caller's dispatcher. */
+export interface Connection {
+  /** Of the latest response. */
+  readonly httpVersion: string;
   readonly remoteAddress: string | undefined;
-  /** Exchanges that have taken it from the pool and not given it back. */
-  users = 0;
-  /** Whether it has carried an exchange. */
-  used = false;
-  /** Its neighbours among the pool's idle connections. */
-  older: Connection | undefined = undefined;
-  newer: Connection | undefined = undefined;
-  abstract readonly httpVersion: string;
-  abstract readonly multiplexed: boolean;
-
-  constructor(socket: Socket, remoteAddress: string | undefined) {
-    this.socket = socket;
-    this.remoteAddress = remoteAddress;
-  }
-
+  /** Whether it has been sent a request. */
+  readonly used: boolean;
   /** Whether it takes no new exchange, ever. */
-  abstract get closing(): boolean;
+  readonly closing: boolean;
+  /** A body in memory that is larger is to be given in slices. */
+  readonly largestWholeBody: number;
+  send(message: Message, handler: Handler): void;
+  /** The exchange is done with it. `intact` says that nothing is left half sent or half read. */
+  release(intact: boolean): void;
+}
 
-  /** How many exchanges it can carry at once. */
-  abstract get capacity(): number;
-
-  abstract dispatch(message: Message, handler: Handler): void;
-
-  /** The handler's request is about to be written. */
-  onSend(_handler: Handler): void {}
-
-  /** An exchange on it has timed out, so it may be dead. */
-  doubt(): void {}
-
-  /** It has no users left, and stays for later ones. */
-  abstract rest(): void;
-
-  destroy(): void {
-    this.socket.destroy();
-  }
+export function isStreamed(body: Message['body']): body is AsyncIterable<Buffer> {
+  return body !== null && typeof body !== 'string' && !Buffer.isBuffer(body);
 }

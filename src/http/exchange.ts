@@ -1,19 +1,19 @@
 import { performance } from 'node:perf_hooks';
-import type { Dispatcher } from 'undici';
-import type { Failure } from '../model/errors.js';
-import { type HeaderMap, omitHeaders, toResponseHeaders } from '../model/headers.js';
-import { ReceivedResponse } from '../model/response.js';
+import { ByteList } from '../model/byte-list.js';
+import { Failure } from '../model/errors.js';
+import type { HeaderMap } from '../model/headers.js';
+import { isBodiless, ReceivedResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import type { Payload } from '../model/upload.js';
 import { Dial } from '../network/dial.js';
 import { proxyFailure, proxyRefusal } from '../network/faults.js';
-import { isForwarded, type Route } from '../network/route.js';
-import type { Connection, FlowControl, Handler, Message } from './connection.js';
-import { cutOff, exchangeFailure } from './faults.js';
-import { lengthOf, SLICE, slices, type UploadWatcher } from './outgoing-body.js';
-import type { Pool } from './pool.js';
+import { isForwarded } from '../network/route.js';
+import type { Connection, FlowControl, Handler, Loss, Message } from './connection.js';
+import { cutOff, exchangeFailure, uploadCutOff } from './faults.js';
+import { lengthOf, slices, type UploadWatcher } from './outgoing-body.js';
+import type { Demand, Pool } from './pool.js';
 
-export interface ExchangeRequest extends Route {
+export interface ExchangeRequest extends Demand {
   readonly href: string;
   readonly path: string;
   readonly method: string;
@@ -21,15 +21,7 @@ export interface ExchangeRequest extends Route {
   readonly headers: HeaderMap;
   readonly payload: Payload | undefined;
   readonly connectTimeout: number;
-  /** Do not use an idle connection. */
-  readonly fresh: boolean;
 }
-
-/**
- * Why a request might be sent again: the server never got it, it stood behind others on a connection that the
- * server then retired, or a reused connection died in silence.
- */
-export type Loss = 'unsent' | 'displaced' | 'unanswered';
 
 /** Exactly one of `onEnd` and `onFailure` is called, unless the exchange is aborted. Nothing follows either. */
 export interface ExchangeListener {
@@ -44,7 +36,11 @@ export interface ExchangeListener {
   onFailure(failure: Failure, loss: Loss | undefined): void;
 }
 
-/** One request and its response, on one connection. */
+/** Past this many chunks of under `TINY` bytes, such chunks are joined, since each costs every later stage. */
+const MOST_TINY = 16;
+const TINY = 256;
+
+/** One request and its response, on one connection of any kind. */
 export class Exchange implements Handler, UploadWatcher {
   private readonly pool: Pool;
   private readonly request: ExchangeRequest;
@@ -59,6 +55,8 @@ export class Exchange implements Handler, UploadWatcher {
   private uploading = false;
   private uploadLength: number | undefined = undefined;
   private length: number | undefined = undefined;
+  private tinyChunks = 0;
+  private gathered: ByteList | undefined = undefined;
   private sent = 0;
   private received = 0;
   private sentAt = 0;
@@ -75,8 +73,7 @@ export class Exchange implements Handler, UploadWatcher {
     const { pool, request } = this;
     try {
       this.uploadLength = lengthOf(request.payload, request.headers);
-      if (pool.settings.dispatcher) return this.delegate(pool.settings.dispatcher);
-      const connection = pool.take(request, request.fresh);
+      const connection = pool.take(request);
       if (connection) return this.use(connection);
     } catch (error) {
       return this.fail(exchangeFailure(error), undefined);
@@ -99,11 +96,7 @@ export class Exchange implements Handler, UploadWatcher {
 
   resume(): void {
     // undici has one parser for all sockets, and we may be inside it on another's behalf.
-    queueMicrotask(() => this.over || this.control?.resume());
-  }
-
-  onTimeout(): void {
-    this.connection?.doubt();
+    void Promise.resolve().then(() => this.over || this.awaitsUpload || this.control?.resume());
   }
 
   abort(): void {
@@ -124,78 +117,12 @@ export class Exchange implements Handler, UploadWatcher {
   onRequestStart(control: FlowControl): void {
     this.control = control;
     if (this.over) return control.abort(cutOff());
-    this.connection?.onSend(this);
     this.listener.onSent((this.sentAt = performance.now()), this.reused);
     const length = this.uploadLength;
     if (this.uploading || !length) return;
     this.sent = length;
     // Not from here: undici is about to write, and a listener might cancel.
-    queueMicrotask(() => this.listener.onUpload(length, length));
-  }
-
-  onBytes(): void {
-    this.heard = true;
-    if (!this.over) this.listener.onActivity((this.lastAt = performance.now()));
-  }
-
-  onResponseStart(control: FlowControl, status: number, fields: HeaderMap, statusText = ''): void {
-    if (this.over) return;
-    if (!this.seesBytes) this.onBytes();
-    if (status < 200) return;
-    const { request, connection } = this;
-    if (status === 407 && isForwarded(request))
-      return this.fail(proxyRefusal(request.proxy!, 407), undefined);
-
-    const headers = toResponseHeaders(fields);
-    const declared = Number(headers['content-length']);
-    const noContent = status === 204 || status === 304;
-    this.length = noContent || request.method === 'HEAD' ? 0 : declared >= 0 ? declared : undefined;
-    this.control = control;
-    this.headAt = this.lastAt;
-    this.head = new ReceivedResponse(
-      status,
-      statusText,
-      request.href,
-      connection?.httpVersion ?? '1.1',
-      headers,
-    );
-    this.listener.onHead(this.head, this.length);
-    // Such a length describes a body that is not sent, but undici would wait for it or report it missing.
-    if (noContent && declared > 0 && !this.over) this.end(false);
-  }
-
-  onResponseData(_control: FlowControl, chunk: Buffer): void {
-    if (this.over || chunk.length === 0) return;
-    if (!this.seesBytes) this.onBytes();
-    this.listener.onData(chunk, (this.received += chunk.length), this.length);
-  }
-
-  onResponseEnd(): void {
-    const { connection, head, length } = this;
-    if (this.over) return;
-    if (!head) return this.fail(cutOff(), undefined);
-    if (connection) {
-      // undici takes a reset for the end of a body that has no length.
-      const error = length === undefined && connection.socket.destroyed && connection.socket.errored;
-      if (error && !connection.multiplexed) return this.fail(cutOff(error), undefined);
-      if (length !== undefined && this.received !== length) return this.fail(cutOff(), undefined);
-    }
-    this.end(!this.uploading && staysOpen(head));
-  }
-
-  onResponseError(_control: FlowControl | undefined, error: unknown): void {
-    if (this.over) return;
-    const { request } = this;
-    const failure = exchangeFailure(error, this.head !== undefined, this.reused);
-    const died = this.reused && this.connection!.closing;
-    if (died && this.sentAt === 0) return this.fail(failure, 'unsent');
-    if (failure.code !== 'CONNECTION_LOST' || this.heard) return this.fail(failure, undefined);
-    const loss = died ? 'unanswered' : undefined;
-    this.fail(isForwarded(request) ? proxyFailure(request.proxy!, failure) : failure, loss);
-  }
-
-  onRefused(error: unknown): void {
-    this.fail(cutOff(error), this.reused && this.connection!.closing ? 'displaced' : 'unsent');
+    void Promise.resolve().then(() => this.listener.onUpload(length, length));
   }
 
   onSlice(bytes: number): void {
@@ -205,64 +132,117 @@ export class Exchange implements Handler, UploadWatcher {
   }
 
   onUploaded(): void {
+    if (this.over) return;
+    if (this.awaitsUpload) this.resume();
     this.uploading = false;
-    if (!this.over && !this.head) this.sentAt = performance.now();
+    if (!this.head) this.sentAt = performance.now();
   }
 
   onUploadFailure(failure: Failure): void {
     this.fail(failure, undefined);
   }
 
-  /** Only our HTTP/1.1 connections report bytes as they arrive. */
-  private get seesBytes(): boolean {
-    return this.connection?.multiplexed === false;
+  onBytes(): void {
+    this.heard = true;
+    if (!this.over) this.listener.onActivity((this.lastAt = performance.now()));
+  }
+
+  onResponseStart(status: number, fields: HeaderMap, statusText: string): void {
+    if (this.over || status < 200) return;
+    const { request } = this;
+    if (status === 407 && isForwarded(request))
+      return this.fail(proxyRefusal(request.proxy!, 407), undefined);
+
+    const head = new ReceivedResponse(status, statusText, request.href, this.connection!.httpVersion, fields);
+    const declared = Number(head.headers['content-length']);
+    this.length = isBodiless(request.method, status) ? 0 : declared >= 0 ? declared : undefined;
+    this.headAt = this.lastAt;
+    this.listener.onHead((this.head = head), this.length);
+    if (this.over) return;
+    if (this.awaitsUpload) this.control!.pause();
+    // Such a length describes a body that is not sent, but undici would wait for it or report it missing.
+    else if (this.length === 0 && declared > 0 && request.method !== 'HEAD') this.end(false);
+  }
+
+  onResponseData(chunk: Buffer): void {
+    if (this.over || chunk.length === 0) return;
+    this.received += chunk.length;
+    if (this.gathered) this.gathered.add(chunk);
+    else if (chunk.length < TINY && ++this.tinyChunks > MOST_TINY) this.gatherFrom(chunk);
+    else this.listener.onData(chunk, this.received, this.length);
+    if (!this.over && this.awaitsUpload) this.control!.pause();
+  }
+
+  onResponseEnd(): void {
+    const { head, length } = this;
+    if (this.over) return;
+    if (!head || (length !== undefined && this.received !== length)) return this.fail(cutOff(), undefined);
+    this.end(!this.uploading && staysOpen(head));
+  }
+
+  onResponseError(error: unknown, whole = this.received === this.length): void {
+    if (this.over) return;
+    const { request, head } = this;
+    if (whole && this.uploading && head?.ok && !(error instanceof Failure)) {
+      // A server that said it would close has declined the rest of the upload (RFC 9112, 9.5).
+      return staysOpen(head) ? this.fail(uploadCutOff(error), undefined) : this.end(false);
+    }
+    const failure = exchangeFailure(error, head !== undefined, this.reused);
+    const died = this.reused && this.connection!.closing;
+    if (died && this.sentAt === 0) return this.fail(failure, 'unsent');
+    if (failure.code !== 'CONNECTION_LOST' || this.heard) return this.fail(failure, undefined);
+    const loss = died ? 'unanswered' : undefined;
+    this.fail(isForwarded(request) ? proxyFailure(request.proxy!, failure) : failure, loss);
+  }
+
+  onLost(failure: Failure, loss: Loss): void {
+    this.fail(failure, loss === 'unsent' && this.reused && this.connection!.closing ? 'displaced' : loss);
+  }
+
+  /** undici stops an upload at the response's end. So after a 2xx it is held on the last byte, while the server reads. */
+  private get awaitsUpload(): boolean {
+    return this.uploading && this.sent > 0 && this.received === this.length && this.head!.ok;
   }
 
   private use(connection: Connection): void {
-    if (this.over) return this.pool.giveBack(connection, false);
+    if (this.over) return connection.release(false);
     const { request } = this;
+    const { method, headers } = request;
     this.connection = connection;
     this.reused = connection.used;
-    connection.used = true;
     const forwarded = isForwarded(request);
-    if (forwarded && request.proxy?.authorization) {
-      request.headers['proxy-authorization'] = request.proxy.authorization;
-    }
-    connection.dispatch(this.message(forwarded ? request.href : request.path, SLICE), this);
+    if (forwarded && request.proxy?.authorization)
+      headers['proxy-authorization'] = request.proxy.authorization;
+    const body = this.bodyFor(connection);
+    connection.send({ method, path: forwarded ? request.href : request.path, headers, body }, this);
   }
 
-  private delegate(dispatcher: Pick<Dispatcher, 'dispatch'>): void {
-    // Bodies in memory go whole, so that a mock can match them.
-    const { headers, ...message } = this.message(this.request.path, Infinity);
-    const { origin } = this.request;
-    const options = { ...message, origin, headers: omitHeaders(headers), headersTimeout: 0, bodyTimeout: 0 };
-    this.listener.onConnecting(performance.now());
-    // A cache or a mock answers without I/O, and a run of its answers would starve timers and sockets.
-    setImmediate(() => {
-      try {
-        if (!this.over) dispatcher.dispatch(options as Dispatcher.DispatchOptions, this);
-      } catch (error) {
-        this.fail(exchangeFailure(error), undefined);
-      }
-    });
-  }
-
-  private message(path: string, largestWhole: number): Message {
-    const { method, headers, payload } = this.request;
+  private bodyFor({ largestWholeBody }: Connection): Message['body'] {
+    const { headers, payload } = this.request;
     const length = this.uploadLength;
-    if (!payload || payload.length === 0) return { method, path, headers, body: null };
+    if (!payload || payload.length === 0) return null;
     const { data } = payload;
     if (length !== undefined) headers['content-length'] = String(length);
-    this.uploading = (typeof data !== 'string' && !Buffer.isBuffer(data)) || length! > largestWhole;
-    return {
-      method,
-      path,
-      headers,
-      body: this.uploading ? slices(data, length, this) : (data as Message['body']),
-    };
+    if ((typeof data === 'string' || Buffer.isBuffer(data)) && length! <= largestWholeBody) return data;
+    this.uploading = true;
+    return slices(data, length, this);
+  }
+
+  /** Joins the chunks of one read from the socket, which delays none of them. */
+  private gatherFrom(chunk: Buffer): void {
+    (this.gathered = new ByteList()).add(chunk);
+    void Promise.resolve().then(() => this.flush());
+  }
+
+  private flush(): void {
+    const { gathered } = this;
+    this.gathered = undefined;
+    if (gathered && !this.over) this.listener.onData(gathered.take(), this.received, this.length);
   }
 
   private end(intact: boolean): void {
+    this.flush();
+    if (this.over) return;
     this.close(true, intact);
     this.listener.onEnd();
   }
@@ -275,10 +255,11 @@ export class Exchange implements Handler, UploadWatcher {
 
   private close(complete: boolean, intact = false): void {
     this.over = true;
-    if (!complete) this.lastAt = performance.now();
-    // An HTTP/1.1 exchange is stopped by closing its connection, which giving it back does.
-    if (!complete && !this.seesBytes) this.control?.abort(cutOff());
-    if (this.connection) this.pool.giveBack(this.connection, intact);
+    if (!complete) {
+      this.lastAt = performance.now();
+      this.control?.abort(cutOff());
+    }
+    if (this.connection) this.connection.release(intact);
     else this.dial?.abort();
     this.request.payload?.close?.();
   }

@@ -48,6 +48,14 @@ export function exchangeFailure(error: unknown, hasHead = false, reused = false)
   return Failure.from(error, 'CONNECTION_LOST', 'the connection was lost');
 }
 
+export function uploadCutOff(cause?: unknown): Failure {
+  return new Failure(
+    'CONNECTION_LOST',
+    'the server answered, but the connection ended before the upload did',
+    cause,
+  );
+}
+
 export function cutOff(cause?: unknown): Failure {
   return new Failure('CONNECTION_LOST', 'the connection ended before the response was complete', cause);
 }

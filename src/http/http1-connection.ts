@@ -1,82 +1,93 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
+import type { HeaderMap } from '../model/headers.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
-import { LONGEST_TIMER } from '../model/timers.js';
-import { Connection, type ConnectionSettings, type Handler, type Message } from './connection.js';
+import { isBodiless, isSuccess } from '../model/response.js';
+import { LONGEST_TIMER, nextTurn } from '../model/timers.js';
+import type { Dial } from '../network/dial.js';
+import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { cutOff } from './faults.js';
-import { HeadFilter } from './head-filter.js';
 import { intercept } from './intercept.js';
+import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
+import { NotHttp, ResponseRepair } from './response-repair.js';
 import { clientOn } from './undici-client.js';
+import { delayWriteErrors, untilFlushed } from './upload-socket.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
 
-type WriteCallback = (error?: Error | null) => void;
+type Pass = (chunk: Buffer | null) => void;
 
-/** An HTTP/1.1 connection: one undici client, one exchange at a time. */
-export class Http1Connection extends Connection {
+/** An HTTP/1.1 connection: one undici client, one exchange at a time, and the repair stage in front. */
+export class Http1Connection extends PooledConnection implements Dispatcher.DispatchHandler {
   readonly multiplexed = false;
   private readonly client: Client;
-  private readonly heads: HeadFilter;
-  private readonly keepAlive: boolean;
-  private reader: Handler | undefined;
-  private hasSent = false;
+  private readonly repair: ResponseRepair;
+  private handler: Handler | undefined = undefined;
+  private method = '';
+  /** From the writing of a request to its response's end. */
+  private receiving = false;
+  private answered = false;
   private hasUploaded = false;
+  private uploading = false;
+  /** The end of a 2xx that came during the upload. undici would stop sending if it saw it. */
+  private heldEnd: (() => void)[] = [];
+  /** The length of a body that the last response described and must not have, as after HEAD. Some send it anyway. */
+  private phantom = 0;
 
-  constructor(
-    socket: Socket,
-    remoteAddress: string | undefined,
-    origin: string,
-    settings: ConnectionSettings,
-  ) {
-    super(socket, remoteAddress);
-    const idleTimeout = Math.min(settings.idleTimeout, LONGEST_TIMER);
-    this.keepAlive = settings.keepAlive;
-    this.heads = new HeadFilter(settings.maxHeaderSize);
-    this.client = clientOn(socket, origin, {
-      maxHeaderSize: settings.maxHeaderSize,
+  constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
+    super(owner, socket, dial);
+    const { maxHeaderSize } = owner.settings;
+    const idleTimeout = Math.min(owner.settings.idleTimeout, LONGEST_TIMER);
+    this.repair = new ResponseRepair(maxHeaderSize);
+    this.client = clientOn(socket, dial.route.origin, {
+      maxHeaderSize,
       keepAliveTimeout: idleTimeout,
       keepAliveMaxTimeout: idleTimeout,
       keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
-    intercept(socket, (chunk, pass) => {
-      const bytes = chunk && this.filter(chunk);
-      if (bytes !== undefined) pass(bytes);
-    });
+    intercept(socket, (chunk, pass) => (chunk ? this.onChunk(chunk, pass) : this.onEof(pass)));
   }
 
   get httpVersion(): string {
-    return this.heads.httpVersion;
+    return this.repair.head?.text['HTTP/1.'.length] === '0' ? '1.0' : '1.1';
   }
 
   get closing(): boolean {
-    return this.socket.destroyed;
+    return this.socket.destroyed || this.repair.spoilt;
   }
 
-  get capacity(): number {
-    return 1;
+  hasRoom(resendable: boolean): boolean {
+    return this.users === 0 && (resendable || this.phantom === 0);
   }
 
-  dispatch({ method, path, headers, body }: Message, handler: Handler): void {
-    if (body !== null && !this.hasUploaded) this.delayWriteErrors();
-    // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
-    const options = { method, path, headers, body, reset: !this.keepAlive, blocking: false };
+  send({ method, path, headers, body }: Message, handler: Handler): void {
+    const { socket } = this;
+    if (body !== null && !this.hasUploaded) delayWriteErrors(socket);
+    this.hasUploaded ||= body !== null;
+    this.uploading = isStreamed(body);
+    this.handler = handler;
+    this.method = method;
+    const options = {
+      method,
+      path,
+      headers,
+      body: isStreamed(body) ? untilFlushed(body, socket, () => this.onUploaded()) : body,
+      // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
+      reset: !this.owner.settings.keepAlive,
+      blocking: false,
+    } as Dispatcher.DispatchOptions;
     // A request that might not be sent twice first waits for what the server sent after its last response: a
     // close, or bytes that would pass for the next one. Given it a turn late, undici reads before it writes.
-    const careful = this.hasSent && (body !== null || !IDEMPOTENT_METHODS.has(method));
-    if (careful) setImmediate(send, this.client, options, handler);
-    else send(this.client, options, handler);
-  }
-
-  override onSend(handler: Handler): void {
-    this.hasSent = true;
-    this.reader = handler;
-    this.heads.expect();
+    const careful = this.used && (body !== null || !IDEMPOTENT_METHODS.has(method));
+    this.used = true;
+    if (careful) nextTurn(() => this.client.dispatch(options, this));
+    else this.client.dispatch(options, this);
   }
 
   /** undici itself times an idle connection, and lets the process exit past it. */
   rest(): void {
-    this.reader = undefined;
+    this.handler = undefined;
   }
 
   /** Without an error, undici would wait forever to write the rest of a body, and its source would stay open. */
@@ -84,29 +95,77 @@ export class Http1Connection extends Connection {
     this.socket.destroy(this.hasUploaded ? cutOff() : undefined);
   }
 
-  filter(chunk: Buffer): Buffer | undefined {
-    this.reader?.onBytes();
-    return this.heads.filter(chunk);
+  onRequestStart(control: FlowControl): void {
+    this.receiving = true;
+    this.repair.expect(this.method);
+    this.handler?.onRequestStart(control);
   }
 
-  /**
-   * A server that refuses an upload answers and closes, which makes our next write fail. Node.js would destroy
-   * the socket there and then, with the answer unread, so the failure waits for one round of reading.
-   */
-  private delayWriteErrors(): void {
-    this.hasUploaded = true;
-    const { socket } = this;
-    const write = socket._write.bind(socket);
-    const writev = socket._writev?.bind(socket);
-    socket._write = (chunk, encoding, callback) => write(chunk, encoding, patient(callback));
-    if (writev) socket._writev = (chunks, callback) => writev(chunks, patient(callback));
+  onResponseStart(_control: FlowControl, status: number, headers: HeaderMap, statusText = ''): void {
+    const unframed = this.method === 'HEAD' ? Infinity : 0;
+    this.phantom = isBodiless(this.method, status)
+      ? Number(headers['content-length'] ?? (headers['transfer-encoding'] ? Infinity : unframed))
+      : 0;
+    this.handler?.onResponseStart(status, headers, statusText);
   }
-}
 
-function send(client: Client, message: Message, handler: Handler): void {
-  client.dispatch(message as Dispatcher.DispatchOptions, handler);
-}
+  onResponseData(_control: FlowControl, chunk: Buffer): void {
+    this.handler?.onResponseData(chunk);
+  }
 
-function patient(callback: WriteCallback): WriteCallback {
-  return (error) => (error ? void setImmediate(() => setImmediate(callback, error)) : callback());
+  onResponseEnd(): void {
+    const { socket, handler } = this;
+    this.receiving = false;
+    this.answered = true;
+    // undici takes a reset for the end of a body that has no length.
+    if (socket.errored && !this.repair.complete) this.onResponseError(undefined, socket.errored);
+    else handler?.onResponseEnd();
+  }
+
+  onResponseError(_control: FlowControl | undefined, error: unknown): void {
+    // On a connection that has served before, it is what the last response left behind.
+    if (error instanceof NotHttp && this.answered) this.handler?.onLost(error, 'unanswered');
+    else if (this.heldEnd.length > 0 && this.socket.readableLength === 0)
+      this.handler?.onResponseError(error, true);
+    else this.handler?.onResponseError(error);
+  }
+
+  private onChunk(chunk: Buffer, pass: Pass): void {
+    const { repair } = this;
+    if (!this.receiving) return this.destroy();
+    this.handler?.onBytes();
+    if (this.isPhantom(chunk)) throw new NotHttp();
+    const pieces = repair.filter(chunk);
+    // With a length, the exchange holds undici on the last byte by itself.
+    const last = this.mustHoldEnd && repair.endedInChunks && pieces.pop();
+    for (const piece of pieces) pass(piece);
+    if (!last) return;
+    if (last.length > 1) pass(last.subarray(0, -1));
+    this.heldEnd.push(() => pass(last.subarray(-1)));
+  }
+
+  private onEof(pass: Pass): void {
+    const { complete, head } = this.repair;
+    if (this.mustHoldEnd && (complete || head?.framing === undefined)) this.heldEnd.push(() => pass(null));
+    else pass(null);
+  }
+
+  /** A body that looks like a response is told by its length. A true response of that length costs one resend. */
+  private isPhantom(chunk: Buffer): boolean {
+    const { phantom } = this;
+    if (phantom === 0 || phantom > chunk.length || this.repair.head) return false;
+    return (
+      chunk.length === phantom || chunk.toString('latin1', phantom, phantom + 'HTTP/'.length) === 'HTTP/'
+    );
+  }
+
+  private get mustHoldEnd(): boolean {
+    return this.uploading && isSuccess(this.repair.head?.status ?? 0);
+  }
+
+  private onUploaded(): void {
+    this.uploading = false;
+    this.handler?.onUploaded();
+    for (const release of this.heldEnd.splice(0)) release();
+  }
 }

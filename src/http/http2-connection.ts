@@ -2,42 +2,49 @@ import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settin
 import type { Socket } from 'node:net';
 import { ignore } from '../model/errors.js';
 import { LONGEST_TIMER } from '../model/timers.js';
-import { Connection, type ConnectionSettings, type Handler, type Message } from './connection.js';
-import { Http2Stream } from './http2-stream.js';
+import type { Dial } from '../network/dial.js';
+import type { Handler, Message } from './connection.js';
+import { cutOff } from './faults.js';
+import { Http2Stream, type StreamOwner } from './http2-stream.js';
+import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
 
 /** Servers take many resets for an attack, and close the connection: nghttp2 does after 1,000. */
 const MOST_RESETS = 500;
 const STREAM_WINDOW = 1024 * 1024;
 const SESSION_WINDOW = 16 * STREAM_WINDOW;
+/** Added to the time that connecting took, to give the longest that a live server should take to answer a PING. */
+const PING_MARGIN = 25;
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY']);
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings']);
 
 /**
- * An HTTP/2 connection, with the dispatch interface of an undici client but on node:http2 directly.
+ * An HTTP/2 connection, on node:http2 directly.
  * undici's client sends streamed bodies one at a time, and fails running requests on a graceful GOAWAY.
  */
-export class Http2Connection extends Connection {
+export class Http2Connection extends PooledConnection implements StreamOwner {
   readonly multiplexed = true;
   readonly httpVersion = '2.0';
   /** Resolves once the server's limit of streams is known, or never will be. */
   readonly settled: Promise<unknown>;
+  /** While it is in doubt, and only briefly: resolves when it has answered, or should have. */
+  checking: Promise<void> | undefined;
   private readonly session: ClientHttp2Session;
-  private readonly idleTimeout: number;
+  private readonly authority: string;
+  private readonly patience: number;
   /** One until the server has said, since it refuses those past its limit. */
   private streams = 1;
   private resets = 0;
+  private heardAt = performance.now();
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
   private doubted = false;
 
-  constructor(
-    socket: Socket,
-    remoteAddress: string | undefined,
-    origin: string,
-    settings: ConnectionSettings,
-  ) {
-    super(socket, remoteAddress);
-    this.idleTimeout = settings.idleTimeout;
+  constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
+    super(owner, socket, dial);
+    const { settings } = owner;
+    const { origin } = dial.route;
+    this.authority = origin.slice('https://'.length);
+    this.patience = dial.handshakeTime + PING_MARGIN;
     const session = (this.session = process.getBuiltinModule('node:http2').connect(origin, {
       createConnection: () => socket,
       settings: {
@@ -64,11 +71,12 @@ export class Http2Connection extends Connection {
     return this.session.closed || this.session.destroyed || this.socket.destroyed;
   }
 
-  get capacity(): number {
-    return this.doubted || this.resets >= MOST_RESETS ? 0 : this.streams;
+  hasRoom(): boolean {
+    return !this.doubted && this.resets < MOST_RESETS && this.users < this.streams;
   }
 
-  dispatch(message: Message, handler: Handler): void {
+  send(message: Message, handler: Handler): void {
+    this.used = true;
     if (this.resting) {
       this.resting = false;
       this.socket.ref();
@@ -76,30 +84,44 @@ export class Http2Connection extends Connection {
     const { body } = message;
     let stream: ClientHttp2Stream;
     try {
-      stream = this.session.request(toHttp2Headers(message), { endStream: body === null });
+      stream = this.session.request(toHttp2Headers(message, this.authority), { endStream: body === null });
     } catch (error) {
-      return this.closing ? handler.onRefused(error) : handler.onResponseError(undefined, error);
+      return this.closing ? handler.onLost(cutOff(error), 'unsent') : handler.onResponseError(error);
     }
-    new Http2Stream(stream, handler, this.onReset).send(body);
+    new Http2Stream(stream, handler, this).send(body);
   }
 
-  private readonly onReset = (): void => {
-    this.resets++;
-  };
+  onHeard(): void {
+    this.heardAt = performance.now();
+  }
 
-  /** It takes no new exchange until it answers a PING, or every retry would go down the same dead line. */
-  override doubt(): void {
-    if (this.doubted || this.closing) return;
+  /** A request that is given up on a silent connection may have met a dead line, and every later one would too. */
+  onReset(): void {
+    this.resets++;
+    if (this.doubted || this.closing || performance.now() - this.heardAt < this.patience) return;
     this.doubted = true;
-    this.session.ping((error) => (this.doubted = error !== null));
+    this.checking = new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, this.patience).unref();
+      this.session.ping((error) => {
+        this.doubted = error !== null;
+        this.onHeard();
+        clearTimeout(timer);
+        resolve();
+      });
+    }).then(() => (this.checking = undefined));
+  }
+
+  onHttp1Required(): void {
+    this.owner.avoidHttp2(this);
   }
 
   rest(): void {
+    const { idleTimeout } = this.owner.settings;
     this.resting = true;
     this.socket.unref();
     if (this.idleTimer) this.idleTimer.refresh();
-    else if (this.idleTimeout <= LONGEST_TIMER) {
-      this.idleTimer = setTimeout(() => this.resting && this.destroy(), this.idleTimeout).unref();
+    else if (idleTimeout <= LONGEST_TIMER) {
+      this.idleTimer = setTimeout(() => this.resting && this.destroy(), idleTimeout).unref();
     }
   }
 
@@ -110,9 +132,12 @@ export class Http2Connection extends Connection {
   }
 }
 
-function toHttp2Headers({ method, path, headers, body }: Message): OutgoingHttpHeaders {
-  const result: OutgoingHttpHeaders = { ':method': method, ':path': path };
-  if (headers.host !== undefined) result[':authority'] = headers.host;
+function toHttp2Headers({ method, path, headers, body }: Message, authority: string): OutgoingHttpHeaders {
+  const result: OutgoingHttpHeaders = {
+    ':method': method,
+    ':path': path,
+    ':authority': headers.host ?? authority,
+  };
   for (const name in headers) {
     if (headers[name] !== undefined && !HTTP1_ONLY.has(name)) result[name] = headers[name];
   }

@@ -1,31 +1,52 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders, IncomingHttpStatusHeader } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
+import { ByteList } from '../model/byte-list.js';
 import { ignore } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
-import type { FlowControl, Handler, Message } from './connection.js';
-import { cutOff } from './faults.js';
+import { isSuccess } from '../model/response.js';
+import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
+import { cutOff, uploadCutOff } from './faults.js';
 
+const NO_ERROR = 0;
 const REFUSED_STREAM = 7;
+const HTTP_1_1_REQUIRED = 13;
+
+/** The connection, as its streams see it. */
+export interface StreamOwner {
+  onHeard(): void;
+  /** We have reset a stream. */
+  onReset(): void;
+  onHttp1Required(): void;
+}
 
 /** Drives a handler from one node:http2 stream. */
 export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
   private readonly handler: Handler;
-  private readonly onReset: () => void;
-  private answered = false;
+  private readonly owner: StreamOwner;
+  private status = 0;
+  private uploading = false;
+  private paused = false;
+  /** What came while paused. The stream's own buffer would keep an object for every frame, however small. */
+  private backlog: ByteList | undefined = undefined;
+  /** The server has ended its side. */
   private complete = false;
+  /** The handler has had all of a 2xx, whose end waits for the upload. */
+  private awaitsUpload = false;
 
-  constructor(stream: ClientHttp2Stream, handler: Handler, onReset: () => void) {
-    this.onReset = onReset;
+  constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner) {
     this.stream = stream;
     this.handler = handler;
+    this.owner = owner;
     // `end` is emitted for a reset stream too. Only the server's END_STREAM ends one that is not yet closed.
     const push = stream.push.bind(stream);
     stream.push = (chunk: Buffer | null): boolean => {
       if (chunk === null && !stream.closed && !this.complete) this.onEndStream();
-      return push(chunk);
+      if (chunk === null || !this.paused) return push(chunk);
+      (this.backlog ??= new ByteList()).add(chunk);
+      return false;
     };
-    stream.on('headers', () => handler.onBytes());
+    stream.on('headers', () => this.onBytes());
     stream.on('response', (fields) => this.onResponse(fields));
     stream.on('end', () => this.complete || stream.destroy());
     stream.on('error', ignore);
@@ -33,54 +54,89 @@ export class Http2Stream implements FlowControl {
   }
 
   send(body: Message['body']): void {
+    this.uploading = body !== null;
     this.handler.onRequestStart(this);
-    if (typeof body === 'string' || Buffer.isBuffer(body)) this.stream.end(body);
-    else if (body) this.upload(body).catch(() => this.abort());
+    if (isStreamed(body)) this.upload(body).catch(() => this.abort());
+    else if (body !== null) this.stream.end(body, () => this.onUploaded());
   }
 
   pause(): void {
-    if (!this.complete) this.stream.pause();
+    if (this.complete) return;
+    this.paused = true;
+    this.stream.pause();
   }
 
   resume(): void {
-    this.stream.resume();
+    const { backlog, stream } = this;
+    this.paused = false;
+    this.backlog = undefined;
+    if (backlog) stream.push(backlog.take());
+    stream.resume();
   }
 
   /** Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does. */
   abort(): void {
-    if (!this.stream.closed && !this.stream.destroyed) this.onReset();
+    if (!this.stream.closed && !this.stream.destroyed) this.owner.onReset();
     addAbortSignal(AbortSignal.abort(), this.stream);
+  }
+
+  private onBytes(): void {
+    this.owner.onHeard();
+    this.handler.onBytes();
   }
 
   private onResponse(fields: IncomingHttpHeaders & IncomingHttpStatusHeader): void {
     const headers: HeaderMap = {};
     for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
-    this.answered = true;
+    this.status = fields[':status'] ?? 0;
     // No earlier: a flowing stream emits data at once, but its `response` a tick later.
-    if (!this.complete) this.stream.on('data', (chunk: Buffer) => this.handler.onResponseData(this, chunk));
-    this.handler.onResponseStart(this, fields[':status'] ?? 0, headers);
+    if (!this.complete) this.stream.on('data', (chunk: Buffer) => this.onData(chunk));
+    this.onBytes();
+    this.handler.onResponseStart(this.status, headers, '');
+  }
+
+  private onData(chunk: Buffer): void {
+    this.onBytes();
+    this.handler.onResponseData(chunk);
   }
 
   /** The rest of the body is taken now, back-pressure or not: it would be lost if the connection went first. */
   private onEndStream(): void {
-    const { stream, handler } = this;
+    const { stream, backlog } = this;
     this.complete = true;
+    this.backlog = undefined;
     stream.removeAllListeners('data');
     const rest: Buffer[] = [];
     while (stream.readableLength > 0) rest.push(stream.read() as Buffer);
-    process.nextTick(() => {
-      for (const chunk of rest) handler.onResponseData(this, chunk);
-      handler.onResponseEnd();
-      if (!stream.writableFinished && !stream.closed) this.abort();
-      else stream.resume();
+    if (backlog) rest.push(backlog.take());
+    // Promises run after ticks, and the `response` event may be waiting for its own.
+    void Promise.resolve().then(() => {
+      for (const chunk of rest) this.onData(chunk);
+      stream.resume();
+      this.awaitsUpload = this.uploading && isSuccess(this.status);
+      if (!this.awaitsUpload) this.end();
+      else if (stream.destroyed) this.onClose();
     });
   }
 
+  private end(): void {
+    this.awaitsUpload = false;
+    this.handler.onResponseEnd();
+    if (!this.stream.writableFinished && !this.stream.closed) this.abort();
+  }
+
   private onClose(): void {
+    const { handler } = this;
     const { errored, rstCode } = this.stream;
+    if (this.awaitsUpload) {
+      // With NO_ERROR the server declines the rest, and its response stands (RFC 9113, 8.1).
+      return rstCode === NO_ERROR && !errored ? this.end() : handler.onResponseError(uploadCutOff(errored));
+    }
     if (this.complete) return;
-    if (rstCode === REFUSED_STREAM && !this.answered) this.handler.onRefused(errored);
-    else this.handler.onResponseError(this, errored ?? cutOff());
+    const unprocessed = this.status === 0 && (rstCode === REFUSED_STREAM || rstCode === HTTP_1_1_REQUIRED);
+    if (rstCode === HTTP_1_1_REQUIRED) this.owner.onHttp1Required();
+    if (unprocessed) handler.onLost(cutOff(errored), 'unsent');
+    else handler.onResponseError(errored ?? cutOff(), false);
   }
 
   private async upload(body: AsyncIterable<Buffer>): Promise<void> {
@@ -91,6 +147,13 @@ export class Http2Stream implements FlowControl {
       if (stream.closed || stream.destroyed) return;
       if (!stream.write(chunk)) await new Promise<void>((resolve) => (proceed = resolve));
     }
-    stream.end();
+    stream.end(() => this.onUploaded());
+  }
+
+  private onUploaded(): void {
+    // A stream that was reset also calls back.
+    if (this.stream.aborted || this.stream.rstCode) return;
+    this.uploading = false;
+    this.handler.onUploaded();
   }
 }

@@ -1,6 +1,6 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
+import { nextTurn } from '../model/timers.js';
 import type { Payload } from '../model/upload.js';
 
 /** A body goes out in pieces no larger than this, each of which shows that the upload is alive. */
@@ -12,7 +12,6 @@ const BYTES_PER_CHUNK = 8 * 1024;
 
 export interface UploadWatcher {
   onSlice(bytes: number): void;
-  onUploaded(): void;
   onUploadFailure(failure: Failure): void;
 }
 
@@ -36,7 +35,7 @@ export async function* slices(
 ): AsyncGenerator<Buffer> {
   let sent = 0;
   let work = 0;
-  const rest = (): Promise<void> => ((work = 0), nextTurn());
+  const rest = (): Promise<void> => ((work = 0), new Promise(nextTurn));
   // A server acts once it has the announced length, so the last slice waits for the source to end well.
   let last: Buffer | undefined;
   try {
@@ -62,9 +61,9 @@ export async function* slices(
     watcher.onUploadFailure(failure);
     throw failure;
   }
-  if (last) watcher.onSlice(last.length);
-  watcher.onUploaded();
-  if (last) yield last;
+  if (!last) return;
+  watcher.onSlice(last.length);
+  yield last;
 }
 
 function toBuffer(chunk: unknown): Buffer {

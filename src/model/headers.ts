@@ -38,11 +38,28 @@ export function omitHeaders(headers: HeaderMap, names: readonly string[] = []): 
 export function toResponseHeaders(headers: HeaderMap): ResponseHeaders {
   for (const name in headers) {
     const value = headers[name];
-    if (name === 'set-cookie') {
-      if (typeof value === 'string') headers[name] = [value];
-    } else if (typeof value === 'object') {
-      headers[name] = SINGLE_VALUED.has(name) ? value[0] : value.join(', ');
+    if (typeof value === 'object') {
+      const values = value.map(trimSpace);
+      headers[name] =
+        name === 'set-cookie' ? values : SINGLE_VALUED.has(name) ? values[0] : values.join(', ');
+    } else if (value !== undefined) {
+      const text = trimSpace(value);
+      if (name === 'set-cookie') headers[name] = [text];
+      else if (text !== value) headers[name] = text;
     }
   }
   return headers as ResponseHeaders;
+}
+
+/** `trim` would also take 0xA0, which is the last byte of some characters in UTF-8. */
+export function trimSpace(text: string): string {
+  let start = 0;
+  let end = text.length;
+  while (start < end && isSpace(text.charCodeAt(start))) start++;
+  while (end > start && isSpace(text.charCodeAt(end - 1))) end--;
+  return end - start === text.length ? text : text.slice(start, end);
+}
+
+function isSpace(code: number): boolean {
+  return code === 0x20 || code === 0x09;
 }

@@ -1,6 +1,6 @@
 import { decodeText } from './charset.js';
 import { messageOf } from './errors.js';
-import type { ResponseHeaders } from './headers.js';
+import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
 
 /** What is known of a response before its body. */
 export interface ResponseHead {
@@ -31,6 +31,15 @@ export interface HttpResponse extends ResponseHead {
   json<T = unknown>(): T;
 }
 
+export function isSuccess(status: number): boolean {
+  return status >= 200 && status < 300;
+}
+
+/** Whether a response has no body, whatever its headers say. */
+export function isBodiless(method: string, status: number): boolean {
+  return method === 'HEAD' || status === 204 || status === 304;
+}
+
 export const EMPTY_BODY = Buffer.alloc(0);
 
 export class ReceivedResponse implements HttpResponse {
@@ -41,24 +50,21 @@ export class ReceivedResponse implements HttpResponse {
   readonly httpVersion: string;
   readonly headers: ResponseHeaders;
   body: Buffer = EMPTY_BODY;
+  /** Every Content-Type field, of which `headers` shows only the first. */
+  readonly #contentTypes: HeaderMap[string];
 
-  constructor(
-    status: number,
-    statusText: string,
-    url: string,
-    httpVersion: string,
-    headers: ResponseHeaders,
-  ) {
+  constructor(status: number, statusText: string, url: string, httpVersion: string, fields: HeaderMap) {
     this.status = status;
     this.statusText = statusText;
-    this.ok = status >= 200 && status < 300;
+    this.ok = isSuccess(status);
     this.url = url;
     this.httpVersion = httpVersion;
-    this.headers = headers;
+    this.#contentTypes = fields['content-type'];
+    this.headers = toResponseHeaders(fields);
   }
 
   text(charset?: string): string {
-    return decodeText(this.body, this.headers['content-type'], charset);
+    return decodeText(this.body, [this.#contentTypes ?? []].flat().join(', '), charset);
   }
 
   json<T = unknown>(): T {

@@ -3,8 +3,31 @@ import { isIP, type LookupFunction, SocketAddress } from 'node:net';
 import { Failure } from '../model/errors.js';
 import { dropPromise } from '../model/shapes.js';
 
-/** A name's addresses in the order to try them: the resolver's, with the two families taking turns. */
-export async function resolveName(hostname: string, lookup: LookupFunction = dns.lookup): Promise<string[]> {
+/** The look-ups that are under way, by function and name. */
+const running = new WeakMap<LookupFunction, Map<string, Promise<string[]>>>();
+
+/**
+ * A name's addresses in the order to try them. Concurrent look-ups of one name are merged: the system's run on a
+ * few threads, and one slow name would take them all.
+ */
+export function resolveName(
+  hostname: string,
+  own: LookupFunction | undefined,
+  signal: AbortSignal,
+): Promise<string[]> {
+  const lookup = own ?? dns.lookup;
+  const names = running.get(lookup) ?? new Map<string, Promise<string[]>>();
+  const found = names.get(hostname) ?? lookUp(hostname, lookup);
+  const forget = (): void => void (names.get(hostname) === found && names.delete(hostname));
+  running.set(lookup, names.set(hostname, found));
+  found.then(forget, forget);
+  // The system always answers in the end. The caller's function might not, and must then be asked anew.
+  if (own) signal.addEventListener('abort', forget);
+  return found;
+}
+
+/** The resolver's order, with the two families taking turns. */
+async function lookUp(hostname: string, lookup: LookupFunction): Promise<string[]> {
   try {
     const answer = await new Promise<string | LookupAddress[]>((resolve, reject) => {
       lookup(hostname, { all: true }, (error, found) => (error ? reject(error) : resolve(found)));

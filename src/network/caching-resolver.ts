@@ -2,6 +2,7 @@ import { type LookupAddress, type LookupOptions, promises as dns, type RecordWit
 import { isIP, type LookupFunction } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { codeOf } from '../model/errors.js';
+import { RecentMap } from '../model/recent-map.js';
 import { HostsFile } from './hosts-file.js';
 
 interface Entry {
@@ -26,13 +27,12 @@ const PARTIAL_TTL = 5;
 export class CachingResolver {
   private readonly resolver = new dns.Resolver({ timeout: 2000, tries: 2 });
   private readonly hosts = new HostsFile();
-  private readonly maxEntries: number;
-  private readonly entries = new Map<string, Entry>();
+  private readonly entries: RecentMap<string, Entry>;
   private readonly queries = new Map<string, Promise<LookupAddress[]>>();
 
   /** Throws if a server is no IP address. */
   constructor(servers: string[] | undefined, maxEntries: number) {
-    this.maxEntries = maxEntries;
+    this.entries = new RecentMap(maxEntries);
     if (servers) this.resolver.setServers(servers);
   }
 
@@ -103,7 +103,6 @@ export class CachingResolver {
     addresses.sort((a, b) => a.family - b.family);
     const ttl = Math.min(answers < 2 ? PARTIAL_TTL : Infinity, ...records.map((record) => record.ttl));
     if (ttl > 0) this.entries.set(name, { addresses, expiresAt: performance.now() + ttl * 1000 });
-    if (this.entries.size > this.maxEntries) this.entries.delete(this.entries.keys().next().value!);
     return addresses;
   }
 }

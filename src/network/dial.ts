@@ -16,7 +16,6 @@ import type { TlsConnectors } from './tls-connectors.js';
 export interface NetworkSettings {
   readonly lookup: LookupFunction | undefined;
   readonly tcpKeepAlive: TcpKeepAlive | undefined;
-  readonly http2: boolean;
 }
 
 /** What all of a client's dials share. */
@@ -52,15 +51,20 @@ export class Dial {
     return this.controller.signal.aborted;
   }
 
+  /** How long the round trips of connecting took. */
+  get handshakeTime(): number {
+    return this.times.connectTime + this.times.tlsTime;
+  }
+
   /** Settles when the dial is aborted, for waits that cannot themselves be interrupted. */
   get abortion(): Promise<unknown> {
     return new Promise((resolve) => this.controller.signal.addEventListener('abort', resolve));
   }
 
   /** Rejects with a `Failure`. A raw connection is tunnelled even where HTTP would be forwarded. */
-  async run(purpose: 'http' | 'raw'): Promise<Socket> {
+  async run(purpose: 'http1' | 'http2' | 'raw'): Promise<Socket> {
     const { route, network } = this;
-    const offer = purpose === 'http' && network.settings.http2 ? 'http2' : 'http1';
+    const offer = purpose === 'raw' ? 'http1' : purpose;
     try {
       const handshake = route.secure ? network.tlsConnectors.get(route.tls, offer) : undefined;
       const target = endpointOf(route.origin);
@@ -141,7 +145,7 @@ export class Dial {
   private async resolve(hostname: string): Promise<string[]> {
     if (isIP(hostname)) return [hostname];
     this.enter('dnsTime');
-    const found = resolveName(hostname, this.network.settings.lookup);
+    const found = resolveName(hostname, this.network.settings.lookup, this.controller.signal);
     await Promise.race([found, this.abortion]);
     this.controller.signal.throwIfAborted();
     return found;

@@ -1,7 +1,7 @@
-import type { Socket } from 'node:net';
-import { createSecureContext } from 'node:tls';
-import { buildConnector } from 'undici';
+import { isIP, type Socket } from 'node:net';
+import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
 import { Failure } from '../model/errors.js';
+import { RecentMap } from '../model/recent-map.js';
 import type { TlsOptions, TlsSettings } from '../model/tls.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
 import { tlsFailure } from './faults.js';
@@ -12,53 +12,63 @@ export type TlsPeer = 'http1' | 'http2' | 'proxy';
 export type Handshake = (socket: Socket, endpoint: Endpoint) => Promise<Socket>;
 
 const MOST_CONNECTORS = 64;
+const MOST_SESSIONS = 100;
 
-/** One undici connector per TLS setting: it holds the parsed certificates and the sessions to resume. */
+/** One connector per TLS setting: it holds the parsed certificates and the sessions to resume. */
 export class TlsConnectors {
-  private readonly handshakes = new Map<string, Handshake>();
+  private readonly handshakes = new RecentMap<string, Handshake>(MOST_CONNECTORS);
 
   get(tls: TlsSettings | undefined, peer: TlsPeer): Handshake {
     const key = `${peer} ${tls?.key ?? ''}`;
-    const handshake = this.handshakes.get(key) ?? build(tls?.options ?? {}, peer);
-    this.handshakes.delete(key);
+    const handshake = this.handshakes.get(key) ?? connectorFor(optionsFor(tls?.options ?? {}, peer));
     this.handshakes.set(key, handshake);
-    if (this.handshakes.size > MOST_CONNECTORS) this.handshakes.delete(this.handshakes.keys().next().value!);
     return handshake;
   }
 }
 
-function build(given: TlsOptions, peer: TlsPeer): Handshake {
+function optionsFor(given: TlsOptions, peer: TlsPeer): ConnectionOptions {
   // A proxy is judged by the same trust, but the name and the client certificate are for the server.
   const { ca, rejectUnauthorized = process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0' } = given;
   const options: TlsOptions = peer === 'proxy' ? { ca, rejectUnauthorized } : given;
-  let connector: buildConnector.connector;
   try {
     const secureContext = options.secureContext ?? createSecureContext(options);
-    connector = buildConnector({
-      ...options,
-      secureContext,
-      allowH2: peer === 'http2',
-      timeout: 0,
-      keepAlive: false,
-    });
+    // Some servers take the first protocol that they know.
+    return { ...options, secureContext, ALPNProtocols: peer === 'http2' ? ['h2', 'http/1.1'] : ['http/1.1'] };
   } catch (error) {
     throw Failure.from(error, 'INVALID_REQUEST', 'tls is not usable');
   }
-  return (httpSocket, endpoint) =>
+}
+
+function connectorFor(options: ConnectionOptions): Handshake {
+  const sessions = new RecentMap<string, Buffer>(MOST_SESSIONS);
+  return (plain, endpoint) =>
     new Promise<Socket>((resolve, reject) => {
-      const { hostname, port } = endpoint;
-      const where = {
-        protocol: 'https:',
-        host: authorityOf(endpoint),
-        hostname,
-        port: String(port),
-        httpSocket,
-      };
-      connector(where, (error, socket) => {
-        if (error) return reject(error);
-        // Node.js reports a damaged record or an alert but leaves the socket open, to end as if all were well.
-        resolve(socket.on('error', (fault: Error) => socket.destroy(fault)));
+      const { hostname: host, port } = endpoint;
+      const key = authorityOf(endpoint);
+      // A server name is neither an address nor ends in a dot (RFC 6066, 3).
+      const servername = (options.servername || (isIP(host) ? '' : host)).replace(/\.$/, '') || undefined;
+      const socket = connect({
+        ...options,
+        socket: plain,
+        host,
+        port,
+        servername,
+        session: sessions.get(key),
       });
-      httpSocket.once('close', () => reject(new Error('the connection closed')));
+      socket.on('session', (session: Buffer) => sessions.set(key, session));
+      const fail = (error: Error): void => {
+        sessions.delete(key);
+        reject(error);
+      };
+      const onClose = (): void => fail(new Error('the connection closed'));
+      socket.once('error', fail).once('secureConnect', () => {
+        plain.off('close', onClose);
+        resolve(socket.off('error', fail));
+      });
+      socket.on('error', (error: Error) => {
+        // Node.js reports a damaged record or an alert but leaves the socket open, to end as if all were well.
+        socket.destroy(error);
+      });
+      plain.once('close', onClose);
     }).catch((error: unknown) => Promise.reject(tlsFailure(error)));
 }

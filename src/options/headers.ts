@@ -1,4 +1,4 @@
-import { type HeaderMap, TOKEN } from '../model/headers.js';
+import { type HeaderMap, TOKEN, trimSpace } from '../model/headers.js';
 import { checkPairs, refuse } from './checks.js';
 
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
@@ -42,5 +42,5 @@ function readText(name: string, value: unknown): string {
       `headers.${name} holds a line break, a control character or a character beyond Latin-1`,
     );
   }
-  return value.trim() === value ? value : value.replaceAll(/^[ \t]+|[ \t]+$/g, '');
+  return trimSpace(value);
 }

@@ -1,6 +1,7 @@
 import { openWriter } from '../body/open-writer.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
-import { Exchange, type ExchangeListener, type Loss } from '../http/exchange.js';
+import type { Loss } from '../http/connection.js';
+import { Exchange, type ExchangeListener } from '../http/exchange.js';
 import { Failure } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import type { ReceivedResponse, ResponseHead } from '../model/response.js';
@@ -155,7 +156,6 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   }
 
   onTimeout(failure: Failure): void {
-    this.exchange?.onTimeout();
     this.fail(failure);
   }
 

@@ -2,6 +2,7 @@ import { ACCEPT_ENCODING } from '../body/codings.js';
 import type { ExchangeRequest } from '../http/exchange.js';
 import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
+import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Payload, Upload } from '../model/upload.js';
 import { type Target, targetOf } from '../model/url.js';
@@ -58,7 +59,7 @@ export function proxyFor(target: Target, settings: Settings): ProxyServer | unde
 }
 
 export function exchangeRequest(
-  { target, method, resends }: Hop,
+  { target, method, upload, resends }: Hop,
   settings: Settings,
   headers: HeaderMap,
   payload: Payload | undefined,
@@ -85,5 +86,6 @@ export function exchangeRequest(
     allowAddress,
     connectTimeout,
     fresh: resends > 0,
+    resendable: IDEMPOTENT_METHODS.has(method) && upload?.replayable !== false,
   };
 }

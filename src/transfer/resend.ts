@@ -1,4 +1,4 @@
-import type { Loss } from '../http/exchange.js';
+import type { Loss } from '../http/connection.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import type { Hop } from './hop.js';
 

@@ -1,0 +1,34 @@
+import type { Socket } from 'node:net';
+import { EMPTY_BODY } from '../model/response.js';
+import { nextTurn } from '../model/timers.js';
+
+type WriteCallback = (error?: Error | null) => void;
+
+/**
+ * A server that refuses an upload answers and closes, which makes our next write fail. Node.js would destroy
+ * the socket there and then, with the answer unread, so the failure is made to wait for one round of reading.
+ */
+export function delayWriteErrors(socket: Socket): void {
+  const write = socket._write.bind(socket);
+  const writev = socket._writev?.bind(socket);
+  socket._write = (chunk, encoding, callback) => write(chunk, encoding, patient(callback));
+  if (writev) socket._writev = (chunks, callback) => writev(chunks, patient(callback));
+}
+
+function patient(callback: WriteCallback): WriteCallback {
+  return (error) => (error ? nextTurn(() => nextTurn(() => callback(error))) : callback());
+}
+
+/** The same chunks, with a call once undici has written the last of them, and the system has taken it. */
+export async function* untilFlushed(
+  body: AsyncIterable<Buffer>,
+  socket: Socket,
+  onFlushed: () => void,
+): AsyncGenerator<Buffer> {
+  yield* body;
+  nextTurn(() => {
+    if (!socket.writable) return;
+    if (socket.writableLength === 0) onFlushed();
+    else socket.write(EMPTY_BODY, (error) => error || onFlushed());
+  });
+}
