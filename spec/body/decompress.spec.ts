@@ -136,4 +136,46 @@ describe('a compressed response', () => {
       'RESPONSE_TOO_LARGE',
     );
   });
+
+  it('may be followed by a line feed or a comment, but not by the start of more data', async () => {
+    const client = newClient();
+    for (const [encoding, encode] of ENCODINGS) {
+      for (const [body, junk] of [
+        [BODIES[0], '\n'],
+        [BODIES[0], '<!-- cached -->'],
+        [BODIES[2], '\r\n'],
+      ]) {
+        const { url } = await serveEncoded(encoding, Buffer.concat([encode(body), Buffer.from(junk)]));
+        expect((await client.request(url)).response.body.equals(body), encoding).to.equal(true);
+      }
+    }
+    const member = zlib.gzipSync('whole');
+    for (const length of [1, 2, 11, member.length - 1]) {
+      const { url } = await serveEncoded('gzip', Buffer.concat([member, member.subarray(0, length)]));
+      await fails(client.request(url), 'DECODE_FAILED');
+    }
+  });
+
+  it("may have a name, a comment and extra data in gzip's header, and must match its trailer", async () => {
+    const plain = zlib.gzipSync('text');
+    const bytes = Buffer.concat([
+      plain.subarray(0, 10),
+      Buffer.from('\x02\0\0\0name\0note\0'),
+      plain.subarray(10),
+    ]);
+    bytes[3] = 4 | 8 | 16;
+    expect((await newClient().request((await serveInPieces('gzip', bytes)).url)).response.text()).to.equal(
+      'text',
+    );
+    for (const offset of [8, 4]) {
+      const damaged = Buffer.from(bytes);
+      damaged[bytes.length - offset] ^= 1;
+      await fails(newClient().request((await serveEncoded('gzip', damaged)).url), 'DECODE_FAILED', 'check');
+    }
+  });
+
+  it('has a transfer coding undone with decompress off', async () => {
+    const { url } = await serve(answer(200, { 'transfer-encoding': 'gzip, chunked' }, zlib.gzipSync('text')));
+    expect((await newClient().request(url, { decompress: false })).response.text()).to.equal('text');
+  });
 });

@@ -119,4 +119,9 @@ describe('a Form', () => {
     expect(() => new Form().add('a', 'b', { fileName: 'c' })).to.throw(TypeError, 'fileName');
     expect(() => new Form().addFile('a', '')).to.throw(TypeError, 'path');
   });
+
+  it('sends the type of a field that is read from a file', async () => {
+    const form = new Form().addFileContent('a', import.meta.filename, { type: 'text/x-typescript' });
+    expect(String(await form.toBuffer())).to.include('name="a"\r\nContent-Type: text/x-typescript\r\n\r\n');
+  });
 });

@@ -16,7 +16,7 @@ import { gzipSync } from 'node:zlib';
 import { ROOT, tempFolder } from '../support/child.js';
 import { fails, newClient, textOf } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
-import { answer, inTurn, serve } from '../support/servers.js';
+import { answer, byPath, inTurn, serve } from '../support/servers.js';
 
 const ORIGINAL = seededBytes(300_000);
 const HALF = 100_000;
@@ -150,6 +150,13 @@ describe('saveTo', () => {
       [breaks({ etag: '"0"' }, seededBytes(300_000, 1)), part(HALF), whole],
       [RANGE, undefined],
     ],
+    [
+      'gives a date from the same second',
+      [breaks({ ...DATED, date: DATED['last-modified'] }), whole],
+      [undefined],
+    ],
+    ['gives a weak ETag beside a date', [breaks({ ...DATED, etag: 'W/"1"' }), whole], [undefined]],
+    ['leaves the ETag out of its range', [breaks(), part(HALF, undefined, {}), whole], [RANGE, undefined]],
     ['gives no validator', [breaks({}), whole], [undefined]],
     ['gives a weak ETag', [breaks({ etag: 'W/"1"' }), whole], [undefined]],
     [
@@ -175,5 +182,56 @@ describe('saveTo', () => {
     const places = steps.map(({ transferred }) => transferred);
     expect(places).to.deep.equal(places.toSorted((a, b) => a - b));
     expect([places.at(-1), ...new Set(steps.map(({ total }) => total))]).to.deep.equal([300_000, 300_000]);
+  });
+
+  it('starts over when a retry is redirected to another resource with the same ETag', async () => {
+    const other = seededBytes(ORIGINAL.length, 1);
+    const honest = (request, response) =>
+      (request.headers.range ? part(HALF, undefined, VERSION, other) : answer(200, VERSION, other))(
+        request,
+        response,
+      );
+    const latest = inTurn(answer(302, { location: '/a' }), answer(302, { location: '/b' }));
+    const { url } = await serve(byPath({ '/latest': latest, '/a': breaks(), '/b': honest }));
+    await newClient().request(`${url}/latest`, { saveTo, retry: { delay: 1 } });
+    expect(readFileSync(saveTo).equals(other)).to.equal(true);
+  });
+
+  it('resumes when a retry is redirected to the same resource', async () => {
+    const site = await serve(
+      byPath({ '/': answer(302, { location: '/a' }), '/a': inTurn(breaks(), part(HALF)) }),
+    );
+    await newClient().request(site.url, { saveTo, retry: { delay: 1 } });
+    expect(readFileSync(saveTo).equals(ORIGINAL)).to.equal(true);
+    expect(site.seen.map(({ headers }) => headers.range)).to.deep.equal([
+      undefined,
+      undefined,
+      undefined,
+      RANGE,
+    ]);
+  });
+
+  it('starts over after encoded bytes, also when it did not decode them', async () => {
+    const first = breaks({ ...VERSION, 'content-encoding': 'gzip' }, gzipSync(ORIGINAL));
+    const site = await serve(inTurn(first, whole));
+    await newClient().request(site.url, { saveTo, decompress: false, retry: { delay: 1 } });
+    expect([readFileSync(saveTo).equals(ORIGINAL), site.seen[1].headers.range]).to.deep.equal([
+      true,
+      undefined,
+    ]);
+  });
+
+  it('keeps a file compressed if its name says that it is', async () => {
+    const packed = gzipSync(ORIGINAL);
+    for (const [name, coding, sent] of [
+      ['a.tar.gz', 'x-gzip', packed],
+      ['a.TGZ', 'gzip', packed],
+      ['b.gz', 'gzip, gzip', gzipSync(packed)],
+    ]) {
+      const site = await serve(answer(200, { 'content-encoding': coding }, sent));
+      await newClient().request(site.url, { saveTo: join(folder, name) });
+      expect(readFileSync(join(folder, name)).equals(packed), name).to.equal(true);
+      expect(site.seen[0].headers).not.to.have.property('accept-encoding');
+    }
   });
 });

@@ -1,14 +1,28 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { http, HttpResponse } from 'msw';
-import { Agent, interceptors, MockAgent } from 'undici';
+import { Readable } from 'node:stream';
+import { Agent, interceptors, MockAgent, RetryAgent } from 'undici';
 import { serveHandlers } from '../../docs/examples/msw-server.js';
+import { ca } from '../support/certificates.js';
 import { fails, jsonOf, newClient, textOf, until } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
-import { answer, deadUrl, never, RAW_OK, serve, serveRaw, serveTls } from '../support/servers.js';
+import {
+  after,
+  answer,
+  bodyOf,
+  deadUrl,
+  inTurn,
+  never,
+  RAW_OK,
+  serve,
+  serveHttp2,
+  serveRaw,
+  serveTls,
+} from '../support/servers.js';
 
-function newAgent() {
-  const agent = new Agent();
+function newAgent(options = {}) {
+  const agent = new Agent(options);
   afterTest(() => agent.destroy());
   return agent;
 }
@@ -43,6 +57,60 @@ describe("the caller's dispatcher", () => {
       'kept',
     ]);
     expect(site.seen).to.have.length(1);
+  });
+
+  it("gives each caller its own copy of a cache's response", async () => {
+    const headers = { 'cache-control': 'max-age=600', vary: ['a', 'b'] };
+    const { url } = await serve(answer(200, headers, 'kept'));
+    const client = newClient({ dispatcher: newAgent().compose(interceptors.cache()) });
+    for (let count = 0; count < 3; count++) {
+      const { response } = await client.request(url);
+      expect([response.text(), response.headers.vary]).to.deep.equal(['kept', 'a, b']);
+      response.body.fill('!');
+      response.headers.vary = 'changed';
+    }
+  });
+
+  it('may take longer than connectTimeout to revalidate', async () => {
+    const first = answer(200, { 'cache-control': 'max-age=600', etag: '"1"' }, 'kept');
+    const site = await serve(inTurn(first, after(150, answer(304, { etag: '"1"' }))));
+    const client = newClient({ dispatcher: newAgent().compose(interceptors.cache()), connectTimeout: 50 });
+    await client.request(site.url);
+    expect(await textOf(client.request(site.url, { headers: { 'cache-control': 'no-cache' } }))).to.equal(
+      'kept',
+    );
+    expect(site.seen[1].headers['if-none-match']).to.equal('"1"');
+  });
+
+  it('never sends a streamed body again empty', async () => {
+    const bodies = [];
+    const { url } = await serve(async (request, response) => {
+      response.writeHead(bodies.push(String(await bodyOf(request))) === 1 ? 503 : 200).end();
+    });
+    const client = newClient({ dispatcher: new RetryAgent(newAgent(), { minTimeout: 1 }) });
+    const [{ response }] = await client.allSettled([{ url, method: 'PUT', body: Readable.from(['data']) }]);
+    expect([response?.ok ?? false, bodies]).to.deep.equal([false, ['data']]);
+  });
+
+  it('may be a mock that does not read a streamed body', async () => {
+    const dispatcher = new MockAgent();
+    dispatcher.disableNetConnect();
+    dispatcher.get('http://api.test').intercept({ path: '/', method: 'POST' }).reply(204, '');
+    const { response } = await newClient({ dispatcher }).request('http://api.test', {
+      body: Readable.from(['a']),
+    });
+    expect(response.status).to.equal(204);
+  });
+
+  it('has a short body noticed, also over HTTP/2', async () => {
+    const site = await serveHttp2((_request, response) =>
+      response.writeHead(200, { 'content-length': 10 }).write('abc'),
+    );
+    const client = newClient({ dispatcher: newAgent({ allowH2: true, connect: { ca } }) });
+    const handle = client.request(site.url);
+    await once(client, 'progress');
+    site.seen[0].stream.destroy();
+    await fails(handle, 'CONNECTION_LOST');
   });
 
   it('lets the event loop turn between answers that need no I/O', async () => {

@@ -1,11 +1,11 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
-import { constants } from 'node:http2';
+import { constants, createSecureServer } from 'node:http2';
 import { connect } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ca } from '../support/certificates.js';
+import { ca, serverIdentity } from '../support/certificates.js';
 import { fails, jsonOf, newClient, textOf, times, until } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
 import {
@@ -13,6 +13,7 @@ import {
   byPath,
   echo,
   inTurn,
+  listen,
   never,
   ok,
   serveHttp2,
@@ -280,5 +281,49 @@ describe('HTTP/2', () => {
     await client.all([site.url, site.url]);
     expect(site.accepted).to.equal(1);
     await until(() => site.sockets.size === 0 && client.connections.open === 0);
+  });
+
+  it("names the URL's host as its authority, also an IPv6 one", async () => {
+    const site = await listen(createSecureServer(serverIdentity, echo), 'https', '::1');
+    // Node.js 20 cannot match a certificate to an IPv6 address.
+    const client = newH2Client({ tls: { ca, servername: 'localhost' } });
+    expect((await jsonOf(client.request(site.url))).headers[':authority']).to.equal(site.host);
+  });
+
+  it('is offered first, for servers that take the first offer', async () => {
+    const offers = [];
+    const ALPNCallback = ({ protocols }) => (offers.push(...protocols), 'http/1.1');
+    await newH2Client().request((await serveTls(ok, { ALPNCallback, ALPNProtocols: undefined })).url);
+    expect(offers).to.deep.equal(['h2', 'http/1.1']);
+  });
+
+  it('gives way to HTTP/1.1 when the server requires that, for any method', async () => {
+    const demand = (request, response) =>
+      request.stream ? request.stream.close(constants.NGHTTP2_HTTP_1_1_REQUIRED) : echo(request, response);
+    const site = await serveHttp2(demand, { allowHTTP1: true });
+    const client = newH2Client();
+    for (const { response } of await client.all(
+      times(3, () => site.url),
+      { body: 'x' },
+    )) {
+      expect([response.httpVersion, response.json().body]).to.deep.equal(['1.1', 'x']);
+    }
+    const seen = site.seen.length;
+    await client.request(site.url);
+    expect(site.seen).to.have.length(seen + 1);
+  });
+
+  it('replaces a connection that has gone silent, when requests end by their signals', async () => {
+    const site = await serveHttp2(ok);
+    const relay = await serveSocket(
+      (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
+      'https',
+    );
+    const client = newH2Client();
+    const { stats } = await client.request(relay.url);
+    for (const socket of relay.sockets) socket.unpipe();
+    const signal = AbortSignal.timeout(Math.ceil(100 + stats.totalTime));
+    await fails(client.request(relay.url, { signal }), 'CANCELLED');
+    expect([await textOf(client.request(relay.url)), relay.accepted]).to.deep.equal(['ok', 2]);
   });
 });

@@ -1,14 +1,20 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { gzipSync } from 'node:zlib';
+import { startNode } from '../support/child.js';
 import { fails, newClient, textOf } from '../support/client.js';
-import { answer, RAW_OK, serve, serveRaw } from '../support/servers.js';
+import { answer, RAW_OK, serve, serveRaw, serveSocket } from '../support/servers.js';
 
 const INTERIM = {
   100: 'HTTP/1.1 100 Continue\r\n\r\n',
   102: 'HTTP/1.1 102 Processing\r\n\r\n',
   103: 'HTTP/1.1 103 Early Hints\r\nlink: </a.css>\r\n\r\n',
 };
+
+const CHUNKED = 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n';
+const GZIPPED = gzipSync('ok').toString('latin1');
+const inOneChunk = (text) => `${text.length.toString(16)}\r\n${text}\r\n0\r\n\r\n`;
 
 describe('a response on the wire', () => {
   for (const [status, interim] of Object.entries(INTERIM)) {
@@ -146,4 +152,102 @@ describe('a response on the wire', () => {
     const huge = await serveRaw(`HTTP/1.1 200 OK\r\ncontent-length: ${2 ** 27 + 1}\r\n\r\n`);
     await fails(newClient().request(huge.url), 'RESPONSE_TOO_LARGE');
   });
+
+  for (const [what, text] of Object.entries({
+    'a space after a chunk size': `${CHUNKED}2 \r\nok\r\n0 \r\n\r\n`,
+    'bare line feeds between chunks': `${CHUNKED}1\no\n1;a b\nk\n0\n\n`,
+    'a malformed trailer': `${CHUNKED}2\r\nok\r\n0\r\nno colon\r\n\r\n`,
+    'a lower-case protocol': RAW_OK.replace('HTTP', 'http'),
+    'no space before its reason': RAW_OK.replace(' OK', 'OK'),
+    'Transfer-Encoding: identity': RAW_OK.replace('\r\n', '\r\nTransfer-Encoding: identity\r\n'),
+    'a transfer coding that is none': RAW_OK.replace('\r\n', '\r\nTransfer-Encoding: binary\r\n'),
+    'a transfer coding and a length': `HTTP/1.1 200 OK\r\ntransfer-encoding: gzip\r\ncontent-length: ${GZIPPED.length}\r\n\r\n${GZIPPED}`,
+    'chunked twice, and gzip': `HTTP/1.1 200 OK\r\ncontent-encoding: gzip\r\n${'transfer-encoding: chunked\r\n'.repeat(2)}\r\n${inOneChunk(GZIPPED)}`,
+    'more than its length': `${RAW_OK}!`,
+  })) {
+    it(`is read with ${what}, on a connection that is not used again`, async () => {
+      const site = await serveRaw(text);
+      const results = await newClient({ maxConcurrency: 1 }).all([site.url, site.url]);
+      expect([site.accepted, ...results.map(({ response }) => response.text())]).to.deep.equal([
+        2,
+        'ok',
+        'ok',
+      ]);
+    });
+  }
+
+  it('is an error when cut off, however sloppy its framing', async () => {
+    for (const text of [
+      'HTTP/1.1 200 OK\r\nTransfer-Encoding: identity\r\nContent-Length: 9\r\n\r\nok',
+      `${CHUNKED}2 \nok\n`,
+      `${CHUNKED}9\nok`,
+      `${CHUNKED}2\nok\n0`,
+    ]) {
+      await fails(newClient().request((await serveRaw((socket) => socket.end(text))).url), 'CONNECTION_LOST');
+    }
+  });
+
+  it('is invalid if its chunks could be read in more than one way', async () => {
+    for (const text of [
+      `${CHUNKED}3\r\nok\r\n0\r\n\r\n`,
+      `${CHUNKED}1\r\nok`,
+      `${CHUNKED}0x2\r\nok\r\n0\r\n\r\n`,
+      `${CHUNKED.replace('chunked', 'chunked, gzip')}${inOneChunk('ok')}`,
+    ]) {
+      await fails(newClient().request((await serveRaw(text)).url), 'INVALID_RESPONSE');
+    }
+  });
+
+  for (const [what, start, filler] of [
+    ['line ends before its status', '', '\r\n'],
+    ['chunk extension', `${CHUNKED}1;`, 'a'],
+    ['trailers', `${CHUNKED}0\r\n`, 'a: b\r\n'],
+  ]) {
+    it(`has its ${what} counted toward maxHeaderSize`, async () => {
+      const { url } = await serveRaw(start + filler.repeat(300_000));
+      await fails(newClient().request(url), 'INVALID_RESPONSE', 'maxHeaderSize');
+    });
+  }
+
+  for (const late of ['late body', RAW_OK.replace('ok', 'no'), 'H']) {
+    it(`is not taken from a body that follows a HEAD's response: ${JSON.stringify(late)}`, async () => {
+      // The body is sent only once the next request has come, which is the worst moment.
+      const { url } = await serveSocket((socket) => {
+        let owed = '';
+        socket.on('data', (request) => {
+          const isHead = String(request).startsWith('HEAD');
+          socket.write(
+            owed + (isHead ? `HTTP/1.1 200 OK\r\ncontent-length: ${late.length}\r\n\r\n` : RAW_OK),
+          );
+          owed = isHead ? late : '';
+        });
+      });
+      const client = newClient();
+      for (const method of ['GET', 'POST']) {
+        await client.request(url, { method: 'HEAD' });
+        expect(await textOf(client.request(url, { method }))).to.equal('ok');
+      }
+    });
+  }
+
+  for (const [where, options, headers, body] of [
+    ['memory', '{}', '', Buffer.alloc(1e6, 'a')],
+    [
+      'a slow sink',
+      '{ sink: new Writable({ highWaterMark: 2e6, write: (_, __, done) => setImmediate(done) }) }',
+      '',
+      Buffer.alloc(1e6, 'a'),
+    ],
+    ['a decoder', '{}', 'content-encoding: gzip\r\n', gzipSync(Buffer.alloc(1e6), { level: 0 })],
+  ]) {
+    it(`may be a megabyte in one-byte chunks, into ${where}, under a small heap`, async () => {
+      const chunks = body.toString('latin1').replaceAll(/./gs, '1\r\n$&\r\n');
+      const { url } = await serveRaw(`${CHUNKED.replace('\r\n', `\r\n${headers}`)}${chunks}0\r\n\r\n`);
+      const script = `import { MultiClient } from 'multiclient'; import { Writable } from 'node:stream';
+        console.log((await new MultiClient().request('${url}', ${options})).stats.bytesReceived);`;
+      const { stdout } = await startNode(['--max-old-space-size=64', '--input-type=module', '-e', script])
+        .ended;
+      expect(Number(stdout)).to.equal(body.length);
+    });
+  }
 });

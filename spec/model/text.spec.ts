@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { runScript } from '../support/child.js';
 import { newClient } from '../support/client.js';
 import { answer, serve } from '../support/servers.js';
 
@@ -38,6 +39,21 @@ describe('a body as text', () => {
     ['no meta tag in a comment', 'text/html', `<!-- <meta charset="windows-1251"> -->${UTF8}`],
     ['no charset in a description', 'text/html', `<meta name="a" content="charset=koi8-r">${UTF8}`],
     ['no meta tag quoted in JSON', 'application/json', `"<meta charset=windows-1251>${UTF8}`],
+    ['no meta tag in a feed', 'application/rss+xml', `<rss><![CDATA[<meta charset="koi8-r">]]>${UTF8}`],
+    [
+      'no meta tag in a feed without a type',
+      undefined,
+      `<?xml version="1.0"?><meta charset="koi8-r">${UTF8}`,
+    ],
+    ['no meta tag in XHTML', 'application/xhtml+xml', `<meta charset="koi8-r"/>${UTF8}`],
+    ["no meta tag in another tag's attribute", 'text/html', `<a title="<meta charset=koi8-r>">${UTF8}`],
+    ['the last of two types', ['text/plain; charset=koi8-r', 'text/html; charset=cp1251'], CP1251],
+    [
+      'the charset of an earlier, equal type',
+      ['text/html; charset=cp1251', 'text/html', '*/*', 'junk'],
+      CP1251,
+    ],
+    ['no charset of an earlier, other type', ['text/plain; charset=cp1251', 'text/html'], UTF8],
     ['no UTF-16 that is declared in ASCII', 'text/html', `<meta charset="utf-16">${UTF8}`],
   ]) {
     it(`follows ${what}`, async () => {
@@ -65,5 +81,28 @@ describe('a body as text', () => {
     expect((await responseWith('application/json', `\xef\xbb\xbf["${UTF8}"]`)).json()).to.deep.equal(['да']);
     const page = await responseWith('text/html', '<h1>Bad gateway', 502);
     expect(() => page.json()).to.throw(SyntaxError, 'status 502, content type text/html');
+  });
+
+  for (const [label, bytes, text] of [
+    ['euc-kr', '\x8c\x63', '\ub620'],
+    ['big5', '\x88\x62', '\xca\u0304'],
+    ['shift_jis', '\x1a\x80', '\x1a\x80'],
+    ['koi8-u', '\xae', '\u045e'],
+    ['iso-8859-16', '\xaa', '\u0218'],
+    ['x-user-defined', '\x80', '\uf780'],
+  ]) {
+    it(`reads ${label} as the Encoding standard does`, async () => {
+      expect((await responseWith(`text/plain; charset=${label}`, bytes)).text()).to.equal(text);
+    });
+  }
+
+  it('loads those decoders from the built package too', async () => {
+    const { url } = await serve(
+      answer(200, { 'content-type': 'text/plain; charset=euc-kr' }, Buffer.from([0x8c, 0x63])),
+    );
+    const { stdout } = await runScript(
+      `console.log((await new MultiClient().request('${url}')).response.text())`,
+    );
+    expect(stdout).to.equal('\ub620\n');
   });
 });

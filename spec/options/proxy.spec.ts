@@ -51,4 +51,10 @@ describe('proxy variables', () => {
       );
     });
   }
+
+  it('takes an empty variable for an unset one', () => {
+    const proxyFor = (env) => new EnvProxies(env).proxyFor(targetOf('http://127.0.0.1/'))?.hostname;
+    expect(proxyFor({ http_proxy: 'a.test', no_proxy: '', NO_PROXY: '127.0.0.1' })).to.equal(undefined);
+    expect(proxyFor({ http_proxy: ' ', HTTP_PROXY: 'b.test' })).to.equal('b.test');
+  });
 });

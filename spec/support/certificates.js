@@ -4,6 +4,7 @@ const LOOPBACK = [
   { type: 2, value: 'localhost' },
   { type: 2, value: 'secure.test' },
   { type: 7, ip: '127.0.0.1' },
+  { type: 7, ip: '::1' },
 ];
 
 async function issue(name, authority, extensions) {

@@ -71,4 +71,15 @@ describe('a cookie jar', () => {
       }
     }
   });
+
+  it('come back byte for byte, whatever character they end in', async () => {
+    const pairs = ['n=voilà', 'à=à à', 'r=Р'].map((pair) => Buffer.from(pair).toString('latin1'));
+    const site = await serve(
+      answer(200, { 'set-cookie': [...pairs.map((pair) => `${pair}; Path=/`), 'l=\xa0\xe0'] }),
+    );
+    const client = newClient({ cookieJar: new CookieJar() });
+    await client.request(site.url);
+    await client.request(site.url);
+    expect(site.seen[1].headers.cookie).to.equal([...pairs, 'l=\xa0\xe0'].join('; '));
+  });
 });

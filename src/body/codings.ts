@@ -1,6 +1,8 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
 import { Failure } from '../model/errors.js';
+import type { ByteReader } from './byte-reader.js';
+import { gunzipMember, GZIP_MAGIC } from './gzip.js';
 
 interface Limits {
   maxOutputLength?: number;
@@ -9,11 +11,9 @@ interface Limits {
 
 export interface Coding {
   readonly name: string;
-  /** Whether the data may hold several frames, of which a decoder reads only one. */
-  readonly framed?: boolean;
-  /** `start` is the first two bytes, or all there is. */
-  stream(start: Buffer, limits: Limits): Transform & zlib.Zlib;
-  /** Undefined if the data has to be streamed. */
+  /** Decodes data that is not empty, and leaves unread any junk that follows it. */
+  stream(input: ByteReader): AsyncGenerator<Buffer>;
+  /** Undefined, or a throw, if the data has to be streamed. */
   whole(data: Buffer, limits: Limits): Buffer | undefined;
 }
 
@@ -25,40 +25,54 @@ interface Zstd {
 /** Each layer costs a decoder's memory, and no honest server stacks more. */
 const MOST_LAYERS = 5;
 
+const STREAMING = { chunkSize: 64 * 1024 };
+/** How a frame of zstd data starts, and how one that is to be skipped does. */
+const ZSTD_START = /^(28(b5(2f(fd)?)?)?|5.2a(4d(18)?)?)$/;
+
 /** Also reads zlib data, which some servers send under this name. */
 const gzip: Coding = {
   name: 'gzip',
-  stream: (_start, limits) => zlib.createUnzip(limits),
+  async *stream(input) {
+    if (!(await input.peek(2)).equals(GZIP_MAGIC)) return yield* input.through(zlib.createInflate(STREAMING));
+    // A lone first byte of the magic number is a member that was cut off.
+    do yield* gunzipMember(input, STREAMING);
+    while (/^1f(8b)?$/.test((await input.peek(2)).toString('hex')));
+  },
   whole: (data, limits) => zlib.unzipSync(data, limits),
 };
 
 const deflate: Coding = {
   name: 'deflate',
-  stream: (start, limits) => (isWrapped(start) ? zlib.createInflate(limits) : zlib.createInflateRaw(limits)),
+  async *stream(input) {
+    const create = isWrapped(await input.peek(2)) ? zlib.createInflate : zlib.createInflateRaw;
+    yield* input.through(create(STREAMING));
+  },
   whole: (data, limits) =>
     isWrapped(data) ? zlib.inflateSync(data, limits) : zlib.inflateRawSync(data, limits),
 };
 
 const brotli: Coding = {
   name: 'br',
-  stream: (_start, limits) => zlib.createBrotliDecompress(limits),
+  stream: (input) => input.through(zlib.createBrotliDecompress(STREAMING)),
   whole: (data, limits) => zlib.brotliDecompressSync(data, limits),
 };
 
 const CODINGS = new Map([gzip, deflate, brotli, ...zstd()].map((coding) => [coding.name, coding]));
 
+/** Chunks have been taken apart by the time a body is decoded. */
+const NO_CODING = new Set(['identity', 'none', 'chunked']);
+
 export const ACCEPT_ENCODING = [...CODINGS.keys()].join(', ');
 
-/** The codings to undo, in order. None if any is unknown: the body is then left as it was sent. */
-export function codingsOf(contentEncoding: string): Coding[] | undefined {
-  const single = CODINGS.get(contentEncoding);
+/** The codings that a header names, in the order they were applied. Undefined if any is unknown. */
+export function codingsOf(header: string): Coding[] | undefined {
+  const single = CODINGS.get(header);
   if (single) return [single];
-  const names = contentEncoding.toLowerCase().match(/[^\s,]+/g) ?? [];
-  const layers = names
-    .filter((name) => name !== 'identity' && name !== 'none')
+  const layers = (header.toLowerCase().match(/[^\s,]+/g) ?? [])
+    .filter((name) => !NO_CODING.has(name))
     .map((name) => CODINGS.get(name.replace(/^x-/, '')));
-  if (layers.length === 0 || !layers.every((coding) => coding !== undefined)) return undefined;
-  if (layers.length <= MOST_LAYERS) return layers.toReversed();
+  if (!layers.every((coding) => coding !== undefined)) return undefined;
+  if (layers.length <= MOST_LAYERS) return layers;
   throw new Failure('DECODE_FAILED', `the body has more than ${MOST_LAYERS} content encodings (decompress)`);
 }
 
@@ -80,8 +94,11 @@ function zstd(): Coding[] {
       const { buffer, engine } = native.zstdDecompressSync(data, { ...limits, info: true });
       return engine.bytesWritten === data.length ? buffer : undefined;
     };
-    return [
-      { name: 'zstd', framed: true, stream: (_start, limits) => native.createZstdDecompress(limits), whole },
-    ];
+    async function* stream(input: ByteReader): AsyncGenerator<Buffer> {
+      // A decoder reads only one frame.
+      do yield* input.through(native.createZstdDecompress(STREAMING));
+      while (ZSTD_START.test((await input.peek(4)).toString('hex')));
+    }
+    return [{ name: 'zstd', stream, whole }];
   }
 }

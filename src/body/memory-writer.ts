@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { EMPTY_BODY } from '../model/response.js';
+import { ByteList } from '../model/byte-list.js';
 import { type BodyWriter, tooLarge, type WriterListener } from './writer.js';
 
 export const DEFAULT_MEMORY_LIMIT = 128 * 1024 * 1024;
@@ -7,10 +7,7 @@ export const DEFAULT_MEMORY_LIMIT = 128 * 1024 * 1024;
 export class MemoryWriter implements BodyWriter {
   private readonly limit: number;
   private readonly listener: WriterListener;
-  // Most bodies come in one chunk, which then needs neither an array nor a copy.
-  private first: Buffer = EMPTY_BODY;
-  private chunks: Buffer[] | undefined = undefined;
-  private size = 0;
+  private bytes = new ByteList();
 
   constructor(limit: number, listener: WriterListener) {
     this.limit = Math.min(limit, constants.MAX_LENGTH);
@@ -18,10 +15,8 @@ export class MemoryWriter implements BodyWriter {
   }
 
   write(chunk: Buffer): boolean {
-    this.size += chunk.length;
-    if (this.size > this.limit) this.listener.onStoreFailure(tooLarge(this.limit));
-    else if (this.first === EMPTY_BODY) this.first = chunk;
-    else (this.chunks ??= [this.first]).push(chunk);
+    if (this.bytes.size + chunk.length > this.limit) this.listener.onStoreFailure(tooLarge(this.limit));
+    else this.bytes.add(chunk);
     return true;
   }
 
@@ -30,11 +25,10 @@ export class MemoryWriter implements BodyWriter {
   }
 
   end(): void {
-    this.listener.onStored(this.chunks ? Buffer.concat(this.chunks, this.size) : this.first);
+    this.listener.onStored(this.bytes.take());
   }
 
   abort(): void {
-    this.first = EMPTY_BODY;
-    this.chunks = undefined;
+    this.bytes = new ByteList();
   }
 }

@@ -1,5 +1,5 @@
 import type { ResponseHead } from '../model/response.js';
-import { codingsOf } from './codings.js';
+import { type Coding, codingsOf } from './codings.js';
 import { Decoder } from './decoder.js';
 import { DEFAULT_MEMORY_LIMIT, MemoryWriter } from './memory-writer.js';
 import { type BodyTarget, type BodyWriter, tooLarge, type WriterListener } from './writer.js';
@@ -12,14 +12,27 @@ export function openWriter(
   bodyTarget: BodyTarget | undefined,
   listener: WriterListener,
 ): BodyWriter {
-  const { 'content-encoding': content = '', 'transfer-encoding': transfer } = head.headers;
-  const encoding =
-    transfer && transfer !== 'chunked' ? `${content},${transfer.replace(/chunked/i, '')}` : content;
-  const codings = encoding && length !== 0 && settings.decompress ? codingsOf(encoding) : undefined;
+  const codings = length === 0 ? undefined : codingsToUndo(head, settings.decompress, bodyTarget?.keptCoding);
   const limit = settings.maxResponseSize ?? (bodyTarget ? Infinity : DEFAULT_MEMORY_LIMIT);
   if (!codings && length !== undefined && length > limit) throw tooLarge(limit);
   const writer = bodyTarget
     ? bodyTarget.open(head, codings !== undefined, limit, listener)
     : new MemoryWriter(limit, listener);
   return codings ? new Decoder(codings, writer, listener) : writer;
+}
+
+/** Outermost first, or undefined for none. An unknown coding leaves the body as it was sent. */
+function codingsToUndo(
+  { headers }: ResponseHead,
+  decompress: boolean,
+  kept: string | undefined,
+): Coding[] | undefined {
+  const { 'content-encoding': content, 'transfer-encoding': transfer = 'chunked' } = headers;
+  if (content === undefined && transfer === 'chunked') return undefined;
+  // A transfer coding belongs to the connection, and not to the content that `decompress` is about.
+  const outer = transfer === 'chunked' ? [] : codingsOf(transfer);
+  if (!outer) return undefined;
+  const inner = (decompress && content && codingsOf(content)) || [];
+  const codings = [...inner.slice(inner[0]?.name === kept ? 1 : 0), ...outer];
+  return codings.length > 0 ? codings.toReversed() : undefined;
 }

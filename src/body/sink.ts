@@ -9,7 +9,7 @@ export type Sink = NonNullable<RequestOptions['sink']>;
 
 /** The `sink` option. */
 export class SinkTarget implements BodyTarget {
-  readonly resumeHeaders = undefined;
+  readonly keptCoding = undefined;
   readonly offset = 0;
   private readonly sink: Sink;
   private counted: CountedStream | undefined;
@@ -24,6 +24,8 @@ export class SinkTarget implements BodyTarget {
   get committed(): boolean {
     return this.called || this.finished || (this.counted?.written ?? 0) > 0;
   }
+
+  resumeHeaders(): undefined {}
 
   startsOver(): boolean {
     return false;

@@ -29,7 +29,10 @@ export function replayableUpload(open: () => Promise<Payload>): Upload {
   return { ready: undefined, replayable: true, spent: false, open, dispose: ignore };
 }
 
-export function oneShotUpload(source: AsyncIterable<unknown>): Upload {
+export function oneShotUpload(
+  source: AsyncIterable<unknown>,
+  labels?: Promise<Pick<Payload, 'type' | 'length'>>,
+): Upload {
   adoptStream(source);
   holdStream(source);
   let payload: Payload | undefined;
@@ -39,11 +42,11 @@ export function oneShotUpload(source: AsyncIterable<unknown>): Upload {
     get spent() {
       return isSpent(source);
     },
-    open() {
-      if (isSpent(source)) return Promise.reject(alreadySent());
+    async open() {
+      if (isSpent(source)) throw alreadySent();
       payload = streamPayload(source);
       // Closed with the request, not the exchange: one that fails before reading leaves it for the next.
-      return Promise.resolve({ ...payload, close: undefined });
+      return { ...payload, ...(await labels), close: undefined };
     },
     dispose: () => (payload ? payload.close?.() : releaseStream(source)),
   };

@@ -19,10 +19,12 @@ export interface WriterListener {
 export interface BodyTarget {
   /** Whether it has taken something that a retry could not undo. */
   readonly committed: boolean;
-  /** Headers that ask only for what is still missing, if anything was kept. */
-  readonly resumeHeaders: Record<string, string> | undefined;
+  /** A content coding that is not to be undone, because the target is a file of that format. */
+  readonly keptCoding: string | undefined;
   /** Bytes that earlier attempts brought, and that the body now arriving continues. */
   readonly offset: number;
+  /** Headers that ask a URL only for what is still missing, if what was kept came from there. */
+  resumeHeaders(href: string): Record<string, string> | undefined;
   /** Whether the request must be sent again without `resumeHeaders`. */
   startsOver(head: ResponseHead): boolean;
   /** Whether this response's body goes here, and not to memory. */

@@ -56,7 +56,7 @@ export class Fetcher {
 
   private async *requests(entries: AsyncIterable<Entry>): AsyncGenerator<RequestObject<Task>> {
     for await (const entry of entries) {
-      const saveTo = this.folder?.newTemporaryPath();
+      const saveTo = entry.problem ? undefined : this.folder?.newTemporaryPath(entry.url);
       const context = { entry, queuedAt: performance.now(), temporary: saveTo };
       // A bad line goes through the client too, where it fails at once, so that it has its outcome like any other.
       if (entry.problem) yield { url: '', context };

@@ -19,8 +19,9 @@ export class OutputFolder {
     }, '-o: ');
   }
 
-  newTemporaryPath(): string {
-    return join(this.path, `.multiclient-${randomBytes(8).toString('hex')}.done`);
+  /** It ends as the real name will, since that decides whether a compressed file is unpacked. */
+  newTemporaryPath(url: string): string {
+    return join(this.path, `.multiclient-${randomBytes(8).toString('hex')}.done${nameFor(url).extension}`);
   }
 
   /** Gives a saved body a name that no file has, and returns its path. */

@@ -1,26 +1,35 @@
-import { TextDecoder } from 'node:util';
+import { MIMEType } from 'node:util';
+import loadEncodings from './load-encodings.cjs';
 
 /** How far into a document its declaration is looked for. Real pages overrun the standard's 1024 bytes. */
 const SNIFF_LENGTH = 4096;
 
-const PARAMETER = /;\s*([^=;\s]+)\s*=\s*(?:"([^"]*)"?|([^;,]*))/g;
+const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
+const XML_TYPE = /[/+]xml$/;
 const XML_DECLARATION = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)/;
-const COMMENT_OR_META = /<!--.*?(?:-->|$)|<meta[\s/](?:"[^"]*"|'[^']*'|[^>"'])*/gis;
+const HTML_START = /^\s*<(?!\?xml|rss\b|feed\b|svg\b|rdf:)/i;
+const MARKUP = /<!--.*?(?:-->|$)|<!\[CDATA\[.*?(?:\]\]>|$)|<[a-z](?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*/gis;
 const ATTRIBUTE = /([^\s=/]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"']+))/g;
 
-/** Decodes a body as a browser would. A `charset` from the caller overrides everything, and must exist. */
+/**
+ * Decodes a body as a browser would. `contentType` has every such field, joined with commas. A `charset` from the
+ * caller overrides everything, and must exist.
+ */
 export function decodeText(body: Buffer, contentType = '', charset?: string): string {
+  const marked = fromByteOrderMark(body);
   const encoding =
-    charset === undefined
-      ? (fromByteOrderMark(body) ??
-        fromContentType(contentType) ??
-        fromDocument(body, contentType) ??
-        'utf-8')
-      : new TextDecoder(charset).encoding;
-  if (encoding === 'utf-8') return body.toString('utf8', fromByteOrderMark(body) === 'utf-8' ? 3 : 0);
-  // Node.js 20 reads windows-1252 as Latin-1 unless it is streaming, and GBK without its four-byte characters.
-  const decoder = new TextDecoder(encoding === 'gbk' ? 'gb18030' : encoding);
-  return decoder.decode(body, { stream: true }) + decoder.decode();
+    charset === undefined ? (marked ?? declaredEncoding(body, contentType)) : chosenEncoding(charset);
+  if (encoding === 'utf-8') return body.toString('utf8', marked === 'utf-8' ? 3 : 0);
+  // The standard has this for encodings that are unsafe to read.
+  if (encoding === 'replacement') return body.length > 0 ? '\ufffd' : '';
+  return new (loadEncodings().TextDecoder)(encoding).decode(body);
+}
+
+function chosenEncoding(charset: string): string {
+  const encoding = knownEncoding(charset);
+  if (encoding && encoding !== 'replacement') return encoding;
+  const error = new RangeError(`The "${charset}" encoding is not supported`);
+  throw Object.assign(error, { code: 'ERR_ENCODING_NOT_SUPPORTED' });
 }
 
 function fromByteOrderMark(body: Buffer): string | undefined {
@@ -30,27 +39,49 @@ function fromByteOrderMark(body: Buffer): string | undefined {
   return undefined;
 }
 
-function fromContentType(contentType: string): string | undefined {
-  if (!contentType.includes(';')) return undefined;
-  for (const [, name = '', quoted, bare] of contentType.matchAll(PARAMETER)) {
-    if (name.toLowerCase() === 'charset') return knownEncoding(quoted ?? bare);
-  }
-  return undefined;
+function declaredEncoding(body: Buffer, contentType: string): string {
+  const { essence, charset } = extractMimeType(contentType);
+  return knownEncoding(charset) ?? fromDocument(body, essence) ?? 'utf-8';
 }
 
-function fromDocument(body: Buffer, contentType: string): string | undefined {
-  // JSON or plain text may quote a meta tag without being governed by it.
-  if (contentType && !/html|xml/i.test(contentType)) return undefined;
+/** As in the Fetch standard: the last valid type counts, with the charset of an earlier one that is the same. */
+function extractMimeType(contentType: string): { essence: string; charset: string | undefined } {
+  let essence = '';
+  let inherited: string | undefined;
+  let charset: string | undefined;
+  for (const item of contentType.match(LIST_ITEM) ?? []) {
+    const type = parseMimeType(item);
+    if (!type || type.essence === '*/*') continue;
+    const own = type.params.get('charset') ?? undefined;
+    if (type.essence !== essence) inherited = own;
+    essence = type.essence;
+    charset = own ?? inherited;
+  }
+  return { essence, charset };
+}
+
+function parseMimeType(text: string): MIMEType | undefined {
+  try {
+    return new MIMEType(text);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Only HTML has meta tags. A feed, JSON or plain text may quote one without being governed by it. */
+function fromDocument(body: Buffer, essence: string): string | undefined {
+  if (essence && essence !== 'text/html' && !XML_TYPE.test(essence)) return undefined;
   const start = body.toString('latin1', 0, SNIFF_LENGTH);
-  if (!contentType && !/^\s*</.test(start)) return undefined;
-  const encoding = knownEncoding(XML_DECLARATION.exec(start)?.[1]) ?? fromMetaTags(start);
+  const isHtml = essence ? essence === 'text/html' : HTML_START.test(start);
+  const encoding =
+    (isHtml ? fromMetaTags(start) : undefined) ?? knownEncoding(XML_DECLARATION.exec(start)?.[1]);
   // A declaration that could be read as ASCII is not in UTF-16, whatever it says.
-  return encoding?.startsWith('utf-16') ? 'utf-8' : encoding;
+  return encoding?.startsWith('utf-16') ? 'utf-8' : encoding === 'x-user-defined' ? 'windows-1252' : encoding;
 }
 
 function fromMetaTags(html: string): string | undefined {
-  for (const [tag] of html.matchAll(COMMENT_OR_META)) {
-    if (tag.startsWith('<!--')) continue;
+  for (const [tag] of html.matchAll(MARKUP)) {
+    if (!/^<meta[\s/]/i.test(tag)) continue;
     const attributes = new Map<string, string>();
     for (const [, name = '', double, single, bare] of tag.matchAll(ATTRIBUTE)) {
       attributes.set(name.toLowerCase(), double ?? single ?? bare?.replace(/\/$/, '') ?? '');
@@ -65,10 +96,6 @@ function fromMetaTags(html: string): string | undefined {
 
 function knownEncoding(label: string | undefined): string | undefined {
   if (!label) return undefined;
-  if (label === 'utf-8' || label === 'UTF-8') return 'utf-8';
-  try {
-    return new TextDecoder(label.replaceAll(/["']/g, '').trim()).encoding;
-  } catch {
-    return undefined;
-  }
+  if (/^utf-?8$/i.test(label)) return 'utf-8';
+  return loadEncodings().normalizeEncoding(label.replaceAll(/["']/g, '')) ?? undefined;
 }

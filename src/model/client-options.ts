@@ -8,7 +8,7 @@ export interface RateLimit {
   interval: number;
 }
 
-/** TCP keep-alive probes. `interval` and `count` need Node.js 24.21 or 26; older ones warn and ignore them. */
+/** TCP keep-alive probes, with times rounded up to seconds. `interval` and `count` need Node.js 24.21 or 26; older ones warn and ignore them. */
 export interface TcpKeepAlive {
   /** Silence before the first probe. Default 60000. */
   idle?: number | undefined;

@@ -4,6 +4,9 @@ import type { ProxyServer } from '../model/proxy.js';
 import type { Endpoint } from '../model/url.js';
 import { proxyFailure } from './faults.js';
 
+/** The library's words for refusals that another try would meet again. */
+const LASTING = /authentication|NotAllowed|NotSupported/i;
+
 /** Asks a SOCKS5 proxy, on a socket to it, for a tunnel. Afterwards the socket leads to `target`. */
 export async function socksTunnel(
   socket: Socket,
@@ -31,7 +34,7 @@ export async function socksTunnel(
   }).catch((error: Error) => {
     // The library's error carries its options, and with them the password.
     const failure = proxyFailure(proxy, new Error(error.message));
-    failure.transient = !/authentication/i.test(error.message);
+    failure.transient = !LASTING.test(error.message);
     throw failure;
   });
 

@@ -11,6 +11,7 @@ import { hasMethods, isTagged } from '../model/shapes.js';
 import type { Payload, Upload } from '../model/upload.js';
 import { copyBytes } from './bytes.js';
 import { refuse } from './checks.js';
+import { type PackageForm, packageFormUpload } from './form-data.js';
 import { Form, formFrom, snapshotForm } from './form.js';
 
 /** Reads the `body` option. Whatever the caller could still change is copied. */
@@ -21,6 +22,7 @@ export function toUpload(body: unknown): Upload {
   if (body instanceof Form) return replayableUpload(snapshotForm(body));
   const bytes = copyBytes(body);
   if (bytes) return memoryUpload(bytes, undefined);
+  if (hasMethods<PackageForm>(body, 'getHeaders', 'getLength', 'pipe')) return packageFormUpload(body);
   if (isTagged<FormData>(body, 'FormData')) return toUpload(formFrom(body));
   if (hasMethods<Blob>(body, 'stream', 'arrayBuffer')) {
     const type = body.type || undefined;

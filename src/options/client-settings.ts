@@ -65,8 +65,8 @@ function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
     count,
   } = checkFields('tcpKeepAlive', value, ['idle', 'interval', 'count']);
   const settings = {
-    idle: checkPositiveDuration('tcpKeepAlive.idle', idle),
-    interval: interval === undefined ? interval : checkPositiveDuration('tcpKeepAlive.interval', interval),
+    idle: readProbeTime('tcpKeepAlive.idle', idle),
+    interval: interval === undefined ? interval : readProbeTime('tcpKeepAlive.interval', interval),
     count: count === undefined ? count : checkPositiveCount('tcpKeepAlive.count', count),
   };
   if ((interval ?? count) !== undefined && Socket.prototype.setKeepAlive.length < 4) {
@@ -76,4 +76,9 @@ function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
     );
   }
   return settings;
+}
+
+/** The system counts in seconds, up to 32767 on Linux, and takes any other value for its default of two hours. */
+function readProbeTime(name: string, value: unknown): number {
+  return Math.min(Math.ceil(checkPositiveDuration(name, value) / 1000), 32_767) * 1000;
 }

@@ -63,9 +63,10 @@ export class Form implements AsyncIterable<Uint8Array> {
   }
 
   /** Adds a plain field whose value is read from a file when the form is sent. */
-  addFileContent(name: string, path: string | URL): this {
+  addFileContent(name: string, path: string | URL, options: PartOptions = {}): this {
+    const { type, filename } = readPartOptions(options);
     const content = { path: checkPath('path', path) };
-    this.#parts.push({ name: readName(name), filename: undefined, type: undefined, content });
+    this.#parts.push({ name: readName(name), filename, type, content });
     return this;
   }
 

@@ -34,7 +34,7 @@ export class EnvProxies {
 function variable(env: NodeJS.ProcessEnv, lowerCase: string): Variable | undefined {
   // Under CGI, HTTP_PROXY is filled from a request's Proxy header, so a stranger would choose the proxy.
   const untrusted = lowerCase === 'http_proxy' && env.REQUEST_METHOD !== undefined;
-  const name = env[lowerCase] !== undefined || untrusted ? lowerCase : lowerCase.toUpperCase();
+  const name = env[lowerCase]?.trim() || untrusted ? lowerCase : lowerCase.toUpperCase();
   const value = env[name]?.trim();
   return value ? [name, value] : undefined;
 }

@@ -62,7 +62,11 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   send(): void {
     const { upload } = this.hop;
     if ((upload && !upload.ready) || this.policies.some((policy) => 'prepare' in policy)) void this.prepare();
-    else this.dispatch(this.headers(upload?.ready), upload?.ready);
+    else
+      this.dispatch(
+        headersFor(this.hop, this.handle.settings, upload?.ready, this.bodyTarget),
+        upload?.ready,
+      );
   }
 
   /** `counted` is false for a hedge's loser, whose times would overlap the winner's. */
@@ -164,7 +168,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     let payload: Payload | undefined;
     try {
       payload = upload && (upload.ready ?? (await upload.open()));
-      let headers = this.headers(payload);
+      let headers = headersFor(this.hop, this.handle.settings, payload, this.bodyTarget);
       for (const policy of this.policies) {
         if (policy.prepare && !this.over) headers = await policy.prepare(headers, this);
       }
@@ -173,11 +177,6 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
       this.failSoon(Failure.from(error, 'BODY_FAILED', 'the body could not be made'));
     }
     payload?.close?.();
-  }
-
-  private headers(payload: Payload | undefined): HeaderMap {
-    const headers = headersFor(this.hop, this.handle.settings, payload);
-    return this.bodyTarget ? Object.assign(headers, this.bodyTarget.resumeHeaders) : headers;
   }
 
   private dispatch(headers: HeaderMap, payload: Payload | undefined): void {

@@ -1,4 +1,5 @@
 import { ACCEPT_ENCODING } from '../body/codings.js';
+import type { BodyTarget } from '../body/writer.js';
 import type { ExchangeRequest } from '../http/exchange.js';
 import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
@@ -27,10 +28,16 @@ export function firstHop({ href, settings }: ParsedRequest): Hop {
 }
 
 /** A new set of a hop's headers, with those that we add unless the caller set or removed them. */
-export function headersFor(hop: Hop, settings: Settings, payload: Payload | undefined): HeaderMap {
-  // A range of compressed bytes cannot be decoded.
-  const negotiate = settings.decompress && hop.headers.range === undefined;
+export function headersFor(
+  hop: Hop,
+  settings: Settings,
+  payload: Payload | undefined,
+  bodyTarget: BodyTarget | undefined,
+): HeaderMap {
+  // A range of compressed bytes cannot be decoded, and a file that is kept compressed must not be so twice.
+  const negotiate = settings.decompress && hop.headers.range === undefined && !bodyTarget?.keptCoding;
   const headers: HeaderMap = { 'accept-encoding': negotiate ? ACCEPT_ENCODING : undefined, ...hop.headers };
+  if (bodyTarget) Object.assign(headers, bodyTarget.resumeHeaders(hop.target.href));
   const type = payload?.type;
   if (type === undefined) return headers;
   const boundary = /^multipart\/form-data(; boundary=.*)/.exec(type)?.[1];

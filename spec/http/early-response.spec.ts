@@ -1,0 +1,150 @@
+import { expect } from 'chai';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { constants } from 'node:http2';
+import { createServer } from 'node:net';
+import { join } from 'node:path';
+import { PassThrough, Readable } from 'node:stream';
+import { Agent } from 'undici';
+import { Form } from '../../src/index.js';
+import { ca } from '../support/certificates.js';
+import { tempFolder } from '../support/child.js';
+import { fails, newClient, textOf, until } from '../support/client.js';
+import { afterTest } from '../support/hooks.js';
+import { seededBytes } from '../support/random.js';
+import { bodyOf, listen, RAW_OK, serve, serveHttp2, serveRaw, serveTls } from '../support/servers.js';
+
+const LARGE = seededBytes(5_000_000);
+const ANSWERS = {
+  'a length': (response) => response.end('ok'),
+  chunks: (response) => response.writeHead(200).end('ok'),
+  'no body': (response) => response.writeHead(204).end(),
+};
+
+function viaAgent() {
+  const dispatcher = new Agent();
+  afterTest(() => dispatcher.destroy());
+  return newClient({ dispatcher });
+}
+
+/** A handler that answers at once and goes on reading. */
+function early(reply, uploads) {
+  return (request, response) => {
+    uploads.push(bodyOf(request).catch(() => Buffer.from('cut')));
+    reply(response);
+  };
+}
+
+describe('a 2xx that comes before the upload is done', () => {
+  for (const [protocol, serveIt, clientFor] of [
+    ['HTTP/1.1', serve, newClient],
+    ['TLS', serveTls, () => newClient({ tls: { ca } })],
+    ['HTTP/2', serveHttp2, () => newClient({ tls: { ca }, http2: true })],
+    ['a dispatcher', serve, viaAgent],
+  ]) {
+    for (const [framing, reply] of Object.entries(ANSWERS)) {
+      if (protocol === 'a dispatcher' && framing === 'chunks') continue;
+      it(`with ${framing} leaves it to go on, over ${protocol}`, async () => {
+        const path = join(tempFolder(), 'file');
+        writeFileSync(path, seededBytes(1000));
+        const form = new Form().addFile('file', path);
+        const uploads = [];
+        const { url } = await serveIt(early(reply, uploads));
+        const client = clientFor();
+        for (const [body, bytes] of [
+          [form, await form.toBuffer()],
+          [LARGE, LARGE],
+          [Readable.from([LARGE, LARGE]), Buffer.concat([LARGE, LARGE])],
+        ]) {
+          const { response, stats } = await client.request(url, { body });
+          expect([response.text(), stats.bytesSent]).to.deep.equal([
+            framing === 'no body' ? '' : 'ok',
+            bytes.length,
+          ]);
+          expect((await uploads.pop()).equals(bytes)).to.equal(true);
+        }
+      });
+    }
+  }
+
+  it('leaves it to go on though the server has ended its own side', async () => {
+    for (const text of [RAW_OK, 'HTTP/1.0 200 OK\r\n\r\nok']) {
+      let received = 0;
+      const onSocket = (socket) =>
+        socket.on('data', ({ length }) => (received += length)).once('data', () => socket.end(text));
+      const { url } = await listen(createServer({ allowHalfOpen: true }, onSocket));
+      expect(await textOf(newClient().request(url, { body: LARGE }))).to.equal('ok');
+      await until(() => received > LARGE.length);
+    }
+  });
+
+  it('is an error if the dispatcher then stops the upload', async () => {
+    const { url } = await serve(early(ANSWERS.chunks, []));
+    const body = new PassThrough();
+    body.write('start');
+    await fails(viaAgent().request(url, { body }), 'CONNECTION_LOST', 'upload');
+  });
+
+  for (const [framing, rest] of [
+    ['a length', 'content-length: 2\r\n\r\nok'],
+    ['chunks', 'transfer-encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n'],
+  ]) {
+    it(`with ${framing} is an error if the server then hangs up, unless it said that it would`, async () => {
+      const send = async (head) => {
+        const site = await serveRaw((socket) => socket.pause().write(head + rest));
+        const client = newClient();
+        const handle = client.request(site.url, { body: Buffer.alloc(2 ** 26) });
+        while ((await once(client, 'progress'))[0].direction !== 'download');
+        for (const socket of site.sockets) socket.destroy();
+        return handle;
+      };
+      const error = await fails(send('HTTP/1.1 200 OK\r\n'), 'CONNECTION_LOST', 'upload');
+      expect(error.response.status).to.equal(200);
+      expect(await textOf(send('HTTP/1.1 200 OK\r\nconnection: close\r\n'))).to.equal('ok');
+    });
+  }
+
+  it('stands over HTTP/2 if the server declines the rest, and not if it fails', async () => {
+    const send = async (end) => {
+      const site = await serveHttp2();
+      site.server.on('stream', (stream) => {
+        stream
+          .on('error', () => {})
+          .pause()
+          .respond({ ':status': 200 });
+        stream.end('ok');
+      });
+      const client = newClient({ tls: { ca }, http2: true });
+      const handle = client.request(site.url, { body: LARGE });
+      const [stream] = await once(site.server, 'stream');
+      await until(() => stream.state.localClose === 1);
+      await new Promise((resolve) => stream.session.ping(resolve));
+      end(stream, site);
+      return handle;
+    };
+    expect(await textOf(send((stream) => stream.close(constants.NGHTTP2_NO_ERROR)))).to.equal('ok');
+    await fails(
+      send((stream) => stream.close(constants.NGHTTP2_INTERNAL_ERROR)),
+      'CONNECTION_LOST',
+      'upload',
+    );
+    await fails(
+      send((_stream, site) => [...site.sockets][0].destroy()),
+      'CONNECTION_LOST',
+      'upload',
+    );
+    await fails(
+      send((stream) => stream.session.destroy()),
+      'CONNECTION_LOST',
+      'upload',
+    );
+  });
+
+  it('ends by stallTimeout if the server neither reads nor closes', async () => {
+    const { url } = await serveRaw((socket) => socket.pause().write(RAW_OK));
+    await fails(
+      newClient().request(url, { body: Buffer.alloc(2 ** 26), stallTimeout: 100 }),
+      'STALL_TIMEOUT',
+    );
+  });
+});

@@ -1,0 +1,77 @@
+import { expect } from 'chai';
+import dns from 'node:dns';
+import { Socket } from 'node:net';
+import { MultiClient } from '../../src/index.js';
+import { ca } from '../support/certificates.js';
+import { fails, newClient, resolveTo, textOf, times, until } from '../support/client.js';
+import { afterTest } from '../support/hooks.js';
+import { serve, serveSocket, serveTls } from '../support/servers.js';
+
+function replace(object, name, standIn) {
+  const original = object[name];
+  object[name] = standIn;
+  afterTest(() => (object[name] = original));
+}
+
+describe('connecting', () => {
+  it("merges the system's concurrent look-ups of one name, so that a slow one holds up no other", async () => {
+    const { port } = await serve();
+    const slow = [];
+    const quick = resolveTo('127.0.0.1');
+    replace(dns, 'lookup', (...call) => (call[0] === 'slow.test' ? slow.push(call) : quick(...call)));
+    const client = new MultiClient({ keepAlive: false });
+    afterTest(() => client.destroy());
+    const waiting = times(4, () => client.request(`http://slow.test:${port}`));
+    expect([await textOf(client.request(`http://quick.test:${port}`)), slow.length]).to.deep.equal(['ok', 1]);
+    waiting.pop().cancel();
+    quick(...slow.pop());
+    expect(await Promise.all(waiting.map(textOf))).to.deep.equal(['ok', 'ok', 'ok']);
+    client.request(`http://slow.test:${port}`);
+    await until(() => slow.length === 1);
+  });
+
+  it("asks the caller's lookup anew after it has failed to answer", async () => {
+    const url = `http://a.test:${(await serve()).port}`;
+    let calls = 0;
+    const client = newClient({ lookup: (...call) => calls++ > 0 && resolveTo('127.0.0.1')(...call) });
+    await fails(client.request(url, { connectTimeout: 10 }), 'CONNECT_TIMEOUT');
+    expect(await textOf(client.request(url))).to.equal('ok');
+  });
+
+  it('leaves a trailing dot out of the TLS server name, and resumes the session', async () => {
+    const site = await serveTls(({ socket }, response) =>
+      response.end(`${socket.servername} ${socket.isSessionReused()}`),
+    );
+    const client = newClient({ tls: { ca }, keepAlive: false });
+    const visit = () => textOf(client.request(`https://secure.test.:${site.port}/`));
+    expect(await visit()).to.equal('secure.test false');
+    await visit();
+    expect(await visit()).to.equal('secure.test true');
+  });
+
+  it('rounds the time before keep-alive probes up to a second', async () => {
+    const { url } = await serve();
+    const asked = [];
+    replace(Socket.prototype, 'setKeepAlive', (enable, idle) => enable && asked.push(idle));
+    await newClient({ tcpKeepAlive: { idle: 500 } }).request(url);
+    expect(asked).to.deep.equal([1000]);
+  });
+
+  it("retries a SOCKS proxy's failure, but not its refusal", async () => {
+    for (const [reply, attempts] of [
+      [1, 2],
+      [2, 1],
+      [8, 1],
+    ]) {
+      const proxy = await serveSocket((socket) =>
+        socket.once('data', () => {
+          socket.once('data', () => socket.end(Buffer.from([5, reply, 0, 1, 0, 0, 0, 0, 0, 0])));
+          socket.write(Buffer.from([5, 0]));
+        }),
+      );
+      const options = { proxy: `socks5h://${proxy.host}`, retry: { limit: 1, delay: 0 } };
+      const { stats } = await fails(newClient().request('http://a.test/', options), 'PROXY_FAILED');
+      expect(stats.attempts).to.equal(attempts);
+    }
+  });
+});
