@@ -4,7 +4,7 @@ import { build } from 'esbuild';
 
 const ENTRY_POINTS = ['index', 'api/index', 'threads/index', 'bullmq/index', 'cli/main'];
 const ENCODINGS = '@exodus/bytes/encoding.js';
-const common = { bundle: true, platform: 'node', target: 'node20.19', logLevel: 'warning' };
+const common = { bundle: true, platform: 'node', target: 'node20.19', charset: 'utf8', logLevel: 'warning' };
 
 /** Leaves the imports that match out of a bundle, under another path. */
 function linking(filter, path) {

@@ -1,21 +1,28 @@
-// A server that misbehaves at seeded random, over HTTP/1.1 and HTTP/2. Its parent sends it ports and a seed.
+// A server that misbehaves at seeded random, over HTTP/1.1 and HTTP/2. Its parent sends it ports and a
+// seed, and later asks what it saw go wrong.
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import zlib from 'node:zlib';
 import { seededRandom } from '../support/random.js';
-import { contentOf, hashOf } from './content.js';
+import { contentOf, hashOf, newHash } from './content.js';
 
 const [{ seed, origins, identity }] = await once(process, 'message');
 const random = seededRandom(`server ${seed}`);
 const brotli = (bytes) =>
   zlib.brotliCompressSync(bytes, { params: { [zlib.constants.BROTLI_PARAM_QUALITY]: 0 } });
+const pick = (items) => items[Math.floor(random() * items.length)];
+/** Connections that had a sloppy response, and so must get no other request. */
+const spoilt = new WeakSet();
+const report = { reusedSpoilt: 0, unfinishedUploads: new Set() };
 const half = (bytes) => bytes.subarray(0, bytes.length >> 1);
 
 const reset = (request) =>
   request.stream
     ? setImmediate(() => request.stream.destroy(new Error('reset')))
     : request.socket.resetAndDestroy();
+
+const hangUp = (request) => (request.stream ? reset(request) : request.socket.end());
 
 function encoded(name, encode, mangle = (bytes) => bytes) {
   return (_request, response, body) =>
@@ -25,16 +32,33 @@ function encoded(name, encode, mangle = (bytes) => bytes) {
 function cutOff(withLength, cut) {
   return (request, response, body) => {
     if (body.length < 2) return reset(request);
-    response.writeHead(200, { etag: '"1"', ...(withLength && { 'content-length': body.length }) });
+    response.writeHead(200, withLength ? { 'content-length': body.length } : {});
     response.write(half(body), () => cut(request));
   };
 }
 
 function whole(request, response, body) {
-  const from = Number(/^bytes=(\d+)-$/.exec(request.headers.range)?.[1] ?? 0);
+  const honoursRange = request.headers['if-range'] === response.getHeader('etag') || random() < 0.5;
+  const from = Number((honoursRange && /^bytes=(\d+)-$/.exec(request.headers.range)?.[1]) || 0);
   const range = from > 0 && { 'content-range': `bytes ${from}-${body.length - 1}/${body.length}` };
-  response.writeHead(range ? 206 : 200, { etag: '"1"', 'content-length': body.length - from, ...range });
+  response.writeHead(range ? 206 : 200, { 'content-length': body.length - from, ...range });
   response.end(body.subarray(from));
+}
+
+/** Framing that curl forgives, written past Node.js's own. */
+function sloppy(mangle) {
+  return (request, response, body) => {
+    if (request.stream || body.length < 4) return whole(request, response, body);
+    const fields = Object.entries(response.getHeaders()).map(([name, value]) => `${name}: ${value}\n`);
+    const text = body.toString('latin1');
+    const framed = pick([
+      `transfer-encoding: identity\ncontent-length: ${text.length}\n\n${text}`,
+      `transfer-encoding: chunked\n\n${text.length.toString(16)} \n${text}\n0\n\n`,
+    ]);
+    const { socket } = request;
+    spoilt.add(socket);
+    mangle(socket, Buffer.from(`http/1.1 200OK\n${fields.join('')}${framed}`, 'latin1'));
+  };
 }
 
 /** Chances in 1,000. The rest are answered whole. */
@@ -42,7 +66,7 @@ const BEHAVIOURS = [
   [4, reset],
   [1, () => {}],
   [1, cutOff(true, () => {})],
-  [3, cutOff(true, (request) => (request.stream ? reset(request) : request.socket.end()))],
+  [3, cutOff(true, hangUp)],
   [3, cutOff(false, reset)],
   [
     0.1,
@@ -53,10 +77,7 @@ const BEHAVIOURS = [
   [5, (request, response, body) => (response.writeContinue(), whole(request, response, body))],
   [
     40,
-    (request, response) =>
-      response
-        .writeHead(307, { location: origins[Math.floor(random() * origins.length)] + request.url })
-        .end('moved'),
+    (request, response) => response.writeHead(307, { location: pick(origins) + request.url }).end('moved'),
   ],
   [
     10,
@@ -67,18 +88,52 @@ const BEHAVIOURS = [
   [10, encoded('deflate', zlib.deflateRawSync)],
   [10, encoded('br', brotli)],
   [3, encoded('gzip', zlib.gzipSync, half)],
+  [3, encoded('gzip', zlib.gzipSync, (bytes) => Buffer.concat([bytes, Buffer.from('\n')]))],
+  [8, sloppy((socket, bytes) => socket.write(bytes))],
+  [2, sloppy((socket, bytes) => socket.end(bytes.subarray(0, -3)))],
 ];
 
+/** A download changes between attempts: under a new ETag, or behind a redirect to a URL with the same one. */
+function serveDownload(request, response, id, { pathname, searchParams }) {
+  if (id % 2 === 0 && !searchParams.has('edition')) {
+    return response.writeHead(302, { location: `${pathname}?edition=${pick([0, 0, 1])}` }).end();
+  }
+  const edition = Number(searchParams.get('edition') ?? pick([0, 0, 1]));
+  response.setHeader('edition', edition);
+  response.setHeader('etag', id % 2 === 0 ? '"0"' : `"${edition}"`);
+  (random() < 0.5 ? cutOff(true, hangUp) : whole)(request, response, contentOf(id, edition));
+}
+
+/** Answers first and reads afterwards. The upload stays in the report unless it arrives whole. */
+function answerEarly(request, response, id) {
+  const key = `${id} ${random()}`;
+  const hash = newHash();
+  report.unfinishedUploads.add(key);
+  request.on('data', (chunk) => hash.update(chunk));
+  request.on(
+    'end',
+    () => hash.digest('hex') === hashOf(contentOf(id + 1)) && report.unfinishedUploads.delete(key),
+  );
+  response.setHeader('early', key);
+  if (random() < 0.5) response.writeHead(200);
+  response.end(contentOf(id));
+}
+
 function handle(request, response) {
-  const body = contentOf(Number(request.url.slice(1)));
+  const url = new URL(request.url, origins[0]);
+  const id = Number(url.pathname.split('/').at(-1));
   const chunks = [];
-  request.on('error', () => {}).on('data', (chunk) => chunks.push(chunk));
+  request.on('error', () => {});
+  if (spoilt.has(request.socket)) report.reusedSpoilt++;
+  if (url.pathname.startsWith('/download')) return serveDownload(request, response, id, url);
+  if (request.method === 'PUT' && random() < 0.2) return answerEarly(request, response, id);
+  request.on('data', (chunk) => chunks.push(chunk));
   request.on('end', () => {
     if (request.aborted || request.stream?.closed) return;
     if (request.method === 'PUT') response.setHeader('uploaded', hashOf(Buffer.concat(chunks)));
     let roll = random() * 1000;
     const [, behave] = BEHAVIOURS.find(([chance]) => (roll -= chance) < 0) ?? [0, whole];
-    behave(request, response, body);
+    behave(request, response, contentOf(id));
   });
 }
 
@@ -91,5 +146,9 @@ for (const { protocol, port } of origins.map((origin) => new URL(origin))) {
       : http2.createSecureServer({ ...identity, ...lenient }, handle);
   await once(server.listen(Number(port), '127.0.0.1'), 'listening');
 }
+process.on('message', () => {
+  process.send({ ...report, unfinishedUploads: [...report.unfinishedUploads] });
+  report.unfinishedUploads.clear();
+});
 process.on('disconnect', () => process.exit());
 process.send('listening');

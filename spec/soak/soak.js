@@ -6,8 +6,10 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { MultiClient } from 'multiclient';
+import { Agent } from 'undici';
 import { ca, serverIdentity } from '../support/certificates.js';
 import { freePorts } from '../support/programs.js';
 import { seededRandom } from '../support/random.js';
@@ -20,6 +22,9 @@ const HEAP_SLACK_MIB = 3;
 const EVENT_OF = { done: 'response', failed: 'error', cancelled: 'cancel' };
 const EXPECTED_CODES =
   /^(CANCELLED|CONNECT_FAILED|TLS_FAILED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|(CONNECT_|STALL_)?TIMEOUT)$/;
+
+/** undici's own parser refuses sloppy framing and an unasked 100. */
+const DISPATCHER_CODES = new RegExp(`${EXPECTED_CODES.source}|^INVALID_RESPONSE$`);
 
 const { values } = parseArgs({
   options: { requests: { type: 'string', default: '1000000' }, seed: { type: 'string', default: '1' } },
@@ -48,7 +53,8 @@ startServer();
 await once(server, 'message');
 const folder = mkdtempSync(join(tmpdir(), 'multiclient-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
-const client = new MultiClient({ http2: true, tls: { ca }, timeout: 3000, stallTimeout: 300 });
+const TIMEOUTS = { timeout: 3000, stallTimeout: 300 };
+const own = new MultiClient({ http2: true, tls: { ca }, ...TIMEOUTS });
 const { signal } = new AbortController();
 
 function newRequest(id) {
@@ -60,10 +66,15 @@ function newRequest(id) {
   if (chance(0.01)) request.replaces = pick([1, 2, 3]);
   if (chance(0.1)) {
     const body = contentOf(id + 1);
-    Object.assign(request, { method: 'PUT', body: chance(0.5) ? body : () => Readable.from([body]) });
+    async function* slowly() {
+      yield body.subarray(0, 9);
+      yield await sleep(1, body.subarray(9));
+    }
+    Object.assign(request, { method: 'PUT', body: pick([body, () => Readable.from([body]), slowly]) });
   }
-  if (chance(0.01)) {
+  if (chance(0.03)) {
     request.saveTo = join(folder, String(id));
+    if (!request.body && chance(0.7)) request.url = `${pick(origins)}/download/${id}`;
   } else if (chance(0.15)) {
     const [hash, slow, error] = [newHash(), chance(0.3), chance(0.01) ? new Error('full') : null];
     const write = (chunk, _encoding, done) => (
@@ -76,16 +87,26 @@ function newRequest(id) {
   return request;
 }
 
-function checkBody({ request: { context, saveTo, body }, response }) {
+function checkBody({ request: { context, saveTo, body }, response }, earlyAnswers) {
+  const { edition = 0, early, uploaded } = response.headers;
   const what = `request ${context.id}: HTTP/${response.httpVersion} ${JSON.stringify(response.headers)}`;
   const received = context.hash?.digest('hex') ?? hashOf(saveTo ? readFileSync(saveTo) : response.body);
-  assert.equal(received, hashOf(contentOf(context.id)), `the body of ${what}`);
-  if (body)
-    assert.equal(response.headers.uploaded, hashOf(contentOf(context.id + 1)), `the upload of ${what}`);
+  assert.equal(received, hashOf(contentOf(context.id, Number(edition))), `the body of ${what}`);
+  if (early) earlyAnswers.add(early);
+  else if (body) assert.equal(uploaded, hashOf(contentOf(context.id + 1)), `the upload of ${what}`);
   if (saveTo) rmSync(saveTo);
 }
 
-function disturb() {
+/** Every upload that was answered early, and reported as a success, must have reached the server whole. */
+async function checkServersView(earlyAnswers) {
+  await sleep(500);
+  server.send('report');
+  const [{ reusedSpoilt, unfinishedUploads }] = await once(server, 'message');
+  assert.ok(earlyAnswers.size > 0, 'no upload was answered early');
+  assert.deepEqual([reusedSpoilt, unfinishedUploads.filter((key) => earlyAnswers.has(key))], [0, []]);
+}
+
+function disturb(client) {
   if (chance(0.02)) pick(client.handles())?.cancel();
   if (chance(0.002)) client.maxConcurrency = pick([0, 5, 50, 200]);
   if (chance(0.002)) client.maxConcurrencyPerHost = pick([0, 0, 10, 60]);
@@ -93,8 +114,9 @@ function disturb() {
   if (chance(0.0005)) setTimeout(() => client.resume(), 5, client.pause());
 }
 
-async function soak(total) {
+async function soak(client, total) {
   const counts = {};
+  const earlyAnswers = new Set();
   let [sent, ended] = [0, 0];
   const send = () => {
     const request = newRequest(sent++);
@@ -109,18 +131,20 @@ async function soak(total) {
       assert.equal(++context.events, 1, `request ${context.id} ended twice`);
       assert.equal(EVENT_OF[context.handle.state], event);
       context.payload = payload;
-      if (event !== 'response') assert.match(payload.code, EXPECTED_CODES, payload.message);
-      else if (payload.response.ok) checkBody(payload);
+      if (event !== 'response')
+        assert.match(payload.code, client === own ? EXPECTED_CODES : DISPATCHER_CODES, payload.message);
+      else if (payload.response.ok) checkBody(payload, earlyAnswers);
       const outcome = payload.code ?? `HTTP/${payload.response.httpVersion} ${payload.response.status}`;
       counts[outcome] = (counts[outcome] ?? 0) + 1;
       ended++;
       if (sent < total) send();
-      disturb();
+      disturb(client);
     });
   }
   while (sent < Math.min(OUTSTANDING, total)) send();
   await client.idle();
   client.removeAllListeners();
+  await checkServersView(earlyAnswers);
   client.closeIdleConnections();
 
   if (restarts === 0)
@@ -130,23 +154,33 @@ async function soak(total) {
     [client.counts, readdirSync(folder), getEventListeners(signal, 'abort')],
     [{ queued: 0, running: 0 }, [], []],
   );
-  for (const version of ['1.1', '2.0'])
+  assert.ok(counts['HTTP/1.1 206'] > 0, 'no download was resumed');
+  for (const version of client === own ? ['1.1', '2.0'] : ['1.1'])
     assert.ok(counts[`HTTP/${version} 200`] > total / 5, `too few successes over ${version}`);
   return counts;
 }
 
+const show = (counts) =>
+  console.table(Object.fromEntries(Object.entries(counts).toSorted(([a], [b]) => (a < b ? -1 : 1))));
+
+const dispatcher = new Agent({ allowH2: true, connect: { ca } });
+const delegating = new MultiClient({ dispatcher, ...TIMEOUTS });
+console.log("Through a caller's dispatcher:");
+show(await soak(delegating, Math.max(WARM_UP, Number(values.requests) / 10)));
+await Promise.all([delegating.close(), dispatcher.destroy()]);
+
 // The first run compiles code and fills caches, which would look like a leak.
-await soak(WARM_UP);
+await soak(own, WARM_UP);
 const before = await resources();
 const startedAt = performance.now();
-const counts = await soak(Number(values.requests));
+const counts = await soak(own, Number(values.requests));
 console.log(
   `${values.requests} requests in ${((performance.now() - startedAt) / 1000).toFixed(0)} s, seed ${values.seed}, ${restarts} server restarts`,
 );
 const after = await resources();
-await client.close();
+await own.close();
 const closed = await resources();
-console.table(Object.fromEntries(Object.entries(counts).toSorted(([a], [b]) => (a < b ? -1 : 1))));
+show(counts);
 console.table({ before, after, closed });
 server.disconnect();
 
