@@ -2,8 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
-const ENTRY_POINTS = ['index', 'api/index', 'threads/index', 'bullmq/index', 'cli/main'];
-const ENCODINGS = '@exodus/bytes/encoding.js';
+const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index'];
 const common = { bundle: true, platform: 'node', target: 'node20.19', charset: 'utf8', logLevel: 'warning' };
 
 /** Leaves the imports that match out of a bundle, under another path. */
@@ -11,27 +10,41 @@ function linking(filter, path) {
   return { name: 'link', setup: ({ onResolve }) => onResolve({ filter }, () => ({ path, external: true })) };
 }
 
-await build({
-  ...common,
-  entryPoints: ENTRY_POINTS.map((name) => `src/${name}.ts`),
-  outdir: 'dist',
-  format: 'esm',
-  packages: 'external',
-  external: ['../index.js'],
-  plugins: [linking(/load-encodings\.cjs$/, './load-encodings.cjs')],
-});
+/** Ships a part of a package that is only an ES module as CommonJS, which any loader can `require`. */
+function asCommonJs(name, contents, outfile) {
+  const js = `/*! ${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}*/`;
+  return build({ ...common, stdin: { contents, resolveDir: '.' }, outfile, banner: { js } });
+}
 
-await build({
-  ...common,
-  entryPoints: ['src/model/load-encodings.cts'],
-  outfile: 'dist/load-encodings.cjs',
-  plugins: [linking(/^#encodings$/, './encodings.cjs')],
-});
+const entries = { ...common, outdir: 'dist', packages: 'external' };
+const encodings = linking(/load-encodings\.cjs$/, './load-encodings.cjs');
 
-// The library is an ES module, which not every loader can `require`. So its decoders are shipped as CommonJS.
-await build({
-  ...common,
-  stdin: { contents: `export { normalizeEncoding, TextDecoder } from '${ENCODINGS}';`, resolveDir: '.' },
-  outfile: 'dist/encodings.cjs',
-  banner: { js: `/*! @exodus/bytes\n\n${readFileSync('node_modules/@exodus/bytes/LICENSE', 'utf8')}*/` },
-});
+await Promise.all([
+  build({
+    ...entries,
+    entryPoints: [...LIBRARIES, 'cli/main'].map((name) => `src/${name}.ts`),
+    format: 'esm',
+    plugins: [encodings, linking(/^\.\.\/index\.js$/, '../index.js')],
+  }),
+  // For loaders that cannot `require` an ES module, such as jest's. Node.js itself never loads these.
+  build({
+    ...entries,
+    entryPoints: LIBRARIES.map((name) => `src/${name}.ts`),
+    outExtension: { '.js': '.cjs' },
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': '__filename' },
+    plugins: [encodings, linking(/^\.\.\/index\.js$/, '../index.cjs'), linking(/^mime$/, './mime.cjs')],
+  }),
+  build({
+    ...common,
+    entryPoints: ['src/model/load-encodings.cts'],
+    outfile: 'dist/load-encodings.cjs',
+    plugins: [linking(/^#encodings$/, './encodings.cjs')],
+  }),
+  asCommonJs(
+    '@exodus/bytes',
+    "export { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';",
+    'dist/encodings.cjs',
+  ),
+  asCommonJs('mime', "import mime from 'mime'; module.exports = mime;", 'dist/mime.cjs'),
+]);

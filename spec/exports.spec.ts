@@ -9,17 +9,18 @@ import { serve } from './support/servers.js';
 const EXPORTS = {
   multiclient: {
     values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
-    types: `BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DnsCacheOptions EachOptions
+    types: `BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DispatcherLike DnsCacheOptions EachOptions
       ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse Outcome OutgoingRequest
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
-      SignalLike Stats SubmittedRequest TcpKeepAlive TlsOptions`,
+      SignalLike Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive TlsOptions`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
     types: `AnyHandlers ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue Encoding Handlers
       PayloadArgument ValueOf`,
   },
+  'multiclient/testing': { values: 'sendThrough', types: '' },
   'multiclient/threads': { values: 'share shared', types: 'Shared' },
   'multiclient/bullmq': {
     values: 'createProcessor',
@@ -41,13 +42,15 @@ describe('the package', () => {
       const named = declarations.match(
         /(?<=export (?:type )?\{)[^}]*|(?<=export (?:interface|declare function) )\w+/g,
       );
-      expect(named.join(' ').match(/\b(?!type\b)\w+/g)).to.have.members(`${values} ${types}`.split(/\s+/));
+      expect(named.join(' ').match(/\b(?!type\b)\w+/g)).to.have.members(
+        `${values} ${types}`.trim().split(/\s+/),
+      );
     });
   }
 
   it('has just these members on a client, beside those of an emitter', async () => {
     const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
-      destroy each handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume`;
+      destroy each handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume stream`;
     const { MultiClient } = await import('multiclient');
     expect(Object.getOwnPropertyNames(MultiClient.prototype)).to.have.members(members.split(/\s+/));
   });
@@ -66,7 +69,11 @@ describe('the package', () => {
       {},
       `import { register } from 'node:module'; register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)});`,
     );
-    expect(new Set(stderr.trim().split('\n'))).to.have.all.keys('multiclient', 'undici', 'eventemitter3');
+    expect(new Set(stderr.trim().split('\n'))).to.have.all.keys(
+      'multiclient',
+      'undici/index.js',
+      'eventemitter3',
+    );
   });
 
   it('has imports that point only down its layers, and undici only in http and network', () => {
@@ -79,8 +86,8 @@ describe('the package', () => {
       for (const [, typeOnly, path] of readFileSync(join(source, file), 'utf8').matchAll(
         /^import (type )?[^;]*?'([^']+)';/gm,
       )) {
-        if (path === 'undici' && !typeOnly) expect(layer, file).to.be.oneOf(['http', 'network']);
-        if (path.startsWith('.'))
+        if (path.startsWith('undici')) expect(layer, file).to.be.oneOf(['http', 'network']);
+        if (path.startsWith('.') && !(layer === 'testing' && path === '../http/test-dispatcher.js'))
           expect(relative(source, join(source, layer, path)).split(sep)[0], file).to.be.oneOf(allowed);
       }
     }

@@ -5,7 +5,7 @@ export type { RawConnection } from './client/raw-connection.js';
 export { requestOnce } from './client/request-once.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
-export type { ClientOptions, RateLimit, TcpKeepAlive } from './model/client-options.js';
+export type { ClientOptions, DispatcherLike, RateLimit, TcpKeepAlive } from './model/client-options.js';
 export type { ErrorCode } from './model/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
 export type { BodyData, CookieJarLike, SignalLike } from './model/options.js';
@@ -17,6 +17,8 @@ export type {
   RequestState,
   Result,
   RetryEvent,
+  StreamHandle,
+  StreamResult,
 } from './model/outcome.js';
 export {
   type FailedAttempt,

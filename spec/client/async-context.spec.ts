@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { PassThrough } from 'node:stream';
+import { PassThrough, Writable } from 'node:stream';
 import { newClient } from '../support/client.js';
 import { answer, byPath, echo, inTurn, serve } from '../support/servers.js';
 
@@ -45,5 +45,38 @@ describe("the caller's async context", () => {
       'bbb',
       'ccc',
     ]);
+  });
+
+  it('is seen by every listener, the jar, and the streams on either side', async () => {
+    const paths = USERS.map((name) => [
+      `/${name}`,
+      inTurn(answer(503), answer(307, { location: '/', 'set-cookie': 'a=1' })),
+    ]);
+    const { url } = await serve(byPath(Object.fromEntries(paths)));
+    const client = newClient({ maxConcurrency: 1 });
+    const seen = new Set();
+    const note = (what, name) => void seen.add(`${what} ${user.getStore() === name}`);
+    const events = ['start', 'retry', 'redirect', 'progress', 'response', 'error', 'cancel'];
+    for (const event of events) client.on(event, ({ request }) => note(event, request.context));
+    const send = (name) => [
+      client.request(`${url}/${name}`, {
+        context: name,
+        method: 'PUT',
+        retry: { delay: 0 },
+        cookieJar: { getCookieString: () => note('jar', name) ?? '', setCookie: () => note('jar', name) },
+        body: async function* () {
+          for (const chunk of 'ab') yield note('body', name) ?? chunk;
+        },
+        sink: new Writable({
+          write: (_chunk, _encoding, done) => done(note('sink', name)),
+          final: (done) => done(note('sink', name)),
+        }),
+      }),
+      client.request('not a URL', { context: name }),
+      client.request(url, { context: name }),
+    ];
+    for (const name of USERS) user.run(name, send, name).at(-1).cancel();
+    await client.idle();
+    expect([...seen]).to.have.members([...events, 'jar', 'body', 'sink'].map((what) => `${what} true`));
   });
 });

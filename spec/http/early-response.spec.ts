@@ -61,7 +61,7 @@ describe('a 2xx that comes before the upload is done', () => {
             framing === 'no body' ? '' : 'ok',
             bytes.length,
           ]);
-          expect((await uploads.pop()).equals(bytes)).to.equal(true);
+          expect((await Promise.all(uploads)).at(-1).equals(bytes)).to.equal(true);
         }
       });
     }

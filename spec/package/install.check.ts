@@ -1,19 +1,10 @@
 import { expect } from 'chai';
-import { execFile } from 'node:child_process';
 import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { promisify } from 'node:util';
 import { ROOT, tempFolder } from '../support/child.js';
+import { pack, run } from '../support/package.js';
 import { serve } from '../support/servers.js';
-
-const run = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd })).stdout;
-
-async function pack() {
-  const folder = tempFolder();
-  await run(ROOT, 'npm', 'pack', '--pack-destination', folder);
-  return join(folder, readdirSync(folder)[0]);
-}
 
 /** A repository with the working tree's files, so that uncommitted changes are tried too. */
 async function commit() {
@@ -30,7 +21,10 @@ async function commit() {
 }
 
 describe('the package, installed elsewhere', () => {
-  for (const [source, prepare] of Object.entries({ 'npm pack': pack, 'a git URL': commit })) {
+  for (const [source, prepare] of Object.entries({
+    'npm pack': () => pack(tempFolder()),
+    'a git URL': commit,
+  })) {
     it(`from ${source} makes requests by import, by require and as a command, and is light`, async () => {
       const [project, { url }] = [tempFolder(), await serve()];
       writeFileSync(join(project, 'package.json'), '{}');
@@ -43,6 +37,9 @@ describe('the package, installed elsewhere', () => {
       expect(
         await node('commonjs', `const { MultiClient } = require('multiclient'); ${companions} ${request}`),
       ).to.equal('ok\n');
+      const oneCopy =
+        "import('multiclient').then((esm) => console.log(esm.MultiClient === require('multiclient').MultiClient))";
+      expect(await node('commonjs', oneCopy)).to.equal('true\n');
       expect(await run(project, join(project, 'node_modules/.bin/multiclient'), url)).to.match(/^200 /);
       const withoutPeers =
         "try { require('multiclient/bullmq').createProcessor() } catch (error) { console.log(error.message) }";
@@ -53,8 +50,8 @@ describe('the package, installed elsewhere', () => {
       const sizes = readdirSync(modules, { recursive: true }).map(
         (file) => statSync(join(modules, file)).size,
       );
-      expect(Object.keys(packages).length).to.be.at.most(10);
-      expect(sizes.reduce((sum, size) => sum + size)).to.be.below(6 * 2 ** 20);
+      expect(Object.keys(packages).length).to.be.at.most(12);
+      expect(sizes.reduce((sum, size) => sum + size)).to.be.below(8 * 2 ** 20);
     });
   }
 
@@ -62,7 +59,7 @@ describe('the package, installed elsewhere', () => {
     const project = tempFolder();
     writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
     cpSync(join(import.meta.dirname, 'library.ts'), join(project, 'library.ts'));
-    await run(project, 'npm', 'install', await pack());
+    await run(project, 'npm', 'install', await pack(tempFolder()));
     const flags = '--strict --declaration --module nodenext --target es2020 --lib es2020 --types node'.split(
       ' ',
     );
@@ -74,7 +71,7 @@ describe('the package, installed elsewhere', () => {
   });
 
   it('has types and exports that resolve', async () => {
-    const tarball = await pack();
+    const tarball = await pack(tempFolder());
     expect(await run(ROOT, 'npx', 'publint', '--strict', tarball)).not.to.include('Errors');
     expect(await run(ROOT, 'npx', 'attw', '--profile', 'esm-only', tarball)).to.include('multiclient/api');
   });

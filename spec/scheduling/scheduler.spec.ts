@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Heap } from '../../src/scheduling/heap.js';
-import { Job } from '../../src/scheduling/lane.js';
+import { PlainJob } from '../../src/scheduling/lane.js';
 import { Scheduler } from '../../src/scheduling/scheduler.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
@@ -56,8 +56,8 @@ class Harness {
   }
 
   newJob(host, priority, state) {
-    const job = Object.assign(new Job(priority, this.jobs.length), { host, state, slots: 0 });
-    job.onSlot = (change) => {
+    const job = Object.assign(new PlainJob(priority, this.jobs.length), { host, state, slots: 0 });
+    job.onRunning = (change) => {
       job.slots += change;
       expect(job.slots).to.be.oneOf([0, 1]);
       if (change < 0) return;
@@ -205,7 +205,9 @@ describe('the scheduler', () => {
       const scheduler = new Scheduler(new VirtualClock(), {}, (job) => running.push(job));
       scheduler.configure({ concurrency: 5, concurrencyPerHost: 1 });
       const jobs = Array.from({ length: count }, (_, order) => {
-        const job = Object.defineProperty(new Job(0, order), 'priority', { get: () => (reads++, order % 7) });
+        const job = Object.defineProperty(new PlainJob(0, order), 'priority', {
+          get: () => (reads++, order % 7),
+        });
         scheduler.add(job, order % 2 ? 'busy' : `host ${order % (count / 4)}`);
         return job;
       });

@@ -80,6 +80,27 @@ describe('timeouts', () => {
     expect(long.state).to.equal('running');
   });
 
+  it("leave the wait for a head to the caller's own limit, unless stallTimeout is set", () => {
+    for (const [given, steps, expected] of [
+      [{}, ['awaitingHead'], 'STALL_TIMEOUT at 60000'],
+      [{ timeout: 90_000 }, ['awaitingHead'], 'TIMEOUT at 90000'],
+      [{ timedByCaller: true }, ['awaitingHead'], undefined],
+      [{ timeout: 90_000 }, [], 'STALL_TIMEOUT at 60000'],
+      [{ timeout: 90_000 }, ['awaitingHead', 'flowing'], 'STALL_TIMEOUT at 60000'],
+      [{ timeout: 90_000, stallTimeout: 60_000 }, ['awaitingHead'], 'STALL_TIMEOUT at 60000'],
+    ]) {
+      const clock = new VirtualClock();
+      const settings = { ...defaultSettings(false), ...given };
+      let seen;
+      const watchdog = new Watchdog(clock, settings, settings.timeout, {
+        onTimeout: ({ code }) => (seen = `${code} at ${clock.now()}`),
+      });
+      for (const step of ['flowing', ...steps]) watchdog[step](0);
+      clock.advanceTo(1e6);
+      expect(seen).to.equal(expected);
+    }
+  });
+
   it('fall due at exactly the right moment, on a virtual clock', () => {
     const settings = { ...defaultSettings(false), connectTimeout: 100, stallTimeout: 50 };
     const cases = [

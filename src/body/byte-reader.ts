@@ -46,7 +46,7 @@ export class ByteReader {
   }
 
   /** What a decoder makes of the bytes. Those past the end of its data are left unread. */
-  async *through(decoder: Transform & Zlib): AsyncGenerator<Buffer> {
+  async *through(decoder: Transform & Zlib): AsyncGenerator<Buffer, void> {
     this.decoders.add(decoder.on('error', ignore));
     const fed = this.feed(decoder);
     fed.catch((error: Error) => decoder.destroy(error));

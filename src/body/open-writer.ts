@@ -1,4 +1,4 @@
-import type { ResponseHead } from '../model/response.js';
+import type { HttpResponse, ResponseHead } from '../model/response.js';
 import { type Coding, codingsOf } from './codings.js';
 import { Decoder } from './decoder.js';
 import { DEFAULT_MEMORY_LIMIT, MemoryWriter } from './memory-writer.js';
@@ -6,7 +6,7 @@ import { type BodyTarget, type BodyWriter, tooLarge, type WriterListener } from 
 
 /** The way from the wire to `bodyTarget`, or to memory without one. Throws a `Failure` if there is none. */
 export function openWriter(
-  head: ResponseHead,
+  head: HttpResponse,
   length: number | undefined,
   settings: { readonly decompress: boolean; readonly maxResponseSize: number | undefined },
   bodyTarget: BodyTarget | undefined,

@@ -46,8 +46,8 @@ export class SinkTarget implements BodyTarget {
     });
   }
 
-  close(): void {
-    if (!this.finished) releaseStream(this.counted?.stream);
+  close(error: Error | undefined): void {
+    if (!this.finished) releaseStream(this.counted?.stream, error);
   }
 
   private streamFor({ status, statusText, url, httpVersion, headers }: ResponseHead): NodeJS.WritableStream {

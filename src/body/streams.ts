@@ -25,14 +25,14 @@ function holdOnData(this: Readable, event: unknown): void {
   if (event === 'data') this.off('newListener', holdOnData).on('readable', ignore);
 }
 
-/** Closes a body or sink of any kind. Anything else is left alone. */
-export function releaseStream(stream: unknown): void {
+/** Closes a body or sink of any kind. Anything else is left alone. A sink's readers are told of `error`. */
+export function releaseStream(stream: unknown, error?: Error): void {
   if (isStandardStream(stream)) return;
   try {
     adoptStream(stream);
     // Destroying a server's request would close its socket, and the server could no longer answer.
     if (stream instanceof IncomingMessage && stream.method) drain(stream);
-    else if (hasMethods<{ destroy(): void }>(stream, 'destroy')) stream.destroy();
+    else if (hasMethods<Readable>(stream, 'destroy')) stream.destroy(error);
     else if (hasMethods<{ cancel(): Promise<void> }>(stream, 'cancel')) stream.cancel().catch(ignore);
     else if (hasMethods<AsyncGenerator>(stream, 'next', 'return')) stream.return(undefined).catch(ignore);
   } catch {

@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
 import { Failure, ignore } from '../model/errors.js';
 import { hasMethods, isTagged } from '../model/shapes.js';
@@ -73,4 +74,16 @@ export function streamPayload(source: AsyncIterable<unknown>): Payload {
     }
   }
   return { type: undefined, length: undefined, data: read(), close: () => releaseStream(opened) };
+}
+
+/** The same payload, whose source is read in this async context, whoever asks for the next chunk. */
+export function readIn(scope: AsyncResource, payload: Payload): Payload {
+  const { data } = payload;
+  if (typeof data === 'string' || Buffer.isBuffer(data)) return payload;
+  const source = data[Symbol.asyncIterator]();
+  const iterator: AsyncIterator<unknown> = {
+    next: () => scope.runInAsyncScope(() => source.next()),
+    return: source.return?.bind(source),
+  };
+  return { ...payload, data: { [Symbol.asyncIterator]: () => iterator } };
 }

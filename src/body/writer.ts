@@ -1,5 +1,5 @@
 import { Failure } from '../model/errors.js';
-import type { ResponseHead } from '../model/response.js';
+import type { HttpResponse, ResponseHead } from '../model/response.js';
 
 /** Where one response's body goes. It reports to its `WriterListener` once, unless it is aborted first. */
 export interface BodyWriter {
@@ -30,9 +30,9 @@ export interface BodyTarget {
   /** Whether this response's body goes here, and not to memory. */
   accepts(head: ResponseHead): boolean;
   /** Throws a `Failure` if it cannot. `decoded`: what it will be given is not the bytes on the wire. */
-  open(head: ResponseHead, decoded: boolean, limit: number, listener: WriterListener): BodyWriter;
-  /** Gives up whatever is unfinished. */
-  close(): void;
+  open(head: HttpResponse, decoded: boolean, limit: number, listener: WriterListener): BodyWriter;
+  /** The request has ended, with this error if any. Gives up whatever is unfinished. */
+  close(error: Error | undefined): void;
 }
 
 export function tooLarge(limit: number): Failure {

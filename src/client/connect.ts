@@ -6,7 +6,7 @@ import { printableUrl, targetOf } from '../model/url.js';
 import { Dial } from '../network/dial.js';
 import { checkFields, checkLimit } from '../options/checks.js';
 import { readRequest } from '../options/request.js';
-import type { Settings } from '../options/settings.js';
+import { DEFAULT_STALL_TIMEOUT, type Settings } from '../options/settings.js';
 import { CLOSED, type Engine } from '../transfer/engine.js';
 import { proxyFor } from '../transfer/hop.js';
 import { unwatchSignal, watchSignal } from '../transfer/signals.js';
@@ -71,7 +71,12 @@ export async function openRawConnection(
     socket = await dial.run('raw');
     socket.on('error', ignore).once('close', unwatch);
     if (stopped) throw stopped;
-    return new SocketConnection(socket, maxLineLength, settings.stallTimeout, toError);
+    return new SocketConnection(
+      socket,
+      maxLineLength,
+      settings.stallTimeout ?? DEFAULT_STALL_TIMEOUT,
+      toError,
+    );
   } catch (error) {
     socket?.destroy();
     unwatch();

@@ -1,82 +1,75 @@
-import { Writable } from 'node:stream';
+import type { Readable } from 'node:stream';
 
-/** How much of a body may wait unread before the socket is held back. */
-const BUFFERED_BYTES = 64 * 1024;
+type Controller = ReadableByteStreamController;
 
-const abandoned = new FinalizationRegistry<WeakRef<BodyFeed>>((feed) =>
-  feed.deref()?.cancel(new Error('the body was dropped unread')),
+const abandoned = new FinalizationRegistry<WeakRef<Readable>>((body) =>
+  body.deref()?.destroy(new Error('the body was dropped unread')),
 );
 
 /**
- * Feeds a `Response`'s body from a request's sink. While the stream's buffer is full, the feed holds the stream
- * only weakly, so a body that nobody can read any more is collected, and gives up its slot.
+ * A body as a web stream that takes nothing until it is read. Only a pending read holds the web stream, so one
+ * that nobody can read any more is collected, and its request is cancelled.
+ *
+ * `failure` gives the error that the reader is to get, if there is one by now.
  */
-export class BodyFeed {
-  readonly sink = new Writable({ write: (chunk: Buffer, _encoding, done) => this.write(chunk, done) });
-  private readonly onCancel: (reason: unknown) => void;
-  private controller: WeakRef<ReadableByteStreamController> | undefined;
-  /** The same while it wants more, since a waiting reader may be reachable through nothing else. */
-  private hungry: ReadableByteStreamController | undefined;
-  private proceed: (() => void) | undefined;
+export function toWebStream(body: Readable, failure: () => unknown): ReadableStream<Uint8Array> {
+  const source = new BodySource(body, failure);
+  const stream = new ReadableStream(source, { highWaterMark: 0 });
+  abandoned.register(stream, new WeakRef(body));
+  return stream;
+}
 
-  constructor(onCancel: (reason: unknown) => void) {
-    this.onCancel = onCancel;
+class BodySource {
+  readonly type = 'bytes';
+  private readonly body: Readable;
+  private readonly failure: () => unknown;
+  private controller: WeakRef<Controller> | undefined;
+  /** The same during a read, since the reader may be reachable through nothing else. */
+  private waiting: Controller | undefined;
+
+  constructor(body: Readable, failure: () => unknown) {
+    this.body = body;
+    this.failure = failure;
   }
 
-  /** Without a stream, what is written is dropped. */
-  open(): ReadableStream<Uint8Array> {
-    const stream = new ReadableStream(
-      {
-        type: 'bytes',
-        start: (controller) => void (this.controller = new WeakRef((this.hungry = controller))),
-        pull: (controller) => this.pull(controller),
-        cancel: (reason) => this.cancel(reason),
-      },
-      { highWaterMark: BUFFERED_BYTES },
-    );
-    abandoned.register(stream, new WeakRef(this));
-    return stream;
+  start(controller: Controller): void {
+    const serve = (): void => this.serve();
+    this.controller = new WeakRef(controller);
+    this.body
+      .on('readable', serve)
+      .on('end', serve)
+      .on('error', () => this.controller?.deref()?.error(this.failure()));
   }
 
-  close(): void {
-    const controller = this.release();
-    try {
-      controller?.close();
-      controller?.byobRequest?.respond(0);
-    } catch {
-      // The body ended inside an element of the reader's typed array, and the reader has been told.
-    }
-  }
-
-  fail(error: unknown): void {
-    this.release()?.error(error);
+  pull(controller: Controller): void {
+    this.waiting = controller;
+    this.serve();
   }
 
   cancel(reason: unknown): void {
-    this.release();
-    this.onCancel(reason);
+    this.waiting = undefined;
+    this.body.destroy(reason as Error | undefined);
   }
 
-  private write(chunk: Buffer, done: () => void): void {
-    const { hungry } = this;
-    if (!hungry) return done();
+  private serve(): void {
+    const { waiting: controller, body } = this;
+    if (!controller) return;
+    const failure = this.failure();
+    const chunk = failure === undefined ? (body.read() as Buffer | null) : null;
+    if (failure === undefined && !chunk && !body.readableEnded) return;
+    this.waiting = undefined;
+    if (failure !== undefined) controller.error(failure);
     // A copy, since the stream takes over the memory, and the socket's holds other bytes too.
-    hungry.enqueue(new Uint8Array(chunk));
-    if (hungry.desiredSize! > 0) return done();
-    this.hungry = undefined;
-    this.proceed = done;
+    else if (chunk) controller.enqueue(new Uint8Array(chunk));
+    else close(controller);
   }
+}
 
-  private pull(controller: ReadableByteStreamController): void {
-    const { proceed } = this;
-    this.hungry = controller;
-    this.proceed = undefined;
-    proceed?.();
-  }
-
-  private release(): ReadableByteStreamController | undefined {
-    const controller = this.controller?.deref();
-    this.controller = this.hungry = undefined;
-    return controller;
+function close(controller: Controller): void {
+  try {
+    controller.close();
+    controller.byobRequest?.respond(0);
+  } catch {
+    // The body ended inside an element of the reader's typed array, and the reader has been told.
   }
 }

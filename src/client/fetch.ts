@@ -1,104 +1,79 @@
-import type { Writable } from 'node:stream';
-import type { RequestError, RequestOptions } from '../model/request.js';
-import type { ResponseHead } from '../model/response.js';
-import { isTagged } from '../model/shapes.js';
-import { refuse } from '../options/checks.js';
+import { codeOf } from '../model/errors.js';
+import type { StreamResult } from '../model/outcome.js';
+import type { RequestError } from '../model/request.js';
+import { type FetchCall, readFetch } from '../options/fetch-init.js';
 import type { Settings } from '../options/settings.js';
 import type { Engine } from '../transfer/engine.js';
-import { BodyFeed } from './fetch-body.js';
+import { toWebStream } from './fetch-body.js';
+import { checkIntegrity } from './integrity.js';
+import { StreamedRequest } from './streamed-request.js';
 
 const NO_BODY = new Set([204, 205, 304]);
 
-/** The WHATWG `fetch`, as one request whose sink feeds the body of a `Response`. */
-export function fetchWith(
+/** As it was at first, since a program may put `client.fetch` in its place. */
+const builtInFetch = globalThis.fetch;
+
+/** The WHATWG `fetch`, as a streamed request. */
+export async function fetchWith(
   engine: Engine,
-  input: string | URL | Request,
-  init: RequestInit | null = {},
+  base: Settings,
+  input: unknown,
+  init: RequestInit | null | undefined,
 ): Promise<Response> {
-  return new Promise((resolve, reject) => send(engine, input, init ?? {}, { resolve, reject }));
-}
+  const url =
+    typeof input === 'string'
+      ? input
+      : input instanceof URL
+        ? input.href
+        : (input as Partial<Request> | null)?.url;
+  if (/^(data|blob):/i.test(url ?? '')) return builtInFetch(input as Request, init ?? undefined);
 
-interface Caller {
-  resolve(response: Response | Promise<Response>): void;
-  reject(error: unknown): void;
-}
-
-/** `caller` is let go once answered: its promise holds the response, which must be free to be collected. */
-function send(
-  engine: Engine,
-  input: string | URL | Request,
-  init: RequestInit,
-  caller: Caller | undefined,
-): void {
-  const { method, headers, body, signal, redirect } = init;
-  const request = isTagged<Request>(input, 'Request') ? input : undefined;
-  const verb = (method ?? request?.method ?? 'GET').toUpperCase();
-  const mode = redirect ?? request?.redirect ?? 'follow';
-  if ((body ?? request?.body ?? undefined) !== undefined && (verb === 'GET' || verb === 'HEAD')) {
-    throw new TypeError(`A ${verb} request cannot have a body`);
-  }
-  if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);
-
-  const feed = new BodyFeed((reason) => handle.cancel(reason));
-  const sink = (head: ResponseHead): Writable => {
-    const hasBody = verb !== 'HEAD' && !NO_BODY.has(head.status);
-    const { stats, recorded } = handle.transfer!;
-    const response = toResponse(head, hasBody ? feed.open() : null, stats.redirects > 0);
-    // The caller's next request may follow at once, and must find this response's cookies in the jar.
-    caller?.resolve(recorded?.then(() => response) ?? response);
-    caller = undefined;
-    return feed.sink;
-  };
-
-  const options: RequestOptions = { method: verb, sink, failOnStatus: false };
-  if (headers) options.headers = headers as RequestOptions['headers'];
-  if ((body ?? undefined) !== undefined) options.body = body as RequestOptions['body'];
-  if (signal) options.signal = signal;
-  if (mode === 'manual') options.maxRedirects = 0;
-  // As in fetch, what `init` gives takes the place of a Request's own, and is not merged with it.
-  const replaced = {
-    redirect: mode,
-    headers: headers && [],
-    signal: signal === undefined ? undefined : null,
-  };
-  const target =
-    request && (headers || signal !== undefined || redirect) ? new Request(request, replaced) : input;
-  const settings = Object.assign(Object.create(engine.defaults) as Settings, {
-    refuseRedirects: mode === 'error',
+  const call = readFetch(input, init ?? {});
+  const result = await new Promise<StreamResult>((onHead, reject) => {
+    const onFailure = (error: RequestError): void => reject(toFetchError(error, call.signal, 'fetch failed'));
+    return new StreamedRequest(
+      engine,
+      call.input,
+      call.options,
+      { base, fixed: call.fixed },
+      { onHead, onFailure },
+    );
   });
-
-  const handle = engine.submit(target, options, { base: settings })!;
-  handle.promise.then(
-    () => feed.close(),
-    (error: RequestError) => {
-      const aborted = [signal, request?.signal].find((each) => each?.aborted);
-      const thrown: unknown =
-        error.code === 'CANCELLED'
-          ? (aborted?.reason ?? error)
-          : new TypeError(error.message, { cause: error });
-      feed.fail(thrown);
-      caller?.reject(thrown);
-    },
-  );
+  const response = toResponse(result, call);
+  return call.integrity ? checkIntegrity(response, call.integrity) : response;
 }
 
-function toResponse(
-  head: ResponseHead,
-  body: ReadableStream<Uint8Array> | null,
-  redirected: boolean,
-): Response {
-  const headers = new Headers();
-  for (const [name, value] of Object.entries(head.headers)) {
-    for (const item of [value ?? []].flat()) headers.append(name, item);
-  }
-  // The constructor refuses some statuses and reason phrases that servers do send.
+/** SDKs tell a failure of the network by the messages that Node.js's `fetch` gives it. */
+function toFetchError(
+  error: Error,
+  signal: AbortSignal | undefined,
+  message: 'fetch failed' | 'terminated',
+): unknown {
+  const code = codeOf(error);
+  if (code === 'CANCELLED') return (signal?.aborted ? (signal.reason as unknown) : undefined) ?? error;
+  return new TypeError(code === 'INVALID_REQUEST' ? error.message : message, { cause: error });
+}
+
+function toResponse({ response: head, body, stats }: StreamResult, { method, signal }: FetchCall): Response {
   const { status, statusText, url } = head;
-  return label(new Response(body, { status: Math.min(status, 599), headers }), {
-    status,
-    statusText,
-    url,
-    redirected,
+  const failure = (): unknown => {
+    if (body.errored) return toFetchError(body.errored, signal, 'terminated');
+    // An abort counts until the body has been read, though all of it has arrived.
+    return signal?.aborted ? signal.reason : undefined;
+  };
+  const hasBody = method !== 'HEAD' && !NO_BODY.has(status);
+  if (!hasBody) body.resume();
+  // The constructor refuses some statuses and reason phrases that servers do send.
+  const response = new Response(hasBody ? toWebStream(body, failure) : null, {
+    status: Math.min(status, 599),
   });
+  const { headers } = response;
+  for (const name in head.headers) {
+    const value: string | string[] = head.headers[name] ?? [];
+    if (typeof value === 'string') headers.append(name, value);
+    else for (const item of value) headers.append(name, item);
+  }
+  return label(response, { status, statusText, url, redirected: stats.redirects > 0, type: 'basic' });
 }
 
 /** Sets what the `Response` constructor cannot, on clones too. */

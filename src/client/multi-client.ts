@@ -1,10 +1,9 @@
-import { EventEmitter } from 'eventemitter3';
 import { gather } from '../collect/all.js';
 import type { Batch } from '../collect/batch.js';
 import { type EachOptions, OutcomeIterator } from '../collect/each.js';
 import { OutcomeQueue, type PullQueue } from '../collect/pull-queue.js';
 import type { ClientOptions } from '../model/client-options.js';
-import type { ClientEvents, Handle, Outcome, Result } from '../model/outcome.js';
+import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../model/outcome.js';
 import type { RequestInput, RequestOptions } from '../model/request.js';
 import { checkBoolean, checkCount, checkObject, checkPositiveCount } from '../options/checks.js';
 import { readClientSettings } from '../options/client-settings.js';
@@ -12,9 +11,11 @@ import { readDefaults } from '../options/request.js';
 import { defaultSettings } from '../options/settings.js';
 import { Engine } from '../transfer/engine.js';
 import { type ConnectOptions, openRawConnection } from './connect.js';
+import { Emitter } from './emitter.js';
 import { fetchWith } from './fetch.js';
 import { openBatch } from './open-batch.js';
 import type { RawConnection } from './raw-connection.js';
+import { HeadHandle } from './stream.js';
 
 /** The window of `each` when there is no `maxConcurrency` to derive it from. */
 const UNLIMITED_WINDOW = 1024;
@@ -29,11 +30,10 @@ type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in k
  * @typeParam Context - The type of the `context` that your requests carry.
  */
 export class MultiClient<Context = unknown>
-  extends EventEmitter<ClientEvents<Context>>
+  extends Emitter<ClientEvents<Context>>
   implements AsyncDisposable
 {
   readonly #engine: Engine;
-  readonly #closing = new AbortController();
   readonly #destroying = new AbortController();
   #closed: Promise<void> | undefined;
   #maxConcurrency = 0;
@@ -143,11 +143,21 @@ export class MultiClient<Context = unknown>
   }
 
   /**
-   * A bound function with the signature of the WHATWG `fetch`, for SDKs that take one. The body is streamed,
-   * and the request holds its slot until the body has been read or cancelled.
+   * Submits a request whose body is read as it comes. The promise resolves at the final response's head, after any
+   * redirects and retries. Read the body to its end, or destroy it.
    */
+  stream<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): StreamHandle<C> {
+    return new HeadHandle(
+      this.#engine,
+      this.#engine.defaults,
+      input,
+      options,
+    ) as StreamHandle as StreamHandle<C>;
+  }
+
+  /** A bound function with the signature of the WHATWG `fetch`, for SDKs that take one. */
   readonly fetch = (input: string | URL | Request, init?: RequestInit): Promise<Response> =>
-    fetchWith(this.#engine, input, init);
+    fetchWith(this.#engine, this.#engine.defaults, input, init);
 
   /**
    * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
@@ -194,16 +204,7 @@ export class MultiClient<Context = unknown>
 
   /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
   close(): Promise<void> {
-    if (this.#closed) return this.#closed;
-    const engine = this.#engine;
-    engine.closed = true;
-    this.#closed = engine.whenIdle().then(() => {
-      engine.clock.tidy();
-      return engine.pool.closeAll();
-    });
-    this.resume();
-    this.#closing.abort();
-    return this.#closed;
+    return (this.#closed ??= this.#engine.close());
   }
 
   /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */
@@ -220,6 +221,6 @@ export class MultiClient<Context = unknown>
   }
 
   #batch(options: object | undefined): Batch {
-    return openBatch(this.#engine, options, this.#closing.signal);
+    return openBatch(this.#engine, options);
   }
 }

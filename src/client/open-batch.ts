@@ -1,11 +1,11 @@
 import type { Batch } from '../collect/batch.js';
 import { Failure, type Fault, messageOf } from '../model/errors.js';
 import { readBatchSettings } from '../options/request.js';
-import { abortOf, CLOSED, type Engine, type Submission } from '../transfer/engine.js';
-import { unwatchSignal, watchSignal } from '../transfer/signals.js';
+import { CLOSED, type Engine, type Submission } from '../transfer/engine.js';
+import { abortOf, unwatchSignal, watchSignal } from '../transfer/signals.js';
 
-/** Reads a batch's options once, for all its inputs. `closing` is aborted when the client closes. */
-export function openBatch(engine: Engine, options: object | undefined, closing: AbortSignal): Batch {
+/** Reads a batch's options once, for all its inputs. */
+export function openBatch(engine: Engine, options: object | undefined): Batch {
   let base = engine.defaults;
   let batchOptions: Submission['batchOptions'];
   let fault: Fault | undefined;
@@ -17,7 +17,7 @@ export function openBatch(engine: Engine, options: object | undefined, closing: 
   } catch (error) {
     fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
   }
-  const signals = base.signal ? [closing, base.signal] : [closing];
+  const signals = base.signal ? [engine.closing, base.signal] : [engine.closing];
 
   return {
     submit: (input, collector, paced) =>

@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
 import type { Failure } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
+import type { HeaderMap, Spellings } from '../model/headers.js';
 import type { NetworkSettings } from '../network/dial.js';
 
 /** The client's options that bear on its connections. */
@@ -18,6 +18,7 @@ export interface Message {
   readonly method: string;
   readonly path: string;
   readonly headers: HeaderMap;
+  readonly spellings: Spellings | undefined;
   readonly body: string | Buffer | AsyncIterable<Buffer> | null;
 }
 

@@ -7,6 +7,7 @@ import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { cutOff, uploadCutOff } from './faults.js';
+import { abortTraced, dispatchTraced } from './trace.js';
 
 /** The caller's dispatcher, for one exchange. */
 export class DispatcherConnection implements Connection, Dispatcher.DispatchHandler {
@@ -20,6 +21,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private readonly origin: string;
   private handler!: Handler;
   private control: FlowControl | undefined;
+  private traced: object | undefined;
   private upload: Readable | undefined;
   private accepted = false;
   private released = false;
@@ -44,12 +46,16 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     handler.onRequestStart({
       pause: () => this.control?.pause(),
       resume: () => this.control?.resume(),
-      abort: (reason) => this.control?.abort(reason),
+      abort: (reason) => abortTraced(this.control, this.traced, reason),
     });
     // A cache or a mock answers without I/O, and a run of its answers would starve timers and sockets.
     nextTurn(() => {
       try {
-        if (!this.released) this.dispatcher.dispatch(options, this);
+        if (this.released) return;
+        dispatchTraced(
+          () => this.dispatcher.dispatch(options, this),
+          (request) => (this.traced = request),
+        );
       } catch (error) {
         handler.onResponseError(error);
       }

@@ -1,9 +1,11 @@
-import { performance } from 'node:perf_hooks';
+import type { AsyncResource } from 'node:async_hooks';
 import { ByteList } from '../model/byte-list.js';
 import { Failure } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
+import type { HeaderMap, Spellings } from '../model/headers.js';
 import { isBodiless, ReceivedResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
+import { soon } from '../model/timers.js';
+import { now } from '../model/time.js';
 import type { Payload } from '../model/upload.js';
 import { Dial } from '../network/dial.js';
 import { proxyFailure, proxyRefusal } from '../network/faults.js';
@@ -12,6 +14,7 @@ import type { Connection, FlowControl, Handler, Loss, Message } from './connecti
 import { cutOff, exchangeFailure, uploadCutOff } from './faults.js';
 import { lengthOf, slices, type UploadWatcher } from './outgoing-body.js';
 import type { Demand, Pool } from './pool.js';
+import { BODY_SKIPPED, Trace } from './trace.js';
 
 export interface ExchangeRequest extends Demand {
   readonly href: string;
@@ -19,14 +22,19 @@ export interface ExchangeRequest extends Demand {
   readonly method: string;
   /** The exchange's own to change. */
   readonly headers: HeaderMap;
+  readonly spellings: Spellings | undefined;
   readonly payload: Payload | undefined;
+  /** The async context of the call that made the request. */
+  readonly scope: AsyncResource;
   readonly connectTimeout: number;
 }
 
 /** Exactly one of `onEnd` and `onFailure` is called, unless the exchange is aborted. Nothing follows either. */
 export interface ExchangeListener {
   onConnecting(now: number): void;
-  onSent(now: number, reused: boolean): void;
+  onSending(now: number, reused: boolean): void;
+  /** All of the request has been sent, and no head has come. */
+  onSent(now: number): void;
   onActivity(now: number): void;
   onUpload(sent: number, total: number | undefined): void;
   /** `length` is the body's size on the wire, if known. */
@@ -52,6 +60,7 @@ export class Exchange implements Handler, UploadWatcher {
   private over = false;
   private reused = false;
   private heard = false;
+  private headCounted = false;
   private uploading = false;
   private uploadLength: number | undefined = undefined;
   private length: number | undefined = undefined;
@@ -78,7 +87,7 @@ export class Exchange implements Handler, UploadWatcher {
     } catch (error) {
       return this.fail(exchangeFailure(error), undefined);
     }
-    this.listener.onConnecting(performance.now());
+    this.listener.onConnecting(now());
     this.dial = new Dial(pool, request, request.connectTimeout);
     pool.open(this.dial).then(
       (connection) => this.use(connection),
@@ -96,38 +105,48 @@ export class Exchange implements Handler, UploadWatcher {
 
   resume(): void {
     // undici has one parser for all sockets, and we may be inside it on another's behalf.
-    void Promise.resolve().then(() => this.over || this.awaitsUpload || this.control?.resume());
+    soon(() => this.over || this.awaitsUpload || this.control?.resume());
   }
 
-  abort(): void {
-    if (!this.over) this.close(false);
+  /** Without a reason, it has given all that was wanted of it. */
+  abort(reason: Error | undefined): void {
+    if (!this.over) this.close(reason ?? BODY_SKIPPED);
+  }
+
+  /** Counts what happened up to the head, once. */
+  addHeadTo(stats: Stats): void {
+    if (this.headCounted) return;
+    this.headCounted = true;
+    this.dial?.addTo(stats);
+    if (this.sentAt > 0) stats.waitTime += (this.headAt || this.lastAt) - this.sentAt;
+    stats.reusedConnection = this.reused;
+    if (this.connection) stats.remoteAddress = this.connection.remoteAddress;
   }
 
   /** For an exchange that has ended or been aborted. */
   addTo(stats: Stats): void {
-    this.dial?.addTo(stats);
-    if (this.sentAt > 0) stats.waitTime += (this.headAt || this.lastAt) - this.sentAt;
+    this.addHeadTo(stats);
     if (this.headAt > 0) stats.downloadTime += this.lastAt - this.headAt;
     stats.bytesSent += this.sent;
     stats.bytesReceived += this.received;
-    stats.reusedConnection = this.reused;
-    if (this.connection) stats.remoteAddress = this.connection.remoteAddress;
   }
 
   onRequestStart(control: FlowControl): void {
     this.control = control;
     if (this.over) return control.abort(cutOff());
-    this.listener.onSent((this.sentAt = performance.now()), this.reused);
+    this.listener.onSending((this.sentAt = now()), this.reused);
+    if (this.uploading) return;
+    this.listener.onSent(this.sentAt);
     const length = this.uploadLength;
-    if (this.uploading || !length) return;
+    if (!length) return;
     this.sent = length;
     // Not from here: undici is about to write, and a listener might cancel.
-    void Promise.resolve().then(() => this.listener.onUpload(length, length));
+    soon(() => this.listener.onUpload(length, length));
   }
 
   onSlice(bytes: number): void {
     if (this.over) return;
-    this.listener.onActivity(performance.now());
+    this.listener.onActivity(now());
     this.listener.onUpload((this.sent += bytes), this.uploadLength);
   }
 
@@ -135,7 +154,7 @@ export class Exchange implements Handler, UploadWatcher {
     if (this.over) return;
     if (this.awaitsUpload) this.resume();
     this.uploading = false;
-    if (!this.head) this.sentAt = performance.now();
+    if (!this.head) this.listener.onSent((this.sentAt = now()));
   }
 
   onUploadFailure(failure: Failure): void {
@@ -144,7 +163,7 @@ export class Exchange implements Handler, UploadWatcher {
 
   onBytes(): void {
     this.heard = true;
-    if (!this.over) this.listener.onActivity((this.lastAt = performance.now()));
+    if (!this.over) this.listener.onActivity((this.lastAt = now()));
   }
 
   onResponseStart(status: number, fields: HeaderMap, statusText: string): void {
@@ -161,7 +180,7 @@ export class Exchange implements Handler, UploadWatcher {
     if (this.over) return;
     if (this.awaitsUpload) this.control!.pause();
     // Such a length describes a body that is not sent, but undici would wait for it or report it missing.
-    else if (this.length === 0 && declared > 0 && request.method !== 'HEAD') this.end(false);
+    else if (this.length === 0 && declared > 0 && request.method !== 'HEAD') this.end(false, BODY_SKIPPED);
   }
 
   onResponseData(chunk: Buffer): void {
@@ -207,14 +226,17 @@ export class Exchange implements Handler, UploadWatcher {
   private use(connection: Connection): void {
     if (this.over) return connection.release(false);
     const { request } = this;
-    const { method, headers } = request;
+    const { method, headers, spellings } = request;
     this.connection = connection;
     this.reused = connection.used;
     const forwarded = isForwarded(request);
     if (forwarded && request.proxy?.authorization)
       headers['proxy-authorization'] = request.proxy.authorization;
     const body = this.bodyFor(connection);
-    connection.send({ method, path: forwarded ? request.href : request.path, headers, body }, this);
+    connection.send(
+      { method, path: forwarded ? request.href : request.path, headers, spellings, body },
+      this,
+    );
   }
 
   private bodyFor({ largestWholeBody }: Connection): Message['body'] {
@@ -231,7 +253,7 @@ export class Exchange implements Handler, UploadWatcher {
   /** Joins the chunks of one read from the socket, which delays none of them. */
   private gatherFrom(chunk: Buffer): void {
     (this.gathered = new ByteList()).add(chunk);
-    void Promise.resolve().then(() => this.flush());
+    soon(() => this.flush());
   }
 
   private flush(): void {
@@ -240,28 +262,33 @@ export class Exchange implements Handler, UploadWatcher {
     if (gathered && !this.over) this.listener.onData(gathered.take(), this.received, this.length);
   }
 
-  private end(intact: boolean): void {
+  private end(intact: boolean, stop?: Error): void {
     this.flush();
     if (this.over) return;
-    this.close(true, intact);
+    this.close(stop, intact);
     this.listener.onEnd();
   }
 
   private fail(failure: Failure, loss: Loss | undefined): void {
     if (this.over) return;
-    this.close(false);
+    this.close(failure);
     this.listener.onFailure(failure, loss);
   }
 
-  private close(complete: boolean, intact = false): void {
+  /** `stop` is the reason, if the connection must be told to stop. */
+  private close(stop: Error | undefined, intact = false): void {
+    const { request } = this;
     this.over = true;
-    if (!complete) {
-      this.lastAt = performance.now();
-      this.control?.abort(cutOff());
+    if (stop) {
+      this.lastAt = now();
+      this.control?.abort(stop);
     }
     if (this.connection) this.connection.release(intact);
-    else this.dial?.abort();
-    this.request.payload?.close?.();
+    else if (this.dial) {
+      this.dial.abort();
+      request.scope.runInAsyncScope(() => Trace.begin(request.origin, request)?.end(stop));
+    }
+    request.payload?.close?.();
   }
 }
 

@@ -1,15 +1,17 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
-import type { HeaderMap } from '../model/headers.js';
+import type { HeaderMap, Spellings } from '../model/headers.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isBodiless, isSuccess } from '../model/response.js';
 import { LONGEST_TIMER, nextTurn } from '../model/timers.js';
+import { currentTimers } from '../model/time.js';
 import type { Dial } from '../network/dial.js';
 import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { cutOff } from './faults.js';
 import { intercept } from './intercept.js';
 import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
 import { NotHttp, ResponseRepair } from './response-repair.js';
+import { abortTraced, dispatchTraced } from './trace.js';
 import { clientOn } from './undici-client.js';
 import { delayWriteErrors, untilFlushed } from './upload-socket.js';
 
@@ -19,11 +21,13 @@ const KEEP_ALIVE_MARGIN = 500;
 type Pass = (chunk: Buffer | null) => void;
 
 /** An HTTP/1.1 connection: one undici client, one exchange at a time, and the repair stage in front. */
-export class Http1Connection extends PooledConnection implements Dispatcher.DispatchHandler {
+export class Http1Connection extends PooledConnection implements Dispatcher.DispatchHandler, FlowControl {
   readonly multiplexed = false;
   private readonly client: Client;
   private readonly repair: ResponseRepair;
   private handler: Handler | undefined = undefined;
+  private control: FlowControl | undefined = undefined;
+  private traced: object | undefined = undefined;
   private method = '';
   /** From the writing of a request to its response's end. */
   private receiving = false;
@@ -54,14 +58,15 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   }
 
   get closing(): boolean {
-    return this.socket.destroyed || this.repair.spoilt;
+    // undici waits for an immediate before it uses a connection again, and a fake one may never come.
+    return this.socket.destroyed || this.repair.spoilt || currentTimers().fake;
   }
 
   hasRoom(resendable: boolean): boolean {
     return this.users === 0 && (resendable || this.phantom === 0);
   }
 
-  send({ method, path, headers, body }: Message, handler: Handler): void {
+  send({ method, path, headers, spellings, body }: Message, handler: Handler): void {
     const { socket } = this;
     if (body !== null && !this.hasUploaded) delayWriteErrors(socket);
     this.hasUploaded ||= body !== null;
@@ -71,7 +76,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     const options = {
       method,
       path,
-      headers,
+      headers: spellings ? respell(headers, spellings) : headers,
       body: isStreamed(body) ? untilFlushed(body, socket, () => this.onUploaded()) : body,
       // Without `reset: false`, undici closes the connection after HEAD. `blocking` only matters to pipelines.
       reset: !this.owner.settings.keepAlive,
@@ -81,13 +86,25 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     // close, or bytes that would pass for the next one. Given it a turn late, undici reads before it writes.
     const careful = this.used && (body !== null || !IDEMPOTENT_METHODS.has(method));
     this.used = true;
-    if (careful) nextTurn(() => this.client.dispatch(options, this));
-    else this.client.dispatch(options, this);
+    if (careful) nextTurn(() => this.dispatch(options));
+    else this.dispatch(options);
+  }
+
+  pause(): void {
+    this.control?.pause();
+  }
+
+  resume(): void {
+    this.control?.resume();
+  }
+
+  abort(reason: Error): void {
+    abortTraced(this.control, this.traced, reason);
   }
 
   /** undici itself times an idle connection, and lets the process exit past it. */
   rest(): void {
-    this.handler = undefined;
+    this.handler = this.traced = undefined;
   }
 
   /** Without an error, undici would wait forever to write the rest of a body, and its source would stay open. */
@@ -98,7 +115,8 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   onRequestStart(control: FlowControl): void {
     this.receiving = true;
     this.repair.expect(this.method);
-    this.handler?.onRequestStart(control);
+    this.control = control;
+    this.handler?.onRequestStart(this);
   }
 
   onResponseStart(_control: FlowControl, status: number, headers: HeaderMap, statusText = ''): void {
@@ -128,6 +146,13 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     else if (this.heldEnd.length > 0 && this.socket.readableLength === 0)
       this.handler?.onResponseError(error, true);
     else this.handler?.onResponseError(error);
+  }
+
+  private dispatch(options: Dispatcher.DispatchOptions): void {
+    dispatchTraced(
+      () => this.client.dispatch(options, this),
+      (request) => (this.traced = request),
+    );
   }
 
   private onChunk(chunk: Buffer, pass: Pass): void {
@@ -168,4 +193,10 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     this.handler?.onUploaded();
     for (const release of this.heldEnd.splice(0)) release();
   }
+}
+
+function respell(headers: HeaderMap, spellings: Spellings): HeaderMap {
+  const spelt: HeaderMap = {};
+  for (const name in headers) spelt[Object.hasOwn(spellings, name) ? spellings[name]! : name] = headers[name];
+  return spelt;
 }

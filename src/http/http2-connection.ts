@@ -1,12 +1,14 @@
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
 import type { Socket } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import { ignore } from '../model/errors.js';
-import { LONGEST_TIMER } from '../model/timers.js';
+import { afterRealDelay, LONGEST_TIMER } from '../model/timers.js';
 import type { Dial } from '../network/dial.js';
 import type { Handler, Message } from './connection.js';
 import { cutOff } from './faults.js';
 import { Http2Stream, type StreamOwner } from './http2-stream.js';
 import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
+import { Trace } from './trace.js';
 
 /** Servers take many resets for an attack, and close the connection: nghttp2 does after 1,000. */
 const MOST_RESETS = 500;
@@ -29,7 +31,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   /** While it is in doubt, and only briefly: resolves when it has answered, or should have. */
   checking: Promise<void> | undefined;
   private readonly session: ClientHttp2Session;
-  private readonly authority: string;
+  private readonly origin: string;
   private readonly patience: number;
   /** One until the server has said, since it refuses those past its limit. */
   private streams = 1;
@@ -43,7 +45,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     super(owner, socket, dial);
     const { settings } = owner;
     const { origin } = dial.route;
-    this.authority = origin.slice('https://'.length);
+    this.origin = origin;
     this.patience = dial.handshakeTime + PING_MARGIN;
     const session = (this.session = process.getBuiltinModule('node:http2').connect(origin, {
       createConnection: () => socket,
@@ -82,13 +84,17 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
       this.socket.ref();
     }
     const { body } = message;
+    const trace = Trace.begin(this.origin, message);
     let stream: ClientHttp2Stream;
     try {
-      stream = this.session.request(toHttp2Headers(message, this.authority), { endStream: body === null });
+      const headers = toHttp2Headers(trace ? { ...message, headers: trace.headers } : message, this.origin);
+      stream = this.session.request(headers, { endStream: body === null });
     } catch (error) {
+      trace?.end(error);
       return this.closing ? handler.onLost(cutOff(error), 'unsent') : handler.onResponseError(error);
     }
-    new Http2Stream(stream, handler, this).send(body);
+    trace?.sent(this.socket);
+    new Http2Stream(stream, handler, this, trace).send(body);
   }
 
   onHeard(): void {
@@ -101,11 +107,10 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     if (this.doubted || this.closing || performance.now() - this.heardAt < this.patience) return;
     this.doubted = true;
     this.checking = new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, this.patience).unref();
+      afterRealDelay(this.patience, resolve);
       this.session.ping((error) => {
         this.doubted = error !== null;
         this.onHeard();
-        clearTimeout(timer);
         resolve();
       });
     }).then(() => (this.checking = undefined));
@@ -132,11 +137,11 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   }
 }
 
-function toHttp2Headers({ method, path, headers, body }: Message, authority: string): OutgoingHttpHeaders {
+function toHttp2Headers({ method, path, headers, body }: Message, origin: string): OutgoingHttpHeaders {
   const result: OutgoingHttpHeaders = {
     ':method': method,
     ':path': path,
-    ':authority': headers.host ?? authority,
+    ':authority': headers.host ?? origin.slice('https://'.length),
   };
   for (const name in headers) {
     if (headers[name] !== undefined && !HTTP1_ONLY.has(name)) result[name] = headers[name];

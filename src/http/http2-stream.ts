@@ -4,8 +4,10 @@ import { ByteList } from '../model/byte-list.js';
 import { ignore } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
+import { soon } from '../model/timers.js';
 import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { cutOff, uploadCutOff } from './faults.js';
+import type { Trace } from './trace.js';
 
 const NO_ERROR = 0;
 const REFUSED_STREAM = 7;
@@ -24,6 +26,7 @@ export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
   private readonly handler: Handler;
   private readonly owner: StreamOwner;
+  private readonly trace: Trace | undefined;
   private status = 0;
   private uploading = false;
   private paused = false;
@@ -34,7 +37,8 @@ export class Http2Stream implements FlowControl {
   /** The handler has had all of a 2xx, whose end waits for the upload. */
   private awaitsUpload = false;
 
-  constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner) {
+  constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner, trace: Trace | undefined) {
+    this.trace = trace;
     this.stream = stream;
     this.handler = handler;
     this.owner = owner;
@@ -56,7 +60,7 @@ export class Http2Stream implements FlowControl {
   send(body: Message['body']): void {
     this.uploading = body !== null;
     this.handler.onRequestStart(this);
-    if (isStreamed(body)) this.upload(body).catch(() => this.abort());
+    if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
     else if (body !== null) this.stream.end(body, () => this.onUploaded());
   }
 
@@ -75,7 +79,8 @@ export class Http2Stream implements FlowControl {
   }
 
   /** Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does. */
-  abort(): void {
+  abort(reason?: unknown): void {
+    this.trace?.end(reason);
     if (!this.stream.closed && !this.stream.destroyed) this.owner.onReset();
     addAbortSignal(AbortSignal.abort(), this.stream);
   }
@@ -92,6 +97,7 @@ export class Http2Stream implements FlowControl {
     // No earlier: a flowing stream emits data at once, but its `response` a tick later.
     if (!this.complete) this.stream.on('data', (chunk: Buffer) => this.onData(chunk));
     this.onBytes();
+    this.trace?.answered(this.status, headers);
     this.handler.onResponseStart(this.status, headers, '');
   }
 
@@ -109,19 +115,22 @@ export class Http2Stream implements FlowControl {
     const rest: Buffer[] = [];
     while (stream.readableLength > 0) rest.push(stream.read() as Buffer);
     if (backlog) rest.push(backlog.take());
-    // Promises run after ticks, and the `response` event may be waiting for its own.
-    void Promise.resolve().then(() => {
+    const finish = (): void => {
       for (const chunk of rest) this.onData(chunk);
       stream.resume();
       this.awaitsUpload = this.uploading && isSuccess(this.status);
       if (!this.awaitsUpload) this.end();
       else if (stream.destroyed) this.onClose();
-    });
+    };
+    // The `response` event may be waiting for its tick.
+    if (this.status === 0) stream.once('response', finish).once('close', () => this.status || this.end());
+    else soon(finish);
   }
 
   private end(): void {
     this.awaitsUpload = false;
     this.handler.onResponseEnd();
+    this.trace?.end();
     if (!this.stream.writableFinished && !this.stream.closed) this.abort();
   }
 

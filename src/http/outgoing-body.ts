@@ -35,7 +35,7 @@ export async function* slices(
 ): AsyncGenerator<Buffer> {
   let sent = 0;
   let work = 0;
-  const rest = (): Promise<void> => ((work = 0), new Promise(nextTurn));
+  const rest = (): Promise<void> => ((work = 0), new Promise<void>(nextTurn));
   // A server acts once it has the announced length, so the last slice waits for the source to end well.
   let last: Buffer | undefined;
   try {

@@ -13,6 +13,7 @@ import { DispatcherConnection } from './dispatcher-connection.js';
 import { Http1Connection } from './http1-connection.js';
 import { Http2Connection } from './http2-connection.js';
 import type { ConnectionOwner, PooledConnection } from './pooled-connection.js';
+import { testDispatcher } from './test-dispatcher.js';
 
 /** A route, and what an exchange asks of a connection on it. */
 export interface Demand extends Route {
@@ -61,7 +62,7 @@ export class Pool implements Network, ConnectionOwner {
 
   /** A connection that has room now, if there is one. */
   take(demand: Demand): Connection | undefined {
-    const { dispatcher } = this.settings;
+    const dispatcher = this.settings.dispatcher ?? testDispatcher();
     if (dispatcher) return new DispatcherConnection(dispatcher, demand.origin);
     return this.takeOpen(demand, demand.fresh, demand.resendable);
   }

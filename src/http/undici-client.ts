@@ -1,6 +1,9 @@
 import type { Socket } from 'node:net';
-import { Client } from 'undici';
+import { Client } from 'undici/index.js';
+import { soon } from '../model/timers.js';
 import { cutOff, exchangeFailure } from './faults.js';
+
+// The import names the file, because Bun puts a stub in the place of plain `undici`.
 
 /**
  * An undici client on one socket that is already open. It never reconnects: a request that finds the socket
@@ -17,7 +20,7 @@ export function clientOn(socket: Socket, origin: string, options: Client.Options
       const usable = unused;
       unused = false;
       // undici does not go on with its queue after a connector that answers synchronously.
-      queueMicrotask(() => {
+      soon(() => {
         if (usable && !socket.destroyed) return callback(null, socket);
         // Always an error of ours: given one of its own back, undici would ask again without end.
         callback(exchangeFailure(socket.errored ?? cutOff()), null);

@@ -1,5 +1,4 @@
 import type { LookupFunction } from 'node:net';
-import type { Dispatcher } from 'undici';
 import type { SharedOptions } from './request.js';
 
 /** At most `requests` starts in any span of `interval` milliseconds. */
@@ -18,8 +17,10 @@ export interface TcpKeepAlive {
   count?: number | undefined;
 }
 
-/** The part of an undici dispatcher that the client uses. */
-export type DispatcherLike = Pick<Dispatcher, 'dispatch'>;
+/** A dispatcher of undici 7 or later. It is loosely typed, because each version's own types fit no other's. */
+export interface DispatcherLike {
+  dispatch(options: object, handler: object): unknown;
+}
 
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
 export interface ClientOptions<Context = unknown> extends SharedOptions<Context> {

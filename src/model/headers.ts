@@ -5,13 +5,18 @@ export type HeaderValue = string | number | readonly string[] | undefined;
 export type HeadersInput =
   | Readonly<Record<string, HeaderValue>>
   | Iterable<readonly [string, HeaderValue]>
-  | readonly (readonly string[])[];
+  | readonly (readonly string[])[]
+  // An interface has no index signature, so it fits only this.
+  | object;
 
 /** Lower-case names. `set-cookie` is always an array; other repeated headers are joined with commas. */
 export type ResponseHeaders = Record<string, string | undefined> & { 'set-cookie'?: string[] };
 
 /** Checked, with lower-case names. A name kept with `undefined` also suppresses our default for it. */
 export type HeaderMap = Record<string, string | string[] | undefined>;
+
+/** How the caller wrote the names that are not in lower case, by their lower-case forms. */
+export type Spellings = Record<string, string>;
 
 export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 

@@ -32,7 +32,10 @@ export interface PlainOptions {
   timeout?: number | undefined;
   /** For DNS, TCP, a proxy's handshake and TLS together. Default 10000; 0: none. */
   connectTimeout?: number | undefined;
-  /** For a spell with no byte either way, unless a sink causes it. Default 60000; 0: none. */
+  /**
+   * For a spell with no byte either way, unless a sink causes it; 0: none. The default, 60000, does not limit
+   * the wait for a response's head if there is a `timeout`.
+   */
   stallTimeout?: number | undefined;
   /** Default 20. With 0, a redirect is returned as the response. */
   maxRedirects?: number | undefined;

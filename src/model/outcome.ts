@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
 import type { HttpResponse } from './response.js';
 import type { Stats } from './stats.js';
@@ -19,13 +20,27 @@ export type Outcome<Context = unknown> =
 /** A request's place in its life. One that waits to be retried is `'queued'` again. */
 export type RequestState = 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
 
-/** One request, to await or cancel. */
-export interface Handle<Context = unknown> extends Pick<
-  Promise<Result<Context>>,
-  'then' | 'catch' | 'finally'
+/** A response whose head has arrived: the value of the promise from `client.stream`. */
+export interface StreamResult<Context = unknown> {
+  request: SubmittedRequest<Context>;
+  /** The final response. Its own `body` stays empty. */
+  response: HttpResponse;
+  /** The decoded bytes. A failure destroys it with the `RequestError`, and destroying it cancels the request. */
+  body: Readable;
+  /** Valid up to the head, and completed when the request ends. */
+  stats: Stats;
+}
+
+/** One request of `client.stream`. Its promise resolves at the head, and the rest is about the whole request. */
+export type StreamHandle<Context = unknown> = Handle<Context, StreamResult<Context>>;
+
+/** One request, to await or cancel. It can be given wherever a `Promise` is wanted. */
+export interface Handle<Context = unknown, Value = Result<Context>> extends Pick<
+  Promise<Value>,
+  'then' | 'catch' | 'finally' | typeof Symbol.toStringTag
 > {
   /** Made when first asked for, so a handle that nobody awaits never rejects unhandled. */
-  readonly promise: Promise<Result<Context>>;
+  readonly promise: Promise<Value>;
   /** The same object as in this request's events. */
   readonly request: SubmittedRequest<Context>;
   /** Where the request is now. */

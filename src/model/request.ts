@@ -148,4 +148,10 @@ export class RequestError<Context = unknown> extends Error {
     Object.defineProperty(this, 'request', { value: details.request });
     Object.defineProperty(this, 'response', { value: details.response });
   }
+
+  /** What `JSON.stringify` writes: neither the request nor the cause, which may hold credentials. */
+  toJSON(): { name: string; code: ErrorCode; message: string; stats: Stats } {
+    // oxlint-disable-next-line typescript/no-misused-spread -- only the enumerable fields are wanted
+    return { ...this, name: this.name, code: this.code, message: this.message, stats: this.stats };
+  }
 }

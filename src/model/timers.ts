@@ -1,7 +1,26 @@
+import { scheduler } from 'node:timers/promises';
+
+// Waits that belong to I/O, and so must pass though a test has frozen the clock. Fake timers replace the globals
+// and the exports of node:timers, but not what `scheduler` calls inside.
+const realYield = scheduler.yield.bind(scheduler);
+const realWait = scheduler.wait.bind(scheduler) as (delay: number, options: object) => Promise<void>;
+
 /** A Node.js timer that is set for longer than this fires at once. */
 export const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Runs a task once the event loop has looked at its sockets and timers. */
-export function nextTurn(task: () => void): void {
-  setImmediate(task);
+export function nextTurn(task: () => unknown): void {
+  void realYield().then(task);
+}
+
+/** Runs a task once the current stack has unwound. */
+export function soon(task: () => unknown): void {
+  void Promise.resolve().then(task);
+}
+
+/** Runs a task after a short time by the real clock. Returns the way to call it off. */
+export function afterRealDelay(delay: number, task: () => void, holdsProcess = false): () => void {
+  let pending: (() => void) | undefined = task;
+  void realWait(delay, { ref: holdsProcess }).then(() => pending?.());
+  return () => (pending = undefined);
 }

@@ -18,7 +18,7 @@ export function resolveName(
   const lookup = own ?? dns.lookup;
   const names = running.get(lookup) ?? new Map<string, Promise<string[]>>();
   const found = names.get(hostname) ?? lookUp(hostname, lookup);
-  const forget = (): void => void (names.get(hostname) === found && names.delete(hostname));
+  const forget = (): boolean => names.get(hostname) === found && names.delete(hostname);
   running.set(lookup, names.set(hostname, found));
   found.then(forget, forget);
   // The system always answers in the end. The caller's function might not, and must then be asked anew.

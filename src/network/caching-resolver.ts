@@ -3,6 +3,7 @@ import { isIP, type LookupFunction } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { codeOf } from '../model/errors.js';
 import { RecentMap } from '../model/recent-map.js';
+import { afterRealDelay } from '../model/timers.js';
 import { HostsFile } from './hosts-file.js';
 
 interface Entry {
@@ -81,14 +82,13 @@ export class CachingResolver {
     const records: RecordWithTtl[] = [];
     const errors: unknown[] = [];
     let answers = 0;
-    let timer: NodeJS.Timeout | undefined;
     await new Promise((resolve) => {
       const ask = async (family: 'resolve4' | 'resolve6'): Promise<void> => {
         try {
           const found = await this.resolver[family](name, { ttl: true });
           records.push(...found);
           answers++;
-          if (family === 'resolve4' && found.length > 0) timer = setTimeout(resolve, AAAA_WAIT).unref();
+          if (family === 'resolve4' && found.length > 0) afterRealDelay(AAAA_WAIT, () => resolve(undefined));
         } catch (error) {
           if (codeOf(error) === 'ENODATA' || codeOf(error) === 'ENOTFOUND') answers++;
           else errors.push(error);
@@ -96,7 +96,6 @@ export class CachingResolver {
       };
       void Promise.all([ask('resolve4'), ask('resolve6')]).then(resolve);
     });
-    clearTimeout(timer);
     if (records.length === 0) throw errors[0] ?? notFound(name);
 
     const addresses = records.map(({ address }) => ({ address, family: isIP(address) }));

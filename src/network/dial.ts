@@ -1,9 +1,9 @@
 import { isIP, type LookupFunction, type Socket } from 'node:net';
-import { performance } from 'node:perf_hooks';
 import type { TcpKeepAlive } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Stats } from '../model/stats.js';
+import { now } from '../model/time.js';
 import { type Endpoint, endpointOf } from '../model/url.js';
 import { blocked, isAllowed, resolveName } from './addresses.js';
 import { proxyFailure } from './faults.js';
@@ -159,8 +159,8 @@ export class Dial {
   }
 
   private account(): undefined {
-    const now = performance.now();
-    if (this.phase) this.times[this.phase] += now - this.phaseStart;
-    this.phaseStart = now;
+    const time = now();
+    if (this.phase) this.times[this.phase] += time - this.phaseStart;
+    this.phaseStart = time;
   }
 }

@@ -1,5 +1,6 @@
 import { connect, type Socket } from 'node:net';
-import { codeOf, Failure, messageOf } from '../model/errors.js';
+import { codeOf, Failure, ignore, messageOf } from '../model/errors.js';
+import { afterRealDelay } from '../model/timers.js';
 import { authorityOf } from '../model/url.js';
 
 /** RFC 8305's delay before the next address is tried beside the earlier ones. */
@@ -17,10 +18,10 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
     const trying = new Set<Socket>();
     const errors: Error[] = [];
     const reasons: string[] = [];
-    let timer: NodeJS.Timeout | undefined;
+    let callOff = ignore;
 
     const finish = (winner?: Socket): void => {
-      clearTimeout(timer);
+      callOff();
       signal.removeEventListener('abort', giveUp);
       for (const socket of trying) if (socket !== winner) socket.destroy();
       trying.clear();
@@ -30,7 +31,7 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
       reject(new Failure('CONNECT_FAILED', `could not connect to ${reasons.join(' or ')}`, errors.at(-1)));
     };
     const tryNext = (): void => {
-      clearTimeout(timer);
+      callOff();
       const hostname = untried.shift();
       if (hostname === undefined) return trying.size === 0 ? giveUp() : undefined;
       const options = { host: hostname, port, noDelay: true, readableHighWaterMark: READ_AHEAD };
@@ -47,7 +48,7 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
         finish(socket);
         resolve(socket);
       });
-      if (untried.length > 0) timer = setTimeout(tryNext, STAGGER);
+      if (untried.length > 0) callOff = afterRealDelay(STAGGER, tryNext);
     };
 
     signal.throwIfAborted();

@@ -30,7 +30,7 @@ export function packageFormUpload(form: PackageForm): Upload {
   const stream = new PassThrough();
   // After an error, such as a missing file, the form would end as if it were whole.
   form.on('error', (error: Error) => stream.destroy(error));
-  stream.on('close', () => sources.forEach(releaseStream));
+  stream.on('close', () => sources.forEach((source) => releaseStream(source)));
   // Piping empties the list of parts, from which the length is reckoned.
   const labels = measure(form).then((length) => ({ type, length }));
   const upload = oneShotUpload(stream, labels);

@@ -1,11 +1,25 @@
-import { type HeaderMap, TOKEN, trimSpace } from '../model/headers.js';
+import { type HeaderMap, type Spellings, TOKEN, trimSpace } from '../model/headers.js';
 import { checkPairs, refuse } from './checks.js';
 
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
 
 const CONNECTION_LEVEL = new Set(['transfer-encoding', 'keep-alive', 'upgrade']);
 
-export function readHeaders(input: unknown): HeaderMap {
+/** Adds headers to those of a layer of settings, whose own objects are left unchanged. */
+export function mergeHeaders(
+  layer: { headers: HeaderMap; spellings: Spellings | undefined },
+  input: unknown,
+): void {
+  const written: Spellings = {};
+  const headers = readHeaders(input, written);
+  layer.headers = { ...layer.headers, ...headers };
+  const kept = Object.entries(layer.spellings ?? {}).filter(([name]) => !Object.hasOwn(headers, name));
+  if (layer.spellings || Object.keys(written).length > 0)
+    layer.spellings = { ...Object.fromEntries(kept), ...written };
+}
+
+/** The names that are not written in lower case are noted in `spellings`. */
+export function readHeaders(input: unknown, spellings: Spellings = {}): HeaderMap {
   const headers: HeaderMap = {};
   const repeats = Array.isArray(input);
   for (const [given, raw] of checkPairs('headers', input)) {
@@ -16,6 +30,7 @@ export function readHeaders(input: unknown): HeaderMap {
       throw new TypeError(`headers has an invalid name, starting ${start}`);
     }
     if (name === 'expect') continue;
+    if (given !== name) spellings[name] = given;
     const value = readValue(name, raw);
     const earlier = repeats && Object.hasOwn(headers, name) ? headers[name] : undefined;
     headers[name] = earlier === undefined || value === undefined ? value : [earlier, value].flat();

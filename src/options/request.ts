@@ -4,7 +4,6 @@ import { TOKEN } from '../model/headers.js';
 import type { RequestOptions, SharedOptions } from '../model/request.js';
 import { isTagged } from '../model/shapes.js';
 import { authorizationOf, hrefOf, isKnownHref } from '../model/url.js';
-import { bindCallbacks, hasCallbacks } from './async-context.js';
 import { jsonUpload, requestUpload, toUpload } from './body.js';
 import { checkBoolean, checkObject, checkPath, refuse } from './checks.js';
 import { isClientOption } from './client-settings.js';
@@ -38,6 +37,7 @@ export function readRequest(
   options: unknown,
   base: Settings,
   hasDispatcher: boolean,
+  fixed?: Partial<Settings>,
 ): ParsedRequest {
   let settings = base;
   let url = input;
@@ -51,8 +51,8 @@ export function readRequest(
     url = (input as { url?: unknown }).url;
   }
   if (options !== undefined) settings = applyOptions(settings, base, options, false);
+  if (fixed) Object.assign((settings = layerOver(settings, base)), fixed);
   if (settings !== base) checkSettings(settings, hasDispatcher);
-  if (hasCallbacks(settings)) bindCallbacks((settings = layerOver(settings, base)));
 
   if (typeof url === 'string' && !settings.query && isKnownHref(url)) return { href: url, settings };
   const parsed = parseHttpUrl('url', url, settings.baseUrl);
@@ -127,6 +127,11 @@ function layerOver(settings: Settings, base: Settings): Settings {
 
 function checkSettings(settings: Settings, hasDispatcher: boolean): void {
   checkCombination(settings, hasDispatcher);
+  if (settings.bodyTarget && (settings.sink ?? settings.saveTo)) {
+    throw new TypeError(
+      `${settings.sink ? 'sink' : 'saveTo'} cannot be used with stream(), which gives you the body`,
+    );
+  }
   if (settings.saveTo === undefined) return;
   if (settings.sink) throw new TypeError('sink and saveTo cannot both be given');
   if (settings.method === 'HEAD')

@@ -1,4 +1,5 @@
-import type { HeaderMap } from '../model/headers.js';
+import type { BodyTarget } from '../body/writer.js';
+import type { HeaderMap, Spellings } from '../model/headers.js';
 import type { CookieJarLike, SignalLike } from '../model/options.js';
 import type { ProxyServer } from '../model/proxy.js';
 import type { RequestOptions, SharedOptions } from '../model/request.js';
@@ -7,7 +8,7 @@ import type { TlsSettings } from '../model/tls.js';
 import type { Upload } from '../model/upload.js';
 import { VERSION } from '../model/version.js';
 import { checkBoolean, checkCount, checkFunction, checkLimit, checkTimeout, refuse } from './checks.js';
-import { readHeaders } from './headers.js';
+import { mergeHeaders } from './headers.js';
 import { EnvProxies } from './proxy-env.js';
 import { parseProxy } from './proxy.js';
 import { readRetry, type RetryPolicy } from './retry.js';
@@ -21,13 +22,15 @@ import { parseHttpUrl } from './url.js';
 export interface Settings {
   timeout: number;
   connectTimeout: number;
-  stallTimeout: number;
+  /** Undefined until set, because the default does not always limit the wait for a head. */
+  stallTimeout: number | undefined;
   maxRedirects: number;
   proxy: ProxyServer | false | undefined;
   envProxies: EnvProxies | undefined;
   tls: TlsSettings | undefined;
   baseUrl: string | undefined;
   headers: HeaderMap;
+  spellings: Spellings | undefined;
   /** Undefined until set, because the default depends on where the body goes. */
   maxResponseSize: number | undefined;
   failOnStatus: boolean;
@@ -50,7 +53,13 @@ export interface Settings {
   fetchRequest: Request | undefined;
   /** The Fetch standard's `redirect: 'error'`. */
   refuseRedirects: boolean;
+  /** The caller has a time limit of their own: it is a `client.fetch` with a signal. */
+  timedByCaller: boolean;
+  /** Where `client.stream` and `client.fetch` take the body. */
+  bodyTarget: BodyTarget | undefined;
 }
+
+export const DEFAULT_STALL_TIMEOUT = 60_000;
 
 export type Reader = (settings: Settings, value: unknown) => void;
 
@@ -58,13 +67,14 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
   return {
     timeout: Infinity,
     connectTimeout: 10_000,
-    stallTimeout: 60_000,
+    stallTimeout: undefined,
     maxRedirects: 20,
     proxy: undefined,
     envProxies: useEnvProxy ? new EnvProxies(process.env) : undefined,
     tls: undefined,
     baseUrl: undefined,
-    headers: { 'user-agent': `multiclient/${VERSION}` },
+    headers: { 'user-agent': `multiclient/${VERSION}`, accept: '*/*' },
+    spellings: undefined,
     maxResponseSize: undefined,
     failOnStatus: false,
     signal: undefined,
@@ -84,6 +94,8 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
     saveTo: undefined,
     fetchRequest: undefined,
     refuseRedirects: false,
+    timedByCaller: false,
+    bodyTarget: undefined,
   };
 }
 
@@ -97,7 +109,7 @@ export const SHARED_READERS: Record<keyof SharedOptions, Reader> = {
     (settings.envProxies = checkBoolean('proxyFromEnv', value) ? new EnvProxies(process.env) : undefined),
   tls: (settings, value) => (settings.tls = readTls(value)),
   baseUrl: (settings, value) => (settings.baseUrl = parseHttpUrl('baseUrl', value).href),
-  headers: (settings, value) => (settings.headers = { ...settings.headers, ...readHeaders(value) }),
+  headers: mergeHeaders,
   maxResponseSize: (settings, value) => (settings.maxResponseSize = checkLimit('maxResponseSize', value)),
   failOnStatus: (settings, value) => (settings.failOnStatus = checkBoolean('failOnStatus', value)),
   signal: (settings, value) => (settings.signal = readSignal(value)),

@@ -1,3 +1,4 @@
+import { releaseStream } from '../body/streams.js';
 import type { RequestOptions } from '../model/request.js';
 import { isTagged } from '../model/shapes.js';
 
@@ -15,4 +16,15 @@ export function presentInBatch(input: unknown, batch: RequestOptions): string | 
   const { context } = batch;
   const lacksContext = context !== undefined && (input as RequestOptions | null)?.context === undefined;
   return presentRequest(input, lacksContext ? { context } : undefined);
+}
+
+/** A request that could not be read still took over its streams. */
+export function releaseStreamsOf(given: string | object, error: Error | undefined): void {
+  try {
+    const { body, sink } = given as RequestOptions;
+    if (!(Symbol.toStringTag in Object(given))) releaseStream(body);
+    releaseStream(sink, error);
+  } catch {
+    // A getter that throws has been reported as the request's fault.
+  }
 }

@@ -1,5 +1,5 @@
-import { performance } from 'node:perf_hooks';
-import { LONGEST_TIMER } from '../model/timers.js';
+import { LONGEST_TIMER, nextTurn, soon } from '../model/timers.js';
+import { catchUp, currentTimers, now, type Timers } from '../model/time.js';
 import { OrderedQueue } from './ordered-queue.js';
 
 export interface Sleeper {
@@ -33,12 +33,14 @@ export interface Clock {
  */
 export class SystemClock implements Clock {
   private readonly alarms = new OrderedQueue<Alarm>((a, b) => a.due < b.due);
+  private timers = currentTimers();
   private timer: NodeJS.Timeout | undefined;
   private timerDue = Infinity;
   private strong = 0;
 
   now(): number {
-    return performance.now();
+    if (currentTimers() !== this.timers) this.arm(this.alarms.first?.due ?? Infinity);
+    return now();
   }
 
   set(due: number, sleeper: Sleeper, weak = false): Alarm {
@@ -52,35 +54,45 @@ export class SystemClock implements Clock {
   clear(alarm: Alarm | undefined): void {
     if (alarm === undefined || !this.alarms.remove(alarm)) return;
     if (!alarm.weak && --this.strong === 0) this.timer?.unref();
+    // A test may count its timers, or clear them all.
+    if (this.timers.fake) this.tidy();
   }
 
   defer(task: () => void): void {
-    void Promise.resolve().then(task);
+    soon(task);
   }
 
   /** Drops the timer if it has nothing to ring, so that closed clients leave none behind. */
   tidy(): void {
-    if (this.alarms.first) return;
-    clearTimeout(this.timer);
-    this.timerDue = Infinity;
+    if (!this.alarms.first) this.arm(Infinity);
   }
 
   private arm(due: number): void {
-    clearTimeout(this.timer);
+    if (this.timer) this.timers.clearTimeout.call(undefined, this.timer);
+    const timers = (this.timers = currentTimers());
+    this.timer = undefined;
     this.timerDue = due;
-    const delay = Math.min(Math.max(Math.ceil(due - this.now()), 1), LONGEST_TIMER);
-    // Timers run before I/O. Ringing from an immediate lets what arrived during a busy spell be seen first.
-    this.timer = setTimeout(() => setImmediate(this.ring, this.now()), delay);
+    if (due === Infinity) return;
+    const armedAt = now();
+    const delay = Math.min(Math.max(Math.ceil(due - armedAt), timers.fake ? 0 : 1), LONGEST_TIMER);
+    this.timer = setTimeout(() => this.onTimer(timers, armedAt + delay), delay);
     if (this.strong === 0) this.timer.unref();
   }
 
-  private readonly ring = (firedAt: number): void => {
+  private onTimer(timers: Timers, due: number): void {
+    this.timer = undefined;
+    if (timers.fake) catchUp(due);
+    const firedAt = this.now();
+    // Timers run before I/O. Ringing a turn later lets what arrived during a busy spell be seen first.
+    if (timers.fake) this.ring(firedAt);
+    else nextTurn(() => this.ring(firedAt));
+  }
+
+  private ring(firedAt: number): void {
     for (let alarm = this.alarms.first; alarm && alarm.due <= firedAt; alarm = this.alarms.first) {
       this.clear(alarm);
       alarm.sleeper.wake(this.now());
     }
-    this.timerDue = Infinity;
-    const next = this.alarms.first;
-    if (next) this.arm(next.due);
-  };
+    this.arm(this.alarms.first?.due ?? Infinity);
+  }
 }

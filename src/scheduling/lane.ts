@@ -2,13 +2,26 @@ import type { Alarm } from './clock.js';
 import { OrderedQueue } from './ordered-queue.js';
 import type { RateWindow } from './rate-window.js';
 
-/** Something that needs a slot. */
-export class Job {
+/** Something that needs a slot. The fields that can change are the scheduler's. */
+export interface Job {
   readonly priority: number;
   /** Its place in the order of arrival, which it keeps through redirects and retries. */
   readonly order: number;
-  /** A granted job holds a slot, and starts once the caller's stack has unwound. */
-  place: 'outside' | 'waiting' | 'granted' | 'running' = 'outside';
+  /** A granted job holds a slot, and starts once the caller's stack has unwound. A parked one runs without a slot. */
+  place: 'outside' | 'waiting' | 'granted' | 'running' | 'parked';
+  lane: Lane | undefined;
+  previous: Job | undefined;
+  next: Job | undefined;
+  heapIndex: number;
+  /** Told when the job begins or ceases to run, for owners that keep counts. */
+  onRunning(change: 1 | -1): void;
+}
+
+/** A job that is nothing more. */
+export class PlainJob implements Job {
+  readonly priority: number;
+  readonly order: number;
+  place: Job['place'] = 'outside';
   lane: Lane | undefined = undefined;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
@@ -19,8 +32,7 @@ export class Job {
     this.order = order;
   }
 
-  /** Told when the job gains or loses its slot, for owners that keep counts. */
-  onSlot(_change: 1 | -1): void {}
+  onRunning(_change: 1 | -1): void {}
 }
 
 export function precedes(a: Job, b: Job): boolean {
@@ -33,6 +45,7 @@ export class Lane extends OrderedQueue<Job> {
   readonly rate: RateWindow | undefined;
   /** Slots held. */
   active = 0;
+  parked = 0;
   heldUntil = 0;
   alarm: Alarm | undefined = undefined;
   heapIndex = -1;

@@ -87,6 +87,22 @@ export class Scheduler<J extends Job> {
     return admitted;
   }
 
+  /**
+   * Frees a running job's slot while it does nothing, or takes one again. It never waits for that, even past the
+   * limits: the jobs that hold the slots might be waiting for this one.
+   */
+  park(job: Job, parked: boolean): void {
+    const { lane } = job;
+    if (!lane || job.place !== (parked ? 'running' : 'parked')) return;
+    const change = parked ? 1 : -1;
+    job.place = parked ? 'parked' : 'running';
+    lane.parked += change;
+    lane.active -= change;
+    this.active -= change;
+    this.review(lane);
+    this.fill();
+  }
+
   /** Starts nothing for this host before `until`. */
   hold(host: string, until: number): void {
     const lane = this.laneOf(host);
@@ -102,6 +118,9 @@ export class Scheduler<J extends Job> {
     job.place = 'outside';
     if (place === 'waiting') {
       lane.remove(job);
+    } else if (place === 'parked') {
+      lane.parked--;
+      job.onRunning(-1);
     } else {
       this.count(job, lane, -1);
       if (place === 'granted') this.withdraw(job, lane);
@@ -182,7 +201,7 @@ export class Scheduler<J extends Job> {
   private review(lane: Lane): void {
     const hasWork = lane.first !== undefined;
     const wantsSlot = hasWork && lane.active < this.limits.concurrencyPerHost;
-    const unused = !hasWork && lane.active === 0;
+    const unused = !hasWork && lane.active === 0 && lane.parked === 0;
     const wakeAt = wantsSlot ? lane.opensAt : unused ? lane.forgottenAt : 0;
     const sleeps = this.isAhead(wakeAt);
 
@@ -229,7 +248,7 @@ export class Scheduler<J extends Job> {
   private count(job: Job, lane: Lane, change: 1 | -1): void {
     this.active += change;
     lane.active += change;
-    job.onSlot(change);
+    job.onRunning(change);
   }
 
   private reserve(lane: Lane, change: number): void {

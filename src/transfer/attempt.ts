@@ -1,15 +1,16 @@
 import { openWriter } from '../body/open-writer.js';
+import { readIn } from '../body/uploads.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
 import type { Loss } from '../http/connection.js';
 import { Exchange, type ExchangeListener } from '../http/exchange.js';
 import { Failure } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
 import type { ReceivedResponse, ResponseHead } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
+import { nextTurn } from '../model/timers.js';
 import type { Payload } from '../model/upload.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import type { RequestHandle } from './handle.js';
-import { exchangeRequest, headersFor, type Hop } from './hop.js';
+import { type Draft, draftOf, exchangeRequest, type Hop } from './hop.js';
 import { policiesFor } from './policies.js';
 import type { ExchangeContext, FollowUp, Policy, Services } from './policy.js';
 import { resendOf } from './resend.js';
@@ -58,24 +59,32 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.watchdog = new Watchdog(services.clock, this.handle.settings, deadline, this);
   }
 
-  /** Sends the current hop. The request holds a slot for its host. */
+  /** Sends the current hop. The request holds a slot for its host, and this runs in its async context. */
   send(): void {
     const { upload } = this.hop;
-    if ((upload && !upload.ready) || this.policies.some((policy) => 'prepare' in policy)) void this.prepare();
-    else
-      this.dispatch(
-        headersFor(this.hop, this.handle.settings, upload?.ready, this.bodyTarget),
-        upload?.ready,
-      );
+    if ((upload && !upload.ready) || this.policies.some((policy) => policy.prepare !== undefined))
+      void this.prepare();
+    else this.dispatch(draftOf(this.hop, this.handle.settings, upload?.ready, this.bodyTarget));
   }
 
-  /** `counted` is false for a hedge's loser, whose times would overlap the winner's. */
-  stop(counted = true): void {
+  /** `reason` is what tracers are told of an unfinished exchange. */
+  stop(reason: Error | undefined): void {
     this.over = true;
     this.watchdog.stop();
-    this.closeExchange(counted);
+    this.closeExchange(reason);
     this.writer?.abort();
     this.writer = undefined;
+  }
+
+  /** Stops a hedge's loser. Its times would overlap the winner's, so they are not counted. */
+  drop(): void {
+    this.exchange?.abort(new DOMException('another attempt answered first', 'AbortError'));
+    this.exchange = undefined;
+    this.stop(undefined);
+  }
+
+  countHead(): void {
+    this.exchange?.addHeadTo(this.stats);
   }
 
   onConnecting(now: number): void {
@@ -83,13 +92,17 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.services.reporter.log?.(this.handle, `connecting for ${this.hop.target.origin}`);
   }
 
-  onSent(now: number, reused: boolean): void {
+  onSending(now: number, reused: boolean): void {
     const { method, target } = this.hop;
     this.watchdog.flowing(now);
     this.services.reporter.log?.(
       this.handle,
       `sent ${method} ${printableUrl(target.href)} on a ${reused ? 'reused' : 'new'} connection`,
     );
+  }
+
+  onSent(now: number): void {
+    this.watchdog.awaitingHead(now);
   }
 
   onActivity(now: number): void {
@@ -102,24 +115,28 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
 
   onHead(response: ReceivedResponse, length: number | undefined): void {
     this.response = response;
+    this.watchdog.flowing(this.services.clock.now());
     this.services.reporter.log?.(
       this.handle,
       `received ${response.status} over HTTP/${response.httpVersion}`,
     );
     this.owner.onAnswer(this, response);
-    try {
-      const followUp = this.consultPolicies(response);
-      if (followUp) this.skipBody(() => this.follow(followUp));
-      else this.receiveBody(response, length);
-    } catch (error) {
-      this.fail(error as Failure);
-    }
+    this.handle.runInAsyncScope(() => {
+      try {
+        const followUp = this.consultPolicies(response);
+        if (followUp) this.skipBody(() => this.follow(followUp));
+        else this.receiveBody(response, length);
+      } catch (error) {
+        this.fail(error as Failure);
+      }
+    });
   }
 
   onData(chunk: Buffer, received: number, total: number | undefined): void {
-    const { writer, exchange } = this;
+    const { writer, exchange, handle, bodyTarget } = this;
     if (!writer) return;
-    if (!writer.write(chunk) && exchange?.pause()) {
+    const hasRoom = bodyTarget ? handle.runInAsyncScope(() => writer.write(chunk)) : writer.write(chunk);
+    if (!hasRoom && exchange?.pause()) {
       this.watchdog.rest();
       writer.whenDrained(() => {
         if (this.exchange !== exchange) return;
@@ -127,15 +144,15 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
         exchange.resume();
       });
     }
-    const { handle, bodyTarget } = this;
     if (this.over || (bodyTarget && !bodyTarget.accepts(this.response!))) return;
     const offset = bodyTarget?.offset ?? 0;
     this.services.reporter.progress(handle, 'download', offset + received, total && offset + total);
   }
 
   onEnd(): void {
-    this.closeExchange(true);
-    this.writer?.end();
+    this.closeExchange();
+    if (this.bodyTarget) this.handle.runInAsyncScope(() => this.writer?.end());
+    else this.writer?.end();
   }
 
   onFailure(failure: Failure, loss: Loss | undefined): void {
@@ -143,9 +160,9 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     const again = loss && resendOf(this.hop, loss);
     if (!again) return this.failSoon(failure);
     this.services.reporter.log?.(this.handle, `sending again: ${failure.message}`);
-    this.closeExchange(true);
+    this.closeExchange();
     this.hop = again;
-    this.send();
+    this.handle.runInAsyncScope(() => this.send());
   }
 
   onStored(body: Buffer): void {
@@ -167,24 +184,22 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     const { upload } = this.hop;
     let payload: Payload | undefined;
     try {
-      payload = upload && (upload.ready ?? (await upload.open()));
-      let headers = headersFor(this.hop, this.handle.settings, payload, this.bodyTarget);
-      for (const policy of this.policies) {
-        if (policy.prepare && !this.over) headers = await policy.prepare(headers, this);
-      }
-      if (!this.over) return this.dispatch(headers, payload);
+      payload = upload && (upload.ready ?? readIn(this.handle, await upload.open()));
+      const draft = draftOf(this.hop, this.handle.settings, payload, this.bodyTarget);
+      for (const policy of this.policies) if (policy.prepare && !this.over) await policy.prepare(draft, this);
+      if (!this.over) return this.dispatch(draft);
     } catch (error) {
       this.failSoon(Failure.from(error, 'BODY_FAILED', 'the body could not be made'));
     }
     payload?.close?.();
   }
 
-  private dispatch(headers: HeaderMap, payload: Payload | undefined): void {
+  private dispatch(draft: Draft): void {
     try {
-      const request = exchangeRequest(this.hop, this.handle.settings, headers, payload);
+      const request = exchangeRequest(this.hop, this.handle, draft);
       this.exchange = new Exchange(this.services.pool, request, this);
     } catch (error) {
-      payload?.close?.();
+      draft.payload?.close?.();
       return this.failSoon(error as Failure);
     }
     this.exchange.start();
@@ -213,13 +228,13 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     if (this.over) return;
     this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
     // A sink function may have cancelled the request before its stream was known.
-    if (this.over) bodyTarget?.close();
+    if (this.over) bodyTarget?.close(this.handle.outcome?.error);
   }
 
   /** A short body is usually in the bytes already read, and then its connection is kept. No body is waited for. */
   private skipBody(then: () => void): void {
     this.services.clock.defer(() => {
-      this.closeExchange(true);
+      this.closeExchange();
       this.afterRecording(then);
     });
   }
@@ -248,13 +263,13 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     handle.queuedAt = this.services.clock.now();
   }
 
-  private closeExchange(counted: boolean): void {
+  private closeExchange(reason?: Error): void {
     const { exchange } = this;
     if (!exchange) return;
     this.exchange = undefined;
     this.watchdog.rest();
-    exchange.abort();
-    if (counted) exchange.addTo(this.stats);
+    exchange.abort(reason);
+    exchange.addTo(this.stats);
   }
 
   private succeed(response: ReceivedResponse): void {
@@ -264,7 +279,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   /** For what can fail without any I/O. A caller who sends again on each failure would starve timers and sockets. */
   private failSoon(failure: Failure): void {
     this.watchdog.stop();
-    setImmediate(() => this.fail(failure));
+    nextTurn(() => this.fail(failure));
   }
 
   private fail(failure: Failure): void {

@@ -7,16 +7,18 @@ import type { Policy } from './policy.js';
 /** The `beforeSend` option. */
 export const beforeSendHook: Policy = {
   appliesTo: ({ beforeSend }) => beforeSend !== undefined,
-  async prepare(headers, { handle, hop }) {
+  async prepare(draft, { handle, hop }) {
     const { beforeSend } = handle.settings;
     const outgoing: OutgoingRequest = {
       url: hop.target.href,
       method: hop.method,
-      headers: structuredClone(omitHeaders(headers)),
+      headers: structuredClone(omitHeaders(draft.headers)),
     };
     try {
       await beforeSend!(outgoing);
-      return readHeaders(outgoing.headers);
+      const spellings = {};
+      draft.headers = readHeaders(outgoing.headers, spellings);
+      draft.spellings = { ...draft.spellings, ...spellings };
     } catch (error) {
       throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
     }

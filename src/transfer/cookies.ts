@@ -8,7 +8,9 @@ import type { Policy } from './policy.js';
 /** The `cookieJar` option: read before each exchange, and written after it. */
 export const cookies: Policy = {
   appliesTo: ({ cookieJar }) => cookieJar !== undefined,
-  prepare: (headers, { handle, hop }) => withCookies(handle.settings.cookieJar!, hop, headers),
+  async prepare(draft, { handle, hop }) {
+    draft.headers = await withCookies(handle.settings.cookieJar!, hop, draft.headers);
+  },
   record: ({ url, headers }, { handle }) =>
     headers['set-cookie'] && storeCookies(handle.settings.cookieJar!, url, headers['set-cookie']),
 };

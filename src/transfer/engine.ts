@@ -2,21 +2,22 @@ import { releaseStream } from '../body/streams.js';
 import { Pool } from '../http/pool.js';
 import { type Fault, messageOf } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
-import type { SignalLike } from '../model/options.js';
 import type { Outcome } from '../model/outcome.js';
 import type { RequestOptions } from '../model/request.js';
 import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
+import { nextTurn } from '../model/timers.js';
 import { hostOf, printableUrl } from '../model/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
 import { methodOf, type ParsedRequest, readRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
-import { presentInBatch, presentRequest } from '../options/submitted.js';
+import { presentInBatch, presentRequest, releaseStreamsOf } from '../options/submitted.js';
 import { SystemClock } from '../scheduling/clock.js';
 import { Scheduler } from '../scheduling/scheduler.js';
+import { FakeTicks } from './fake-ticks.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
-import { type Emitter, Reporter, requestError } from './reporter.js';
-import { unwatchSignal, watchSignal } from './signals.js';
+import { type EventSink, Reporter, requestError } from './reporter.js';
+import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
 import { Transfer, type TransferOwner } from './transfer.js';
 
 type EngineHandle = RequestHandle<Transfer>;
@@ -26,6 +27,8 @@ export interface Submission {
   readonly collector?: Collector | undefined;
   /** Settings that stand between the client's and the input's own. */
   readonly base?: Settings | undefined;
+  /** Settings that stand over the input's own. */
+  readonly fixed?: Partial<Settings> | undefined;
   /** A batch's options as given, which come back in each `request`. */
   readonly batchOptions?: RequestOptions | undefined;
   /** Fails the request with this. */
@@ -49,18 +52,22 @@ export class Engine implements HandleOwner, TransferOwner {
   readonly unfinished = new LinkedList<EngineHandle>();
   running = 0;
   closed = false;
+  private readonly closer = new AbortController();
+  /** Aborted when `close()` is called. */
+  readonly closing: AbortSignal = this.closer.signal;
   private readonly settings: ClientSettings;
   private readonly byKey = new Map<unknown, EngineHandle>();
   private submitted = 0;
   /** Requests that have ended, and whose events are yet to come. */
   private readonly unannounced = new Set<RequestHandle>();
-  private announcing: NodeJS.Immediate | undefined;
+  private announcing = false;
+  private readonly fakeTicks = new FakeTicks(() => !this.isIdle);
   private idleWaiters: (() => void)[] = [];
   private idleDue = false;
   /** Whether a request has come, before closing, since the last `idle` event. */
   private wasBusy = false;
 
-  constructor(settings: ClientSettings, defaults: Settings, emitter: Emitter) {
+  constructor(settings: ClientSettings, defaults: Settings, emitter: EventSink) {
     this.settings = settings;
     this.defaults = defaults;
     this.pool = new Pool(settings);
@@ -71,7 +78,8 @@ export class Engine implements HandleOwner, TransferOwner {
     }
     this.reporter = new Reporter(emitter, settings.debug);
     this.scheduler = new Scheduler(this.clock, settings, (handle, now) => {
-      (handle.transfer ??= new Transfer(this, handle, now)).run(now);
+      const transfer = (handle.transfer ??= new Transfer(this, handle, now));
+      handle.runInAsyncScope(() => transfer.run(now));
     });
   }
 
@@ -97,11 +105,11 @@ export class Engine implements HandleOwner, TransferOwner {
     let fault = how?.fault ?? (this.closed ? CLOSED : undefined);
     try {
       given = how?.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
-      parsed = readRequest(input, options, base, this.settings.dispatcher !== undefined);
+      parsed = readRequest(input, options, base, this.settings.dispatcher !== undefined, how?.fixed);
     } catch (error) {
       fault ??= { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
-      releaseStreamsOf(given);
     }
+    const unreadable = !parsed;
     parsed ??= { href: '', settings: base };
     const { settings } = parsed;
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
@@ -118,8 +126,10 @@ export class Engine implements HandleOwner, TransferOwner {
     );
     this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
+    this.fakeTicks.keepRunning();
     fault ??= this.admit(handle, host, how?.paced ? Infinity : this.settings.maxQueued);
     if (fault) this.endQuietly(handle, fault);
+    if (unreadable) releaseStreamsOf(given, handle.outcome?.error);
     return handle;
   }
 
@@ -146,6 +156,18 @@ export class Engine implements HandleOwner, TransferOwner {
     return this.isIdle && !this.idleDue
       ? Promise.resolve()
       : new Promise((resolve) => this.idleWaiters.push(resolve));
+  }
+
+  /** Refuses new requests, resumes, and closes the connections once the others have ended. */
+  async close(): Promise<void> {
+    this.closed = true;
+    const idle = this.whenIdle();
+    this.scheduler.configure({ paused: false });
+    this.closer.abort();
+    await idle;
+    this.clock.tidy();
+    this.fakeTicks.keepRunning();
+    await this.pool.closeAll();
   }
 
   private get isIdle(): boolean {
@@ -188,13 +210,14 @@ export class Engine implements HandleOwner, TransferOwner {
   private endQuietly(handle: EngineHandle, fault: Fault): void {
     // Not a microtask: a listener that submits again on each refusal would then starve timers and I/O.
     this.unannounced.add(handle);
-    if (!this.announcing) this.announcing = setImmediate(() => this.announceQuietEnds());
+    if (!this.announcing) nextTurn(() => this.announceQuietEnds());
+    this.announcing = true;
     this.end(handle, undefined, fault);
     this.scheduler.fill();
   }
 
   private announceQuietEnds(): void {
-    this.announcing = undefined;
+    this.announcing = false;
     for (const handle of Array.from(this.unannounced)) {
       this.unannounced.delete(handle);
       this.announce(handle, handle.outcome!);
@@ -226,21 +249,14 @@ export class Engine implements HandleOwner, TransferOwner {
     }
     if (settings.signal || settings.fetchRequest)
       for (const signal of signalsOf(settings)) unwatchSignal(signal, handle);
-    transfer?.stop();
+    transfer?.stop(outcome.error);
     settings.upload?.dispose();
-    if (fault) releaseStream(settings.sink);
+    if (fault) releaseStream(settings.sink, outcome.error);
     return outcome;
   }
 
   private announce(handle: RequestHandle, outcome: Outcome): void {
-    const { reporter } = this;
-    const { error } = outcome;
-    reporter.log?.(
-      handle,
-      error ? `${error.code}: ${error.message}` : `done in ${outcome.stats.totalTime.toFixed(1)} ms`,
-    );
-    if (error) reporter.emit(error.code === 'CANCELLED' ? 'cancel' : 'error', error);
-    else reporter.emit('response', outcome);
+    handle.runInAsyncScope(() => this.reporter.outcome(handle, outcome));
     handle.collector?.collect(outcome, handle);
     handle.settlePromise();
     if (!this.isIdle || this.idleDue) return;
@@ -257,27 +273,5 @@ export class Engine implements HandleOwner, TransferOwner {
       this.reporter.emit('idle', undefined);
     }
     if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
-  }
-}
-
-const BY_SIGNAL = 'cancelled by its signal';
-
-function signalsOf({ signal, fetchRequest }: Settings): SignalLike[] {
-  return [signal, fetchRequest?.signal].filter((each) => each !== undefined);
-}
-
-export function abortOf(settings: Settings): Fault | undefined {
-  const signal = signalsOf(settings).find((each) => each.aborted);
-  return signal && { code: 'CANCELLED', message: BY_SIGNAL, cause: signal.reason };
-}
-
-/** A request that could not be read still took over its streams. */
-function releaseStreamsOf(given: string | object): void {
-  try {
-    const { body, sink } = given as RequestOptions;
-    if (!(Symbol.toStringTag in Object(given))) releaseStream(body);
-    releaseStream(sink);
-  } catch {
-    // A getter that throws has been reported as the request's fault.
   }
 }

@@ -1,16 +1,17 @@
+import { AsyncResource } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import type { Handle, Outcome, RequestState, Result } from '../model/outcome.js';
 import type { SubmittedRequest } from '../model/request.js';
 import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
-import { Job } from '../scheduling/lane.js';
+import type { Job } from '../scheduling/lane.js';
 
 /** A request's working state, which exists only from its first start to its end. */
 export interface Runnable {
   /** The request has a slot, for the first time or again. */
   run(now: number): void;
   /** Lets go of everything, and completes the stats. */
-  stop(): void;
+  stop(error: Error | undefined): void;
 }
 
 /** A request as a batch or pull queue sees it. */
@@ -20,7 +21,7 @@ export interface CollectedHandle extends Handle {
 
 /** Gathers the outcomes of some requests. */
 export interface Collector {
-  /** How many of them hold a slot. Kept by the requests. */
+  /** How many of them are running. Kept by the requests. */
   running: number;
   collect(outcome: Outcome, handle: CollectedHandle): void;
 }
@@ -32,17 +33,33 @@ export interface HandleOwner {
   isAnnounced(handle: RequestHandle): boolean;
 }
 
-/** A request from submission on: the caller's handle and the scheduler's job. A million may wait, so it is small. */
-export class RequestHandle<W extends Runnable = Runnable> extends Job implements CollectedHandle {
+/**
+ * A request from submission on: the caller's handle, the scheduler's job, and the async context of the call that
+ * made it. They are one object because a million may wait.
+ *
+ * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
+ * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
+ */
+export class RequestHandle<T extends Runnable = Runnable>
+  extends AsyncResource
+  implements Job, CollectedHandle
+{
+  readonly priority: number;
+  readonly order: number;
+  place: Job['place'] = 'outside';
+  lane: Job['lane'] = undefined;
+  previous: Job | undefined = undefined;
+  next: Job | undefined = undefined;
+  heapIndex = -1;
   readonly href: string;
   readonly settings: Settings;
   readonly collector: Collector | undefined;
   queuedAt: number;
-  transfer: W | undefined = undefined;
+  transfer: T | undefined = undefined;
   outcome: Outcome | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
-  older: RequestHandle<W> | undefined = undefined;
-  newer: RequestHandle<W> | undefined = undefined;
+  older: RequestHandle<T> | undefined = undefined;
+  newer: RequestHandle<T> | undefined = undefined;
   private readonly owner: HandleOwner;
   private given: string | object;
   private promised: Promise<Result> | undefined = undefined;
@@ -57,13 +74,19 @@ export class RequestHandle<W extends Runnable = Runnable> extends Job implements
     now: number,
     collector: Collector | undefined,
   ) {
-    super(settings.priority, order);
+    super('multiclient');
+    this.priority = settings.priority;
+    this.order = order;
     this.href = href;
     this.settings = settings;
     this.collector = collector;
     this.queuedAt = now;
     this.owner = owner;
     this.given = given;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Handle';
   }
 
   get request(): SubmittedRequest {
@@ -73,7 +96,7 @@ export class RequestHandle<W extends Runnable = Runnable> extends Job implements
 
   get state(): RequestState {
     const { outcome, place } = this;
-    if (!outcome) return place === 'granted' || place === 'running' ? 'running' : 'queued';
+    if (!outcome) return place === 'outside' || place === 'waiting' ? 'queued' : 'running';
     if (!outcome.error) return 'done';
     return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
   }
@@ -114,7 +137,7 @@ export class RequestHandle<W extends Runnable = Runnable> extends Job implements
     resolve(outcome.error ? rejecting(outcome.error) : outcome);
   }
 
-  override onSlot(change: 1 | -1): void {
+  onRunning(change: 1 | -1): void {
     this.owner.running += change;
     if (this.collector) this.collector.running += change;
   }

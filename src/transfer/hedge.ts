@@ -1,12 +1,12 @@
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { hostOf } from '../model/url.js';
-import { Job } from '../scheduling/lane.js';
+import { type Job, PlainJob } from '../scheduling/lane.js';
 import type { RequestHandle } from './handle.js';
 import type { Hop } from './hop.js';
 import type { Services } from './policy.js';
 
 /** A second attempt beside a slow one. Both go to one host, so their slots are alike: the winner keeps the request's. */
-export class Hedge<Racer extends { stop(counted: boolean): void }> {
+export class Hedge<Racer extends { drop(): void }> {
   readonly second: Racer;
   private readonly first: Racer;
   private readonly scheduler: Services['scheduler'];
@@ -23,17 +23,16 @@ export class Hedge<Racer extends { stop(counted: boolean): void }> {
     return racer === this.first ? this.second : this.first;
   }
 
-  /** Drops the loser, whose times would overlap the winner's and so are not counted. */
   end(winner: Racer): void {
     this.scheduler.release(this.slot);
     this.scheduler.fill();
-    this.rivalOf(winner).stop(false);
+    this.rivalOf(winner).drop();
   }
 }
 
 /** A slot for a hedge, if the request may be sent twice and one is free now. */
 export function slotForHedge({ scheduler }: Services, handle: RequestHandle, hop: Hop): Job | undefined {
   if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return undefined;
-  const slot = new Job(handle.priority, handle.order);
+  const slot = new PlainJob(handle.priority, handle.order);
   return scheduler.seize(slot, hostOf(handle.href)) ? slot : undefined;
 }

@@ -1,8 +1,10 @@
+import type { AsyncResource } from 'node:async_hooks';
 import { ACCEPT_ENCODING } from '../body/codings.js';
 import type { BodyTarget } from '../body/writer.js';
 import type { ExchangeRequest } from '../http/exchange.js';
+import { testDispatcher } from '../http/test-dispatcher.js';
 import { Failure, messageOf } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
+import type { HeaderMap, Spellings } from '../model/headers.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import type { Payload, Upload } from '../model/upload.js';
@@ -27,8 +29,24 @@ export function firstHop({ href, settings }: ParsedRequest): Hop {
   return { target: targetOf(href), method: methodOf(settings), headers, upload, redirects: 0, resends: 0 };
 }
 
+/** One exchange's request while the policies prepare it. */
+export interface Draft {
+  headers: HeaderMap;
+  spellings: Spellings | undefined;
+  readonly payload: Payload | undefined;
+}
+
+export function draftOf(
+  hop: Hop,
+  settings: Settings,
+  payload: Payload | undefined,
+  bodyTarget: BodyTarget | undefined,
+): Draft {
+  return { headers: headersFor(hop, settings, payload, bodyTarget), spellings: settings.spellings, payload };
+}
+
 /** A new set of a hop's headers, with those that we add unless the caller set or removed them. */
-export function headersFor(
+function headersFor(
   hop: Hop,
   settings: Settings,
   payload: Payload | undefined,
@@ -67,11 +85,11 @@ export function proxyFor(target: Target, settings: Settings): ProxyServer | unde
 
 export function exchangeRequest(
   { target, method, upload, resends }: Hop,
-  settings: Settings,
-  headers: HeaderMap,
-  payload: Payload | undefined,
+  scope: AsyncResource & ParsedRequest,
+  { headers, spellings, payload }: Draft,
 ): ExchangeRequest {
-  let proxy = proxyFor(target, settings);
+  const { settings } = scope;
+  let proxy = testDispatcher() ? undefined : proxyFor(target, settings);
   const authorization = headers['proxy-authorization'];
   if (authorization !== undefined && (settings.proxy !== undefined || settings.envProxies)) {
     // It is for the proxy. Left among the headers, it would reach the server through a tunnel or a direct hop.
@@ -87,6 +105,8 @@ export function exchangeRequest(
     secure,
     method,
     headers,
+    spellings,
+    scope,
     payload,
     proxy,
     tls,

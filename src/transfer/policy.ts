@@ -1,13 +1,12 @@
 import type { BodyTarget } from '../body/writer.js';
 import type { Pool } from '../http/pool.js';
-import type { HeaderMap } from '../model/headers.js';
 import type { ResponseHead } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import type { Settings } from '../options/settings.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
 import type { RequestHandle } from './handle.js';
-import type { Hop } from './hop.js';
+import type { Draft, Hop } from './hop.js';
 import type { Reporter } from './reporter.js';
 
 /** What all of a client's requests share. */
@@ -33,8 +32,8 @@ export type FollowUp = () => Hop;
 /** One rule that is applied around each exchange. Whatever it throws or rejects with is a `Failure`. */
 export interface Policy {
   appliesTo(settings: Settings): boolean;
-  /** Gives the headers to send in place of these. */
-  prepare?(headers: HeaderMap, context: ExchangeContext): Promise<HeaderMap>;
+  /** Changes the request's headers. */
+  prepare?(draft: Draft, context: ExchangeContext): Promise<void>;
   /** Learns from a response's head. The request neither goes on nor ends before the promise settles. */
   record?(head: ResponseHead, context: ExchangeContext): Promise<void> | undefined;
   /** Asks for another exchange, in which case the caller never sees this response. */

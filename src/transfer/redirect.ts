@@ -21,11 +21,12 @@ const BODY_HEADERS = [
 /** Follows redirects, or fails on one that may not be followed. */
 export const redirects: Policy = {
   appliesTo: ({ maxRedirects, refuseRedirects }) => maxRedirects > 0 || refuseRedirects,
-  followUp: (head, context) => (isRedirect(head) ? () => follow(head, context) : undefined),
+  followUp: (head, context) =>
+    isRedirect(head, context.handle.settings) ? () => follow(head, context) : undefined,
 };
 
-function isRedirect({ status, headers }: ResponseHead): boolean {
-  return status >= 300 && STATUSES.has(status) && /[^ \t]/.test(headers.location ?? '');
+function isRedirect({ status, headers }: ResponseHead, { refuseRedirects }: Settings): boolean {
+  return status >= 300 && STATUSES.has(status) && (refuseRedirects || Boolean(headers.location));
 }
 
 function follow(head: ResponseHead, { services, handle, stats, hop }: ExchangeContext): Hop {

@@ -1,6 +1,6 @@
 import { debuglog } from 'node:util';
 import { type Fault, throwUncaught } from '../model/errors.js';
-import type { ClientEvents } from '../model/outcome.js';
+import type { ClientEvents, Outcome } from '../model/outcome.js';
 import { RequestError, type SubmittedRequest } from '../model/request.js';
 import type { HttpResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
@@ -8,7 +8,7 @@ import { printableUrl } from '../model/url.js';
 import { methodOf, type ParsedRequest } from '../options/request.js';
 import type { RequestHandle } from './handle.js';
 
-export interface Emitter {
+export interface EventSink {
   emit(event: keyof ClientEvents, payload?: unknown): unknown;
   listenerCount(event: keyof ClientEvents): number;
 }
@@ -17,9 +17,9 @@ export interface Emitter {
 export class Reporter {
   /** Undefined unless debugging, so that `log?.()` does not even build its text. */
   readonly log: ((handle: RequestHandle, step: string) => void) | undefined;
-  private readonly emitter: Emitter;
+  private readonly emitter: EventSink;
 
-  constructor(emitter: Emitter, debug: boolean) {
+  constructor(emitter: EventSink, debug: boolean) {
     this.emitter = emitter;
     this.log = debug || debuglog('multiclient').enabled ? writeLine : undefined;
   }
@@ -37,6 +37,16 @@ export class Reporter {
     }
   }
 
+  outcome(handle: RequestHandle, outcome: Outcome): void {
+    const { error, stats } = outcome;
+    this.log?.(
+      handle,
+      error ? `${error.code}: ${error.message}` : `done in ${stats.totalTime.toFixed(1)} ms`,
+    );
+    if (error) this.emit(error.code === 'CANCELLED' ? 'cancel' : 'error', error);
+    else this.emit('response', outcome);
+  }
+
   progress(
     handle: RequestHandle,
     direction: 'upload' | 'download',
@@ -46,12 +56,14 @@ export class Reporter {
     const { onProgress } = handle.settings;
     if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
     const progress = { request: handle.request, direction, transferred, total };
-    try {
-      onProgress?.(progress);
-    } catch (thrown) {
-      throwUncaught(thrown);
-    }
-    if (!handle.outcome) this.emit('progress', progress);
+    handle.runInAsyncScope(() => {
+      try {
+        onProgress?.(progress);
+      } catch (thrown) {
+        throwUncaught(thrown);
+      }
+      if (!handle.outcome) this.emit('progress', progress);
+    });
   }
 }
 

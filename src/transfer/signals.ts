@@ -1,4 +1,6 @@
+import type { Fault } from '../model/errors.js';
 import type { SignalLike } from '../model/options.js';
+import type { Settings } from '../options/settings.js';
 
 interface Watch {
   readonly callbacks: Map<object, (reason: unknown) => void>;
@@ -26,4 +28,15 @@ export function unwatchSignal(signal: SignalLike, key: object): void {
   if (!watch?.callbacks.delete(key) || watch.callbacks.size > 0) return;
   watches.delete(signal);
   signal.removeEventListener('abort', watch.listener);
+}
+
+export const BY_SIGNAL = 'cancelled by its signal';
+
+export function signalsOf({ signal, fetchRequest }: Settings): SignalLike[] {
+  return [signal, fetchRequest?.signal].filter((each) => each !== undefined);
+}
+
+export function abortOf(settings: Settings): Fault | undefined {
+  const signal = signalsOf(settings).find((each) => each.aborted);
+  return signal && { code: 'CANCELLED', message: BY_SIGNAL, cause: signal.reason };
 }

@@ -54,7 +54,10 @@ export class Transfer implements Runnable, AttemptOwner {
     return this.attempt?.response;
   }
 
-  get recorded(): Promise<unknown> | undefined {
+  /** For a caller who gets the response at its head: brings the stats up to now. Resolves once cookies are stored. */
+  completeHead(): Promise<unknown> | undefined {
+    this.attempt?.countHead();
+    this.stats.totalTime = this.owner.clock.now() - this.startedAt;
     return this.attempt?.recorded;
   }
 
@@ -77,13 +80,15 @@ export class Transfer implements Runnable, AttemptOwner {
     const { timeout, hedgeAfter } = handle.settings;
     this.attempt = new Attempt(owner, this, this.hop, now + timeout);
     if (hedgeAfter < Infinity)
-      this.alarm = owner.clock.set(now + hedgeAfter, { wake: () => this.sendHedge() });
+      this.alarm = owner.clock.set(now + hedgeAfter, {
+        wake: () => handle.runInAsyncScope(() => this.sendHedge()),
+      });
     this.attempt.send();
   }
 
-  stop(): void {
-    this.stopAttempts();
-    this.bodyTarget?.close();
+  stop(error: Error | undefined): void {
+    this.stopAttempts(error);
+    this.bodyTarget?.close(error);
     this.stats.totalTime = this.owner.clock.now() - this.startedAt;
   }
 
@@ -103,13 +108,13 @@ export class Transfer implements Runnable, AttemptOwner {
   }
 
   onResponse(response: ReceivedResponse): void {
-    this.settle(response, undefined);
+    this.handle.runInAsyncScope(() => this.settle(response, undefined));
   }
 
   onFailure(attempt: Attempt, failure: Failure): void {
     const { hedge } = this;
     if (hedge) this.endRace(hedge.rivalOf(attempt));
-    else this.settle(attempt.response, failure);
+    else this.handle.runInAsyncScope(() => this.settle(attempt.response, failure));
   }
 
   private sendHedge(): void {
@@ -135,18 +140,18 @@ export class Transfer implements Runnable, AttemptOwner {
     hedge!.end(winner);
   }
 
-  private stopAttempts(): void {
+  private stopAttempts(reason: Error | undefined): void {
     this.owner.clock.clear(this.alarm);
     if (this.hedge) this.endRace(this.attempt!);
     const { attempt } = this;
     this.attempt = undefined;
-    attempt?.stop();
+    attempt?.stop(reason);
   }
 
   /** An attempt is over: the request either ends with it or waits for the next. */
   private settle(response: ReceivedResponse | undefined, failure: Failure | undefined): void {
     const { handle, owner } = this;
-    this.stopAttempts();
+    this.stopAttempts(failure);
     let retry: Retry | undefined;
     try {
       retry = this.asked && !failure ? this.decided : this.nextRetry(response, failure);
@@ -207,7 +212,11 @@ export class Transfer implements Runnable, AttemptOwner {
   }
 }
 
-function bodyTargetOf({ sink, saveTo }: Settings, { method, headers }: Hop): BodyTarget | undefined {
+function bodyTargetOf(
+  { bodyTarget, sink, saveTo }: Settings,
+  { method, headers }: Hop,
+): BodyTarget | undefined {
+  if (bodyTarget) return bodyTarget;
   if (sink) return new SinkTarget(sink);
   return saveTo ? new Download(saveTo, method === 'GET' && headers.range === undefined) : undefined;
 }

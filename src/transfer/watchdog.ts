@@ -1,5 +1,5 @@
 import { Failure } from '../model/errors.js';
-import type { Settings } from '../options/settings.js';
+import { DEFAULT_STALL_TIMEOUT, type Settings } from '../options/settings.js';
 import type { Alarm, Clock, Sleeper } from '../scheduling/clock.js';
 
 /** An alarm later than this means that the event loop was blocked. */
@@ -40,6 +40,13 @@ export class Watchdog implements Sleeper {
     this.enter('flowing', now);
   }
 
+  /** The request has been sent. A server may think for as long as a caller with a limit of their own allows. */
+  awaitingHead(now: number): void {
+    const { stallTimeout, timeout, timedByCaller } = this.settings;
+    if (stallTimeout === undefined && (timeout < Infinity || timedByCaller)) this.rest();
+    else this.touch(now);
+  }
+
   /** Bytes moved. */
   touch(now: number): void {
     if (this.phase === 'flowing') this.since = now;
@@ -63,7 +70,7 @@ export class Watchdog implements Sleeper {
 
   wake(now: number): void {
     const rangFor = this.alarm?.due ?? now;
-    const { timeout, connectTimeout, stallTimeout } = this.settings;
+    const { timeout, connectTimeout, stallTimeout = DEFAULT_STALL_TIMEOUT } = this.settings;
     this.alarm = undefined;
     if (this.phase === 'connecting' && !this.excused && now - this.phaseDue > BLOCKED) {
       // Connecting takes several turns of the event loop, and we were not there to take them.
@@ -82,9 +89,8 @@ export class Watchdog implements Sleeper {
 
   private get phaseDue(): number {
     if (this.phase === 'resting') return Infinity;
-    return (
-      this.since + (this.phase === 'connecting' ? this.settings.connectTimeout : this.settings.stallTimeout)
-    );
+    const { connectTimeout, stallTimeout = DEFAULT_STALL_TIMEOUT } = this.settings;
+    return this.since + (this.phase === 'connecting' ? connectTimeout : stallTimeout);
   }
 
   private enter(phase: 'connecting' | 'flowing', now: number): void {

@@ -1,0 +1,57 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { test } from 'node:test';
+import ky from 'ky';
+import { MultiClient } from 'multiclient';
+import OpenAI from 'openai';
+import { serve } from './server.cjs';
+
+let reply;
+const say = (content) =>
+  reply.write(`data: ${JSON.stringify({ choices: [{ index: 0, delta: { content } }] })}\n\n`);
+const site = await serve({
+  '/chat/completions': (response) => {
+    reply = response.writeHead(200, { 'content-type': 'text/event-stream' });
+    say('first');
+  },
+});
+const client = new MultiClient({ maxConcurrency: 2 });
+
+await test('ky sends, retries, times out, and leaves error bodies unread', async () => {
+  const api = ky.create({ fetch: client.fetch, prefixUrl: site.url, retry: { limit: 1, delay: () => 1 } });
+  assert.equal(await api.post('', { json: { a: 1 } }).text(), 'real{"a":1}');
+  await assert.rejects(api.get('never', { timeout: 20, retry: 0 }), { name: 'TimeoutError' });
+  const outcomes = await Promise.allSettled(Array.from({ length: 6 }, () => api.get('large-error')));
+  assert.deepEqual(
+    outcomes.map(({ reason }) => reason.response.status),
+    Array(6).fill(500),
+  );
+  assert.equal((await outcomes[0].reason.response.arrayBuffer()).byteLength, 2 ** 20);
+});
+
+await test('the openai SDK streams, and aborts', async () => {
+  const openai = new OpenAI({ fetch: client.fetch, baseURL: site.url, apiKey: 'key' });
+  const ask = (options) =>
+    openai.chat.completions.create({ model: 'm', messages: [], stream: true }, options);
+  const heard = [];
+  for await (const { choices } of await ask()) {
+    if (heard.push(choices[0].delta.content) === 1) say('second');
+    else reply.end('data: [DONE]\n\n');
+  }
+  assert.deepEqual(heard, ['first', 'second']);
+
+  const controller = new AbortController();
+  const stream = await ask({ signal: controller.signal });
+  const closed = once(reply, 'close');
+  for await (const _chunk of stream) controller.abort();
+  await closed;
+  await assert.rejects(ask({ signal: controller.signal }), OpenAI.APIUserAbortError);
+  await assert.rejects(
+    openai.get('/never', { timeout: 20, maxRetries: 0 }),
+    OpenAI.APIConnectionTimeoutError,
+  );
+});
+
+await test('the client then closes', () => client.close());
+
+site.close();
