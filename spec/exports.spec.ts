@@ -9,15 +9,15 @@ import { serve } from './support/servers.js';
 const EXPORTS = {
   multiclient: {
     values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
-    types: `BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DispatcherLike DnsCacheOptions EachOptions
+    types: `Auth BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DispatcherLike DnsCacheOptions EachOptions
       ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse Outcome OutgoingRequest
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
-      RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
-      SignalLike Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive TlsOptions`,
+      RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
+      SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive TlsOptions`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
-    types: `AnyHandlers ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue Encoding Handlers
+    types: `AnyHandlers ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue CallArguments CallOptions Encoding Handlers
       PayloadArgument ValueOf`,
   },
   'multiclient/testing': { values: 'sendThrough', types: '' },
@@ -50,7 +50,7 @@ describe('the package', () => {
 
   it('has just these members on a client, beside those of an emitter', async () => {
     const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
-      destroy each handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume stream`;
+      destroy each extend handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume stream`;
     const { MultiClient } = await import('multiclient');
     expect(Object.getOwnPropertyNames(MultiClient.prototype)).to.have.members(members.split(/\s+/));
   });

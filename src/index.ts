@@ -3,12 +3,13 @@ export { DnsCache, type DnsCacheOptions } from './client/dns-cache.js';
 export { MultiClient } from './client/multi-client.js';
 export type { RawConnection } from './client/raw-connection.js';
 export { requestOnce } from './client/request-once.js';
+export type { Requester } from './client/requester.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
 export type { ClientOptions, DispatcherLike, RateLimit, TcpKeepAlive } from './model/client-options.js';
 export type { ErrorCode } from './model/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
-export type { BodyData, CookieJarLike, SignalLike } from './model/options.js';
+export type { Auth, BodyData, CookieJarLike, SignalLike } from './model/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -24,6 +25,7 @@ export {
   type FailedAttempt,
   type OutgoingRequest,
   type Progress,
+  type RequestDefaults,
   RequestError,
   type RequestInput,
   type RequestObject,
@@ -32,6 +34,7 @@ export {
   type SubmittedRequest,
 } from './model/request.js';
 export type { HttpResponse, ResponseHead } from './model/response.js';
+export type { StandardSchema } from './model/schema.js';
 export type { Stats } from './model/stats.js';
 export type { TlsOptions } from './model/tls.js';
 export { isPublicAddress } from './network/public-address.js';

@@ -193,7 +193,7 @@ describe('named calls', () => {
     );
     const api = remote({ serverUrl: url });
     expect((await rejection(api.send('twice', 2))).message).to.include('before apiListener');
-    expect((await rejection(api.send('twice', 2, {}))).message).to.include('one payload');
+    expect((await rejection(api.send('twice', 2, 3))).message).to.include('one payload');
   });
 
   it("show the listener's owner what a handler threw", async () => {

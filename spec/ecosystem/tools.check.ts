@@ -56,7 +56,7 @@ describe('the packed package', () => {
     ['is traced by OpenTelemetry', 'tracing.js', 3],
     ['runs under the fake timers of node:test and sinon', 'timers.js', 14],
     ['is mocked by msw and nock', 'mocks.js', 2],
-    ['serves ky and the openai SDK', 'sdks.js', 3],
+    ['works with ky, the openai SDK, zod and valibot', 'sdks.js', 4],
   ]) {
     it(what, async () => {
       const env = { TLS: JSON.stringify({ ca, identity }) };

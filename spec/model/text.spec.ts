@@ -105,4 +105,19 @@ describe('a body as text', () => {
     );
     expect(stdout).to.equal('\ub620\n');
   });
+
+  it('is checked by a schema, whose complaints are listed by path', async () => {
+    const response = await responseWith('application/json', '{"id":"7"}');
+    const schemaOf = (validate) => ({ '~standard': { validate } });
+    expect(response.json(schemaOf(({ id }) => ({ value: Number(id) })))).to.equal(7);
+    const issues = [{ message: 'no number', path: ['items', { key: 0 }, 'id'] }, { message: 'too short' }];
+    expect(() => response.json(schemaOf(() => ({ issues }))))
+      .to.throw(TypeError, 'items.0.id: no number; too short')
+      .with.property('issues', issues);
+    expect(() => response.json(schemaOf(() => Promise.reject(new Error())))).to.throw(
+      TypeError,
+      'asynchronous',
+    );
+    expect(() => response.json({})).to.throw(TypeError, 'Standard Schema');
+  });
 });

@@ -18,7 +18,7 @@ class Harness {
 
   constructor(rates) {
     this.rates = rates;
-    this.scheduler = new Scheduler(this.clock, rates, (job) => this.onStart(job));
+    this.scheduler = new Scheduler(this.clock, rates, { start: (job) => this.onStart(job) });
     this.scheduler.configure(this.limits);
   }
 
@@ -202,7 +202,7 @@ describe('the scheduler', () => {
     const readsPerJob = (count) => {
       let reads = 0;
       const running = [];
-      const scheduler = new Scheduler(new VirtualClock(), {}, (job) => running.push(job));
+      const scheduler = new Scheduler(new VirtualClock(), {}, { start: (job) => running.push(job) });
       scheduler.configure({ concurrency: 5, concurrencyPerHost: 1 });
       const jobs = Array.from({ length: count }, (_, order) => {
         const job = Object.defineProperty(new PlainJob(0, order), 'priority', {

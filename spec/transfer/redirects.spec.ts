@@ -145,4 +145,21 @@ describe('redirects', () => {
     );
     expect(error.response).to.equal(undefined);
   });
+
+  it('are listed in the history, in order, also on a failure', async () => {
+    const { url } = await serve(
+      byPath({ '/a': answer(301, { location: '/b' }), '/b': answer(307, { location: '/', note: 'b' }) }),
+    );
+    const { history } = (await newClient().request(`${url}/a`)).response;
+    expect(history.map((head) => [head.url, head.status, head.headers.note])).to.deep.equal([
+      [`${url}/a`, 301, undefined],
+      [`${url}/b`, 307, 'b'],
+    ]);
+    expect((await newClient().request(url)).response.history).to.deep.equal([]);
+    const { response } = await fails(
+      newClient().request(`${url}/a`, { maxRedirects: 1 }),
+      'TOO_MANY_REDIRECTS',
+    );
+    expect([response.status, response.history.length]).to.deep.equal([307, 1]);
+  });
 });

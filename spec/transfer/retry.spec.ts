@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
+import { Agent } from 'undici';
 import { readRetry } from '../../src/options/retry.js';
 import { parseRetryAfter, retryDelay } from '../../src/transfer/retry.js';
 import { fails, jsonOf, newClient, record, textOf, times } from '../support/client.js';
@@ -178,5 +179,55 @@ describe('retrying', () => {
       'BODY_FAILED',
     );
     expect([bodies, error.response.status]).to.deep.equal([['a', 'a', 'b'], 503]);
+  });
+});
+
+describe('a retry', () => {
+  it('waits as Retry-After or retry-after-ms says, on any status that is retried', async () => {
+    for (const [status, headers, delay] of [
+      [500, { 'retry-after': '0.02' }, 20],
+      [429, { 'retry-after': '50', 'retry-after-ms': '15' }, 15],
+      [418, { 'retry-after-ms': '5' }, 5],
+    ]) {
+      const { url } = await serve(inTurn(answer(status, headers), answer(200)));
+      const client = newClient();
+      const [[event]] = await Promise.all([
+        once(client, 'retry'),
+        client.request(url, { retry: { when: () => true } }),
+      ]);
+      expect(event.delay).to.equal(delay);
+    }
+  });
+
+  it('is made for any method if the request was never sent, unless methods are given', async () => {
+    const dead = await deadUrl();
+    const attempts = async (url, retry = {}, options = {}) => {
+      const [{ stats }] = await newClient(options).allSettled([
+        { url, body: 'x', retry: { delay: 0, ...retry } },
+      ]);
+      return stats.attempts;
+    };
+    expect(await attempts(dead)).to.equal(3);
+    expect(await attempts(dead, {}, { dispatcher: new Agent() })).to.equal(3);
+    expect(await attempts('http://a.test', {}, { lookup() {}, connectTimeout: 5 })).to.equal(3);
+    expect(await attempts(dead, { methods: ['GET'] })).to.equal(1);
+    expect(await attempts((await serve(answer(307, { location: dead }))).url)).to.equal(1);
+    expect(await attempts((await serve((request) => request.socket.destroy())).url)).to.equal(1);
+    expect(await attempts((await serve(() => {})).url, {}, { timeout: 200 })).to.equal(1);
+  });
+
+  it('shows delay what when sees, and beforeSend the request', async () => {
+    const { url } = await serve(answer(503));
+    const seen = [];
+    const delay = (attempt, { request, response }) => (
+      seen.push([attempt, request.context, response.status]),
+      0
+    );
+    await newClient().request(url, {
+      context: 'mine',
+      retry: { limit: 1, delay },
+      beforeSend: ({ request }) => seen.push(request.context),
+    });
+    expect(seen).to.deep.equal(['mine', [1, 'mine', 503], 'mine']);
   });
 });

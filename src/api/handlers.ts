@@ -1,5 +1,6 @@
 import { ApiError, reasonOf } from './api-error.js';
 import { isRecord } from './encoding.js';
+import type { CallOptions } from './options.js';
 
 /** The shape of `H` if it is an object of functions that each take one payload. */
 export type Handlers<H> = { [Name in keyof H]: (payload: never) => unknown };
@@ -15,6 +16,10 @@ export type PayloadArgument<F> = F extends (...args: infer Arguments) => unknown
       ? [payload?: Arguments[0]]
       : [payload: Arguments[0]]
   : never;
+
+/** What follows the name in `send` and `add`: the payload, and then the call's options. */
+export type CallArguments<F> =
+  PayloadArgument<F> | [payload: PayloadArgument<F>[0], options: CallOptions | undefined];
 
 /** What a call to handler `F` resolves to. */
 export type ValueOf<F> = F extends (...args: never) => infer Value ? Awaited<Value> : never;

@@ -1,6 +1,7 @@
 import type { Handle, HttpResponse, RequestObject } from '../index.js';
 import { ApiError, type ApiErrorCode, reasonOf, STATUS_OF } from './api-error.js';
 import { type Encoding, isFor, isRecord, JSON_ENCODING } from './encoding.js';
+import type { CallOptions } from './options.js';
 
 export interface Server {
   readonly url: string;
@@ -14,6 +15,7 @@ export async function callServer(
   submit: (request: RequestObject) => Handle,
   name: string,
   payload: unknown,
+  options: CallOptions,
 ): Promise<unknown> {
   let body: string | Uint8Array;
   try {
@@ -26,12 +28,14 @@ export async function callServer(
     ...(token && { authorization: `Bearer ${token}` }),
   };
   const { response } = await submit({
+    ...options,
     url,
     method: 'POST',
     headers,
     body,
     failOnStatus: false,
     maxRedirects: 0,
+    responseBody: 'keep',
   }).catch((cause: unknown) => Promise.reject(new ApiError('TRANSPORT_FAILED', reasonOf(cause), { cause })));
 
   const { value, error } = readAnswer(response, encoding);

@@ -1,7 +1,15 @@
 import { Failure } from '../model/errors.js';
 import type { ResponseHead } from '../model/response.js';
 import { PartialFile } from './partial-file.js';
-import { completes, rangeHeaders, rangeOf, type ResourceVersion, versionOf } from './resource-version.js';
+import {
+  completes,
+  digestOf,
+  rangeHeaders,
+  rangeOf,
+  type ResourceVersion,
+  versionOf,
+} from './resource-version.js';
+import { ResumeState } from './resume-state.js';
 import { StreamWriter } from './stream-writer.js';
 import type { BodyTarget, BodyWriter, WriterListener } from './writer.js';
 
@@ -10,33 +18,49 @@ const CODING_OF_FILE = { gzip: /\.(gz|tgz|svgz)$/i, br: /\.br$/i, zstd: /\.(zst|
 
 const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
 
-/** The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. */
+/**
+ * The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. With `resume`
+ * it outlives the request too.
+ */
 export class Download implements BodyTarget {
   readonly committed = false;
   readonly keptCoding: string | undefined;
+  readonly wantsIdentity: boolean;
   offset = 0;
   private readonly path: string;
   /** A GET without a range of the caller's. Only that can be resumed. */
   private readonly wantsWhole: boolean;
+  /** Undefined without `resume`, or while another request has it. This one then writes a file of its own. */
+  private state: ResumeState | undefined;
   private file: PartialFile | undefined;
+  /** Of the bytes in hand, if they can be continued. */
   private version: ResourceVersion | undefined;
+  /** How many of them an earlier request left, until there is a `file`. */
+  private inherited = 0;
   /** The size that a 206 says the finished file has. */
   private promised: number | undefined;
 
-  constructor(path: string, wantsWhole: boolean) {
+  /** `resumedHref` is the request's URL, if it has `resume`. */
+  constructor(path: string, wantsWhole: boolean, resumedHref: string | undefined) {
     this.path = path;
     this.wantsWhole = wantsWhole;
     this.keptCoding = Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(path))?.[0];
+    // Encoded bytes cannot be resumed, and a file that is kept compressed must not be so twice.
+    this.wantsIdentity = resumedHref !== undefined || this.keptCoding !== undefined;
+    this.state = resumedHref === undefined ? undefined : ResumeState.claim(path, resumedHref);
+    const remnant = this.state?.load();
+    this.version = remnant?.version;
+    this.inherited = remnant?.size ?? 0;
   }
 
   resumeHeaders(href: string): Record<string, string> | undefined {
-    const { file, version } = this;
-    return file?.written && version?.url === href ? rangeHeaders(version, file.written) : undefined;
+    const { size, version } = this;
+    return size > 0 && version?.resource === digestOf(href) ? rangeHeaders(version, size) : undefined;
   }
 
   startsOver(head: ResponseHead): boolean {
     if (!this.resumeHeaders(head.url) || !this.mishandlesRange(head)) return false;
-    this.close();
+    this.discard();
     return true;
   }
 
@@ -56,7 +80,7 @@ export class Download implements BodyTarget {
       throw new Failure('INVALID_RESPONSE', 'the server sent a part of the resource unasked (saveTo)');
     }
     this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
-    const file = resumed ? this.file! : this.begin(head);
+    const file = this.fileFor(head, Boolean(resumed));
     this.offset = file.written;
     return new StreamWriter(file, limit, {
       onStored: (body) => {
@@ -64,10 +88,10 @@ export class Download implements BodyTarget {
           this.checkLength(file);
           file.publish();
         } catch (error) {
-          this.close();
+          this.discard();
           return listener.onStoreFailure(this.failure(error));
         }
-        this.file = undefined;
+        this.file = this.version = undefined;
         listener.onStored(body);
       },
       onStoreFailure: (failure) => listener.onStoreFailure(failure),
@@ -75,22 +99,40 @@ export class Download implements BodyTarget {
   }
 
   close(): void {
-    this.file?.discard();
-    this.file = undefined;
+    const { state } = this;
+    const worthKeeping = state !== undefined && this.version !== undefined && this.size > 0;
+    if (worthKeeping) this.file?.keep();
+    else this.discard();
+    this.file = this.state = undefined;
+    state?.release(!worthKeeping);
   }
 
-  private begin(head: ResponseHead): PartialFile {
-    this.close();
-    this.version = this.wantsWhole ? versionOf(head) : undefined;
+  private get size(): number {
+    return this.file?.written ?? this.inherited;
+  }
+
+  private discard(): void {
+    this.file?.discard();
+    this.file = this.version = undefined;
+    this.inherited = 0;
+  }
+
+  private fileFor(head: ResponseHead, resumed: boolean): PartialFile {
+    const { path, state } = this;
     try {
-      return (this.file = new PartialFile(this.path));
+      if (resumed) return (this.file ??= new PartialFile(path, state!.partPath, this.inherited));
+      this.discard();
+      this.version = this.wantsWhole ? versionOf(head) : undefined;
+      state?.reset(this.version);
+      return (this.file = new PartialFile(path, state?.partPath));
     } catch (error) {
+      this.discard();
       throw this.failure(error);
     }
   }
 
   private mishandlesRange(head: ResponseHead): boolean {
-    if (head.status === 206) return !completes(head, this.version!, this.file!.written);
+    if (head.status === 206) return !completes(head, this.version!, this.size);
     // Some servers send the part that was asked for as a 200.
     const range = this.accepts(head) && rangeOf(head);
     return range ? range.first > 0 || range.end < range.total : RANGE_REFUSALS.has(head.status);

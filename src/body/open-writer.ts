@@ -1,23 +1,33 @@
-import type { HttpResponse, ResponseHead } from '../model/response.js';
+import { ignore } from '../model/errors.js';
+import { EMPTY_BODY, type HttpResponse, type ResponseHead } from '../model/response.js';
 import { type Coding, codingsOf } from './codings.js';
 import { Decoder } from './decoder.js';
 import { DEFAULT_MEMORY_LIMIT, MemoryWriter } from './memory-writer.js';
 import { type BodyTarget, type BodyWriter, tooLarge, type WriterListener } from './writer.js';
 
+interface BodySettings {
+  readonly decompress: boolean;
+  readonly maxResponseSize: number | undefined;
+  readonly responseBody: string;
+}
+
 /** The way from the wire to `bodyTarget`, or to memory without one. Throws a `Failure` if there is none. */
 export function openWriter(
   head: HttpResponse,
   length: number | undefined,
-  settings: { readonly decompress: boolean; readonly maxResponseSize: number | undefined },
+  settings: BodySettings,
   bodyTarget: BodyTarget | undefined,
   listener: WriterListener,
 ): BodyWriter {
   const codings = length === 0 ? undefined : codingsToUndo(head, settings.decompress, bodyTarget?.keptCoding);
-  const limit = settings.maxResponseSize ?? (bodyTarget ? Infinity : DEFAULT_MEMORY_LIMIT);
+  const inMemory = !bodyTarget && settings.responseBody === 'keep';
+  const limit = settings.maxResponseSize ?? (inMemory ? DEFAULT_MEMORY_LIMIT : Infinity);
   if (!codings && length !== undefined && length > limit) throw tooLarge(limit);
   const writer = bodyTarget
     ? bodyTarget.open(head, codings !== undefined, limit, listener)
-    : new MemoryWriter(limit, listener);
+    : inMemory
+      ? new MemoryWriter(limit, listener)
+      : discardingWriter(limit, listener);
   return codings ? new Decoder(codings, writer, listener) : writer;
 }
 
@@ -35,4 +45,17 @@ function codingsToUndo(
   const inner = (decompress && content && codingsOf(content)) || [];
   const codings = [...inner.slice(inner[0]?.name === kept ? 1 : 0), ...outer];
   return codings.length > 0 ? codings.toReversed() : undefined;
+}
+
+function discardingWriter(limit: number, listener: WriterListener): BodyWriter {
+  let size = 0;
+  return {
+    write(chunk) {
+      if ((size += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
+      return true;
+    },
+    whenDrained: (callback) => callback(),
+    end: () => listener.onStored(EMPTY_BODY),
+    abort: ignore,
+  };
 }

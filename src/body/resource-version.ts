@@ -1,11 +1,18 @@
+import { createHash } from 'node:crypto';
 import type { ResponseHead } from '../model/response.js';
 
 /** What identifies the bytes that a partial file holds. A validator means nothing at another URL. */
 export interface ResourceVersion {
-  readonly url: string;
+  /** The digest of the URL that answered. */
+  readonly resource: string;
   readonly etag: string | undefined;
   readonly lastModified: string | undefined;
   readonly length: number | undefined;
+}
+
+/** URLs are compared and stored as digests, since a query may hold a secret. */
+export function digestOf(text: string): string {
+  return createHash('sha256').update(text).digest('hex');
 }
 
 /** The version of a whole response, if a range could safely continue it. */
@@ -18,7 +25,7 @@ export function versionOf(head: ResponseHead): ResourceVersion | undefined {
   const strong =
     etag === undefined ? Date.parse(date) - Date.parse(lastModified ?? '') >= 1000 : /^(?!w\/)./i.test(etag);
   return strong
-    ? { url: head.url, etag, lastModified, length: length ? Number(length) : undefined }
+    ? { resource: digestOf(head.url), etag, lastModified, length: length ? Number(length) : undefined }
     : undefined;
 }
 

@@ -1,6 +1,6 @@
 import { Failure } from '../model/errors.js';
 import type { RequestOptions } from '../model/request.js';
-import type { ResponseHead } from '../model/response.js';
+import { headOf, type ResponseHead } from '../model/response.js';
 import { type CountedStream, StreamWriter } from './stream-writer.js';
 import { releaseStream } from './streams.js';
 import type { BodyTarget, BodyWriter, WriterListener } from './writer.js';
@@ -9,7 +9,6 @@ export type Sink = NonNullable<RequestOptions['sink']>;
 
 /** The `sink` option. */
 export class SinkTarget implements BodyTarget {
-  readonly keptCoding = undefined;
   readonly offset = 0;
   private readonly sink: Sink;
   private counted: CountedStream | undefined;
@@ -50,12 +49,12 @@ export class SinkTarget implements BodyTarget {
     if (!this.finished) releaseStream(this.counted?.stream, error);
   }
 
-  private streamFor({ status, statusText, url, httpVersion, headers }: ResponseHead): NodeJS.WritableStream {
+  private streamFor(head: ResponseHead): NodeJS.WritableStream {
     const { sink } = this;
     if (typeof sink !== 'function') return sink;
     this.called = true;
     try {
-      return sink({ status, statusText, url, httpVersion, headers });
+      return sink(headOf(head));
     } catch (error) {
       throw Failure.from(error, 'SINK_FAILED', 'the sink function failed');
     }

@@ -10,6 +10,7 @@ export interface CountedStream {
   /** How messages name it. */
   readonly label: string;
   written: number;
+  onWrite?(chunk: Buffer): void;
 }
 
 /** Writes one response's body to a stream. Aborting leaves the stream open; it is its owner's to close. */
@@ -36,6 +37,7 @@ export class StreamWriter implements BodyWriter {
       return true;
     }
     counted.written += chunk.length;
+    counted.onWrite?.(chunk);
     try {
       // Node.js 20 asks for a pause after any large chunk, even one that has been written already.
       return counted.stream.write(chunk) || (counted.stream as Partial<Writable>).writableLength === 0;

@@ -20,7 +20,9 @@ export interface BodyTarget {
   /** Whether it has taken something that a retry could not undo. */
   readonly committed: boolean;
   /** A content coding that is not to be undone, because the target is a file of that format. */
-  readonly keptCoding: string | undefined;
+  readonly keptCoding?: string | undefined;
+  /** Whether the server is not to be offered any content coding. */
+  readonly wantsIdentity?: boolean;
   /** Bytes that earlier attempts brought, and that the body now arriving continues. */
   readonly offset: number;
   /** Headers that ask a URL only for what is still missing, if what was kept came from there. */

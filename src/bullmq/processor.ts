@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import type {
   ErrorCode,
   HttpResponse,
-  MultiClient,
+  Requester,
   RateLimit,
   RequestError,
   ResponseHeaders,
@@ -56,7 +56,7 @@ const STALE = 'its permit ran out in the queue';
 
 /** A processor for a BullMQ `Worker`, which sends each job's data as a request on `client`. */
 export function createProcessor(
-  client: Pick<MultiClient, 'request'>,
+  client: Pick<Requester, 'request'>,
   options: ProcessorOptions,
 ): (job: JobLike, token?: string) => Promise<JobResult> {
   const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq');
@@ -105,8 +105,9 @@ export function createProcessor(
   };
 }
 
-function checkArguments(client: Pick<MultiClient, 'request'>, options: ProcessorOptions): void {
-  if (typeof client?.request !== 'function') throw new TypeError('client must be a MultiClient');
+function checkArguments(client: Pick<Requester, 'request'>, options: ProcessorOptions): void {
+  if (typeof client?.request !== 'function')
+    throw new TypeError('client must be a MultiClient, or the result of its extend()');
   const { redis, rateLimitPerHost: rate, ...rest } = { ...options };
   const [unknown] = Object.keys(rest);
   if (unknown) throw new TypeError(`unknown option "${unknown}"; the options are redis and rateLimitPerHost`);

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { Failure, type Fault, ignore } from '../model/errors.js';
-import { RequestError, type SharedOptions } from '../model/request.js';
+import { RequestError, type RequestDefaults } from '../model/request.js';
 import { emptyStats } from '../model/stats.js';
 import { printableUrl, targetOf } from '../model/url.js';
 import { Dial } from '../network/dial.js';
@@ -13,10 +13,19 @@ import { unwatchSignal, watchSignal } from '../transfer/signals.js';
 import { Watchdog } from '../transfer/watchdog.js';
 import { type RawConnection, SocketConnection } from './raw-connection.js';
 
-const SHARED = ['connectTimeout', 'proxy', 'proxyFromEnv', 'tls', 'allowAddress', 'signal'] as const;
+const SHARED = [
+  'connectTimeout',
+  'proxy',
+  'proxyFromEnv',
+  'tls',
+  'allowAddress',
+  'socketPath',
+  'localAddress',
+  'signal',
+] as const;
 
 /** The options of `client.connect()`. Those it shares with requests default to the client's. */
-export interface ConnectOptions extends Pick<SharedOptions, (typeof SHARED)[number]> {
+export interface ConnectOptions extends Pick<RequestDefaults, (typeof SHARED)[number]> {
   /** The most bytes in a line that `readLine` accepts. Default 65536; 0: no limit. */
   maxLineLength?: number | undefined;
 }
@@ -30,6 +39,7 @@ interface ParsedConnect {
 /** Opens a raw connection. It is cancelled, while connecting or later, by its signal or by `destroying`. */
 export async function openRawConnection(
   engine: Engine,
+  defaults: Settings,
   destroying: AbortSignal,
   url: string | URL,
   options: ConnectOptions,
@@ -45,7 +55,7 @@ export async function openRawConnection(
 
   let parsed: ParsedConnect;
   try {
-    parsed = readConnect(engine, url, options);
+    parsed = readConnect(engine, defaults, url, options);
   } catch (error) {
     throw toError(Failure.from(error, 'INVALID_REQUEST', 'it cannot be made'));
   }
@@ -88,15 +98,22 @@ export async function openRawConnection(
   }
 }
 
-function readConnect({ defaults, pool }: Engine, url: unknown, options: unknown): ParsedConnect {
+function readConnect({ pool }: Engine, defaults: Settings, url: unknown, options: unknown): ParsedConnect {
   const { maxLineLength = 65_536, ...shared } = checkFields('options', options, [...SHARED, 'maxLineLength']);
   if (pool.settings.dispatcher) throw new TypeError('a client with a dispatcher opens no connections');
   const { href, settings } = readRequest({ url }, shared, defaults, false);
-  const { tls, allowAddress, connectTimeout } = settings;
+  const { tls, allowAddress, socketPath, localAddress, connectTimeout } = settings;
   const target = targetOf(href);
   const dial = new Dial(
     pool,
-    { ...target, proxy: proxyFor(target, settings), tls, allowAddress },
+    {
+      ...target,
+      proxy: socketPath ? undefined : proxyFor(target, settings),
+      tls,
+      allowAddress,
+      socketPath,
+      localAddress,
+    },
     connectTimeout,
   );
   return { settings, dial, maxLineLength: checkLimit('maxLineLength', maxLineLength) };

@@ -1,27 +1,18 @@
-import { gather } from '../collect/all.js';
-import type { Batch } from '../collect/batch.js';
-import { type EachOptions, OutcomeIterator } from '../collect/each.js';
-import { OutcomeQueue, type PullQueue } from '../collect/pull-queue.js';
+import type { EachOptions } from '../collect/each.js';
+import type { PullQueue } from '../collect/pull-queue.js';
 import type { ClientOptions } from '../model/client-options.js';
 import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../model/outcome.js';
-import type { RequestInput, RequestOptions } from '../model/request.js';
-import { checkBoolean, checkCount, checkObject, checkPositiveCount } from '../options/checks.js';
+import type { RequestDefaults, RequestInput, RequestOptions } from '../model/request.js';
+import { checkCount, checkObject } from '../options/checks.js';
 import { readClientSettings } from '../options/client-settings.js';
-import { readDefaults } from '../options/request.js';
-import { defaultSettings } from '../options/settings.js';
+import { readClientDefaults } from '../options/layers.js';
+import { defaultSettings, type Settings } from '../options/settings.js';
 import { Engine } from '../transfer/engine.js';
 import { type ConnectOptions, openRawConnection } from './connect.js';
 import { Emitter } from './emitter.js';
-import { fetchWith } from './fetch.js';
-import { openBatch } from './open-batch.js';
+import { EngineRequester } from './engine-requester.js';
 import type { RawConnection } from './raw-connection.js';
-import { HeadHandle } from './stream.js';
-
-/** The window of `each` when there is no `maxConcurrency` to derive it from. */
-const UNLIMITED_WINDOW = 1024;
-
-/** An array as long as `List`, so that a literal list's outcomes can be destructured. */
-type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
+import type { OnePer, Requester } from './requester.js';
 
 /**
  * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
@@ -31,9 +22,11 @@ type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in k
  */
 export class MultiClient<Context = unknown>
   extends Emitter<ClientEvents<Context>>
-  implements AsyncDisposable
+  implements Requester<Context>, AsyncDisposable
 {
   readonly #engine: Engine;
+  readonly #defaults: Settings;
+  readonly #requester: Requester<Context>;
   readonly #destroying = new AbortController();
   #closed: Promise<void> | undefined;
   #maxConcurrency = 0;
@@ -45,7 +38,9 @@ export class MultiClient<Context = unknown>
     const given = checkObject('options', options);
     const settings = readClientSettings(given);
     const useEnvProxy = process.env.NODE_USE_ENV_PROXY === '1' && !settings.dispatcher;
-    this.#engine = new Engine(settings, readDefaults(given, defaultSettings(useEnvProxy)), this);
+    this.#defaults = readClientDefaults(given, defaultSettings(useEnvProxy));
+    this.#engine = new Engine(settings, this.#defaults, this);
+    this.#requester = new EngineRequester(this.#engine, this.#defaults) as unknown as Requester<Context>;
     this.maxConcurrency = settings.maxConcurrency;
     this.maxConcurrencyPerHost = settings.maxConcurrencyPerHost;
   }
@@ -85,86 +80,53 @@ export class MultiClient<Context = unknown>
     return this.#engine.pool.counts;
   }
 
-  /**
-   * Submits a request. It neither throws nor emits before it returns: a bad URL or option fails this one
-   * request with `INVALID_REQUEST`. The options are read now, and later changes to them have no effect.
-   */
+  // The members of a `Requester`, which has their descriptions.
+
   request<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): Handle<C> {
-    return this.#engine.submit(input, options) as Handle as Handle<C>;
+    return this.#requester.request(input, options);
   }
 
-  /** The results, in input order. The first failure rejects, and cancels the rest of this batch. */
   all<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
     inputs: List & Iterable<RequestInput<C>>,
     options?: RequestOptions<C>,
   ): Promise<OnePer<List, Result<C>>> {
-    return gather(this.#batch(options), inputs, () => true) as Promise<OnePer<List, Result<C>>>;
+    return this.#requester.all<C, List>(inputs, options);
   }
 
-  /** The outcomes, in input order. Only an input with `required: true` fails the batch, as in `all`. */
   allSettled<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
     inputs: List & Iterable<RequestInput<C>>,
     options?: RequestOptions<C>,
   ): Promise<OnePer<List, Outcome<C>>> {
-    const allRequired = options?.required === true;
-    const isRequired = ({ request }: Outcome): boolean => request.required ?? allRequired;
-    return gather(this.#batch(options), inputs, isRequired) as Promise<OnePer<List, Outcome<C>>>;
+    return this.#requester.allSettled<C, List>(inputs, options);
   }
 
-  /**
-   * The outcomes as they finish. Inputs are pulled only as outcomes are taken, so the source may be endless.
-   * Leaving the loop, or an error from the source, cancels what is outstanding.
-   */
   each<C extends Context = Context>(
     inputs: Iterable<RequestInput<C>> | AsyncIterable<RequestInput<C>>,
-    options: EachOptions<C> = {},
+    options?: EachOptions<C>,
   ): AsyncIterableIterator<Outcome<C>> {
-    const { ordered = false, window, ...rest } = checkObject('options', options);
-    const fixed = window === undefined ? undefined : checkPositiveCount('window', window);
-    const size = (): number => {
-      const { concurrency } = this.#engine.scheduler.limits;
-      return fixed ?? (concurrency === Infinity ? UNLIMITED_WINDOW : 2 * concurrency);
-    };
-    const batch = this.#batch(Object.keys(rest).length > 0 ? rest : undefined);
-    return new OutcomeIterator(
-      batch,
-      inputs,
-      checkBoolean('ordered', ordered),
-      size,
-    ) as AsyncIterableIterator<Outcome<C>>;
+    return this.#requester.each(inputs, options);
   }
 
-  /** A new pull queue: add requests at any time, and take their outcomes when you are ready. */
-  queue<C extends Context = Context>(): PullQueue<C>;
-  queue(options?: unknown): PullQueue {
-    if (options !== undefined) throw new TypeError('queue() takes no options; give them to add()');
-    const engine = this.#engine;
-    return new OutcomeQueue((input, options, how) => engine.submit(input, options, how), engine.clock);
+  queue<C extends Context = Context>(...none: []): PullQueue<C> {
+    return this.#requester.queue(...none);
   }
 
-  /**
-   * Submits a request whose body is read as it comes. The promise resolves at the final response's head, after any
-   * redirects and retries. Read the body to its end, or destroy it.
-   */
   stream<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): StreamHandle<C> {
-    return new HeadHandle(
-      this.#engine,
-      this.#engine.defaults,
-      input,
-      options,
-    ) as StreamHandle as StreamHandle<C>;
+    return this.#requester.stream(input, options);
   }
 
-  /** A bound function with the signature of the WHATWG `fetch`, for SDKs that take one. */
-  readonly fetch = (input: string | URL | Request, init?: RequestInit): Promise<Response> =>
-    fetchWith(this.#engine, this.#engine.defaults, input, init);
+  readonly fetch: Requester['fetch'] = (input, init) => this.#requester.fetch(input, init);
+
+  extend(defaults: RequestDefaults<Context>): Requester<Context> {
+    return this.#requester.extend(defaults);
+  }
 
   /**
    * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
    * settings and address guard as requests. It takes no slot, and stays open until it is closed.
    */
   connect(url: string | URL, options: ConnectOptions = {}): Promise<RawConnection> {
-    return openRawConnection(this.#engine, this.#destroying.signal, url, options);
+    return openRawConnection(this.#engine, this.#defaults, this.#destroying.signal, url, options);
   }
 
   /** The same as `handle.cancel(reason)`. */
@@ -218,9 +180,5 @@ export class MultiClient<Context = unknown>
   /** Calls `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
-  }
-
-  #batch(options: object | undefined): Batch {
-    return openBatch(this.#engine, options);
   }
 }

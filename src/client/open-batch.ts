@@ -1,17 +1,18 @@
 import type { Batch } from '../collect/batch.js';
 import { Failure, type Fault, messageOf } from '../model/errors.js';
 import { readBatchSettings } from '../options/request.js';
+import type { Settings } from '../options/settings.js';
 import { CLOSED, type Engine, type Submission } from '../transfer/engine.js';
 import { abortOf, unwatchSignal, watchSignal } from '../transfer/signals.js';
 
 /** Reads a batch's options once, for all its inputs. */
-export function openBatch(engine: Engine, options: object | undefined): Batch {
-  let base = engine.defaults;
+export function openBatch(engine: Engine, defaults: Settings, options: object | undefined): Batch {
+  let base = defaults;
   let batchOptions: Submission['batchOptions'];
   let fault: Fault | undefined;
   try {
     if (options !== undefined) {
-      base = readBatchSettings(options, engine.defaults, engine.pool.settings.dispatcher !== undefined);
+      base = readBatchSettings(options, defaults, engine.hasDispatcher);
       batchOptions = { ...options };
     }
   } catch (error) {

@@ -27,7 +27,6 @@ export interface HeadListener {
  * `client.fetch` share. A body that nobody is reading gives up its slot, and takes one again when it is read.
  */
 export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, Sleeper {
-  readonly keptCoding = undefined;
   readonly offset = 0;
   running = 0;
   readonly handle: RequestHandle<Transfer>;

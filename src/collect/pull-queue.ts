@@ -22,7 +22,11 @@ export interface PullQueue<Context = unknown> extends AsyncIterable<Outcome<Cont
   close(): Outcome<Context>[];
 }
 
-type Submit = (input: unknown, options: unknown, how: Submission) => CollectedHandle | undefined;
+type Submit = (
+  input: unknown,
+  options: unknown,
+  how: Omit<Submission, 'base'>,
+) => CollectedHandle | undefined;
 
 const QUEUE_CLOSED = { code: 'CLIENT_CLOSED', message: 'the queue is closed' } as const;
 

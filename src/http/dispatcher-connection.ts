@@ -6,7 +6,7 @@ import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
-import { cutOff, uploadCutOff } from './faults.js';
+import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 
 /** The caller's dispatcher, for one exchange. */
@@ -96,7 +96,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseError(_control: FlowControl, error: unknown): void {
-    this.handler.onResponseError(error);
+    this.handler.onResponseError(failureToConnect(error) ?? error);
   }
 
   /** An agent that retries can see that a `Readable` is spent. It would send an iterator again, empty. */

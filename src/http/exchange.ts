@@ -78,6 +78,14 @@ export class Exchange implements Handler, UploadWatcher {
     this.listener = listener;
   }
 
+  get wasSent(): boolean {
+    return this.sentAt > 0;
+  }
+
+  get isUploading(): boolean {
+    return this.uploading;
+  }
+
   start(): void {
     const { pool, request } = this;
     try {
@@ -118,7 +126,7 @@ export class Exchange implements Handler, UploadWatcher {
     if (this.headCounted) return;
     this.headCounted = true;
     this.dial?.addTo(stats);
-    if (this.sentAt > 0) stats.waitTime += (this.headAt || this.lastAt) - this.sentAt;
+    if (this.wasSent) stats.waitTime += (this.headAt || this.lastAt) - this.sentAt;
     stats.reusedConnection = this.reused;
     if (this.connection) stats.remoteAddress = this.connection.remoteAddress;
   }
@@ -208,7 +216,7 @@ export class Exchange implements Handler, UploadWatcher {
     }
     const failure = exchangeFailure(error, head !== undefined, this.reused);
     const died = this.reused && this.connection!.closing;
-    if (died && this.sentAt === 0) return this.fail(failure, 'unsent');
+    if (died && !this.wasSent) return this.fail(failure, 'unsent');
     if (failure.code !== 'CONNECTION_LOST' || this.heard) return this.fail(failure, undefined);
     const loss = died ? 'unanswered' : undefined;
     this.fail(isForwarded(request) ? proxyFailure(request.proxy!, failure) : failure, loss);
@@ -271,6 +279,7 @@ export class Exchange implements Handler, UploadWatcher {
 
   private fail(failure: Failure, loss: Loss | undefined): void {
     if (this.over) return;
+    failure.unsent ||= !this.wasSent || loss === 'unsent' || loss === 'displaced';
     this.close(failure);
     this.listener.onFailure(failure, loss);
   }

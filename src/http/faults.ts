@@ -59,3 +59,12 @@ export function uploadCutOff(cause?: unknown): Failure {
 export function cutOff(cause?: unknown): Failure {
   return new Failure('CONNECTION_LOST', 'the connection ended before the response was complete', cause);
 }
+
+/** An error from the caller's dispatcher that proves that no connection was made, translated. */
+export function failureToConnect(error: unknown): Failure | undefined {
+  const code = codeOf(error) ?? '';
+  const connecting = (error as { syscall?: unknown } | undefined)?.syscall === 'connect';
+  const proven =
+    connecting || DNS_CODES.test(code) || code === 'ECONNREFUSED' || code === 'UND_ERR_CONNECT_TIMEOUT';
+  return proven ? Object.assign(exchangeFailure(error), { unsent: true }) : undefined;
+}

@@ -1,5 +1,5 @@
 import type { LookupFunction } from 'node:net';
-import type { SharedOptions } from './request.js';
+import type { RequestDefaults } from './request.js';
 
 /** At most `requests` starts in any span of `interval` milliseconds. */
 export interface RateLimit {
@@ -23,7 +23,7 @@ export interface DispatcherLike {
 }
 
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
-export interface ClientOptions<Context = unknown> extends SharedOptions<Context> {
+export interface ClientOptions<Context = unknown> extends RequestDefaults<Context> {
   /** Requests running at once. Default 50; 0 or `Infinity`: no limit. */
   maxConcurrency?: number | undefined;
   /** Requests running at once to one `URL.host`. Default 0: no limit. */

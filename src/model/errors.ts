@@ -38,6 +38,8 @@ export class Failure extends Error {
   readonly code: ErrorCode;
   /** Whether trying again could help. The code decides, unless the place of the fault knows better. */
   transient: boolean;
+  /** Whether it is certain that the server did not act on the exchange. */
+  unsent = false;
 
   constructor(code: ErrorCode, message: string, cause?: unknown) {
     super(message, cause === undefined ? undefined : { cause });

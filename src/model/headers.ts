@@ -18,6 +18,8 @@ export type HeaderMap = Record<string, string | string[] | undefined>;
 /** How the caller wrote the names that are not in lower case, by their lower-case forms. */
 export type Spellings = Record<string, string>;
 
+export const CREDENTIAL_HEADERS = ['authorization', 'cookie', 'x-api-key'];
+
 export const TOKEN = /^[\w!#$%&'*+.^`|~-]+$/;
 
 /** A list makes no sense in these, so only the first counts, as in node:http. */

@@ -26,6 +26,14 @@ export type BodyData =
   | ReadableStream<Uint8Array | string>
   | AsyncIterable<Uint8Array | string>;
 
+/**
+ * Credentials for the Authorization header. A function gives a token, which the client keeps until a 401 says that
+ * it has expired.
+ */
+export type Auth =
+  | { username: string; password?: string | undefined }
+  | { bearer: string | (() => string | PromiseLike<string>) };
+
 /** The shared options that do not refer to the request itself. Times are milliseconds. */
 export interface PlainOptions {
   /** For one attempt, from its start to its last byte, redirects included. Default 0: none. */
@@ -50,6 +58,16 @@ export interface PlainOptions {
   tls?: TlsOptions | undefined;
   /** What relative URLs resolve against, by URL rules: end it with a slash to keep its last segment. */
   baseUrl?: string | URL | undefined;
+  /** Refuse a URL outside `baseUrl`'s origin. Default false, but true in an `extend` that sets `baseUrl`. */
+  sameOrigin?: boolean | undefined;
+  /** Goes only to the request's own origin. An `authorization` header on the request wins. `false` turns it off. */
+  auth?: Auth | false | undefined;
+  /** A Unix socket or named pipe to connect to, for the request's own origin. Not with a proxy or `allowAddress`. */
+  socketPath?: string | false | undefined;
+  /** The IP address to connect from. */
+  localAddress?: string | false | undefined;
+  /** `'drop'` reads the body and throws it away, and `'skip'` ends the request at the head. Default `'keep'`. */
+  responseBody?: 'keep' | 'drop' | 'skip' | undefined;
   /** Merged over the client's, without regard to case. `undefined` removes one. */
   headers?: HeadersInput | undefined;
   /** In bytes, after decompression. Default 128 MiB in memory and none to a sink or file; 0: none. */

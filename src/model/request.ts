@@ -6,8 +6,13 @@ import type { Stats } from './stats.js';
 
 // A request holds hooks, the hooks are shown errors, and an error holds its request. So these share a file.
 
+/** A function that is checked as a method is, so that options with a `Context` still fit those without one. */
+type Hook<Args extends unknown[], Value> = { hook(this: void, ...args: Args): Value }['hook'];
+
 /** What `beforeSend` sees of one exchange. */
-export interface OutgoingRequest {
+export interface OutgoingRequest<Context = unknown> {
+  /** The request that this exchange belongs to. */
+  readonly request: SubmittedRequest<Context>;
   /** Where this exchange goes. After a redirect it may be another origin: check before adding credentials. */
   readonly url: string;
   /** In upper case. */
@@ -28,10 +33,10 @@ export interface Progress<Context = unknown> {
   total: number | undefined;
 }
 
-/** Options that a request may carry and a client may give as defaults. Times are milliseconds. */
-export interface SharedOptions<Context = unknown> extends PlainOptions {
+/** Options that a request may carry and a client or `extend` may give as defaults. Times are milliseconds. */
+export interface RequestDefaults<Context = unknown> extends PlainOptions {
   /** Runs before each exchange, redirects and retries included, and may change its headers. */
-  beforeSend?: ((outgoing: OutgoingRequest) => unknown) | undefined;
+  beforeSend?: Hook<[outgoing: OutgoingRequest<Context>], unknown> | undefined;
   /** How many times to try again, or the rules for it. Off by default. */
   retry?: number | RetryOptions<Context> | false | undefined;
   /** Called as body bytes move, like a `progress` listener for this request alone. */
@@ -39,7 +44,7 @@ export interface SharedOptions<Context = unknown> extends PlainOptions {
 }
 
 /** Everything that one request may carry beside its URL. */
-export interface RequestOptions<Context = unknown> extends SharedOptions<Context> {
+export interface RequestOptions<Context = unknown> extends RequestDefaults<Context> {
   /** Default GET, or POST with `body` or `json`. */
   method?: string | undefined;
   /**
@@ -64,6 +69,8 @@ export interface RequestOptions<Context = unknown> extends SharedOptions<Context
   sink?: NodeJS.WritableStream | ((head: ResponseHead) => NodeJS.WritableStream) | undefined;
   /** A path where the body of a 2xx response appears, whole or not at all. */
   saveTo?: string | URL | undefined;
+  /** With `saveTo`: keep the partial file when the request fails or the process dies, for a later one to continue. */
+  resume?: boolean | undefined;
 }
 
 /** A request as one object. */
@@ -100,15 +107,18 @@ export interface FailedAttempt<Context = unknown> {
 export interface RetryOptions<Context = unknown> {
   /** Retries after the first try. Default 2. */
   limit?: number | undefined;
-  /** The methods that may be retried. Default: GET, HEAD, PUT, DELETE, OPTIONS, TRACE and QUERY. */
+  /**
+   * The methods that may be retried. Default: GET, HEAD, PUT, DELETE, OPTIONS, TRACE and QUERY, and any other
+   * if the request was never sent.
+   */
   methods?: readonly string[] | undefined;
   /** The statuses that are retried. Default: 408, 429, 500, 502, 503 and 504. */
   statuses?: readonly number[] | undefined;
   /**
    * The first backoff, default 250. It doubles with each retry, and a random half to whole of it is waited.
-   * A function gets the number of the failed attempt and returns the exact wait.
+   * A function gets the number of the failed attempt, and what `when` gets, and returns the exact wait.
    */
-  delay?: number | ((attempt: number) => number) | undefined;
+  delay?: number | Hook<[attempt: number, failed: FailedAttempt<Context>], number> | undefined;
   /** The longest wait, default 60000. A response whose Retry-After is longer is returned instead. */
   maxDelay?: number | undefined;
   /**

@@ -1,6 +1,7 @@
 import { decodeText } from './charset.js';
 import { messageOf } from './errors.js';
 import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
+import { type StandardSchema, validate } from './schema.js';
 
 /** What is known of a response before its body. */
 export interface ResponseHead {
@@ -20,6 +21,8 @@ export interface ResponseHead {
 export interface HttpResponse extends ResponseHead {
   /** Whether the status is from 200 to 299. */
   readonly ok: boolean;
+  /** The heads of the redirects that were followed, in order. */
+  readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
   readonly body: Buffer;
   /**
@@ -29,6 +32,8 @@ export interface HttpResponse extends ResponseHead {
   text(charset?: string): string;
   /** The body parsed as JSON. Throws a `SyntaxError` that gives the status and content type. */
   json<T = unknown>(): T;
+  /** The same, checked by a schema and typed from it. Throws a `TypeError` that lists the paths at fault. */
+  json<Output>(schema: StandardSchema<Output>): Output;
 }
 
 export function isSuccess(status: number): boolean {
@@ -40,6 +45,12 @@ export function isBodiless(method: string, status: number): boolean {
   return method === 'HEAD' || status === 204 || status === 304;
 }
 
+/** The head alone, as plain data. */
+export function headOf({ status, statusText, url, httpVersion, headers }: ResponseHead): ResponseHead {
+  return { status, statusText, url, httpVersion, headers };
+}
+
+export const NO_HISTORY: readonly ResponseHead[] = Object.freeze([]);
 export const EMPTY_BODY = Buffer.alloc(0);
 
 export class ReceivedResponse implements HttpResponse {
@@ -49,6 +60,7 @@ export class ReceivedResponse implements HttpResponse {
   readonly url: string;
   readonly httpVersion: string;
   readonly headers: ResponseHeaders;
+  history = NO_HISTORY;
   body: Buffer = EMPTY_BODY;
   /** Every Content-Type field, of which `headers` shows only the first. */
   readonly #contentTypes: HeaderMap[string];
@@ -67,9 +79,16 @@ export class ReceivedResponse implements HttpResponse {
     return decodeText(this.body, [this.#contentTypes ?? []].flat().join(', '), charset);
   }
 
-  json<T = unknown>(): T {
+  json<T = unknown>(schema?: StandardSchema<T>): T {
+    const value = this.#parse();
+    return schema === undefined
+      ? (value as T)
+      : validate(schema, value, `The response (status ${this.status})`);
+  }
+
+  #parse(): unknown {
     try {
-      return JSON.parse(this.text()) as T;
+      return JSON.parse(this.text());
     } catch (cause) {
       const type = this.headers['content-type'] ?? 'none';
       throw new SyntaxError(

@@ -1,4 +1,4 @@
-import { isIP, type LookupFunction, type Socket } from 'node:net';
+import { isIP, type LookupFunction, type NetConnectOpts, type Socket } from 'node:net';
 import type { TcpKeepAlive } from '../model/client-options.js';
 import { Failure } from '../model/errors.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
@@ -100,13 +100,20 @@ export class Dial {
   }
 
   private async connect({ hostname, port }: Endpoint): Promise<Socket> {
-    const { allowAddress } = this.route;
-    const addresses = await this.resolve(hostname);
+    const { allowAddress, socketPath, localAddress } = this.route;
+    if (socketPath) return this.open([{ path: socketPath }]);
+    const found = await this.resolve(hostname);
+    const addresses = localAddress ? found.filter((address) => isIP(address) === isIP(localAddress)) : found;
+    if (addresses.length === 0) {
+      throw new Failure(
+        'CONNECT_FAILED',
+        `${hostname} has no address in the family of ${localAddress} (localAddress)`,
+      );
+    }
     const allowed = addresses.filter((address) => isAllowed(address, allowAddress));
     if (allowed.length === 0) throw blocked(addresses);
 
-    this.enter('connectTime');
-    const socket = (this.socket = await connectToAny(allowed, port, this.controller.signal));
+    const socket = await this.open(allowed.map((host) => ({ host, port, localAddress })));
     // The system may connect elsewhere than it was asked to: 0.0.0.0 leads to loopback.
     const reached = (this.remoteAddress = socket.remoteAddress);
     if (reached && !allowed.includes(reached) && !isAllowed(reached, allowAddress)) throw blocked([reached]);
@@ -115,6 +122,11 @@ export class Dial {
     const setKeepAlive: KeepAliveSetter = socket.setKeepAlive.bind(socket);
     if (probes) setKeepAlive(true, probes.idle, probes.interval, probes.count);
     return socket;
+  }
+
+  private async open(places: NetConnectOpts[]): Promise<Socket> {
+    this.enter('connectTime');
+    return (this.socket = await connectToAny(places, this.controller.signal));
   }
 
   private async through(proxy: ProxyServer, target: Endpoint, tunnelled: boolean): Promise<Socket> {

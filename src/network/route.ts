@@ -7,13 +7,15 @@ export interface Route {
   readonly secure: boolean;
   readonly proxy: ProxyServer | undefined;
   readonly tls: TlsSettings | undefined;
+  readonly socketPath: string | undefined;
+  readonly localAddress: string | undefined;
   readonly allowAddress: ((ip: string) => boolean) | undefined;
 }
 
 /** Routes with equal keys may share connections. `allowAddress` is asked anew at each reuse instead. */
-export function keyOf({ origin, secure, proxy, tls }: Route): string {
-  if (!proxy) return secure && tls ? `${origin} ${tls.key}` : origin;
-  return `${origin} ${tls?.key ?? ''} ${proxy.label} ${proxy.authorization ?? ''}`;
+export function keyOf({ origin, secure, proxy, tls, socketPath, localAddress }: Route): string {
+  if (!proxy && !socketPath && !localAddress) return secure && tls ? `${origin} ${tls.key}` : origin;
+  return [origin, tls?.key, proxy?.label, proxy?.authorization, localAddress, socketPath].join('\n');
 }
 
 /** Plain http goes to an HTTP proxy as a request with a whole URL, since many refuse to tunnel to port 80. */

@@ -1,4 +1,4 @@
-import { connect, type Socket } from 'node:net';
+import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { codeOf, Failure, ignore, messageOf } from '../model/errors.js';
 import { afterRealDelay } from '../model/timers.js';
 import { authorityOf } from '../model/url.js';
@@ -9,12 +9,12 @@ const STAGGER = 250;
 const READ_AHEAD = 128 * 1024;
 
 /**
- * Connects to whichever address answers first. Node.js's `autoSelectFamily` drops an attempt when it starts
+ * Connects to whichever place answers first. Node.js's `autoSelectFamily` drops an attempt when it starts
  * the next, so it fails on a slow link, or after a busy spell, where this succeeds.
  */
-export function connectToAny(addresses: string[], port: number, signal: AbortSignal): Promise<Socket> {
+export function connectToAny(places: NetConnectOpts[], signal: AbortSignal): Promise<Socket> {
   return new Promise((resolve, reject) => {
-    const untried = [...addresses];
+    const untried = [...places];
     const trying = new Set<Socket>();
     const errors: Error[] = [];
     const reasons: string[] = [];
@@ -32,16 +32,16 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
     };
     const tryNext = (): void => {
       callOff();
-      const hostname = untried.shift();
-      if (hostname === undefined) return trying.size === 0 ? giveUp() : undefined;
-      const options = { host: hostname, port, noDelay: true, readableHighWaterMark: READ_AHEAD };
+      const place = untried.shift();
+      if (place === undefined) return trying.size === 0 ? giveUp() : undefined;
+      const options = { ...place, noDelay: true, readableHighWaterMark: READ_AHEAD };
       const socket = connect(options);
       trying.add(socket);
       // This listener stays, so that the winner is never without one as it changes hands.
       socket.on('error', (error) => {
         if (!trying.delete(socket)) return;
         errors.push(error);
-        reasons.push(`${authorityOf({ hostname, port })} (${codeOf(error) ?? messageOf(error)})`);
+        reasons.push(`${nameOf(place)} (${codeOf(error) ?? messageOf(error)})`);
         tryNext();
       });
       socket.once('connect', () => {
@@ -55,4 +55,10 @@ export function connectToAny(addresses: string[], port: number, signal: AbortSig
     signal.addEventListener('abort', giveUp);
     tryNext();
   });
+}
+
+function nameOf(place: NetConnectOpts): string {
+  if ('path' in place) return place.path;
+  const from = place.localAddress ? ` from ${place.localAddress}` : '';
+  return authorityOf({ hostname: place.host!, port: place.port }) + from;
 }

@@ -1,6 +1,6 @@
 import { type LookupFunction, Socket } from 'node:net';
 import type { ClientOptions, DispatcherLike, RateLimit, TcpKeepAlive } from '../model/client-options.js';
-import type { SharedOptions } from '../model/request.js';
+import type { RequestDefaults } from '../model/request.js';
 import { hasMethods } from '../model/shapes.js';
 import {
   checkBoolean,
@@ -14,7 +14,7 @@ import {
   refuse,
 } from './checks.js';
 
-type ClientOnly = Exclude<keyof ClientOptions, keyof SharedOptions>;
+type ClientOnly = Exclude<keyof ClientOptions, keyof RequestDefaults>;
 
 const READERS = {
   maxConcurrency: (value: unknown = 50) => checkCount('maxConcurrency', value),

@@ -1,5 +1,5 @@
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
-import type { RetryOptions } from '../model/request.js';
+import type { FailedAttempt, RetryOptions } from '../model/request.js';
 import {
   checkArray,
   checkCount,
@@ -13,8 +13,10 @@ import {
 export interface RetryPolicy {
   readonly limit: number;
   readonly methods: ReadonlySet<string>;
+  /** Whether a request of any method is retried if it was never sent. */
+  readonly anyUnsent: boolean;
   readonly statuses: ReadonlySet<number>;
-  readonly delay: number | ((attempt: number) => number);
+  readonly delay: number | ((attempt: number, failed: FailedAttempt) => number);
   readonly maxDelay: number;
   readonly when: RetryOptions['when'];
 }
@@ -22,6 +24,7 @@ export interface RetryPolicy {
 const DEFAULTS: RetryPolicy = {
   limit: 2,
   methods: IDEMPOTENT_METHODS,
+  anyUnsent: true,
   statuses: new Set([408, 429, 500, 502, 503, 504]),
   delay: 250,
   maxDelay: 60_000,
@@ -32,12 +35,15 @@ export function readRetry(value: unknown): RetryPolicy | undefined {
   if (value === false || value === 0) return undefined;
   if (typeof value === 'number') return { ...DEFAULTS, limit: checkCount('retry', value) };
   if (typeof value !== 'object') return refuse('retry', 'a count, an object or false', value);
-  const { limit, methods, statuses, delay, maxDelay, when } = checkFields(
-    'retry',
-    value,
-    Object.keys(DEFAULTS),
-  );
-  const policy = { ...DEFAULTS };
+  const { limit, methods, statuses, delay, maxDelay, when } = checkFields('retry', value, [
+    'limit',
+    'methods',
+    'statuses',
+    'delay',
+    'maxDelay',
+    'when',
+  ]);
+  const policy = { ...DEFAULTS, anyUnsent: methods === undefined };
   if (limit !== undefined) policy.limit = checkCount('retry.limit', limit);
   if (methods !== undefined) policy.methods = new Set(checkArray('retry.methods', methods).map(readMethod));
   if (statuses !== undefined)

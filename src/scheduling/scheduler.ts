@@ -16,6 +16,12 @@ interface Rates {
   readonly rateLimitPerHost?: RateLimit | undefined;
 }
 
+export interface Runner<J> {
+  start(job: J, now: number): void;
+  /** May take charge of a job that is about to start, and must then `add` it again later. It uses up no rate. */
+  detain?(job: J, key: string): boolean;
+}
+
 /**
  * Decides who runs next. Each host has a lane; the lanes that could start a job stand in a heap, ordered by
  * their first jobs, so a full or resting host costs the others nothing.
@@ -26,7 +32,7 @@ interface Rates {
 export class Scheduler<J extends Job> {
   readonly limits: Limits = { concurrency: Infinity, concurrencyPerHost: Infinity, paused: false };
   private readonly clock: Clock;
-  private readonly start: (job: J, now: number) => void;
+  private readonly runner: Runner<J>;
   private readonly rate: RateWindow | undefined;
   private readonly ratePerHost: RateLimit | undefined;
   private readonly lanes = new Map<string, Lane>();
@@ -37,9 +43,9 @@ export class Scheduler<J extends Job> {
   private advancing = false;
   private advanceDue = false;
 
-  constructor(clock: Clock, rates: Rates, start: (job: J, now: number) => void) {
+  constructor(clock: Clock, rates: Rates, runner: Runner<J>) {
     this.clock = clock;
-    this.start = start;
+    this.runner = runner;
     this.rate = rates.rateLimit && new RateWindow(rates.rateLimit);
     this.ratePerHost = rates.rateLimitPerHost;
   }
@@ -79,10 +85,10 @@ export class Scheduler<J extends Job> {
    */
   move(job: J, host: string): boolean {
     this.release(job);
-    const lane = this.laneOf(host);
-    const admitted = this.admits(lane);
-    if (admitted) this.enter(job, lane);
-    else this.enqueue(job, lane);
+    const detained = this.runner.detain?.(job, host) ?? false;
+    const admitted = !detained && this.admits(this.lanes.get(host));
+    if (admitted) this.enter(job, this.laneOf(host));
+    else if (!detained) this.enqueue(job, this.laneOf(host));
     this.fill();
     return admitted;
   }
@@ -169,12 +175,13 @@ export class Scheduler<J extends Job> {
 
   private launch(job: Job): void {
     const lane = job.lane!;
+    if (this.runner.detain?.(job as J, lane.host)) return this.release(job);
     const now = this.clock.now();
     job.place = 'running';
     this.withdraw(job, lane);
     this.stamp(lane, now);
     if (lane.rate) this.review(lane);
-    this.start(job as J, now);
+    this.runner.start(job as J, now);
   }
 
   private withdraw(job: Job, lane: Lane): void {

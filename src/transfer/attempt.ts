@@ -21,6 +21,8 @@ export interface AttemptOwner {
   readonly handle: RequestHandle;
   readonly stats: Stats;
   readonly bodyTarget: BodyTarget | undefined;
+  /** Whether it has been sent again with a new token. */
+  reauthorized: boolean;
   /** Any response's head has arrived, a redirect's too. */
   onAnswer(attempt: Attempt, head: ReceivedResponse): void;
   /** Asked before a body goes where it cannot be taken back. */
@@ -41,7 +43,8 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   response: ReceivedResponse | undefined = undefined;
   /** Settles once the policies have recorded that head, if any of them takes time to. */
   recorded: Promise<Failure | undefined> | undefined = undefined;
-  private readonly owner: AttemptOwner;
+  draft: Draft | undefined = undefined;
+  readonly owner: AttemptOwner;
   private readonly policies: Policy[];
   private exchange: Exchange | undefined = undefined;
   /** Undefined while there is a response whose body is being skipped. */
@@ -115,6 +118,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
 
   onHead(response: ReceivedResponse, length: number | undefined): void {
     this.response = response;
+    response.history = this.hop.history;
     this.watchdog.flowing(this.services.clock.now());
     this.services.reporter.log?.(
       this.handle,
@@ -177,6 +181,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   }
 
   onTimeout(failure: Failure): void {
+    failure.unsent = !this.exchange?.wasSent;
     this.fail(failure);
   }
 
@@ -195,6 +200,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   }
 
   private dispatch(draft: Draft): void {
+    this.draft = draft;
     try {
       const request = exchangeRequest(this.hop, this.handle, draft);
       this.exchange = new Exchange(this.services.pool, request, this);
@@ -225,6 +231,10 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     const { settings } = this.handle;
     const streamed = bodyTarget?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
     if (streamed && this.owner.willRetry(response)) return this.skipBody(() => this.succeed(response));
+    // An upload goes on after a 2xx, so then even a body that is not wanted must be read.
+    const skipped =
+      !bodyTarget && settings.responseBody === 'skip' && !(response.ok && this.exchange?.isUploading);
+    if (skipped) return this.skipBody(() => this.succeed(response));
     if (this.over) return;
     this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
     // A sink function may have cancelled the request before its stream was known.

@@ -10,6 +10,7 @@ export const beforeSendHook: Policy = {
   async prepare(draft, { handle, hop }) {
     const { beforeSend } = handle.settings;
     const outgoing: OutgoingRequest = {
+      request: handle.request,
       url: hop.target.href,
       method: hop.method,
       headers: structuredClone(omitHeaders(draft.headers)),

@@ -1,6 +1,6 @@
 import { releaseStream } from '../body/streams.js';
 import { Pool } from '../http/pool.js';
-import { type Fault, messageOf } from '../model/errors.js';
+import { type Failure, type Fault, messageOf } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
 import type { Outcome } from '../model/outcome.js';
 import type { RequestOptions } from '../model/request.js';
@@ -13,20 +13,21 @@ import { methodOf, type ParsedRequest, readRequest } from '../options/request.js
 import type { Settings } from '../options/settings.js';
 import { presentInBatch, presentRequest, releaseStreamsOf } from '../options/submitted.js';
 import { SystemClock } from '../scheduling/clock.js';
-import { Scheduler } from '../scheduling/scheduler.js';
+import { type Runner, Scheduler } from '../scheduling/scheduler.js';
 import { FakeTicks } from './fake-ticks.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
+import { type TokenOwner, Tokens } from './tokens.js';
 import { Transfer, type TransferOwner } from './transfer.js';
 
 type EngineHandle = RequestHandle<Transfer>;
 
-/** How a batch or a pull queue submits, where that differs from `request()`. */
+/** How a request is submitted. */
 export interface Submission {
   readonly collector?: Collector | undefined;
-  /** Settings that stand between the client's and the input's own. */
-  readonly base?: Settings | undefined;
+  /** The defaults that the input's own options go over. */
+  readonly base: Settings;
   /** Settings that stand over the input's own. */
   readonly fixed?: Partial<Settings> | undefined;
   /** A batch's options as given, which come back in each `request`. */
@@ -42,12 +43,12 @@ export interface Submission {
 export const CLOSED: Fault = { code: 'CLIENT_CLOSED', message: 'the client is closed' };
 
 /** Takes requests in and sees that each ends exactly once: every ending passes through `end()`. */
-export class Engine implements HandleOwner, TransferOwner {
+export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<EngineHandle> {
   readonly clock = new SystemClock();
   readonly pool: Pool;
   readonly scheduler: Scheduler<EngineHandle>;
   readonly reporter: Reporter;
-  readonly defaults: Settings;
+  readonly tokens = new Tokens(this);
   /** The unfinished requests. */
   readonly unfinished = new LinkedList<EngineHandle>();
   running = 0;
@@ -69,7 +70,6 @@ export class Engine implements HandleOwner, TransferOwner {
 
   constructor(settings: ClientSettings, defaults: Settings, emitter: EventSink) {
     this.settings = settings;
-    this.defaults = defaults;
     this.pool = new Pool(settings);
     try {
       if (defaults.tls) this.pool.tlsConnectors.get(defaults.tls, settings.http2 ? 'http2' : 'http1');
@@ -77,14 +77,15 @@ export class Engine implements HandleOwner, TransferOwner {
       throw new TypeError(messageOf(cause), { cause });
     }
     this.reporter = new Reporter(emitter, settings.debug);
-    this.scheduler = new Scheduler(this.clock, settings, (handle, now) => {
-      const transfer = (handle.transfer ??= new Transfer(this, handle, now));
-      handle.runInAsyncScope(() => transfer.run(now));
-    });
+    this.scheduler = new Scheduler(this.clock, settings, this);
   }
 
   get queued(): number {
     return this.unfinished.size - this.running;
+  }
+
+  get hasDispatcher(): boolean {
+    return this.settings.dispatcher !== undefined;
   }
 
   get isQueueFull(): boolean {
@@ -95,26 +96,25 @@ export class Engine implements HandleOwner, TransferOwner {
     return !this.unannounced.has(handle);
   }
 
-  /** Neither throws nor emits. */
-  submit(input: unknown, options: unknown): EngineHandle;
-  submit(input: unknown, options: unknown, how: Submission): EngineHandle | undefined;
-  submit(input: unknown, options: unknown, how?: Submission): EngineHandle | undefined {
-    const base = how?.base ?? this.defaults;
+  /** Neither throws nor emits. Gives no handle only under `onlyIfRoom`. */
+  submit(input: unknown, options: unknown, how: Submission): EngineHandle | undefined {
+    const { base } = how;
     let given: string | object = { url: input };
     let parsed: ParsedRequest | undefined;
-    let fault = how?.fault ?? (this.closed ? CLOSED : undefined);
+    let fault: Fault | undefined;
     try {
-      given = how?.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
-      parsed = readRequest(input, options, base, this.settings.dispatcher !== undefined, how?.fixed);
+      given = how.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
+      parsed = readRequest(input, options, base, this.hasDispatcher, how.fixed);
     } catch (error) {
-      fault ??= { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
+      fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
     }
     const unreadable = !parsed;
     parsed ??= { href: '', settings: base };
     const { settings } = parsed;
+    fault = how.fault ?? (this.refusesAsClosed(settings) ? CLOSED : fault);
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
     const host = fault ? '' : hostOf(parsed.href);
-    if (how?.onlyIfRoom && !fault && !this.scheduler.hasRoom(host)) return undefined;
+    if (how.onlyIfRoom && !fault && !this.scheduler.hasRoom(host)) return undefined;
 
     const handle: EngineHandle = new RequestHandle(
       this,
@@ -122,15 +122,33 @@ export class Engine implements HandleOwner, TransferOwner {
       parsed,
       ++this.submitted,
       this.clock.now(),
-      how?.collector,
+      how.collector,
     );
     this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
     this.fakeTicks.keepRunning();
-    fault ??= this.admit(handle, host, how?.paced ? Infinity : this.settings.maxQueued);
+    fault ??= this.admit(handle, host, how.paced ? Infinity : this.settings.maxQueued);
     if (fault) this.endQuietly(handle, fault);
     if (unreadable) releaseStreamsOf(given, handle.outcome?.error);
     return handle;
+  }
+
+  start(handle: EngineHandle, now: number): void {
+    const transfer = (handle.transfer ??= new Transfer(this, handle, now));
+    handle.runInAsyncScope(() => transfer.run(now));
+  }
+
+  detain(handle: EngineHandle, key: string): boolean {
+    return handle.transfer?.trusted !== false && this.tokens.detain(handle, key);
+  }
+
+  requeue(handle: RequestHandle, key: string): void {
+    this.tokens.forget(handle);
+    this.scheduler.add(handle as EngineHandle, key);
+  }
+
+  fail(handle: RequestHandle, failure: Failure): void {
+    this.finish(handle, undefined, failure);
   }
 
   cancel(handle: RequestHandle, reason: unknown, message = 'cancelled'): boolean {
@@ -174,9 +192,21 @@ export class Engine implements HandleOwner, TransferOwner {
     return this.unfinished.size === 0 && this.unannounced.size === 0;
   }
 
+  /** Requests that were accepted may still need a token, which its function may get by a request that needs none. */
+  private refusesAsClosed(settings: Settings): boolean {
+    return this.closed && !(this.tokens.waiting > 0 && !this.tokens.sourceFor(settings));
+  }
+
   private admit(handle: EngineHandle, host: string, maxQueued: number): Fault | undefined {
     const { settings } = handle;
     const { replaces } = settings;
+    const tokenSource = this.tokens.sourceFor(settings);
+    if (tokenSource?.calling) {
+      return {
+        code: 'INVALID_REQUEST',
+        message: 'it would wait for the token that it is to fetch; give it auth: false',
+      };
+    }
     if (replaces !== undefined) {
       const earlier = this.byKey.get(replaces);
       if (earlier)
@@ -185,7 +215,7 @@ export class Engine implements HandleOwner, TransferOwner {
     }
     // A slot may have come free in the listener that we are called from; what waits gets it first.
     if (this.queued > maxQueued) this.scheduler.fill();
-    if (this.queued > maxQueued && !this.scheduler.hasRoom(host)) {
+    if (this.queued > maxQueued && (tokenSource?.isValid === false || !this.scheduler.hasRoom(host))) {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
     }
     if (settings.signal || settings.fetchRequest) {
@@ -244,6 +274,7 @@ export class Engine implements HandleOwner, TransferOwner {
     handle.transfer = undefined;
     this.unfinished.remove(handle);
     this.scheduler.release(handle);
+    this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);
     }

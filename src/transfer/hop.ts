@@ -7,10 +7,13 @@ import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap, Spellings } from '../model/headers.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
+import { NO_HISTORY, type ResponseHead } from '../model/response.js';
 import type { Payload, Upload } from '../model/upload.js';
 import { type Target, targetOf } from '../model/url.js';
+import { GUARD_WITH_PROXY } from '../options/combinations.js';
 import { methodOf, type ParsedRequest } from '../options/request.js';
-import { GUARD_WITH_PROXY, type Settings } from '../options/settings.js';
+import type { Settings } from '../options/settings.js';
+import type { Token } from './tokens.js';
 
 /** What one exchange asks for: the request itself, or what redirects have made of it. */
 export interface Hop {
@@ -18,15 +21,29 @@ export interface Hop {
   readonly method: string;
   readonly headers: HeaderMap;
   readonly upload: Upload | undefined;
-  /** How many redirects led here. */
-  readonly redirects: number;
+  /** The redirects that led here. */
+  readonly history: readonly ResponseHead[];
+  /** Whether no redirect has left the request's own origin, but for the step up to https. */
+  readonly trusted: boolean;
+  readonly socketPath: string | undefined;
   /** How often a connection has lost it. After that, it takes no idle one. */
   readonly resends: number;
 }
 
 export function firstHop({ href, settings }: ParsedRequest): Hop {
-  const { headers, upload } = settings;
-  return { target: targetOf(href), method: methodOf(settings), headers, upload, redirects: 0, resends: 0 };
+  const { auth, upload, socketPath } = settings;
+  const headers = typeof auth === 'string' ? { authorization: auth, ...settings.headers } : settings.headers;
+  const method = methodOf(settings);
+  return {
+    target: targetOf(href),
+    method,
+    headers,
+    upload,
+    history: NO_HISTORY,
+    trusted: true,
+    socketPath,
+    resends: 0,
+  };
 }
 
 /** One exchange's request while the policies prepare it. */
@@ -34,6 +51,8 @@ export interface Draft {
   headers: HeaderMap;
   spellings: Spellings | undefined;
   readonly payload: Payload | undefined;
+  /** The one that was put among the headers. */
+  token?: Token | undefined;
 }
 
 export function draftOf(
@@ -52,8 +71,8 @@ function headersFor(
   payload: Payload | undefined,
   bodyTarget: BodyTarget | undefined,
 ): HeaderMap {
-  // A range of compressed bytes cannot be decoded, and a file that is kept compressed must not be so twice.
-  const negotiate = settings.decompress && hop.headers.range === undefined && !bodyTarget?.keptCoding;
+  // A range of compressed bytes cannot be decoded.
+  const negotiate = settings.decompress && hop.headers.range === undefined && !bodyTarget?.wantsIdentity;
   const headers: HeaderMap = { 'accept-encoding': negotiate ? ACCEPT_ENCODING : undefined, ...hop.headers };
   if (bodyTarget) Object.assign(headers, bodyTarget.resumeHeaders(hop.target.href));
   const type = payload?.type;
@@ -84,12 +103,12 @@ export function proxyFor(target: Target, settings: Settings): ProxyServer | unde
 }
 
 export function exchangeRequest(
-  { target, method, upload, resends }: Hop,
+  { target, method, upload, socketPath, resends }: Hop,
   scope: AsyncResource & ParsedRequest,
   { headers, spellings, payload }: Draft,
 ): ExchangeRequest {
   const { settings } = scope;
-  let proxy = testDispatcher() ? undefined : proxyFor(target, settings);
+  let proxy = socketPath || testDispatcher() ? undefined : proxyFor(target, settings);
   const authorization = headers['proxy-authorization'];
   if (authorization !== undefined && (settings.proxy !== undefined || settings.envProxies)) {
     // It is for the proxy. Left among the headers, it would reach the server through a tunnel or a direct hop.
@@ -97,7 +116,7 @@ export function exchangeRequest(
     if (proxy && !isSocks(proxy)) proxy = { ...proxy, authorization: String(authorization) };
   }
   const { href, origin, path, secure } = target;
-  const { tls, allowAddress, connectTimeout } = settings;
+  const { tls, allowAddress, localAddress, connectTimeout } = settings;
   return {
     href,
     origin,
@@ -111,6 +130,8 @@ export function exchangeRequest(
     proxy,
     tls,
     allowAddress,
+    socketPath,
+    localAddress,
     connectTimeout,
     fresh: resends > 0,
     resendable: IDEMPOTENT_METHODS.has(method) && upload?.replayable !== false,

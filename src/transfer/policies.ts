@@ -1,4 +1,5 @@
 import type { Settings } from '../options/settings.js';
+import { bearerToken } from './auth.js';
 import { beforeSendHook } from './before-send.js';
 import { cookies } from './cookies.js';
 import { downloadRestart } from './download-restart.js';
@@ -9,7 +10,7 @@ import { redirects } from './redirect.js';
  * The order in which policies prepare a request and see its response. The first to ask for a follow-up gets it.
  * `beforeSend` is the last to prepare, so that it can sign what is really sent.
  */
-const POLICIES: readonly Policy[] = [cookies, redirects, downloadRestart, beforeSendHook];
+const POLICIES: readonly Policy[] = [bearerToken, cookies, redirects, downloadRestart, beforeSendHook];
 
 export function policiesFor(settings: Settings): Policy[] {
   return POLICIES.filter((policy) => policy.appliesTo(settings));

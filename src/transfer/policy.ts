@@ -8,6 +8,7 @@ import type { Scheduler } from '../scheduling/scheduler.js';
 import type { RequestHandle } from './handle.js';
 import type { Draft, Hop } from './hop.js';
 import type { Reporter } from './reporter.js';
+import type { Tokens } from './tokens.js';
 
 /** What all of a client's requests share. */
 export interface Services {
@@ -15,6 +16,7 @@ export interface Services {
   readonly pool: Pool;
   readonly scheduler: Pick<Scheduler<RequestHandle>, keyof Scheduler<RequestHandle>>;
   readonly reporter: Reporter;
+  readonly tokens: Tokens;
 }
 
 /** What a policy is shown of the exchange at hand. */
@@ -24,6 +26,10 @@ export interface ExchangeContext {
   readonly stats: Stats;
   readonly bodyTarget: BodyTarget | undefined;
   readonly hop: Hop;
+  /** What was sent. */
+  readonly draft: Draft | undefined;
+  /** What holds for the request over all of its attempts. */
+  readonly owner: { reauthorized: boolean };
 }
 
 /** Makes the next exchange of an attempt, once the last one has been closed. May throw a `Failure`. */
@@ -33,7 +39,7 @@ export type FollowUp = () => Hop;
 export interface Policy {
   appliesTo(settings: Settings): boolean;
   /** Changes the request's headers. */
-  prepare?(draft: Draft, context: ExchangeContext): Promise<void>;
+  prepare?(draft: Draft, context: ExchangeContext): Promise<void> | void;
   /** Learns from a response's head. The request neither goes on nor ends before the promise settles. */
   record?(head: ResponseHead, context: ExchangeContext): Promise<void> | undefined;
   /** Asks for another exchange, in which case the caller never sees this response. */

@@ -1,15 +1,17 @@
 import { alreadySent } from '../body/uploads.js';
 import { Failure } from '../model/errors.js';
-import type { HeaderMap } from '../model/headers.js';
+import { CREDENTIAL_HEADERS, type HeaderMap } from '../model/headers.js';
 import { escapeHighBytes } from '../model/percent.js';
-import type { ResponseHead } from '../model/response.js';
+import { headOf, type ResponseHead } from '../model/response.js';
 import { authorizationOf, hrefOf, printableUrl, targetOf } from '../model/url.js';
 import type { Settings } from '../options/settings.js';
 import type { Hop } from './hop.js';
 import type { ExchangeContext, Policy } from './policy.js';
 
 const STATUSES = new Set([301, 302, 303, 307, 308]);
-const ORIGIN_BOUND = ['authorization', 'cookie', 'proxy-authorization', 'x-api-key', 'host'];
+const ORIGIN_BOUND = [...CREDENTIAL_HEADERS, 'proxy-authorization', 'host'];
+/** Any other of a service's headers might be its secret. */
+const HARMLESS = /^(accept(-.*)?|content-.*|if-.*|user-agent|range|cache-control)$/;
 const BODY_HEADERS = [
   'content-type',
   'content-length',
@@ -30,9 +32,9 @@ function isRedirect({ status, headers }: ResponseHead, { refuseRedirects }: Sett
 }
 
 function follow(head: ResponseHead, { services, handle, stats, hop }: ExchangeContext): Hop {
-  checkRedirectCount(hop.redirects, handle.settings);
-  const next = nextHop(hop, head);
-  stats.redirects = next.redirects;
+  checkRedirectCount(hop.history.length, handle.settings);
+  const next = nextHop(hop, head, handle.settings);
+  stats.redirects = next.history.length;
   const { status, url: from } = head;
   services.reporter.emit('redirect', { request: handle.request, status, from, to: next.target.href });
   return next;
@@ -47,8 +49,9 @@ function checkRedirectCount(followed: number, { maxRedirects, refuseRedirects }:
 }
 
 /** The hop that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */
-function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead): Hop {
-  const url = resolveLocation(location, hop.target.href);
+function nextHop(hop: Hop, head: ResponseHead, { sameOrigin }: Settings): Hop {
+  const { status } = head;
+  const url = resolveLocation(head.headers.location ?? '', hop.target.href);
   const target = targetOf(hrefOf(url));
   const toGet =
     status === 303 ? hop.method !== 'GET' && hop.method !== 'HEAD' : status < 303 && hop.method === 'POST';
@@ -56,7 +59,12 @@ function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead)
 
   const headers: HeaderMap = { ...hop.headers };
   if (toGet) for (const name of BODY_HEADERS) delete headers[name];
-  if (target.origin !== hop.target.origin) for (const name of ORIGIN_BOUND) delete headers[name];
+  const stays = target.origin === hop.target.origin;
+  const upgrades = url.port === '' && target.secure && hop.target.origin === `http://${url.host}`;
+  if (!stays && !upgrades) {
+    const secrets = sameOrigin ? Object.keys(headers).filter((name) => !HARMLESS.test(name)) : ORIGIN_BOUND;
+    for (const name of secrets) delete headers[name];
+  }
   // The hop's own href has no user info, so any here was put there by the server.
   const authorization = authorizationOf(url);
   if (authorization) headers.authorization = authorization;
@@ -65,7 +73,9 @@ function nextHop(hop: Hop, { status, headers: { location = '' } }: ResponseHead)
     method: toGet ? 'GET' : hop.method,
     headers,
     upload: toGet ? undefined : hop.upload,
-    redirects: hop.redirects + 1,
+    history: [...hop.history, headOf(head)],
+    trusted: hop.trusted && (stays || upgrades),
+    socketPath: stays ? hop.socketPath : undefined,
     resends: 0,
   };
 }

@@ -18,10 +18,21 @@ export function parseRetryAfter(header: string, now: number): number | undefined
   return Number.isNaN(time) ? undefined : Math.max(time - now, 0);
 }
 
-export function retryAfterOf({ status, headers }: ResponseHead): number | undefined {
-  const header = status === 429 || status === 503 ? headers['retry-after'] : undefined;
+/** The wait that a response asks for, whatever its status. */
+export function retryAfterOf({ headers }: ResponseHead): number | undefined {
+  const precise = headers['retry-after-ms'] ?? headers['x-ms-retry-after-ms'];
+  if (precise !== undefined && /^\d+(\.\d+)?$/.test(precise)) return Number(precise);
   // Date.now() is rounded down, so the wait for a date is never short.
-  return header === undefined ? undefined : parseRetryAfter(header, Date.now());
+  return headers['retry-after'] === undefined
+    ? undefined
+    : parseRetryAfter(headers['retry-after'], Date.now());
+}
+
+/** How long a response asks that nothing at all be sent to its host. */
+export function holdAskedBy(head: ResponseHead, { statuses, maxDelay }: RetryPolicy): number | undefined {
+  const { status } = head;
+  const wait = status === 429 || status === 503 || statuses.has(status) ? retryAfterOf(head) : undefined;
+  return wait && wait <= maxDelay ? wait : undefined;
 }
 
 /**
@@ -35,7 +46,8 @@ export function retryDelay(
 ): number | undefined {
   // A head counts though its body has failed.
   const { error, attempt, response = error?.response } = failed;
-  const asked = response && retryAfterOf(response);
+  const refused = response && (response.status >= 400 || policy.statuses.has(response.status));
+  const asked = refused ? retryAfterOf(response) : undefined;
   if (asked !== undefined && asked > policy.maxDelay) return undefined;
   const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
   if (!byRule && !error && response!.status < 400) return undefined;
@@ -46,7 +58,7 @@ export function retryDelay(
     if (asked !== undefined) return asked;
     const { delay, maxDelay } = policy;
     if (typeof delay === 'function')
-      return Math.min(checkDuration('what delay returns', delay(attempt)), maxDelay);
+      return Math.min(checkDuration('what delay returns', delay(attempt, failed)), maxDelay);
     return Math.min(delay * 2 ** Math.min(attempt - 1, 64), maxDelay) * (0.5 + Math.random() / 2);
   } catch (thrown) {
     throw Failure.from(thrown, 'HOOK_FAILED', 'a function in retry failed');

@@ -15,7 +15,7 @@ import { Hedge, slotForHedge } from './hedge.js';
 import { firstHop, type Hop } from './hop.js';
 import type { Services } from './policy.js';
 import { requestError } from './reporter.js';
-import { retryAfterOf, retryDelay } from './retry.js';
+import { holdAskedBy, retryDelay } from './retry.js';
 
 export interface TransferOwner extends Services {
   /** Ends the request, which stops its transfer. */
@@ -29,6 +29,7 @@ export class Transfer implements Runnable, AttemptOwner {
   readonly handle: RequestHandle;
   readonly stats = emptyStats();
   readonly bodyTarget: BodyTarget | undefined;
+  reauthorized = false;
   private readonly owner: TransferOwner;
   private readonly hop: Hop;
   private readonly startedAt: number;
@@ -39,6 +40,8 @@ export class Transfer implements Runnable, AttemptOwner {
   /** A retry that was decided on from a response's head. */
   private decided: Retry | undefined = undefined;
   private asked = false;
+  /** Whether any exchange of this try has had a response. */
+  private answered = false;
   private tries = 0;
 
   constructor(owner: TransferOwner, handle: RequestHandle, now: number) {
@@ -47,6 +50,11 @@ export class Transfer implements Runnable, AttemptOwner {
     this.hop = firstHop(handle);
     this.startedAt = now;
     this.bodyTarget = bodyTargetOf(handle.settings, this.hop);
+  }
+
+  /** Whether the next exchange goes to the request's own origin. */
+  get trusted(): boolean {
+    return this.attempt?.hop.trusted ?? true;
   }
 
   /** The response that the running attempt has the head of. */
@@ -71,7 +79,7 @@ export class Transfer implements Runnable, AttemptOwner {
     }
     this.stats.attempts++;
     this.stats.redirects = 0;
-    this.asked = false;
+    this.asked = this.answered = false;
     if (++this.tries === 1) {
       owner.reporter.log?.(handle, `started after ${waited.toFixed(1)} ms in the queue`);
       if (owner.reporter.wants('start')) owner.reporter.emit('start', { request: handle.request });
@@ -95,8 +103,9 @@ export class Transfer implements Runnable, AttemptOwner {
   onAnswer(attempt: Attempt, head: ReceivedResponse): void {
     const { clock, scheduler } = this.owner;
     const { retry } = this.handle.settings;
-    const wait = retry && retryAfterOf(head);
-    if (wait && wait <= retry.maxDelay) scheduler.hold(hostOf(head.url), clock.now() + wait);
+    const wait = retry && holdAskedBy(head, retry);
+    this.answered = true;
+    if (wait) scheduler.hold(hostOf(head.url), clock.now() + wait);
     clock.clear(this.alarm);
     if (this.hedge) this.endRace(attempt);
   }
@@ -171,8 +180,9 @@ export class Transfer implements Runnable, AttemptOwner {
   private nextRetry(response: ReceivedResponse | undefined, failure: Failure | undefined): Retry | undefined {
     const { handle, tries } = this;
     const policy = handle.settings.retry;
-    if (!policy || tries > policy.limit || !policy.methods.has(this.hop.method)) return undefined;
-    if (this.bodyTarget?.committed) return undefined;
+    if (!policy || tries > policy.limit || this.bodyTarget?.committed) return undefined;
+    const neverSent = failure?.unsent && !this.answered;
+    if (!policy.methods.has(this.hop.method) && !(neverSent && policy.anyUnsent)) return undefined;
     const failed: FailedAttempt = { request: handle.request, attempt: tries };
     if (failure)
       failed.error = requestError(
@@ -213,10 +223,12 @@ export class Transfer implements Runnable, AttemptOwner {
 }
 
 function bodyTargetOf(
-  { bodyTarget, sink, saveTo }: Settings,
-  { method, headers }: Hop,
+  { bodyTarget, sink, saveTo, resume }: Settings,
+  { target, method, headers }: Hop,
 ): BodyTarget | undefined {
   if (bodyTarget) return bodyTarget;
   if (sink) return new SinkTarget(sink);
-  return saveTo ? new Download(saveTo, method === 'GET' && headers.range === undefined) : undefined;
+  if (!saveTo) return undefined;
+  const wantsWhole = method === 'GET' && headers.range === undefined;
+  return new Download(saveTo, wantsWhole, resume && wantsWhole ? target.href : undefined);
 }

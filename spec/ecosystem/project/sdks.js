@@ -4,12 +4,15 @@ import { test } from 'node:test';
 import ky from 'ky';
 import { MultiClient } from 'multiclient';
 import OpenAI from 'openai';
+import * as v from 'valibot';
+import { z } from 'zod';
 import { serve } from './server.cjs';
 
 let reply;
 const say = (content) =>
   reply.write(`data: ${JSON.stringify({ choices: [{ index: 0, delta: { content } }] })}\n\n`);
 const site = await serve({
+  '/user': (response) => response.end('{"id":1,"tags":[2]}'),
   '/chat/completions': (response) => {
     reply = response.writeHead(200, { 'content-type': 'text/event-stream' });
     say('first');
@@ -50,6 +53,17 @@ await test('the openai SDK streams, and aborts', async () => {
     openai.get('/never', { timeout: 20, maxRetries: 0 }),
     OpenAI.APIConnectionTimeoutError,
   );
+});
+
+await test('schemas of zod and valibot check a body', async () => {
+  const { response } = await client.request(`${site.url}/user`);
+  for (const library of [z, v]) {
+    assert.deepEqual(response.json(library.object({ id: library.number() })), { id: 1 });
+    assert.throws(
+      () => response.json(library.object({ tags: library.array(library.string()) })),
+      /tags\.0: /,
+    );
+  }
 });
 
 await test('the client then closes', () => client.close());

@@ -4,6 +4,8 @@ import { MultiClient, type Result } from 'multiclient';
 import { sendThrough } from 'multiclient/testing';
 import OpenAI from 'openai';
 import { MockAgent } from 'undici8';
+import * as v from 'valibot';
+import { z } from 'zod';
 
 interface Credentials {
   authorization: string;
@@ -15,3 +17,14 @@ export const promise: Promise<Result<{ id: number }>> = client.request('/', { he
 export const openai = new OpenAI({ fetch: client.fetch });
 await once(client, 'idle');
 sendThrough(new MockAgent());
+
+const { response } = await client.extend({ baseUrl: 'http://127.0.0.1' }).request('user');
+export const id: number = response.json(z.object({ id: z.number() })).id;
+export const length: number = response.json(
+  v.pipe(
+    v.string(),
+    v.transform((text) => text.length),
+  ),
+);
+// @ts-expect-error: the schema says otherwise
+export const text: string = response.json(z.number());

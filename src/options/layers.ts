@@ -1,0 +1,101 @@
+import { CREDENTIAL_HEADERS } from '../model/headers.js';
+import { targetOf } from '../model/url.js';
+import { checkObject } from './checks.js';
+import { isClientOption } from './client-settings.js';
+import { checkConnectionOptions } from './combinations.js';
+import { REQUEST_OPTIONS, SHARED_READERS } from './readers.js';
+import type { Settings } from './settings.js';
+import { parseHttpUrl } from './url.js';
+
+/** Reads options into a layer over `base`. `current` is that layer, or `base` itself until something changes. */
+export function applyOptions(current: Settings, base: Settings, given: unknown, withUrl: boolean): Settings {
+  const options = withGetters(checkObject('options', given));
+  let settings = current;
+  if (options.auth !== undefined || options.baseUrl !== undefined) {
+    dropInheritedCredentials((settings = layerOver(settings, base)), base, options);
+  }
+  for (const name in options) {
+    if (name === 'context' || (withUrl && name === 'url')) continue;
+    const read = REQUEST_OPTIONS.get(name);
+    if (!read) throw new TypeError(unknownOption(name));
+    const value = options[name];
+    if (value !== undefined) read((settings = layerOver(settings, base)), value);
+  }
+  if (options.json !== undefined && (options.body ?? undefined) !== undefined) {
+    throw new TypeError('json and body cannot both be given');
+  }
+  return settings;
+}
+
+/** The request defaults among a client's options, over the built-in ones. */
+export function readClientDefaults(options: Record<string, unknown>, builtIn: Settings): Settings {
+  const defaults: Record<string, unknown> = {};
+  for (const name in options) if (!isClientOption(name)) defaults[name] = options[name];
+  return readDefaults(defaults, builtIn, options.dispatcher !== undefined, 'the client');
+}
+
+/** The defaults of an `extend`. A `baseUrl` may be relative to the one that it replaces. */
+export function readExtension(given: unknown, base: Settings, hasDispatcher: boolean): Settings {
+  const options = { ...withGetters(checkObject('defaults', given)) };
+  if (options.baseUrl !== undefined) {
+    options.baseUrl = parseHttpUrl('baseUrl', options.baseUrl, base.baseUrl);
+    options.sameOrigin ??= true;
+  }
+  return readDefaults(options, base, hasDispatcher, 'extend');
+}
+
+/** The result is flat, so that a request's settings are never many prototypes deep. */
+function readDefaults(
+  options: Record<string, unknown>,
+  base: Settings,
+  hasDispatcher: boolean,
+  owner: string,
+): Settings {
+  for (const name in options) {
+    if (Object.hasOwn(SHARED_READERS, name) || (REQUEST_OPTIONS.has(name) && options[name] === undefined))
+      continue;
+    if (REQUEST_OPTIONS.has(name) || name === 'url')
+      throw new TypeError(`${name} is an option of a request, not of ${owner}`);
+    if (isClientOption(name)) throw new TypeError(`${name} is an option of the client, not of ${owner}`);
+  }
+  const settings = applyOptions({ ...base }, base, options, false);
+  checkConnectionOptions(settings, hasDispatcher);
+  return settings;
+}
+
+/** Nearer credentials take the place of inherited ones, and a service's are not passed on to another service. */
+function dropInheritedCredentials(
+  settings: Settings,
+  base: Settings,
+  { auth, baseUrl }: Record<string, unknown>,
+): void {
+  const leavesService =
+    base.sameOrigin &&
+    base.baseUrl &&
+    baseUrl !== undefined &&
+    parseHttpUrl('baseUrl', baseUrl).origin !== targetOf(base.baseUrl).origin;
+  const names = leavesService ? CREDENTIAL_HEADERS : auth ? ['authorization'] : [];
+  if (leavesService && settings.auth === base.auth) settings.auth = undefined;
+  const headers = { ...settings.headers };
+  for (const name of names) if (headers[name] === base.headers[name]) delete headers[name];
+  settings.headers = headers;
+}
+
+/** A class's getters are not enumerable, and would otherwise be passed over without a word. */
+function withGetters(options: Record<string, unknown>): Record<string, unknown> {
+  if (Object.getPrototypeOf(options) === Object.prototype) return options;
+  const known = Array.from(REQUEST_OPTIONS.keys(), (name) => [name, options[name]] as const);
+  return { ...options, ...Object.fromEntries(known) };
+}
+
+/** A request's own layer, made when it first changes something. */
+export function layerOver(settings: Settings, base: Settings): Settings {
+  return settings === base ? (Object.create(base) as Settings) : settings;
+}
+
+function unknownOption(name: string): string {
+  if (name === 'url') return 'url belongs in the first argument';
+  return isClientOption(name)
+    ? `${name} is an option of the client, not of a request`
+    : `unknown option "${name}"`;
+}
