@@ -10,10 +10,10 @@ const EXPORTS = {
   multiclient: {
     values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
     types: `Auth BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DispatcherLike DnsCacheOptions EachOptions
-      ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse Outcome OutgoingRequest
+      ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse KeyLimits Outcome OutgoingRequest
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
-      SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive TlsOptions`,
+      SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
@@ -50,7 +50,7 @@ describe('the package', () => {
 
   it('has just these members on a client, beside those of an emitter', async () => {
     const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
-      destroy each extend handles idle maxConcurrency maxConcurrencyPerHost pause paused queue request resume stream`;
+      destroy each extend handles idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
     const { MultiClient } = await import('multiclient');
     expect(Object.getOwnPropertyNames(MultiClient.prototype)).to.have.members(members.split(/\s+/));
   });
@@ -81,14 +81,16 @@ describe('the package', () => {
     for (const file of readdirSync(source, { recursive: true }).filter(
       (name) => name.includes(sep) && name.endsWith('.ts'),
     )) {
-      const layer = dirname(file);
+      const [layer] = file.split(sep);
       const allowed = LAYERS.includes(layer) ? LAYERS.slice(LAYERS.indexOf(layer)) : [layer, 'index.js'];
       for (const [, typeOnly, path] of readFileSync(join(source, file), 'utf8').matchAll(
         /^import (type )?[^;]*?'([^']+)';/gm,
       )) {
         if (path.startsWith('undici')) expect(layer, file).to.be.oneOf(['http', 'network']);
         if (path.startsWith('.') && !(layer === 'testing' && path === '../http/test-dispatcher.js'))
-          expect(relative(source, join(source, layer, path)).split(sep)[0], file).to.be.oneOf(allowed);
+          expect(relative(source, join(source, dirname(file), path)).split(sep)[0], file).to.be.oneOf(
+            allowed,
+          );
       }
     }
   });

@@ -7,7 +7,7 @@ import { EnvProxies } from '../src/options/proxy-env.js';
 import { parseProxy } from '../src/options/proxy.js';
 import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
-import { parseRetryAfter } from '../src/transfer/retry.js';
+import { parseRetryAfter } from '../src/model/retry-after.js';
 import fc from 'fast-check';
 
 const RUNS = { seed: 1, numRuns: 3000 };

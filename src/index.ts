@@ -6,7 +6,13 @@ export { requestOnce } from './client/request-once.js';
 export type { Requester } from './client/requester.js';
 export type { EachOptions } from './collect/each.js';
 export type { PullQueue } from './collect/pull-queue.js';
-export type { ClientOptions, DispatcherLike, RateLimit, TcpKeepAlive } from './model/client-options.js';
+export type {
+  ClientOptions,
+  DispatcherLike,
+  KeyLimits,
+  RateLimit,
+  TcpKeepAlive,
+} from './model/client-options.js';
 export type { ErrorCode } from './model/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
 export type { Auth, BodyData, CookieJarLike, SignalLike } from './model/options.js';
@@ -20,6 +26,7 @@ export type {
   RetryEvent,
   StreamHandle,
   StreamResult,
+  ThrottleEvent,
 } from './model/outcome.js';
 export {
   type FailedAttempt,

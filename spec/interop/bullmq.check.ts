@@ -48,8 +48,12 @@ describe('with BullMQ on redis-server', () => {
   });
 
   function startWorker(options = {}, client = newClient()) {
-    const worker = new Worker('fetch', createProcessor(client, { redis, ...options }), { connection: redis });
+    const worker = new Worker('fetch', createProcessor(client, { redis, ...options }), {
+      connection: redis,
+      concurrency: 10,
+    });
     afterTest(() => worker.close());
+    return worker;
   }
 
   async function reaching(states, { id }) {
@@ -194,5 +198,100 @@ describe('with BullMQ on redis-server', () => {
       TypeError,
       'interval',
     );
+  });
+
+  /** Notes when each request comes, and what it costs by its query. */
+  async function serveTimed(handler = ok) {
+    const arrivals = [];
+    const site = await serve((request, response) => {
+      arrivals.push({ time: performance.now(), cost: Number(request.url.split('?')[1] ?? 1) });
+      handler(request, response);
+    });
+    return Object.assign(site, { arrivals });
+  }
+  const mostWithin = (arrivals, interval) =>
+    Math.max(
+      ...arrivals.map(({ time }) =>
+        arrivals
+          .filter((other) => other.time >= time && other.time < time + interval)
+          .reduce((sum, { cost }) => sum + cost, 0),
+      ),
+    );
+
+  it('jobs with one limitKey share a rate over hosts, by their costs, and a costly one gets its turn', async () => {
+    const sites = [await serveTimed(), await serveTimed()];
+    const options = { rateLimitPerHost: { requests: 10, interval: 300 } };
+    startWorker(options);
+    startWorker(options);
+    const costs = times(40, (index) => (index === 12 ? 10 : index % 3 ? 1 : 2.5));
+    const jobs = costs.map((cost, index) =>
+      run({ url: `${sites[index % 2].url}/?${cost}`, cost, limitKey: 'tenant' }),
+    );
+    expect((await Promise.all(jobs)).map(({ returnvalue }) => returnvalue.status)).to.deep.equal(
+      times(40, () => 200),
+    );
+    expect(
+      mostWithin(
+        sites.flatMap(({ arrivals }) => arrivals),
+        300,
+      ),
+    ).to.be.at.most(10);
+    expect((await run({ url: sites[0].url, cost: 11 })).failedReason)
+      .to.include('INVALID_REQUEST')
+      .and.include('cost');
+  });
+
+  it("redirects count against the rate, and the client's own beforeSend still runs", async () => {
+    const site = await serveTimed(byPath({ '/moved': answer(302, { location: '/' }) }, ok));
+    startWorker(
+      { rateLimitPerHost: { requests: 4, interval: 200 } },
+      newClient({ beforeSend: ({ headers }) => void (headers.signed = 'yes') }),
+    );
+    await Promise.all(times(8, () => run({ url: `${site.url}/moved` })));
+    expect([
+      site.seen.filter(({ headers }) => headers.signed).length,
+      mostWithin(site.arrivals, 200),
+    ]).to.deep.equal([16, 4]);
+  });
+
+  for (const adaptive of [false, true]) {
+    it(`a quota that one worker has used up holds its key for all${adaptive ? ', with an adaptive client' : ''}`, async () => {
+      const headers = { 'x-ratelimit-remaining': 0, 'x-ratelimit-reset': 1 };
+      const site = await serveTimed(inTurn(answer(adaptive ? 429 : 200, headers), ok));
+      const first = startWorker({}, newClient({ adaptive }));
+      const job = await queue.add('job', { url: site.url, limitKey: 'key' });
+      await until(async () => (await redis.pttl('multiclient:hold:key')) > 0);
+      await first.pause(true);
+      startWorker();
+      await Promise.all([run({ url: site.url, limitKey: 'key' }), reaching(['completed'], job)]);
+      expect(site.arrivals[1].time - site.arrivals[0].time).to.be.at.least(990);
+    });
+  }
+
+  it('a 403 with no quota left is tried again', async () => {
+    const refusal = answer(403, { 'x-ratelimit-remaining': 0, 'x-ratelimit-reset': 0.1 });
+    startWorker();
+    expect((await run({ url: (await serve(inTurn(refusal, ok))).url })).returnvalue.status).to.equal(200);
+  });
+
+  it('worker.cancelJob stops the request', async () => {
+    const site = await serve(() => {});
+    const worker = startWorker();
+    const job = await queue.add('job', { url: site.url });
+    await until(() => site.seen.length === 1);
+    worker.cancelJob(job.id);
+    expect((await reaching(['failed'], job)).failedReason).to.match(/^CANCELLED/);
+    await until(() => site.sockets.size === 0);
+  });
+
+  it('the holds, turns and permits of format 1 are obeyed', async () => {
+    const [held, spent] = [await serveTimed(), await serveTimed()];
+    const storedAt = performance.now();
+    await redis.set(`multiclient:hold:${held.host}`, 1, 'PX', 500);
+    await redis.set(`multiclient:turn:${spent.host}`, 2, 'PX', 3_600_000);
+    for (const permit of [0, 1]) await redis.set(`multiclient:permit:${spent.host}:${permit}`, 1, 'PX', 500);
+    startWorker({ rateLimitPerHost: { requests: 2, interval: 500 } });
+    await Promise.all([held, spent].map(({ url }) => run({ url })));
+    for (const { arrivals } of [held, spent]) expect(arrivals[0].time - storedAt).to.be.at.least(490);
   });
 });

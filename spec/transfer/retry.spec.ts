@@ -3,7 +3,8 @@ import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { Agent } from 'undici';
 import { readRetry } from '../../src/options/retry.js';
-import { parseRetryAfter, retryDelay } from '../../src/transfer/retry.js';
+import { parseRetryAfter } from '../../src/model/retry-after.js';
+import { retryDelay } from '../../src/transfer/retry.js';
 import { fails, jsonOf, newClient, record, textOf, times } from '../support/client.js';
 import {
   answer,

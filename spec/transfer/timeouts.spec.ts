@@ -109,7 +109,7 @@ describe('timeouts', () => {
       [{ 0: 'flowing', 40: 'touch', 80: 'touch' }, 'STALL_TIMEOUT at 130'],
       [{ 0: 'flowing', 10: 'rest', 500: 'flowing' }, 'STALL_TIMEOUT at 550'],
       [{ 0: 'flowing', 10: 'rest', 20: 'touch' }, 'TIMEOUT at 1000'],
-      [{ 0: 'flowing', 10: 'stop', 300: 'extend' }, 'TIMEOUT at 1300'],
+      [{ 0: 'flowing', 10: 'stop', 300: 'resume' }, 'TIMEOUT at 1300'],
     ];
     for (const [steps, expected] of cases) {
       const clock = new VirtualClock();

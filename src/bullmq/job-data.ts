@@ -8,6 +8,8 @@ const ALLOWED = [
   'json',
   'context',
   'priority',
+  'limitKey',
+  'cost',
   'timeout',
   'connectTimeout',
   'stallTimeout',
@@ -36,7 +38,7 @@ export interface JobData extends Pick<
 }
 
 /** Throws a TypeError that names the field. The client checks the values of the allowed options. */
-export function readJobData(data: unknown): { request: RequestObject; host: string } {
+export function readJobData(data: unknown): RequestObject & { url: string } {
   if (typeof data !== 'object' || data === null) throw new TypeError('it must be an object with a url');
   const { url, body, bodyEncoding = 'utf8', ...options } = data as Record<string, unknown>;
   const forbidden = Object.keys(options).find((name) => !(ALLOWED as readonly string[]).includes(name));
@@ -46,14 +48,19 @@ export function readJobData(data: unknown): { request: RequestObject; host: stri
   if (typeof url !== 'string' || !/^https?:\/\//i.test(url) || !URL.canParse(url)) {
     throw new TypeError('url must be an absolute http or https URL');
   }
-  const { headers } = options;
+  const { headers, limitKey, cost } = options;
+  // These two are used before the client sees them.
+  if (limitKey !== undefined && !(typeof limitKey === 'string' && limitKey))
+    throw new TypeError('limitKey must be a non-empty string');
+  if (cost !== undefined && !(typeof cost === 'number' && cost >= 0 && cost < Infinity))
+    throw new TypeError('cost must be a number, 0 or more');
   const names = Array.isArray(headers)
     ? headers.map((pair: unknown[] | null) => pair?.[0])
     : Object.keys(headers ?? {});
   if (names.some((name) => /^proxy-authorization$/i.test(String(name)))) {
     throw new TypeError("headers cannot set proxy-authorization, which is the worker's");
   }
-  return { request: { ...options, url, body: readBody(body, bodyEncoding) }, host: new URL(url).host };
+  return { ...options, url, body: readBody(body, bodyEncoding) };
 }
 
 function readBody(body: unknown, encoding: unknown): string | Buffer | undefined {

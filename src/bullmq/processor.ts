@@ -2,21 +2,23 @@ import { isUtf8 } from 'node:buffer';
 import type {
   ErrorCode,
   HttpResponse,
-  Requester,
+  MultiClient,
   RateLimit,
+  Requester,
   RequestError,
   ResponseHeaders,
   Stats,
 } from '../index.js';
-import { HostGate, type RedisLike, TRANSIT } from './host-gate.js';
+import { Gate, type RedisLike } from './gate.js';
 import { readJobData } from './job-data.js';
+import { JobRun } from './job-run.js';
 import { loadPeer } from './peers.js';
 
 /** The options of `createProcessor`. */
 export interface ProcessorOptions {
-  /** An ioredis connection, through which workers share what they know of each host. */
+  /** An ioredis connection, through which workers share what they know of each key. */
   redis: RedisLike;
-  /** Limits the jobs started for each `URL.host`, over all workers. Give every worker the same. */
+  /** Limits the exchanges under each key, `limitKey` or else `URL.host`, over all workers. Give every worker the same. */
   rateLimitPerHost?: RateLimit | undefined;
 }
 
@@ -49,57 +51,46 @@ const LASTING_CODES = new Set<ErrorCode>([
   'RESPONSE_TOO_LARGE',
   'HTTP_STATUS',
 ]);
-/** One answer cannot stop a whole fleet's work on a host for longer than this. */
-const LONGEST_HOLD = 3_600_000;
-
-const STALE = 'its permit ran out in the queue';
 
 /** A processor for a BullMQ `Worker`, which sends each job's data as a request on `client`. */
 export function createProcessor(
   client: Pick<Requester, 'request'>,
   options: ProcessorOptions,
-): (job: JobLike, token?: string) => Promise<JobResult> {
+): (job: JobLike, token?: string, signal?: AbortSignal) => Promise<JobResult> {
   const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq');
   checkArguments(client, options);
-  const gate = new HostGate(options.redis, options.rateLimitPerHost);
+  const gate = new Gate(options.redis, options.rateLimitPerHost);
+  const largestCost = options.rateLimitPerHost?.requests ?? Infinity;
+  // An adaptive client waits by itself, so no job ends with the response that the others should know of.
+  (client as Partial<MultiClient>).on?.(
+    'throttle',
+    ({ key, wait }) => void gate.hold(key, wait).catch(() => {}),
+  );
 
-  return async (job, token) => {
-    let data: ReturnType<typeof readJobData>;
+  // BullMQ gives its signal only to a function that declares all three parameters.
+  return async (job, token, signal) => {
+    let request: ReturnType<typeof readJobData>;
     try {
-      data = readJobData(job.data);
+      request = readJobData(job.data);
+      if ((request.cost ?? 1) > largestCost)
+        throw new TypeError(`cost is more than the ${largestCost} that the rate allows`);
     } catch (error) {
       throw new UnrecoverableError(`INVALID_REQUEST: the job's data is refused: ${(error as Error).message}`);
     }
-    const delay = async (wait: number): Promise<never> => {
-      await job.moveToDelayed(Date.now() + Math.ceil(wait), token);
+    const ending = await new JobRun(gate, request).run(client, signal);
+    if (typeof ending === 'number') {
+      await job.moveToDelayed(Date.now() + Math.ceil(ending), token);
       throw new DelayedError();
-    };
-    const admission = await gate.admit(data.host);
-    if (admission.wait !== undefined) return delay(admission.wait);
-
-    // The client's own retries and hedges would go round the shared rate; the job's attempts take their place.
-    const handle = client.request({ ...data.request, retry: false, hedgeAfter: 0 });
-    // So would requests that sat in the client's queue while their permits ran out, and then left together.
-    const mayGoStale = options.rateLimitPerHost && handle.state === 'queued';
-    const timer = mayGoStale
-      ? setTimeout(() => handle.state === 'queued' && handle.cancel(STALE), TRANSIT / 2)
-      : undefined;
-    const outcome = await handle.catch((error: RequestError) => ({
-      error,
-      response: error.response,
-      stats: error.stats,
-    }));
-    clearTimeout(timer);
-    if (outcome.error?.cause === STALE) return delay(TRANSIT);
-    const { error, response, stats } = outcome;
-    const hold = response && holdAskedBy(response);
-    // The request has been made. Failing the job for our bookkeeping would only make it again.
-    await Promise.allSettled([hold && gate.hold(new URL(response.url).host, hold), admission.arrived()]);
-
-    if (response && PASSING_STATUSES.has(response.status)) {
-      throw new Error(`HTTP_STATUS: ${data.host} answered ${response.status}`);
     }
-    if (!error) return resultOf(response, stats);
+
+    const { error, response, stats } = ending;
+    if (
+      response &&
+      (PASSING_STATUSES.has(response.status) || (response.status === 403 && response.holdFor() > 0))
+    ) {
+      throw new Error(`HTTP_STATUS: ${new URL(request.url).host} answered ${response.status}`);
+    }
+    if (!error) return resultOf(response!, stats);
     const message = `${error.code}: ${error.message}`;
     throw isLasting(error) ? new UnrecoverableError(message) : new Error(message, { cause: error });
   };
@@ -130,13 +121,6 @@ function checkArguments(client: Pick<Requester, 'request'>, options: ProcessorOp
 function isLasting({ code, cause }: RequestError): boolean {
   // A reset in the middle of a handshake says nothing about the certificate.
   return LASTING_CODES.has(code) && (cause as { code?: unknown } | undefined)?.code !== 'ECONNRESET';
-}
-
-function holdAskedBy({ status, headers }: HttpResponse): number | undefined {
-  const text = status === 429 || status === 503 ? (headers['retry-after']?.trim() ?? '') : '';
-  const date = /\d\d:\d\d:\d\d/.test(text) ? Date.parse(text.replace(/(?<= \d{4})$/, ' GMT')) : Number.NaN;
-  const wait = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : date - Date.now();
-  return wait > 0 ? Math.min(wait, LONGEST_HOLD) : undefined;
 }
 
 function resultOf({ status, headers, body }: HttpResponse, stats: Stats): JobResult {

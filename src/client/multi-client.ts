@@ -1,10 +1,10 @@
 import type { EachOptions } from '../collect/each.js';
 import type { PullQueue } from '../collect/pull-queue.js';
-import type { ClientOptions } from '../model/client-options.js';
+import type { ClientOptions, KeyLimits, RateLimit } from '../model/client-options.js';
 import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../model/outcome.js';
 import type { RequestDefaults, RequestInput, RequestOptions } from '../model/request.js';
-import { checkCount, checkObject } from '../options/checks.js';
-import { readClientSettings } from '../options/client-settings.js';
+import { checkCount, checkObject, checkText } from '../options/checks.js';
+import { readClientSettings, readKeyLimits, readRate } from '../options/client-settings.js';
 import { readClientDefaults } from '../options/layers.js';
 import { defaultSettings, type Settings } from '../options/settings.js';
 import { Engine } from '../transfer/engine.js';
@@ -43,6 +43,8 @@ export class MultiClient<Context = unknown>
     this.#requester = new EngineRequester(this.#engine, this.#defaults) as unknown as Requester<Context>;
     this.maxConcurrency = settings.maxConcurrency;
     this.maxConcurrencyPerHost = settings.maxConcurrencyPerHost;
+    this.rateLimit = settings.rateLimit;
+    this.rateLimitPerHost = settings.rateLimitPerHost;
   }
 
   /** Requests running at once; 0 or `Infinity`: no limit. Lowering it leaves running requests alone. */
@@ -55,7 +57,7 @@ export class MultiClient<Context = unknown>
     this.#engine.scheduler.configure({ concurrency: limit || Infinity });
   }
 
-  /** Requests running at once to one `URL.host`; 0 or `Infinity`: no limit. */
+  /** Requests running at once under one key, which is `limitKey` or else `URL.host`; 0 or `Infinity`: no limit. */
   get maxConcurrencyPerHost(): number {
     return this.#maxConcurrencyPerHost;
   }
@@ -63,6 +65,40 @@ export class MultiClient<Context = unknown>
   set maxConcurrencyPerHost(limit: number) {
     this.#maxConcurrencyPerHost = checkCount('maxConcurrencyPerHost', limit);
     this.#engine.scheduler.configure({ concurrencyPerHost: limit || Infinity });
+  }
+
+  /** Limits starts over all keys. A change applies at once, also to the starts that the old limit has counted. */
+  get rateLimit(): Readonly<RateLimit> | undefined {
+    return this.#engine.scheduler.limits.rateLimit;
+  }
+
+  set rateLimit(limit: RateLimit | undefined) {
+    this.#engine.scheduler.configure({ rateLimit: readRate('rateLimit', limit) });
+  }
+
+  /** The same under each key. */
+  get rateLimitPerHost(): Readonly<RateLimit> | undefined {
+    return this.#engine.scheduler.limits.rateLimitPerHost;
+  }
+
+  set rateLimitPerHost(limit: RateLimit | undefined) {
+    this.#engine.scheduler.configure({ rateLimitPerHost: readRate('rateLimitPerHost', limit) });
+  }
+
+  /**
+   * Gives one key limits in place of the per-host ones, at once. A limit that is left out stays as for any host, and
+   * 0 or `false` lifts it. `undefined` removes the key's own limits.
+   */
+  setLimits(
+    key: string,
+    limits: { maxConcurrency?: number | undefined; rateLimit?: RateLimit | false | undefined } | undefined,
+  ): void {
+    this.#engine.scheduler.configureKey(checkText('key', key), readKeyLimits(limits));
+  }
+
+  /** One key's limits and requests as they stand now, with what `adaptive` has learned. */
+  limitsOf(key: string): KeyLimits {
+    return this.#engine.scheduler.lanes.peek(checkText('key', key)).describe();
   }
 
   /** Whether `pause()` is in force. */

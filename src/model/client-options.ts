@@ -1,10 +1,22 @@
 import type { LookupFunction } from 'node:net';
 import type { RequestDefaults } from './request.js';
 
-/** At most `requests` starts in any span of `interval` milliseconds. */
+/** At most `requests` starts in any span of `interval` milliseconds. A start counts as its `cost`. */
 export interface RateLimit {
   requests: number;
   interval: number;
+}
+
+/** The limits of one key as they stand, with what `adaptive` has learned. */
+export interface KeyLimits {
+  /** Requests running at once; 0: no limit. */
+  maxConcurrency: number;
+  rateLimit: RateLimit | undefined;
+  /** Milliseconds for which nothing starts, because the server has asked for that or keeps refusing. */
+  heldFor: number;
+  running: number;
+  /** Requests that wait for a slot or a rate. Those in a backoff or waiting for a token are not among them. */
+  queued: number;
 }
 
 /** TCP keep-alive probes, with times rounded up to seconds. `interval` and `count` need Node.js 24.21 or 26; older ones warn and ignore them. */
@@ -26,14 +38,19 @@ export interface DispatcherLike {
 export interface ClientOptions<Context = unknown> extends RequestDefaults<Context> {
   /** Requests running at once. Default 50; 0 or `Infinity`: no limit. */
   maxConcurrency?: number | undefined;
-  /** Requests running at once to one `URL.host`. Default 0: no limit. */
+  /** Requests running at once under one key: `limitKey`, or else `URL.host`. Default 0: no limit. */
   maxConcurrencyPerHost?: number | undefined;
   /** Waiting requests past which a new one fails with `QUEUE_FULL`. Default 0: no limit. */
   maxQueued?: number | undefined;
   /** Limits starts over all hosts. Redirects, retries and hedges count. */
   rateLimit?: RateLimit | undefined;
-  /** Limits starts to each `URL.host`. Redirects, retries and hedges count. */
+  /** Limits starts under each key. Redirects, retries and hedges count. */
   rateLimitPerHost?: RateLimit | undefined;
+  /**
+   * Find each key's pace from quota headers and refusals, and send refused requests again. A key is waited for at
+   * most `maxWait` without a success, 300000 by default. Default false.
+   */
+  adaptive?: boolean | { maxWait?: number | undefined } | undefined;
   /** Reuse connections. Default true. */
   keepAlive?: boolean | undefined;
   /** How long an unused connection stays. Default 4000; 0: as long as the server keeps it. */

@@ -78,6 +78,10 @@ export interface PlainOptions {
   signal?: SignalLike | null | undefined;
   /** Higher starts first; equal ones start in order of arrival. Default 0. */
   priority?: number | undefined;
+  /** What the per-host limits count this request under, such as an API key or a tenant. Default: `URL.host`. */
+  limitKey?: string | undefined;
+  /** What a start takes from the rates, for APIs that count tokens or points. Default 1. */
+  cost?: number | undefined;
   /** Send an idempotent request a second time if it has no response by then and a slot is free. 0: never. */
   hedgeAfter?: number | undefined;
   /** Ask for compressed responses and decode them. Default true. */

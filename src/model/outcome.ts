@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import type { KeyLimits } from './client-options.js';
 import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
 import type { HttpResponse } from './response.js';
 import type { Stats } from './stats.js';
@@ -66,6 +67,16 @@ export interface RetryEvent<Context = unknown> extends FailedAttempt<Context> {
   delay: number;
 }
 
+/** The payload of the `throttle` event, with the key's limits as they now stand. */
+export interface ThrottleEvent extends Pick<KeyLimits, 'maxConcurrency' | 'rateLimit'> {
+  /** The request's `limitKey`, or else its `URL.host`. */
+  key: string;
+  /** Whether an announced quota is used up, or the server has refused requests or let them time out. */
+  reason: 'quota' | 'refused';
+  /** Milliseconds for which nothing starts under the key. */
+  wait: number;
+}
+
 /** A client's events. Every request ends in exactly one of `response`, `error` and `cancel`. */
 export interface ClientEvents<Context = unknown> {
   /** A whole response arrived, with any status. */
@@ -80,6 +91,8 @@ export interface ClientEvents<Context = unknown> {
   redirect: [event: RedirectEvent<Context>];
   /** An attempt failed, and another will follow. */
   retry: [event: RetryEvent<Context>];
+  /** `adaptive` has slowed a key. */
+  throttle: [event: ThrottleEvent];
   /** Body bytes moved. */
   progress: [progress: Progress<Context>];
   /** The last unfinished request has ended. */

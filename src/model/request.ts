@@ -35,8 +35,12 @@ export interface Progress<Context = unknown> {
 
 /** Options that a request may carry and a client or `extend` may give as defaults. Times are milliseconds. */
 export interface RequestDefaults<Context = unknown> extends PlainOptions {
-  /** Runs before each exchange, redirects and retries included, and may change its headers. */
-  beforeSend?: Hook<[outgoing: OutgoingRequest<Context>], unknown> | undefined;
+  /**
+   * Runs before each exchange, redirects and retries included, and may change its headers. It replaces the default
+   * one, which it can run by calling `inherited`.
+   */
+  beforeSend?:
+    Hook<[outgoing: OutgoingRequest<Context>, inherited: () => Promise<void>], unknown> | undefined;
   /** How many times to try again, or the rules for it. Off by default. */
   retry?: number | RetryOptions<Context> | false | undefined;
   /** Called as body bytes move, like a `progress` listener for this request alone. */

@@ -1,6 +1,7 @@
 import { decodeText } from './charset.js';
 import { messageOf } from './errors.js';
 import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
+import { holdOf, readPaceSigns } from './quota-headers.js';
 import { type StandardSchema, validate } from './schema.js';
 
 /** What is known of a response before its body. */
@@ -34,6 +35,11 @@ export interface HttpResponse extends ResponseHead {
   json<T = unknown>(): T;
   /** The same, checked by a schema and typed from it. Throws a `TypeError` that lists the paths at fault. */
   json<Output>(schema: StandardSchema<Output>): Output;
+  /**
+   * How many milliseconds the server asks that nothing more be sent: by Retry-After on a refusal, or else by a
+   * quota that is used up. 0 if it does not.
+   */
+  holdFor(): number;
 }
 
 export function isSuccess(status: number): boolean {
@@ -84,6 +90,10 @@ export class ReceivedResponse implements HttpResponse {
     return schema === undefined
       ? (value as T)
       : validate(schema, value, `The response (status ${this.status})`);
+  }
+
+  holdFor(): number {
+    return holdOf(readPaceSigns(this, Date.now()));
   }
 
   #parse(): unknown {

@@ -2,9 +2,11 @@ import { type LookupFunction, Socket } from 'node:net';
 import type { ClientOptions, DispatcherLike, RateLimit, TcpKeepAlive } from '../model/client-options.js';
 import type { RequestDefaults } from '../model/request.js';
 import { hasMethods } from '../model/shapes.js';
+import type { LaneLimits } from '../scheduling/lane.js';
 import {
   checkBoolean,
   checkCount,
+  checkDuration,
   checkFields,
   checkFunction,
   checkLimit,
@@ -22,6 +24,7 @@ const READERS = {
   maxQueued: (value: unknown = 0) => checkLimit('maxQueued', value),
   rateLimit: (value: unknown) => readRate('rateLimit', value),
   rateLimitPerHost: (value: unknown) => readRate('rateLimitPerHost', value),
+  adaptive: readAdaptive,
   keepAlive: (value: unknown = true) => checkBoolean('keepAlive', value),
   idleTimeout: (value: unknown = 4000) => checkTimeout('idleTimeout', value),
   maxIdleConnections: (value: unknown = 256) => checkCount('maxIdleConnections', value),
@@ -48,13 +51,14 @@ export function readClientSettings(options: Record<string, unknown>): ClientSett
   return Object.fromEntries(entries) as ClientSettings;
 }
 
-function readRate(name: string, value: unknown): RateLimit | undefined {
+export function readRate(name: string, value: unknown): RateLimit | undefined {
   if (value === undefined) return undefined;
   const { requests, interval } = checkFields(name, value, ['requests', 'interval']);
-  return {
+  // Frozen, since the client shows it, and changing it there would not take effect.
+  return Object.freeze({
     requests: checkPositiveCount(`${name}.requests`, requests),
     interval: checkPositiveDuration(`${name}.interval`, interval),
-  };
+  });
 }
 
 function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
@@ -81,4 +85,24 @@ function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
 /** The system counts in seconds, up to 32767 on Linux, and takes any other value for its default of two hours. */
 function readProbeTime(name: string, value: unknown): number {
   return Math.min(Math.ceil(checkPositiveDuration(name, value) / 1000), 32_767) * 1000;
+}
+
+function readAdaptive(value: unknown = false): { maxWait: number } | undefined {
+  if (value === false) return undefined;
+  if (value !== true && typeof value !== 'object')
+    return refuse('adaptive', 'true, false or { maxWait }', value);
+  const { maxWait = 300_000 } = value === true ? {} : checkFields('adaptive', value, ['maxWait']);
+  return { maxWait: checkDuration('adaptive.maxWait', maxWait) };
+}
+
+/** The argument of `setLimits`. What it leaves out stays as for any host. */
+export function readKeyLimits(value: unknown): Partial<LaneLimits> | undefined {
+  if (value === undefined) return undefined;
+  const { maxConcurrency, rateLimit } = checkFields('limits', value, ['maxConcurrency', 'rateLimit']);
+  return {
+    ...(maxConcurrency !== undefined && { concurrency: checkLimit('maxConcurrency', maxConcurrency) }),
+    ...(rateLimit !== undefined && {
+      rate: rateLimit === false ? undefined : readRate('rateLimit', rateLimit),
+    }),
+  };
 }

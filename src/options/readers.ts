@@ -51,10 +51,16 @@ export const SHARED_READERS: Record<keyof RequestDefaults, Reader> = {
   maxResponseSize: (settings, value) => (settings.maxResponseSize = checkLimit('maxResponseSize', value)),
   failOnStatus: (settings, value) => (settings.failOnStatus = checkBoolean('failOnStatus', value)),
   signal: (settings, value) => (settings.signal = readSignal(value)),
-  beforeSend: (settings, value) => (settings.beforeSend = checkFunction('beforeSend', value)),
+  beforeSend: (settings, value) => (settings.beforeSend = readBeforeSend(value, settings.beforeSend)),
   priority: (settings, value) =>
     (settings.priority =
       typeof value === 'number' && !Number.isNaN(value) ? value : refuse('priority', 'a number', value)),
+  limitKey: (settings, value) => (settings.limitKey = checkText('limitKey', value)),
+  cost: (settings, value) =>
+    (settings.cost =
+      typeof value === 'number' && value >= 0 && value < Infinity
+        ? value
+        : refuse('cost', 'a number, 0 or more', value)),
   retry: (settings, value) => (settings.retry = readRetry(value)),
   hedgeAfter: (settings, value) => (settings.hedgeAfter = checkTimeout('hedgeAfter', value)),
   decompress: (settings, value) => (settings.decompress = checkBoolean('decompress', value)),
@@ -106,4 +112,9 @@ function readMethod(value: unknown): string {
 function readLocalAddress(value: unknown): string | undefined {
   if (value === false) return undefined;
   return typeof value === 'string' && isIP(value) ? value : refuse('localAddress', 'an IP address', value);
+}
+
+function readBeforeSend(value: unknown, inherited: Settings['beforeSend']): Settings['beforeSend'] {
+  const hook = checkFunction<NonNullable<RequestDefaults['beforeSend']>>('beforeSend', value);
+  return (outgoing) => hook(outgoing, async () => void (await inherited?.(outgoing)));
 }

@@ -2,7 +2,7 @@ import type { BodyTarget } from '../body/writer.js';
 import type { HeaderMap, Spellings } from '../model/headers.js';
 import type { CookieJarLike, SignalLike } from '../model/options.js';
 import type { ProxyServer } from '../model/proxy.js';
-import type { RequestDefaults, RequestOptions } from '../model/request.js';
+import type { OutgoingRequest, RequestDefaults, RequestOptions } from '../model/request.js';
 import type { TlsSettings } from '../model/tls.js';
 import type { Upload } from '../model/upload.js';
 import { VERSION } from '../model/version.js';
@@ -35,8 +35,10 @@ export interface Settings {
   maxResponseSize: number | undefined;
   failOnStatus: boolean;
   signal: SignalLike | undefined;
-  beforeSend: RequestDefaults['beforeSend'];
+  beforeSend: ((outgoing: OutgoingRequest) => unknown) | undefined;
   priority: number;
+  limitKey: string | undefined;
+  cost: number;
   retry: RetryPolicy | undefined;
   hedgeAfter: number;
   decompress: boolean;
@@ -84,6 +86,8 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
     signal: undefined,
     beforeSend: undefined,
     priority: 0,
+    limitKey: undefined,
+    cost: 1,
     retry: undefined,
     hedgeAfter: Infinity,
     decompress: true,

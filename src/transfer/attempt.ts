@@ -8,25 +8,25 @@ import type { ReceivedResponse, ResponseHead } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import { nextTurn } from '../model/timers.js';
 import type { Payload } from '../model/upload.js';
-import { hostOf, printableUrl } from '../model/url.js';
+import { printableUrl } from '../model/url.js';
 import type { RequestHandle } from './handle.js';
-import { type Draft, draftOf, exchangeRequest, type Hop } from './hop.js';
+import { type Draft, draftOf, exchangeRequest, type Hop, limitKeyOf } from './hop.js';
 import { policiesFor } from './policies.js';
-import type { ExchangeContext, FollowUp, Policy, Services } from './policy.js';
+import type { ExchangeContext, FollowUp, Policy, RequestMemory, Services } from './policy.js';
 import { resendOf } from './resend.js';
 import { Watchdog } from './watchdog.js';
 
 /** The request that an attempt belongs to. It hears `onResponse` or `onFailure` once, unless it stops the attempt. */
-export interface AttemptOwner {
+export interface AttemptOwner extends RequestMemory {
   readonly handle: RequestHandle;
   readonly stats: Stats;
   readonly bodyTarget: BodyTarget | undefined;
-  /** Whether it has been sent again with a new token. */
-  reauthorized: boolean;
   /** Any response's head has arrived, a redirect's too. */
   onAnswer(attempt: Attempt, head: ReceivedResponse): void;
   /** Asked before a body goes where it cannot be taken back. */
   willRetry(head: ReceivedResponse): boolean;
+  /** The attempt goes on once the request has waited this long, and has a slot again. */
+  requeue(key: string, delay: number): void;
   onResponse(response: ReceivedResponse): void;
   onFailure(attempt: Attempt, failure: Failure): void;
 }
@@ -58,7 +58,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.bodyTarget = owner.bodyTarget;
     this.owner = owner;
     this.hop = hop;
-    this.policies = policiesFor(this.handle.settings);
+    this.policies = policiesFor(this.handle.settings, services);
     this.watchdog = new Watchdog(services.clock, this.handle.settings, deadline, this);
   }
 
@@ -182,6 +182,9 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
 
   onTimeout(failure: Failure): void {
     failure.unsent = !this.exchange?.wasSent;
+    if (this.exchange && !this.response) {
+      this.handle.runInAsyncScope(() => this.policies.forEach((policy) => policy.onTimeout?.(this)));
+    }
     this.fail(failure);
   }
 
@@ -262,15 +265,18 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
   private follow(followUp: FollowUp): void {
     const { handle } = this;
     try {
-      this.hop = followUp();
+      this.hop = followUp.next();
     } catch (error) {
       return this.fail(error as Failure);
     }
     if (this.over) return;
     this.response = this.recorded = undefined;
-    if (this.services.scheduler.move(handle, hostOf(this.hop.target.href))) return this.send();
+    const key = limitKeyOf(handle, this.hop);
+    const { requeueAfter } = followUp;
+    if (requeueAfter === undefined && this.services.scheduler.move(handle, key)) return this.send();
     this.watchdog.stop();
     handle.queuedAt = this.services.clock.now();
+    if (requeueAfter !== undefined) this.owner.requeue(key, requeueAfter);
   }
 
   private closeExchange(reason?: Error): void {

@@ -19,6 +19,6 @@ export const bearerToken: Policy = {
     if (hop.upload?.replayable === false) return undefined;
     owner.reauthorized = true;
     services.reporter.log?.(handle, 'sending again with a new token');
-    return () => ({ ...hop, resends: 0 });
+    return { next: () => ({ ...hop, resends: 0 }) };
   },
 };

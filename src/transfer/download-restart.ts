@@ -4,5 +4,5 @@ import type { Policy } from './policy.js';
 export const downloadRestart: Policy = {
   appliesTo: ({ saveTo }) => saveTo !== undefined,
   followUp: (head, { bodyTarget, hop }) =>
-    bodyTarget?.startsOver(head) ? () => ({ ...hop, resends: 0 }) : undefined,
+    bodyTarget?.startsOver(head) ? { next: () => ({ ...hop, resends: 0 }) } : undefined,
 };

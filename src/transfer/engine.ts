@@ -6,8 +6,8 @@ import type { Outcome } from '../model/outcome.js';
 import type { RequestOptions } from '../model/request.js';
 import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
-import { nextTurn } from '../model/timers.js';
-import { hostOf, printableUrl } from '../model/url.js';
+import { nextTurn, soon } from '../model/timers.js';
+import { printableUrl } from '../model/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
 import { methodOf, type ParsedRequest, readRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
@@ -16,6 +16,7 @@ import { SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
 import { FakeTicks } from './fake-ticks.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
+import { limitKeyOf } from './hop.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
 import { type TokenOwner, Tokens } from './tokens.js';
@@ -77,7 +78,7 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
       throw new TypeError(messageOf(cause), { cause });
     }
     this.reporter = new Reporter(emitter, settings.debug);
-    this.scheduler = new Scheduler(this.clock, settings, this);
+    this.scheduler = new Scheduler(this.clock, this, settings.adaptive?.maxWait);
   }
 
   get queued(): number {
@@ -113,8 +114,9 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     const { settings } = parsed;
     fault = how.fault ?? (this.refusesAsClosed(settings) ? CLOSED : fault);
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
-    const host = fault ? '' : hostOf(parsed.href);
-    if (how.onlyIfRoom && !fault && !this.scheduler.hasRoom(host)) return undefined;
+    const key = fault ? '' : limitKeyOf(parsed);
+    if (settings.cost > 1) fault ??= this.checkCost(settings.cost, key);
+    if (how.onlyIfRoom && !fault && !this.scheduler.hasRoom(key, settings.cost)) return undefined;
 
     const handle: EngineHandle = new RequestHandle(
       this,
@@ -127,7 +129,7 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
     this.fakeTicks.keepRunning();
-    fault ??= this.admit(handle, host, how.paced ? Infinity : this.settings.maxQueued);
+    fault ??= this.admit(handle, key, how.paced ? Infinity : this.settings.maxQueued);
     if (fault) this.endQuietly(handle, fault);
     if (unreadable) releaseStreamsOf(given, handle.outcome?.error);
     return handle;
@@ -139,7 +141,10 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
   }
 
   detain(handle: EngineHandle, key: string): boolean {
-    return handle.transfer?.trusted !== false && this.tokens.detain(handle, key);
+    // A rate may have been lowered since the request was accepted.
+    const fault = handle.cost > 1 && this.checkCost(handle.cost, key);
+    if (fault) soon(() => this.finish(handle, undefined, fault));
+    return Boolean(fault) || (handle.transfer?.trusted !== false && this.tokens.detain(handle, key));
   }
 
   requeue(handle: RequestHandle, key: string): void {
@@ -197,7 +202,14 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     return this.closed && !(this.tokens.waiting > 0 && !this.tokens.sourceFor(settings));
   }
 
-  private admit(handle: EngineHandle, host: string, maxQueued: number): Fault | undefined {
+  private checkCost(cost: number, key: string): Fault | undefined {
+    const largest = this.scheduler.largestCost(key);
+    return cost > largest
+      ? { code: 'INVALID_REQUEST', message: `cost is ${cost}, but a rate allows only ${largest}` }
+      : undefined;
+  }
+
+  private admit(handle: EngineHandle, key: string, maxQueued: number): Fault | undefined {
     const { settings } = handle;
     const { replaces } = settings;
     const tokenSource = this.tokens.sourceFor(settings);
@@ -215,7 +227,10 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     }
     // A slot may have come free in the listener that we are called from; what waits gets it first.
     if (this.queued > maxQueued) this.scheduler.fill();
-    if (this.queued > maxQueued && (tokenSource?.isValid === false || !this.scheduler.hasRoom(host))) {
+    if (
+      this.queued > maxQueued &&
+      (tokenSource?.isValid === false || !this.scheduler.hasRoom(key, settings.cost))
+    ) {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
     }
     if (settings.signal || settings.fetchRequest) {
@@ -232,7 +247,7 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
       }
     }
     this.reporter.log?.(handle, `queued ${methodOf(settings)} ${printableUrl(handle.href)}`);
-    this.scheduler.add(handle, host);
+    this.scheduler.add(handle, key);
     return undefined;
   }
 
@@ -271,9 +286,9 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
 
     // Our own state is made whole first, because closing the caller's streams runs the caller's code.
     handle.outcome = outcome;
+    this.scheduler.release(handle);
     handle.transfer = undefined;
     this.unfinished.remove(handle);
-    this.scheduler.release(handle);
     this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);

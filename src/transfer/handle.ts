@@ -8,6 +8,8 @@ import type { Job } from '../scheduling/lane.js';
 
 /** A request's working state, which exists only from its first start to its end. */
 export interface Runnable {
+  /** Whether its next exchange goes to the request's own origin. */
+  readonly trusted: boolean;
   /** The request has a slot, for the first time or again. */
   run(now: number): void;
   /** Lets go of everything, and completes the stats. */
@@ -87,6 +89,11 @@ export class RequestHandle<T extends Runnable = Runnable>
 
   get [Symbol.toStringTag](): string {
     return 'Handle';
+  }
+
+  /** A cost is in one API's units, which mean nothing at another origin. */
+  get cost(): number {
+    return this.transfer?.trusted === false ? 1 : this.settings.cost;
   }
 
   get request(): SubmittedRequest {

@@ -1,8 +1,8 @@
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
-import { hostOf } from '../model/url.js';
 import { type Job, PlainJob } from '../scheduling/lane.js';
 import type { RequestHandle } from './handle.js';
-import type { Hop } from './hop.js';
+import { type Hop, limitKeyOf } from './hop.js';
+import { spendRetry } from './pacing.js';
 import type { Services } from './policy.js';
 
 /** A second attempt beside a slow one. Both go to one host, so their slots are alike: the winner keeps the request's. */
@@ -30,9 +30,12 @@ export class Hedge<Racer extends { drop(): void }> {
   }
 }
 
-/** A slot for a hedge, if the request may be sent twice and one is free now. */
-export function slotForHedge({ scheduler }: Services, handle: RequestHandle, hop: Hop): Job | undefined {
+/** A slot for a hedge, if the request may be sent twice, one is free now, and the key's budget allows it. */
+export function slotForHedge(services: Services, handle: RequestHandle, hop: Hop): Job | undefined {
   if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return undefined;
-  const slot = new PlainJob(handle.priority, handle.order);
-  return scheduler.seize(slot, hostOf(handle.href)) ? slot : undefined;
+  const { scheduler } = services;
+  const key = limitKeyOf(handle);
+  if (!scheduler.hasRoom(key, handle.cost) || !spendRetry(services, handle)) return undefined;
+  const slot = new PlainJob(handle.priority, handle.order, handle.cost);
+  return scheduler.seize(slot, key) ? slot : undefined;
 }

@@ -9,7 +9,7 @@ import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
 import { NO_HISTORY, type ResponseHead } from '../model/response.js';
 import type { Payload, Upload } from '../model/upload.js';
-import { type Target, targetOf } from '../model/url.js';
+import { hostOf, type Target, targetOf } from '../model/url.js';
 import { GUARD_WITH_PROXY } from '../options/combinations.js';
 import { methodOf, type ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
@@ -136,4 +136,9 @@ export function exchangeRequest(
     fresh: resends > 0,
     resendable: IDEMPOTENT_METHODS.has(method) && upload?.replayable !== false,
   };
+}
+
+/** What the per-host limits count a request under. After a redirect to another origin, that is the new host. */
+export function limitKeyOf({ href, settings }: ParsedRequest, hop?: Hop): string {
+  return (hop?.trusted === false ? undefined : settings.limitKey) ?? hostOf(hop?.target.href ?? href);
 }

@@ -3,15 +3,23 @@ import { bearerToken } from './auth.js';
 import { beforeSendHook } from './before-send.js';
 import { cookies } from './cookies.js';
 import { downloadRestart } from './download-restart.js';
-import type { Policy } from './policy.js';
+import { pacing } from './pacing.js';
+import type { Policy, Services } from './policy.js';
 import { redirects } from './redirect.js';
 
 /**
  * The order in which policies prepare a request and see its response. The first to ask for a follow-up gets it.
- * `beforeSend` is the last to prepare, so that it can sign what is really sent.
+ * So `pacing`, which must see every response, is first. `beforeSend` is the last to prepare, so that it can sign what is really sent.
  */
-const POLICIES: readonly Policy[] = [bearerToken, cookies, redirects, downloadRestart, beforeSendHook];
+const POLICIES: readonly Policy[] = [
+  pacing,
+  bearerToken,
+  cookies,
+  redirects,
+  downloadRestart,
+  beforeSendHook,
+];
 
-export function policiesFor(settings: Settings): Policy[] {
-  return POLICIES.filter((policy) => policy.appliesTo(settings));
+export function policiesFor(settings: Settings, services: Services): Policy[] {
+  return POLICIES.filter((policy) => policy.appliesTo(settings, services));
 }

@@ -19,6 +19,23 @@ export interface Services {
   readonly tokens: Tokens;
 }
 
+/** What policies remember of a request over all of its attempts. */
+export interface RequestMemory {
+  /** Whether it has been sent again with a new token. */
+  reauthorized: boolean;
+  /** Under `adaptive`, once it has been refused. */
+  refusals: Refusals | undefined;
+}
+
+export interface Refusals {
+  count: number;
+  /** Those that came after other requests had succeeded. */
+  strikes: number;
+  /** How many successes its key had at the last one. */
+  successes: number;
+  readonly giveUpAt: number;
+}
+
 /** What a policy is shown of the exchange at hand. */
 export interface ExchangeContext {
   readonly services: Services;
@@ -28,20 +45,26 @@ export interface ExchangeContext {
   readonly hop: Hop;
   /** What was sent. */
   readonly draft: Draft | undefined;
-  /** What holds for the request over all of its attempts. */
-  readonly owner: { reauthorized: boolean };
+  readonly owner: RequestMemory;
 }
 
-/** Makes the next exchange of an attempt, once the last one has been closed. May throw a `Failure`. */
-export type FollowUp = () => Hop;
+/** Another exchange within an attempt. */
+export interface FollowUp {
+  /** Called once the last exchange has been closed. May throw a `Failure`. */
+  next(): Hop;
+  /** If set, the request gives up its slot, and joins the queue again after this time, with a new `timeout`. */
+  readonly requeueAfter?: number;
+}
 
 /** One rule that is applied around each exchange. Whatever it throws or rejects with is a `Failure`. */
 export interface Policy {
-  appliesTo(settings: Settings): boolean;
+  appliesTo(settings: Settings, services: Services): boolean;
   /** Changes the request's headers. */
   prepare?(draft: Draft, context: ExchangeContext): Promise<void> | void;
   /** Learns from a response's head. The request neither goes on nor ends before the promise settles. */
   record?(head: ResponseHead, context: ExchangeContext): Promise<void> | undefined;
   /** Asks for another exchange, in which case the caller never sees this response. */
   followUp?(head: ResponseHead, context: ExchangeContext): FollowUp | undefined;
+  /** The exchange has had no response in time. */
+  onTimeout?(context: ExchangeContext): void;
 }

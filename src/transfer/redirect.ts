@@ -24,7 +24,7 @@ const BODY_HEADERS = [
 export const redirects: Policy = {
   appliesTo: ({ maxRedirects, refuseRedirects }) => maxRedirects > 0 || refuseRedirects,
   followUp: (head, context) =>
-    isRedirect(head, context.handle.settings) ? () => follow(head, context) : undefined,
+    isRedirect(head, context.handle.settings) ? { next: () => follow(head, context) } : undefined,
 };
 
 function isRedirect({ status, headers }: ResponseHead, { refuseRedirects }: Settings): boolean {

@@ -1,37 +1,18 @@
 import { Failure } from '../model/errors.js';
 import type { FailedAttempt } from '../model/request.js';
 import type { ResponseHead } from '../model/response.js';
+import { retryAfterOf } from '../model/retry-after.js';
 import { dropPromise } from '../model/shapes.js';
 import { checkDuration } from '../options/checks.js';
 import type { RetryPolicy } from '../options/retry.js';
 
-// Date.parse alone finds a date in nearly any text, such as "-1" or "soon 2".
-const HTTP_DATE =
-  /^[a-z]{3,9},? (\d\d?[ -][a-z]{3}[ -]\d{2,4} [\d:]{8}( \S+)?|[a-z]{3} +\d\d? [\d:]{8} \d{4})$/i;
-
-/** The wait that a Retry-After header asks for, in milliseconds, or undefined if it makes no sense. */
-export function parseRetryAfter(header: string, now: number): number | undefined {
-  const text = header.trim();
-  if (/^\d+(\.\d+)?$/.test(text)) return Number(text) * 1000;
-  if (!HTTP_DATE.test(text)) return undefined;
-  const time = Date.parse(/([a-z]|[+-]\d{4})$/i.test(text) ? text : `${text} GMT`);
-  return Number.isNaN(time) ? undefined : Math.max(time - now, 0);
-}
-
-/** The wait that a response asks for, whatever its status. */
-export function retryAfterOf({ headers }: ResponseHead): number | undefined {
-  const precise = headers['retry-after-ms'] ?? headers['x-ms-retry-after-ms'];
-  if (precise !== undefined && /^\d+(\.\d+)?$/.test(precise)) return Number(precise);
-  // Date.now() is rounded down, so the wait for a date is never short.
-  return headers['retry-after'] === undefined
-    ? undefined
-    : parseRetryAfter(headers['retry-after'], Date.now());
-}
-
 /** How long a response asks that nothing at all be sent to its host. */
 export function holdAskedBy(head: ResponseHead, { statuses, maxDelay }: RetryPolicy): number | undefined {
   const { status } = head;
-  const wait = status === 429 || status === 503 || statuses.has(status) ? retryAfterOf(head) : undefined;
+  const wait =
+    status === 429 || status === 503 || statuses.has(status)
+      ? retryAfterOf(head.headers, Date.now())
+      : undefined;
   return wait && wait <= maxDelay ? wait : undefined;
 }
 
@@ -47,7 +28,7 @@ export function retryDelay(
   // A head counts though its body has failed.
   const { error, attempt, response = error?.response } = failed;
   const refused = response && (response.status >= 400 || policy.statuses.has(response.status));
-  const asked = refused ? retryAfterOf(response) : undefined;
+  const asked = refused ? retryAfterOf(response.headers, Date.now()) : undefined;
   if (asked !== undefined && asked > policy.maxDelay) return undefined;
   const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
   if (!byRule && !error && response!.status < 400) return undefined;

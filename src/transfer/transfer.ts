@@ -6,14 +6,15 @@ import { Failure, type Fault } from '../model/errors.js';
 import type { FailedAttempt } from '../model/request.js';
 import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
-import { hostOf, printableUrl } from '../model/url.js';
+import { printableUrl } from '../model/url.js';
 import type { Settings } from '../options/settings.js';
 import type { Alarm } from '../scheduling/clock.js';
 import { Attempt, type AttemptOwner } from './attempt.js';
 import type { RequestHandle, Runnable } from './handle.js';
 import { Hedge, slotForHedge } from './hedge.js';
-import { firstHop, type Hop } from './hop.js';
-import type { Services } from './policy.js';
+import { firstHop, type Hop, limitKeyOf } from './hop.js';
+import { spendRetry } from './pacing.js';
+import type { Refusals, Services } from './policy.js';
 import { requestError } from './reporter.js';
 import { holdAskedBy, retryDelay } from './retry.js';
 
@@ -30,6 +31,7 @@ export class Transfer implements Runnable, AttemptOwner {
   readonly stats = emptyStats();
   readonly bodyTarget: BodyTarget | undefined;
   reauthorized = false;
+  refusals: Refusals | undefined = undefined;
   private readonly owner: TransferOwner;
   private readonly hop: Hop;
   private readonly startedAt: number;
@@ -43,6 +45,7 @@ export class Transfer implements Runnable, AttemptOwner {
   /** Whether any exchange of this try has had a response. */
   private answered = false;
   private tries = 0;
+  private requeued = false;
 
   constructor(owner: TransferOwner, handle: RequestHandle, now: number) {
     this.handle = handle;
@@ -52,7 +55,6 @@ export class Transfer implements Runnable, AttemptOwner {
     this.bodyTarget = bodyTargetOf(handle.settings, this.hop);
   }
 
-  /** Whether the next exchange goes to the request's own origin. */
   get trusted(): boolean {
     return this.attempt?.hop.trusted ?? true;
   }
@@ -74,13 +76,17 @@ export class Transfer implements Runnable, AttemptOwner {
     const waited = now - handle.queuedAt;
     this.stats.queueTime += waited;
     if (this.attempt) {
-      this.attempt.watchdog.extend(waited);
+      const { watchdog } = this.attempt;
+      watchdog.resume(this.requeued ? now + handle.settings.timeout : watchdog.deadline + waited);
+      this.stats.attempts += Number(this.requeued);
+      this.requeued = false;
       return this.attempt.send();
     }
     this.stats.attempts++;
     this.stats.redirects = 0;
     this.asked = this.answered = false;
     if (++this.tries === 1) {
+      handle.lane?.pacer?.budget.onFirstTry(now);
       owner.reporter.log?.(handle, `started after ${waited.toFixed(1)} ms in the queue`);
       if (owner.reporter.wants('start')) owner.reporter.emit('start', { request: handle.request });
       if (handle.outcome) return;
@@ -105,7 +111,7 @@ export class Transfer implements Runnable, AttemptOwner {
     const { retry } = this.handle.settings;
     const wait = retry && holdAskedBy(head, retry);
     this.answered = true;
-    if (wait) scheduler.hold(hostOf(head.url), clock.now() + wait);
+    if (wait) scheduler.hold(limitKeyOf(this.handle, attempt.hop), clock.now() + wait);
     clock.clear(this.alarm);
     if (this.hedge) this.endRace(attempt);
   }
@@ -114,6 +120,12 @@ export class Transfer implements Runnable, AttemptOwner {
     this.decided = this.nextRetry(head, undefined);
     this.asked = true;
     return this.decided !== undefined;
+  }
+
+  requeue(key: string, delay: number): void {
+    this.requeued = true;
+    this.leaveSlot(key, delay);
+    this.owner.scheduler.fill();
   }
 
   onResponse(response: ReceivedResponse): void {
@@ -193,24 +205,32 @@ export class Transfer implements Runnable, AttemptOwner {
       );
     else failed.response = response;
     const delay = retryDelay(policy, failed, failure?.transient ?? false);
-    return delay === undefined ? undefined : { ...failed, delay };
+    return delay === undefined || !spendRetry(this.owner, handle) ? undefined : { ...failed, delay };
   }
 
   private backOff(retry: Retry): void {
     const { handle } = this;
-    const { clock, scheduler, reporter } = this.owner;
-    const wake = (now: number): void => {
-      handle.queuedAt = now;
-      scheduler.add(handle, hostOf(handle.href));
-    };
+    const { scheduler, reporter } = this.owner;
     this.decided = undefined;
-    scheduler.release(handle);
-    this.alarm = clock.set(clock.now() + retry.delay, { wake });
+    this.leaveSlot(limitKeyOf(handle), retry.delay);
     reporter.log?.(
       handle,
       `retrying in ${retry.delay.toFixed(0)} ms after ${retry.error?.code ?? retry.response?.status}`,
     );
     scheduler.advance(() => reporter.emit('retry', retry));
+  }
+
+  /** Joins the queue again after a delay, in the place that the request had. */
+  private leaveSlot(key: string, delay: number): void {
+    const { handle } = this;
+    const { clock, scheduler } = this.owner;
+    const wake = (now: number): void => {
+      handle.queuedAt = now;
+      scheduler.add(handle, key);
+    };
+    scheduler.release(handle);
+    if (delay === 0 && this.requeued) wake(clock.now());
+    else this.alarm = clock.set(clock.now() + delay, { wake });
   }
 
   /** A message names the request's own URL, which is not where a redirected one failed. */

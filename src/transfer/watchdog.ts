@@ -62,9 +62,9 @@ export class Watchdog implements Sleeper {
     this.alarm = undefined;
   }
 
-  /** Goes on after `stop()`, without counting the time in between. */
-  extend(time: number): void {
-    this.deadline += time;
+  /** Goes on after `stop()`. */
+  resume(deadline: number): void {
+    this.deadline = deadline;
     this.arm();
   }
 
