@@ -24,7 +24,7 @@ await Promise.all([
     ...entries,
     entryPoints: [...LIBRARIES, 'cli/main'].map((name) => `src/${name}.ts`),
     format: 'esm',
-    plugins: [encodings, linking(/^\.\.\/index\.js$/, '../index.js')],
+    plugins: [encodings, linking(/^(\.\.\/)+index\.js$/, '../index.js')],
   }),
   // For loaders that cannot `require` an ES module, such as jest's. Node.js itself never loads these.
   build({

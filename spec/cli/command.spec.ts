@@ -3,8 +3,9 @@ import { once } from 'node:events';
 import { readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ca } from '../support/certificates.js';
-import { ROOT, startNode, tempFolder } from '../support/child.js';
+import { ROOT, tempFolder } from '../support/child.js';
 import { times, until } from '../support/client.js';
+import { linesOf, run, runOnTerminal, start } from '../support/command.js';
 import { serveProxy } from '../support/proxies.js';
 import {
   after,
@@ -19,23 +20,6 @@ import {
   serveHttp2,
   serveRaw,
 } from '../support/servers.js';
-
-const MAIN = join(ROOT, 'dist/cli/main.js');
-const start = (args, options?) => startNode([MAIN, ...args], options);
-const linesOf = (text) => text.split('\n').filter(Boolean);
-
-function run(args, { input = '', ...options } = {}) {
-  const { child, ended } = start(args, options);
-  child.stdin.end(input);
-  return ended;
-}
-
-/** Makes the command believe that it writes to a terminal. */
-function runOnTerminal(args, env = {}) {
-  const pretend = 'data:text/javascript,process.stdout.isTTY = process.stderr.isTTY = true';
-  return startNode(['--import', pretend, MAIN, ...args], { env: { TERM: 'xterm', NO_COLOR: '', ...env } })
-    .ended;
-}
 
 describe('the command', () => {
   it('points to -i when a list is given as a URL', async () => {
@@ -75,7 +59,7 @@ describe('the command', () => {
       .map((line) => JSON.parse(line))
       .toSorted((x, y) => x.line - y.line);
     expect(a)
-      .to.have.all.keys('url', 'line', 'status', 'stats')
+      .to.have.all.keys('url', 'line', 'status', 'finalUrl', 'redirects', 'stats')
       .and.include({ url: `${site.url}/a`, status: 200 });
     expect([code, b.line, b.stats.bytesReceived, bad.error.code]).to.deep.equal([1, 5, 2, 'INVALID_REQUEST']);
     expect(bad.error.message).to.match(/^line 3: /);

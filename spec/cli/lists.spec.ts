@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { entryOf, entryOfLine } from '../../src/cli/entries.js';
-import { LineSplitter } from '../../src/cli/lines.js';
+import { entryOf, entryOfLine } from '../../src/cli/lists/entry.js';
+import { LineSplitter } from '../../src/cli/lists/lines.js';
 
 function read(bytes, chunkSize = bytes.length) {
   const splitter = new LineSplitter();

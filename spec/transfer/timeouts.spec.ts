@@ -118,7 +118,7 @@ describe('timeouts', () => {
       const watchdog = new Watchdog(clock, settings, 1000, { onTimeout });
       for (const [time, step] of Object.entries(steps)) {
         clock.advanceTo(Number(time));
-        watchdog[step](Number(time));
+        watchdog[step](Number(time) + (step === 'resume' ? 1000 : 0));
       }
       clock.advanceTo(5000);
       expect(seen).to.deep.equal([expected]);

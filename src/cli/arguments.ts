@@ -1,19 +1,36 @@
-import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
-import type { ClientOptions, RateLimit } from '../index.js';
-
-/** The command was called wrongly. It ends with status 2. */
-export class UsageError extends Error {}
+import type { ClientOptions } from '../index.js';
+import { asUsage, UsageError } from './usage.js';
+import {
+  readConnectTimeout,
+  readCookieFiles,
+  readCount,
+  readData,
+  readHeaders,
+  readRate,
+  readSize,
+  readTimeout,
+  readUser,
+} from './values.js';
 
 export interface Command {
   readonly urls: string[];
   readonly lists: string[];
+  readonly column: string | undefined;
   readonly client: ClientOptions<never>;
   readonly method: string | undefined;
+  readonly headers: Map<string, string[] | undefined>;
   readonly body: Buffer | undefined;
+  readonly retries: number | undefined;
   readonly proxy: string | undefined;
+  readonly skipsBody: boolean;
   readonly output: string | undefined;
+  readonly continues: boolean;
+  readonly serverNames: boolean;
   readonly format: 'text' | 'json' | 'waterfall';
+  readonly verbose: boolean;
+  readonly showsProgress: boolean;
+  readonly showsWarnings: boolean;
 }
 
 const OPTIONS = {
@@ -32,11 +49,29 @@ const OPTIONS = {
   output: { type: 'string', short: 'o' },
   json: { type: 'boolean' },
   waterfall: { type: 'boolean' },
+  column: { type: 'string' },
+  continue: { type: 'boolean' },
+  'content-disposition': { type: 'boolean' },
+  head: { type: 'boolean', short: 'I' },
+  'skip-body': { type: 'boolean' },
+  adaptive: { type: 'boolean' },
+  insecure: { type: 'boolean', short: 'k' },
+  user: { type: 'string', short: 'u' },
+  'user-agent': { type: 'string', short: 'A' },
+  cookie: { type: 'string', short: 'b', multiple: true },
+  verbose: { type: 'boolean', short: 'v' },
+  silent: { type: 'boolean', short: 's' },
+  'show-error': { type: 'boolean', short: 'S' },
+  location: { type: 'boolean', short: 'L' },
+  compressed: { type: 'boolean' },
+  'connect-timeout': { type: 'string' },
+  'max-filesize': { type: 'string' },
+  'unix-socket': { type: 'string' },
   help: { type: 'boolean', short: 'h' },
   version: { type: 'boolean', short: 'V' },
 } as const;
 
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+type Values = ReturnType<typeof parseArgs<{ options: typeof OPTIONS }>>['values'];
 
 export function parseCommand(args: string[]): Command | 'help' | 'version' {
   const { values, positionals: urls } = asUsage(() =>
@@ -45,107 +80,86 @@ export function parseCommand(args: string[]): Command | 'help' | 'version' {
   if (values.help) return 'help';
   if (values.version) return 'version';
 
-  const { input: lists = [], request: method, data = [], header = [], output } = values;
+  const { input: lists = [], data = [], silent = false, verbose = false } = values;
   if (urls.length === 0 && lists.length === 0) throw new UsageError('give URLs, or a list of them with -i');
-  if (output === '-') throw new UsageError('-o takes a folder; bodies cannot go to standard output');
-  if (values.json && values.waterfall) throw new UsageError('--json and --waterfall cannot both be given');
-  if (method !== undefined && !/^(?!connect$)[a-z_-]+$/i.test(method))
-    throw new UsageError('-X takes a method, such as PUT');
-  if (output !== undefined && method?.toUpperCase() === 'HEAD')
-    throw new UsageError('-X HEAD brings no body for -o');
-  if (
-    [...lists.map((list) => `@${list}`), ...data, ...header].filter((source) => source === '@-').length > 1
-  ) {
-    throw new UsageError('standard input can be read only once');
-  }
-
-  const headers = readHeaders(header);
-  if (data.length > 0 && !headers.has('content-type'))
-    headers.set('content-type', ['application/x-www-form-urlencoded']);
+  const conflict = conflictIn(values);
+  if (conflict) throw new UsageError(conflict);
+  const headers = headersOf(values);
   return {
     urls,
     lists,
-    method,
+    column: values.column,
+    client: clientOptionsOf(values, headers.has('authorization')),
+    method: values.head ? 'HEAD' : values.request,
+    headers: new Map(headers.values()),
     body: data.length > 0 ? Buffer.from(data.map(readData).join('&'), 'latin1') : undefined,
+    retries: readCount('--retry', values.retry),
     proxy: values.proxy,
-    output,
+    skipsBody: values['skip-body'] ?? false,
+    output: values.output,
+    continues: values.continue ?? false,
+    serverNames: values['content-disposition'] ?? false,
     format: values.json ? 'json' : values.waterfall ? 'waterfall' : 'text',
-    client: {
-      maxConcurrency: readCount('-c', values.concurrency),
-      maxConcurrencyPerHost: readCount('--per-host', values['per-host']),
-      rateLimit: values.rate === undefined ? undefined : readRate(values.rate),
-      timeout: values.timeout === undefined ? undefined : readTimeout(values.timeout),
-      // As in curl, asking for retries is asking for them with whatever method is in use.
-      retry: {
-        limit: readCount('--retry', values.retry) ?? 0,
-        methods: [method ?? (data.length > 0 ? 'POST' : 'GET')],
-      },
-      maxRedirects: readCount('--max-redirects', values['max-redirects']),
-      http2: values.http2,
-      headers,
-    },
+    verbose,
+    showsProgress: !silent,
+    showsWarnings: !silent || (values['show-error'] ?? false),
   };
 }
 
-/** Runs a step whose failure is the user's to mend. */
-export function asUsage<T>(step: () => T, context = ''): T {
-  try {
-    return step();
-  } catch (error) {
-    throw new UsageError(
-      context + (error as Error).message.replace(/\. To specify a positional.*/s, '').replaceAll('\n', ' '),
-    );
-  }
+function conflictIn(values: Values): string | undefined {
+  const { input = [], data = [], header = [], request: method, output, head } = values;
+  if (output === '-') return '-o takes a folder; bodies cannot go to standard output';
+  if (values.json && values.waterfall) return '--json and --waterfall cannot both be given';
+  if (method !== undefined && !/^(?!connect$)[a-z_-]+$/i.test(method))
+    return '-X takes a method, such as PUT';
+  const isHead = method?.toUpperCase() === 'HEAD';
+  if (head && (data.length > 0 || (method !== undefined && !isHead)))
+    return '-I sends HEAD, so it goes with neither -d nor -X';
+  const bodiless = head ? '-I' : isHead ? '-X HEAD' : values['skip-body'] && '--skip-body';
+  if (output !== undefined && bodiless) return `${bodiless} brings no body for -o`;
+  const saving = values.continue ? '--continue' : values['content-disposition'] && '--content-disposition';
+  if (output === undefined && saving) return `${saving} needs a folder to save in: add -o`;
+  if (values.column !== undefined && input.length === 0) return '--column needs a list: add -i';
+  if (values['unix-socket'] !== undefined && values.proxy) return '--unix-socket and -x cannot both be given';
+  const sources = [...input.map((list) => `@${list}`), ...data, ...header];
+  return sources.filter((source) => source === '@-').length > 1
+    ? 'standard input can be read only once'
+    : undefined;
 }
 
-function readCount(flag: string, text: string | undefined): number | undefined {
-  if (text !== undefined && !/^\d{1,15}$/.test(text))
-    throw new UsageError(`${flag} takes a whole number, not "${text}"`);
-  return text === undefined ? undefined : Number(text);
+/** As in curl, `-H` wins over the options that stand for a header. */
+function headersOf({
+  header = [],
+  data,
+  cookie = [],
+  'user-agent': agent,
+}: Values): ReturnType<typeof readHeaders> {
+  const pairs = cookie.filter((each) => each.includes('='));
+  const implied = [
+    data && 'content-type: application/x-www-form-urlencoded',
+    agent !== undefined && `user-agent: ${agent}`,
+    pairs.length > 0 && `cookie: ${pairs.join('; ')}`,
+  ].filter((line) => typeof line === 'string');
+  return new Map([...readHeaders(implied), ...readHeaders(header)]);
 }
 
-function durationOf(text: string): number | undefined {
-  const [, amount, unit] = /^(\d+\.?\d*|\.\d+)(ms|[smhd])$/.exec(text) ?? [];
-  return unit ? Number(amount) * UNITS[unit]! : undefined;
-}
-
-function readTimeout(text: string): number {
-  const duration = text === '0' ? 0 : durationOf(text);
-  if (duration !== undefined) return duration;
-  throw new UsageError(`--timeout takes a duration with a unit, such as 500ms or 2s, not "${text}"`);
-}
-
-/** A bare number is refused: curl would take it as per hour, and most people mean per second. */
-function readRate(text: string): RateLimit {
-  const [, requests, span = ''] = /^([1-9]\d{0,14})\/(.+)$/.exec(text) ?? [];
-  const interval = durationOf(span) ?? durationOf(`1${span}`);
-  if (requests && interval) return { requests: Number(requests), interval };
-  throw new UsageError(`--rate takes requests per time, such as 10/s, 300/m or 5/15s, not "${text}"`);
-}
-
-/** An argument's bytes, or those of the file that `@` names, one per character. */
-function bytesOf(flag: string, argument: string): string {
-  if (!argument.startsWith('@')) return Buffer.from(argument).toString('latin1');
-  return asUsage(() => readFileSync(argument === '@-' ? 0 : argument.slice(1), 'latin1'), `${flag}: `);
-}
-
-/** As in curl, line ends in a file are dropped. */
-function readData(argument: string): string {
-  const bytes = bytesOf('-d', argument);
-  return argument.startsWith('@') ? bytes.replaceAll(/[\r\n]/g, '') : bytes;
-}
-
-function readHeaders(args: string[]): Map<string, string[] | undefined> {
-  const headers = new Map<string, string[] | undefined>();
-  const lines = args.flatMap((argument) => {
-    const bytes = bytesOf('-H', argument);
-    return argument.startsWith('@') ? (bytes.replace(/^\xef\xbb\xbf/, '').match(/[^\r\n]+/g) ?? []) : [bytes];
-  });
-  for (const line of lines) {
-    const [, name, value, empty] = /^([^\s:;]+)(?::[ \t]*(.*)|(;))$/s.exec(line) ?? [];
-    if (!name) throw new UsageError("-H takes 'Name: value'");
-    const key = name.toLowerCase();
-    headers.set(key, value || empty ? [...(headers.get(key) ?? []), value ?? ''] : undefined);
-  }
-  return headers;
+function clientOptionsOf(values: Values, hasAuthorization: boolean): ClientOptions<never> {
+  const given = <T>(text: string | undefined, read: (text: string) => T): T | undefined =>
+    text === undefined ? undefined : read(text);
+  return {
+    maxConcurrency: readCount('-c', values.concurrency),
+    maxConcurrencyPerHost: readCount('--per-host', values['per-host']),
+    rateLimit: given(values.rate, readRate),
+    adaptive: values.adaptive,
+    timeout: given(values.timeout, readTimeout),
+    connectTimeout: given(values['connect-timeout'], readConnectTimeout),
+    maxResponseSize: given(values['max-filesize'], readSize),
+    maxRedirects: readCount('--max-redirects', values['max-redirects']),
+    http2: values.http2,
+    tls: values.insecure ? { rejectUnauthorized: false } : undefined,
+    auth: hasAuthorization ? undefined : given(values.user, readUser),
+    cookieJar: readCookieFiles(values.cookie ?? []),
+    socketPath: values['unix-socket'],
+    debug: values.verbose,
+  };
 }

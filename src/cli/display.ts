@@ -1,33 +1,49 @@
 import { once } from 'node:events';
+import { fstatSync } from 'node:fs';
 import type { Command } from './arguments.js';
 import { jsonLine, type Report, textLine } from './report.js';
-import { painterFor } from './text.js';
+import { harmless, painterFor } from './text.js';
 import { drawWaterfall, PAGE_ROWS } from './waterfall.js';
 
 const REDRAW_EVERY = 100;
+/** The time that a program behind a pipe is given to print our lines, before the bar comes back. */
+const PIPE_DELAY = 30;
 const CLEAR_LINE = '\r\x1b[K';
 const { stdout, stderr } = process;
 
 /** Standard output and error. It keeps the progress bar below the lines when both go to one terminal. */
 export class Display {
-  private readonly format: Command['format'];
-  private readonly progress: () => string;
+  readonly hasBar: boolean;
+  private readonly command: Command;
+  private readonly progress: (columns: number) => string;
   private readonly paint = painterFor(stdout);
   private readonly timer: NodeJS.Timeout | undefined;
+  private redraw: NodeJS.Timeout | undefined;
   private page: Report[] = [];
+  private bar = '';
   private barShown = false;
+  /** Lines for a pipe, which may lead to the bar's terminal. They are written together, while the bar is away. */
+  private held: string[] | undefined;
 
-  constructor(format: Command['format'], progress: () => string) {
-    this.format = format;
+  constructor(command: Command, progress: (columns: number) => string) {
+    this.command = command;
     this.progress = progress;
-    if (stderr.isTTY && process.env.TERM !== 'dumb')
-      this.timer = setInterval(() => this.drawBar(), REDRAW_EVERY).unref();
+    this.hasBar = stderr.isTTY && process.env.TERM !== 'dumb' && command.showsProgress && !command.verbose;
+    if (!this.hasBar) return;
+    this.timer = setInterval(() => this.tick(), REDRAW_EVERY).unref();
+    if (!stdout.isTTY && !fstatSync(1).isFile()) this.held = [];
+  }
+
+  warn(message: string): void {
+    this.clearBar();
+    if (this.command.showsWarnings) stderr.write(`multiclient: ${harmless(message)}\n`);
   }
 
   /** Resolves when there is room for more, so that a slow reader slows the run. */
   async show(report: Report): Promise<void> {
-    if (this.format !== 'waterfall')
-      this.print(this.format === 'json' ? jsonLine(report) : textLine(report, this.paint));
+    const { format } = this.command;
+    if (format !== 'waterfall')
+      this.print(format === 'json' ? jsonLine(report) : textLine(report, this.paint));
     else if (this.page.push(report) === PAGE_ROWS) this.drawPage();
     // A failure of standard output is handled by its own listener.
     if (stdout.writableNeedDrain && stdout.writable) await once(stdout, 'drain').catch(() => {});
@@ -36,7 +52,10 @@ export class Display {
   /** Prints what is left, and takes the bar away. */
   finish(): void {
     clearInterval(this.timer);
+    clearTimeout(this.redraw);
     this.clearBar();
+    this.release();
+    this.held = undefined;
     if (this.page.length > 0) this.drawPage();
   }
 
@@ -49,16 +68,29 @@ export class Display {
   }
 
   private print(text: string): void {
+    if (this.held) return void this.held.push(text);
     const covered = this.barShown && stdout.isTTY;
     if (covered) this.clearBar();
     if (stdout.writable) stdout.write(`${text}\n`);
     if (covered) this.drawBar();
   }
 
+  private tick(): void {
+    // A line that wrapped could not be cleared.
+    this.bar = this.progress((stderr.columns || 80) - 1);
+    if (!this.held?.length) return this.drawBar();
+    this.clearBar();
+    this.release();
+    this.redraw = setTimeout(() => this.drawBar(), PIPE_DELAY).unref();
+  }
+
+  private release(): void {
+    if (this.held?.length && stdout.writable) stdout.write(`${this.held.splice(0).join('\n')}\n`);
+  }
+
   private drawBar(): void {
     this.barShown = true;
-    // A line that wrapped could not be cleared.
-    stderr.write(CLEAR_LINE + this.progress().slice(0, (stderr.columns || 80) - 1));
+    stderr.write(CLEAR_LINE + this.bar);
   }
 
   private clearBar(): void {

@@ -1,77 +1,119 @@
-import { Writable } from 'node:stream';
-import { MultiClient, type Outcome, type RequestObject } from '../index.js';
-import { asUsage, type Command } from './arguments.js';
-import type { Entry } from './entries.js';
-import { OutputFolder } from './output-folder.js';
+import {
+  MultiClient,
+  type Outcome,
+  type Progress,
+  type RequestObject,
+  type ThrottleEvent,
+} from '../index.js';
+import type { Command } from './arguments.js';
+import type { Entry } from './lists/entry.js';
 import type { Report } from './report.js';
+import { Saver, type Saving } from './saving/saver.js';
+import { asUsage } from './usage.js';
+import { traceHeads } from './verbose.js';
 
 interface Task {
   readonly entry: Entry;
   readonly queuedAt: number;
-  readonly temporary: string | undefined;
-  saved?: Pick<Report, 'file' | 'error'>;
+  readonly saving: Saving | undefined;
 }
 
-/** Lists are often sorted by host. With a limit per host, others are found only by reading this far ahead. */
-const PER_HOST_WINDOW = 10_000;
+/** What a run shows while it lasts. */
+export interface Observer {
+  onProgress?: ((progress: Progress) => void) | undefined;
+  /** A request has ended. Its report may come later. */
+  onEnd(outcome: Pick<Outcome, 'request' | 'stats'>): void;
+  onThrottle(event: ThrottleEvent): void;
+  onFullDisk(this: void, message: string): void;
+}
+
+/**
+ * How far the list is read ahead when requests may wait for others. Lists are often sorted by host, so with a limit
+ * per host others are found only this way.
+ */
+const WIDE_WINDOW = 10_000;
 
 /** Turns entries into requests, and their outcomes into reports. */
 export class Fetcher {
   private readonly command: Command;
   private readonly client: MultiClient<Task>;
-  private readonly folder: OutputFolder | undefined;
+  private readonly saver: Saver | undefined;
 
-  constructor(command: Command) {
+  constructor(command: Command, observer: Observer) {
     this.command = command;
     if (command.proxy) useProxy(command.proxy);
-    this.client = asUsage(
-      () => new MultiClient<Task>({ ...command.client, proxyFromEnv: command.proxy !== '' }),
-    );
-    this.folder = command.output === undefined ? undefined : new OutputFolder(command.output);
-    // In the event, not the loop below: a file must get its name even if the run stops before it is reported.
-    this.client.on('response', ({ request, response }) => response.ok && this.keep(request.context));
+    const options = { ...command.client, headers: command.headers, proxyFromEnv: command.proxy !== '' };
+    const verbose = command.verbose ? traceHeads : undefined;
+    const client = (this.client = asUsage(
+      () => new MultiClient<Task>({ ...options, beforeSend: verbose?.sent }),
+    ));
+    this.saver =
+      command.output === undefined ? undefined : new Saver(command, command.output, observer.onFullDisk);
+
+    if (verbose) client.on('response', ({ response }) => verbose.received(response));
+    if (observer.onProgress) client.on('progress', observer.onProgress);
+    client.on('throttle', (event) => observer.onThrottle(event));
+    for (const end of ['response', 'error', 'cancel'] as const)
+      client.on(end, (outcome) => observer.onEnd(outcome));
+    // In events, not the loop below: a file must get its name even if nobody reads the reports.
+    client.on('response', ({ request: { context }, response }) => {
+      if (response.ok && context.saving?.isNamedLater === false) this.saver?.keep(context.saving, response);
+    });
+    client.on('error', (error) => {
+      const { saving } = error.request.context;
+      if (saving) this.saver?.explain(saving, error);
+    });
   }
 
   /** Ends once `signal` aborts and the cancelled requests have been reported. */
   async *reports(entries: AsyncIterable<Entry>, signal: AbortSignal): AsyncGenerator<Report> {
-    const { method, body, client } = this.command;
-    const window = client.maxConcurrencyPerHost
-      ? Math.max(PER_HOST_WINDOW, 2 * this.client.maxConcurrency)
-      : undefined;
+    const { client, command } = this;
+    // Names from servers follow the list's order only if the outcomes do.
+    const ordered = command.serverNames;
+    const isWide = ordered || command.client.maxConcurrencyPerHost || command.client.adaptive;
+    const window = isWide ? Math.max(WIDE_WINDOW, 2 * client.maxConcurrency) : undefined;
     try {
-      for await (const outcome of this.client.each(this.requests(entries), {
-        method,
-        body,
-        signal,
-        window,
-      })) {
+      for await (const outcome of client.each(this.requests(entries), { signal, window, ordered })) {
+        const { saving } = outcome.request.context;
+        if (outcome.response?.ok && saving?.isNamedLater) this.saver?.keep(saving, outcome.response);
         yield toReport(outcome);
       }
     } catch (error) {
       if (!signal.aborted) throw error;
     } finally {
-      await this.client.destroy();
+      await client.destroy();
     }
   }
 
   private async *requests(entries: AsyncIterable<Entry>): AsyncGenerator<RequestObject<Task>> {
-    for await (const entry of entries) {
-      const saveTo = entry.problem ? undefined : this.folder?.newTemporaryPath(entry.url);
-      const context = { entry, queuedAt: performance.now(), temporary: saveTo };
-      // A bad line goes through the client too, where it fails at once, so that it has its outcome like any other.
-      if (entry.problem) yield { url: '', context };
-      else if (saveTo) yield { url: entry.url, context, saveTo };
-      else
-        yield { url: entry.url, context, sink: new Writable({ write: (_chunk, _encoding, done) => done() }) };
-    }
+    for await (const entry of entries) yield this.requestFor(entry);
   }
 
-  private keep(task: Task): void {
-    try {
-      task.saved = { file: task.temporary && this.folder?.keep(task.temporary, task.entry.url) };
-    } catch (error) {
-      task.saved = { error: { code: 'SINK_FAILED', message: (error as Error).message } };
-    }
+  private requestFor(entry: Entry): RequestObject<Task> {
+    const { command } = this;
+    const { url, options: own, problem } = entry;
+    const hasJson = own?.json !== undefined;
+    const method = (
+      own?.method ??
+      command.method ??
+      (hasJson || command.body ? 'POST' : 'GET')
+    ).toUpperCase();
+    const saving = problem || method === 'HEAD' ? undefined : this.saver?.plan(entry, method);
+    const context = { entry, queuedAt: performance.now(), saving };
+    // What is not to be sent goes through the client too, where it fails at once, and so has its outcome like any other.
+    if (problem || saving?.result) return { url: '', context };
+    const headers =
+      hasJson && command.body ? { 'content-type': 'application/json', ...own.headers } : own?.headers;
+    return {
+      url,
+      context,
+      method,
+      headers,
+      ...(hasJson ? { json: own.json } : { body: command.body }),
+      ...(saving?.options ?? { responseBody: command.skipsBody ? 'skip' : 'drop' }),
+      // As in curl, asking for retries is asking for them with whatever method is in use.
+      retry: command.retries === undefined ? undefined : { limit: command.retries, methods: [method] },
+    } as RequestObject<Task>;
   }
 }
 
@@ -82,14 +124,20 @@ function useProxy(proxy: string): void {
 }
 
 function toReport({ request, response, error, stats }: Outcome<Task>): Report {
-  const { entry, queuedAt, saved } = request.context;
+  const { entry, queuedAt, saving } = request.context;
   const { line, problem } = entry;
+  const result = saving?.result;
   const url = entry.url.replace(/^((?:[a-z][\w+.-]*:\/\/)?)[^/?#]*@/i, '$1');
-  if (saved?.error) return { url, line, error: saved.error, stats, queuedAt };
-  if (!error) return { url, line, status: response.status, file: saved?.file, stats, queuedAt };
+  const asked = { url, line, method: entry.options?.method && request.method, out: entry.out, queuedAt };
+  if (result?.skipped || result?.error) return { ...asked, ...result, stats };
+  if (response) {
+    const { status, url: finalUrl, headers, history } = response;
+    const redirects = history.map((head) => ({ url: head.url, status: head.status }));
+    return { ...asked, status, finalUrl, redirects, contentType: headers['content-type'], ...result, stats };
+  }
   // The client's message starts with the method and URL, which the line shows already.
   const message = problem
     ? `${line ? `line ${line}: ` : ''}${problem}`
     : error.message.replace(/^\S+ \S+: /, '');
-  return { url, line, error: { code: error.code, message }, stats, queuedAt };
+  return { ...asked, error: { code: error.code, message }, stats };
 }

@@ -1,10 +1,12 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
-import { type Command, parseCommand, UsageError } from './arguments.js';
+import { type Command, parseCommand } from './arguments.js';
 import { Display } from './display.js';
-import { Entries } from './entries.js';
 import { Fetcher } from './fetcher.js';
 import { HELP } from './help.js';
+import { Entries } from './lists/entries.js';
+import { ProgressBar } from './progress.js';
+import { UsageError } from './usage.js';
 import { Tally } from './tally.js';
 import { harmless, painterFor } from './text.js';
 
@@ -21,29 +23,43 @@ function stopRun(status: number | undefined, quietly: boolean): void {
 }
 
 async function run(command: Command): Promise<number> {
-  const entries = new Entries(command.urls, command.lists);
-  const fetcher = new Fetcher(command);
   const tally = new Tally();
-  const startedAt = performance.now();
-  const display = new Display(command.format, () =>
-    tally.progress(performance.now() - startedAt, entries.total),
+  const bar = new ProgressBar();
+  const display = new Display(command, (columns) => bar.draw(columns, entries.total, tally.failed));
+  const entries = new Entries(command.urls, command.lists, command.column, (message) =>
+    display.warn(message),
   );
+  await entries.check();
+  const fetcher = new Fetcher(command, {
+    onProgress: display.hasBar ? (progress) => bar.move(progress) : undefined,
+    onEnd: (outcome) => bar.end(outcome),
+    onThrottle: (event) => tally.slowed(event),
+    onFullDisk(message) {
+      if (!stopped) display.warn(`stopped, because ${message}`);
+      stopRun(1, false);
+    },
+  });
+  const startedAt = performance.now();
   for (const [signal, status] of Object.entries(SIGNAL_STATUSES)) {
-    // The first has removed all partial files, so a second may end a run whose output nobody is reading.
+    // The first has dealt with all partial files, so a second may end a run whose output nobody is reading.
     process.on(signal, () => (stopped ? process.exit(status) : stopRun(status, false)));
   }
 
-  for await (const report of fetcher.reports(entries, stop.signal)) {
-    if (stopped?.quietly) break;
-    // After Ctrl-C, what had only been read ahead is treated like the rest of the list.
-    if (report.error?.code === 'CANCELLED' && report.stats.attempts === 0) continue;
-    tally.add(report);
-    await display.show(report);
+  try {
+    for await (const report of fetcher.reports(entries, stop.signal)) {
+      // After Ctrl-C, what had only been read ahead is treated like the rest of the list.
+      if (stopped?.quietly || (report.error?.code === 'CANCELLED' && report.stats.attempts === 0)) continue;
+      tally.add(report);
+      await display.show(report);
+    }
+  } finally {
+    display.finish();
   }
-  display.finish();
-  if (tally.done === 0 && !stopped) stderr.write('multiclient: the input holds no URLs\n');
-  if (stopped ? !stopped.quietly : stderr.isTTY) {
-    stderr.write(`\n${tally.summary(performance.now() - startedAt, painterFor(stderr))}\n`);
+  if (tally.done === 0 && !stopped) display.warn('the input holds no URLs');
+  if (command.showsProgress && !stopped?.quietly) {
+    if (stopped || stderr.isTTY)
+      stderr.write(`\n${tally.summary(performance.now() - startedAt, painterFor(stderr))}\n`);
+    else if (tally.pacing) stderr.write(`${tally.pacing}\n`);
   }
   return Number(tally.failed > 0);
 }

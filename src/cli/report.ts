@@ -5,9 +5,17 @@ import { formatSize, formatTime, harmless, type Paint } from './text.js';
 export interface Report {
   readonly url: string;
   readonly line: number | undefined;
-  readonly status?: number;
+  /** Only as a list gave them, so that the output can be fed back. */
+  readonly method?: string | undefined;
+  readonly out?: string | undefined;
+  readonly status?: number | undefined;
+  readonly finalUrl?: string;
+  readonly redirects?: { url: string; status: number }[];
+  readonly contentType?: string | undefined;
   readonly error?: { code: ErrorCode; message: string };
   readonly file?: string | undefined;
+  /** Whether `--continue` found it finished. */
+  readonly skipped?: true;
   readonly stats: Stats;
   /** Milliseconds from the start of the run. */
   readonly queuedAt: number;
@@ -32,7 +40,7 @@ export function statusCell(report: Report, paint: Paint): string {
   return paint(!succeeded(report) ? 'red' : status! >= 300 ? 'yellow' : 'green', String(status ?? 'ERR'));
 }
 
-export function subjectCell({ url, error, file }: Report, paint: Paint): string {
+export function subjectCell({ url, error, file, skipped }: Report, paint: Paint): string {
   if (error) return `${harmless(url)}  ${paint('red', error.code)} ${harmless(error.message)}`;
-  return harmless(file ? `${url} -> ${file}` : url);
+  return harmless(file ? `${url} -> ${file}` : url) + (skipped ? paint('dim', ' (already saved)') : '');
 }

@@ -1,34 +1,43 @@
 import { createHistogram } from 'node:perf_hooks';
+import type { ThrottleEvent } from '../index.js';
 import { type Report, succeeded } from './report.js';
 import { formatCount, formatSize, formatTime, type Paint } from './text.js';
 
-const BAR_WIDTH = 24;
+const NAMED_HOSTS = 20;
+const MOST_HOSTS = 10_000;
 
 /** The running totals of a run, in constant memory. */
 export class Tally {
   done = 0;
   failed = 0;
   private bytes = 0;
+  private skipped = 0;
+  private readonly slowedHosts = new Set<string>();
   private readonly outcomes = new Map<string, number>();
   private readonly microseconds = createHistogram();
 
   add(report: Report): void {
     const outcome = String(report.status ?? report.error?.code);
     this.done++;
+    if (report.skipped) return void this.skipped++;
     this.failed += Number(!succeeded(report));
     this.bytes += report.stats.bytesReceived;
     this.outcomes.set(outcome, (this.outcomes.get(outcome) ?? 0) + 1);
     if (!report.error) this.microseconds.record(Math.ceil(report.stats.totalTime * 1000) || 1);
   }
 
-  /** Without a total, a mark moves to and fro. */
-  progress(elapsed: number, total: { count: number; exact: boolean } | undefined): string {
-    const filled = total && Math.round(BAR_WIDTH * Math.min(this.done / (total.count || 1), 1));
-    const position = Math.abs((Math.floor(elapsed / 100) % (2 * (BAR_WIDTH - 3))) - (BAR_WIDTH - 3));
-    const bar = filled === undefined ? `${'░'.repeat(position)}███` : '█'.repeat(filled);
-    const of = total ? ` of ${total.exact ? '' : 'about '}${formatCount(total.count)}` : '';
-    const failed = this.failed > 0 ? `, ${formatCount(this.failed)} failed` : '';
-    return `${bar.padEnd(BAR_WIDTH, '░')} ${formatCount(this.done)}${of}${failed}, ${this.rate(elapsed)}`;
+  slowed({ key }: ThrottleEvent): void {
+    if (this.slowedHosts.size < MOST_HOSTS) this.slowedHosts.add(key);
+  }
+
+  /** The line of the summary about `--adaptive`, if it slowed any host. */
+  get pacing(): string | undefined {
+    const { size } = this.slowedHosts;
+    const more =
+      size > NAMED_HOSTS ? `, and ${size < MOST_HOSTS ? formatCount(size - NAMED_HOSTS) : 'many'} more` : '';
+    return size > 0
+      ? `Slowed down for ${[...this.slowedHosts].slice(0, NAMED_HOSTS).join(', ')}${more}`
+      : undefined;
   }
 
   summary(elapsed: number, paint: Paint): string {
@@ -42,11 +51,13 @@ export class Tally {
         `${formatCount(count).padStart(9)}  ${paint(Number(outcome) < 400 ? 'green' : 'red', outcome)}`,
       );
     }
+    if (this.skipped > 0)
+      lines.push(`${formatCount(this.skipped).padStart(9)}  ${paint('green', 'already saved')}`);
     if (microseconds.count > 0) {
       const at = (percentile: number): string => formatTime(microseconds.percentile(percentile) / 1000);
       lines.push(`Latency of responses: p50 ${at(50)}, p90 ${at(90)}, p99 ${at(99)}, max ${at(100)}`);
     }
-    return lines.join('\n');
+    return [...lines, this.pacing ?? []].flat().join('\n');
   }
 
   private rate(elapsed: number): string {

@@ -29,3 +29,11 @@ export function formatSize(bytes: number): string {
   const power = bytes < 1000 ? 0 : Math.min(Math.max(Math.floor(Math.log2(bytes * 1.024) / 10), 1), 3);
   return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB'][power]}`;
 }
+
+/** A rough time, as for an estimate. */
+export function formatSpan(milliseconds: number): string {
+  const seconds = Math.ceil(milliseconds / 1000);
+  if (seconds < 100) return `${seconds} s`;
+  const minutes = Math.round(seconds / 60);
+  return minutes < 100 ? `${minutes} min` : `${(minutes / 60).toFixed(1)} h`;
+}

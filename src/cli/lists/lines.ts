@@ -47,11 +47,11 @@ export class LineSplitter {
     const signature = start.toString('hex', 0, 4);
     if (/^(fffe0000|0000feff|..000000|000000..)/.test(signature))
       throw new Error('it is UTF-32; save it as UTF-8');
-    if (/^(504b0304|d0cf11e0|1f8b|25504446|7b5c7274)/.test(signature)) {
+    if (/^(504b0304|d0cf11e0|1f8b|425a68|fd377a58|28b52ffd|25504446|7b5c7274)/.test(signature)) {
       throw new Error('it is an archive or a document; save it as plain text');
     }
-    if (/^(fffe|..00)/.test(signature)) this.utf16 = new TextDecoder('utf-16le');
-    else if (/^(feff|00)/.test(signature)) this.utf16 = new TextDecoder('utf-16be');
+    const encoding = utf16Of(start);
+    if (encoding) this.utf16 = new TextDecoder(encoding);
   }
 
   private toLine(piece: string): Line {
@@ -67,7 +67,14 @@ export class LineSplitter {
     const bytes = Buffer.from(piece, 'latin1');
     if (isUtf8(bytes)) return { number, text: bytes.toString() };
     // A no-break space at either end is the same byte in every Windows code page.
-    const text = piece.trim().replaceAll(/[\x80-\xff]/g, '\ufffd');
+    const text = piece.replaceAll(/^ *\xa0+|\xa0+ *$/g, ' ').replaceAll(/[\x80-\xff]/g, '\ufffd');
     return { number, text, problem: NOT_UTF8 };
   }
+}
+
+/** Which UTF-16 a file with these first bytes is in, if any. */
+export function utf16Of(start: Buffer): string | undefined {
+  const signature = start.toString('hex', 0, 2);
+  if (/^(fffe|..00)/.test(signature)) return 'utf-16le';
+  return /^(feff|00)/.test(signature) ? 'utf-16be' : undefined;
 }

@@ -1,0 +1,95 @@
+import { existsSync, statSync } from 'node:fs';
+import type { RequestOptions } from '../../index.js';
+import type { Line } from './lines.js';
+
+/** One URL that the user asked for. */
+export interface Entry {
+  /** With a scheme, unless there is a `problem`. */
+  readonly url: string;
+  /** Its line, if it came from a list. */
+  readonly line?: number | undefined;
+  /** Why it cannot be fetched. */
+  readonly problem?: string | undefined;
+  /** The name that the list gives its file. */
+  readonly out?: string | undefined;
+  /** What the list says of its request. */
+  readonly options?: Pick<RequestOptions, 'method' | 'headers' | 'json'> | undefined;
+}
+
+/** Turns the lines of one format into entries. */
+export interface LineReader {
+  read(line: Line): Entry[];
+  /** Gives up what it holds back, because the input has ended, or else paused. */
+  flush(ended: boolean): Entry[];
+}
+
+/** With the invisible characters that copying and pasting leaves, and the end mark of DOS files. */
+const PADDING = /[\s\p{Cf}\p{Cc}]/u;
+const FILE_ENDING =
+  /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|mp[34]|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
+
+/** Reads one URL as a person would have written it. */
+export function entryOf(written: string): Entry {
+  const text = unquote(written);
+  const refuse = (problem: string): Entry => ({ url: text, problem });
+  if (/\t|"[,;]|[,;]"/.test(text)) return refuse('it has several columns; keep only the URL');
+  if (/[\s\p{Cc}]/u.test(text))
+    return refuse('it holds a space or a control character; write a space as %20');
+  const scheme = /^([a-z][a-z\d+.-]*):(?!\d+(?:[/?#]|$))/i.exec(text)?.[1];
+  if (scheme && !/^https?$/i.test(scheme)) return refuse('only http and https URLs can be fetched');
+  const url = scheme ? text : `http://${text.replace(/^\/\//, '')}`;
+  // URL would find a host in a bare path, and an IP address in a bare number.
+  const hasHost =
+    /^https?:\/\/(?:[^/?#]*@)?[\p{L}\p{N}_%[]/iu.test(url) && !/^\d+(?:[.,]\d+){0,2}$/.test(text);
+  const parsed = hasHost && URL.parse(url);
+  return parsed && !/[,;="'{}]/.test(parsed.host) ? { url } : refuse('it is not a valid URL');
+}
+
+export function entryOfArgument(text: string): Entry {
+  const isList = text === '-' || (existsSync(text) && statSync(text).isFile());
+  return isList
+    ? { url: text, problem: 'to read it as a list, use -i; to fetch it, start with http://' }
+    : entryOf(text);
+}
+
+/** Lists also hold words, file names and e-mail addresses, which must not be taken for hosts. */
+export function entryOfListed(written: string): Entry {
+  const entry = entryOf(written);
+  const text = unquote(written);
+  if (entry.problem || /^(https?:)?\/\//i.test(text)) return entry;
+  const host = /^[^/?#]*/.exec(text)![0];
+  const hasDomain = /\.(\p{L}[\p{L}\p{M}]+|xn--[\w-]+)\.?$/iu.test(host) && !FILE_ENDING.test(host);
+  const isHost = hasDomain || /:\d+$|^\[|^localhost$|^\d+(\.\d+){3}$/i.test(host);
+  if (isHost && !host.includes('@')) return entry;
+  return { url: text, problem: 'it is not a URL; if it names a host, start it with http://' };
+}
+
+/** A plain list's line as an entry. Blank lines and comments are none. */
+export function entryOfLine(line: Line): Entry | undefined {
+  const content = trim(trim(line.text).replace(/(?:^|\s)#.*/s, ''));
+  return content ? entryOfPart(content, line) : undefined;
+}
+
+/** The part of a line that holds its URL. Bytes that could not be decoded do no harm elsewhere in the line. */
+export function entryOfPart(part: string, { number, text, problem }: Line): Entry {
+  const spoilt = problem && (part.includes('\ufffd') || !text.includes('\ufffd'));
+  return { ...(spoilt ? { url: part, problem } : entryOfListed(part)), line: number };
+}
+
+/** Whether a text is what people write above a column of URLs. */
+export function isHeading(text: string): boolean {
+  const words =
+    /(^|[\s_-])(ur[li]|(hyper)?link|href|loc|web|(web)?site|domain|host|page|add?ress)(e?s|e)?($|[\s_:-])/i;
+  return !/[./]/.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '));
+}
+
+export function trim(text: string): string {
+  let [start, end] = [0, text.length];
+  while (start < end && PADDING.test(text[start]!)) start++;
+  while (end > start && PADDING.test(text[end - 1]!)) end--;
+  return text.slice(start, end);
+}
+
+function unquote(text: string): string {
+  return trim(trim(text).replace(/^(?:"([^"]*)"|'(.*)'|<(.*)>|[“„‘](.*)[”“’])$/s, '$1$2$3$4'));
+}

@@ -1,0 +1,57 @@
+import { type Entry, entryOfPart, trim } from './entry.js';
+import { utf16Of } from './lines.js';
+
+const XML_START = /^\s*<(?:[?!]|(?:\w+:)?(?:urlset|sitemapindex|html|rss|feed)[\s>/])/i;
+const NOT_DECODED = 'it is not in the encoding that the file declares; save the file as UTF-8';
+
+export function isXml(start: Buffer): boolean {
+  return XML_START.test(new TextDecoder(utf16Of(start)).decode(start));
+}
+
+/** The `<loc>` of each `<url>`, a batch for each chunk. Throws on any other XML, and on a sitemap that is cut off. */
+export async function* readSitemap(start: Buffer, chunks: AsyncIterable<Buffer>): AsyncGenerator<Entry[]> {
+  const { default: sax } = await import('sax');
+  // Not strict, because many sitemaps leave the & in their URLs unescaped.
+  const parser = sax.parser(false, { lowercase: true, strictEntities: true } as object);
+  const decoder = new TextDecoder(encodingOf(start));
+  const path: string[] = [];
+  const entries: Entry[] = [];
+  let root: string | undefined;
+  let prefix = '';
+  let [text, line] = ['', 0];
+  const inLocation = (): boolean =>
+    path.length === 3 && path[1] === `${prefix}url` && path[2] === `${prefix}loc`;
+
+  parser.onopentag = ({ name }) => {
+    if (path.push(name) === 1) {
+      prefix = name.slice(0, name.indexOf(':') + 1);
+      checkRoot((root = name.slice(prefix.length)));
+    }
+    [text, line] = ['', parser.line + 1];
+  };
+  parser.ontext = parser.oncdata = (piece) => void (inLocation() && (text += piece));
+  parser.onclosetag = () => {
+    const problem = text.includes('\ufffd') ? NOT_DECODED : undefined;
+    if (inLocation()) entries.push(entryOfPart(trim(text), { number: line, text, problem }));
+    path.pop();
+  };
+
+  for await (const chunk of chunks) {
+    parser.write(decoder.decode(chunk, { stream: true }).replaceAll(/\r(?!\n|$)/g, '\n'));
+    yield entries.splice(0);
+  }
+  if (root === undefined) throw new Error('it is XML without a <urlset>');
+  if (path.length > 0) throw new Error('the sitemap is cut off before its </urlset>');
+}
+
+function checkRoot(name: string): void {
+  if (name === 'sitemapindex')
+    throw new Error('it is a sitemap index; give the sitemaps that it lists, each with -i');
+  if (name !== 'urlset') throw new Error(`it is not a sitemap: it starts with <${name}>, not <urlset>`);
+}
+
+function encodingOf(start: Buffer): string {
+  const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)/i.exec(start.toString('latin1', 0, 200))?.[1];
+  // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
+  return utf16Of(start) ?? (declared && !/^utf-?16/i.test(declared) ? declared : 'utf-8');
+}

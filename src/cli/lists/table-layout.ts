@@ -1,0 +1,165 @@
+import type Papa from 'papaparse';
+import { UsageError } from '../usage.js';
+import { entryOfLine, entryOfListed, isHeading, trim } from './entry.js';
+import type { Line } from './lines.js';
+import { type Row, RowSplitter } from './rows.js';
+
+/** Where a table keeps its URLs. */
+export interface Layout {
+  readonly delimiter: string;
+  readonly column: number;
+  /** The most cells that a row may have. */
+  readonly width: number;
+  /** The line of the header, or of what else stands above the first row. */
+  readonly bodyAfter: number;
+}
+
+/** The first lines of a list, as one delimiter cuts them. */
+interface Cut {
+  readonly delimiter: string;
+  readonly header: Cells | undefined;
+  /** The rows that have a URL in some cell. */
+  readonly rows: Cells[];
+}
+
+type Cells = Row & { readonly cells: string[] };
+
+const DELIMITERS = ['\t', ';', ',', '|'];
+const DELIMITER_LINE = /^"?sep=([\t;,|])"?$/i;
+
+const hasScheme = (cell: string): boolean => /^["'<]?https?:\/\/\S/i.test(cell);
+const isUrl = (cell: string): boolean => hasScheme(cell) || !entryOfListed(cell).problem;
+const normal = (name: string): string => name.normalize().toLowerCase();
+
+/** Whether a list with these first lines needs a closer look, and so the parser. */
+export function mayBeTable(sample: Line[]): boolean {
+  return sample.some(({ text }) => /[\t;,|]/.test(text));
+}
+
+/** Undefined for a plain list. Throws a `UsageError` if the user must choose a column, or chose none that exists. */
+export function findLayout(
+  parser: typeof Papa,
+  sample: Line[],
+  chosen: string | undefined,
+  warn: (message: string) => void,
+): Layout | undefined {
+  const declared = sample.map(({ text }) => DELIMITER_LINE.exec(text)?.[1]).find(Boolean);
+  const cut = (declared ? [declared] : DELIMITERS)
+    .map((delimiter) => cutBy(parser, delimiter, sample))
+    .reduce((best, each) => (scoreOf(each) > scoreOf(best) ? each : best));
+  if (chosen === undefined && !declared && !isTable(cut, warn)) return undefined;
+
+  const { delimiter, header, rows } = cut;
+  const width = header?.cells.length ?? Math.max(...rows.map(({ cells }) => cells.length), 1);
+  const column = chosen === undefined ? findColumn(cut, width) : chooseColumn(cut, width, chosen);
+  const declaredAt = sample.find(({ text }) => DELIMITER_LINE.test(text))?.number;
+  return { delimiter, column, width, bodyAfter: header?.number ?? declaredAt ?? 0 };
+}
+
+function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
+  const splitter = new RowSplitter(parser, delimiter);
+  const all = [...sample.flatMap((line) => splitter.push(line)), ...splitter.end()].filter(
+    (row): row is Cells => row.cells?.some(Boolean) === true && !DELIMITER_LINE.test(row.text),
+  );
+  const holdsUrl = all.some(({ cells }) => cells.some(hasScheme)) ? hasScheme : isUrl;
+  const isComment = ({ text }: Row): boolean =>
+    /^#(\s|$)/.test(trim(text)) && !text.startsWith(`#${delimiter}`);
+  const rows = all.filter((row) => row.cells.some(holdsUrl) && !isComment(row));
+  const [first] = rows;
+  const width = first?.cells.findLastIndex(Boolean) ?? 0;
+  const above = all.filter(
+    (row) => row.number < (first?.number ?? Infinity) && !isComment(row) && !row.cells.some(isUrl),
+  );
+  // A title is padded to the table's width, or else is narrower than it. A row that lacks its URL may come first.
+  const column = first?.cells.findIndex(holdsUrl) ?? 0;
+  const filled = ({ cells }: Cells): number => cells.filter(Boolean).length;
+  const header =
+    above.findLast(
+      (row) => isHeading(row.cells[column] ?? '') && filled(row) >= Math.max(...above.map(filled)),
+    ) ??
+    above
+      .filter(({ cells }) => cells.length > width && cells[column])
+      .reduce<Cells | undefined>((best, row) => (best && filled(best) > filled(row) ? best : row), undefined);
+  return { delimiter, header, rows };
+}
+
+/** The right delimiter gives rows that have several cells, and as many as the header. */
+function scoreOf({ header, rows }: Cut): number {
+  const width = (header ?? rows[0])?.cells.length ?? 0;
+  if (width < 2) return Number(header !== undefined) / 4;
+  const fitting = rows.filter(({ cells }) => cells.length === width).length;
+  const clean = rows.filter(({ cells }) => cells.some((cell) => isUrl(cell) && !/[\s;,|]/.test(cell))).length;
+  return (header ? rows.length + 1 : 0) + fitting + clean / 2;
+}
+
+function isTable({ header, rows }: Cut, warn: (message: string) => void): boolean {
+  const split = rows.filter(({ cells }) => cells.length > 1);
+  if (header && header.cells.length > 1 && (split.length * 2 > rows.length || header.cells.some(isHeading)))
+    return true;
+  if (split.length * 2 <= rows.length) return false;
+
+  const whole = split.map((row) => ({ row, entry: entryOfLine(row) })).filter(({ entry }) => !entry?.problem);
+  // Stray tabs and comments can be cut too.
+  if (whole.length === split.length && !whole.some(({ entry }) => /[;,|]/.test(entry?.url ?? '')))
+    return false;
+  if (
+    whole.length * 2 <= split.length ||
+    (whole.every(({ row }) => endsAtDelimiter(row)) && whole.length < split.length)
+  )
+    return true;
+
+  // Every line is also a valid URL as it stands.
+  if (split.length < rows.length || whole.some(({ row }) => continuesPastDelimiter(row))) return false;
+  const table = split.every(endsAtDelimiter);
+  warn(
+    table
+      ? 'read as a table without a header; --column 0 takes each line whole'
+      : 'each line is taken as one URL; if it is a table, choose the column with --column',
+  );
+  return table;
+}
+
+/** Such as `/a.pdf,Report`. */
+function endsAtDelimiter(row: Cells): boolean {
+  const [url = '', next = ''] = row.cells;
+  if (next === '' || hasScheme(next)) return true;
+  return (
+    !continuesPastDelimiter(row) && (/(\/|\.[a-z]\w{1,4}|\/\/[^/]+)$/i.test(url) || /^\p{Lu}/u.test(next))
+  );
+}
+
+/** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas` and `/a.jsp;session=1`. */
+function continuesPastDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
+  return !hasScheme(next) && (/^[_%+]|[=&]/.test(next) || /@-?[\d.]+$/.test(url));
+}
+
+function findColumn(cut: Cut, width: number): number {
+  const columns = Array.from({ length: width }, (_, column) => column);
+  const holding = (test: (cell: string) => boolean): number[] =>
+    columns.filter((column) => {
+      const cells = cut.rows.map((row) => row.cells[column] ?? '').filter(Boolean);
+      return cells.length > 0 && cells.filter(test).length * 2 >= cells.length;
+    });
+  const named = columns.filter((column) => isHeading(cut.header?.cells[column] ?? ''));
+  const found = [holding(hasScheme), holding(isUrl), named].find((each) => each.length > 0) ?? [];
+  if (found.length === 1) return found[0]!;
+  throw new UsageError(
+    found.length === 0
+      ? `no column holds URLs; choose one with --column: ${describe(cut, columns)}`
+      : `several columns hold URLs; choose one with --column: ${describe(cut, found)}`,
+  );
+}
+
+function chooseColumn(cut: Cut, width: number, chosen: string): number {
+  const named = cut.header?.cells.findIndex((name) => normal(name) === normal(trim(chosen))) ?? -1;
+  const column = named >= 0 ? named : /^\d+$/.test(chosen) ? Number(chosen) - 1 : width;
+  if (column < width) return column;
+  const columns = Array.from({ length: width }, (_, each) => each);
+  throw new UsageError(`--column: there is no column "${chosen}", only ${describe(cut, columns)}`);
+}
+
+function describe({ header }: Cut, columns: number[]): string {
+  return columns
+    .map((at) => (header?.cells[at] ? `${at + 1} (${header.cells[at]})` : `${at + 1}`))
+    .join(', ');
+}

@@ -1,0 +1,85 @@
+import type { Outcome, Progress } from '../index.js';
+import { formatCount, formatSize, formatSpan } from './text.js';
+
+type Total = { count: number; exact: boolean } | undefined;
+
+const WIDEST_BAR = 24;
+const NARROWEST_BAR = 8;
+/** Speeds are taken over this many milliseconds. */
+const RECENT = 5000;
+
+/** The line that says how far a run is: URLs, bytes, speed and time left. */
+export class ProgressBar {
+  private done = 0;
+  private bytes = 0;
+  /** `counted` leaves out what a resumed download had before. */
+  private readonly moving = new Map<
+    object,
+    { transferred: number; total: number | undefined; counted: number }
+  >();
+  private readonly samples = [{ time: performance.now(), bytes: 0, urls: 0 }];
+  /** URLs that ended without being sent. They say nothing of the pace. */
+  private unsent = 0;
+
+  move({ request, direction, transferred, total }: Progress): void {
+    if (direction === 'upload') return;
+    const last = this.moving.get(request);
+    const gained = Math.max(transferred - (last?.transferred ?? transferred), 0);
+    this.bytes += gained;
+    this.moving.set(request, { transferred, total, counted: (last?.counted ?? 0) + gained });
+  }
+
+  end({ request, stats }: Pick<Outcome, 'request' | 'stats'>): void {
+    this.done++;
+    if (stats.attempts === 0) this.unsent++;
+    this.bytes += stats.bytesReceived - (this.moving.get(request)?.counted ?? 0);
+    this.moving.delete(request);
+  }
+
+  /** At most `columns` wide. The figures matter more than the bar, and the first more than the last. */
+  draw(columns: number, total: Total, failed: number): string {
+    const sized = [...this.moving.values()].filter((each) => each.total);
+    const urls = sized.reduce((sum, each) => sum + each.transferred / each.total!, this.done);
+    const pace = this.sample(urls - this.unsent);
+    const bytesLeft = sized.reduce((sum, each) => sum + each.total! - each.transferred, 0);
+    const allSized = total?.count === this.done + sized.length;
+    const left = allSized ? bytesLeft / pace.bytes : ((total?.count ?? NaN) - urls) / pace.urls;
+
+    const of = total ? ` of ${total.exact ? '' : 'about '}${formatCount(total.count)}` : '';
+    const parts = [
+      formatCount(this.done) + of,
+      failed > 0 && `${formatCount(failed)} failed`,
+      formatSize(this.bytes),
+      `${formatSize(Math.round(pace.bytes * 1000))}/s`,
+      left > 0 && left < Infinity && `${formatSpan(left)} left`,
+    ].filter((part) => part !== false);
+    if (parts.join(', ').length > columns) parts.splice(parts.indexOf(formatSize(this.bytes)), 1);
+    while (parts.length > 1 && parts.join(', ').length > columns)
+      parts.splice(Math.max(parts.length - 2, 1), 1);
+    const figures = parts.join(', ');
+
+    // The width follows the terminal and not the figures, or the bar would jump about.
+    const width = Math.min(WIDEST_BAR, columns - 56, columns - figures.length - 1);
+    if (width < NARROWEST_BAR) return figures.slice(0, columns);
+    return `${barOf(width, total && urls / (total.count || 1))} ${figures}`;
+  }
+
+  /** Bytes and URLs per millisecond, of late. */
+  private sample(urls: number): { bytes: number; urls: number } {
+    const { samples, bytes } = this;
+    const time = performance.now();
+    samples.push({ time, bytes, urls });
+    while (samples[1]!.time < time - RECENT) samples.shift();
+    const first = samples[0]!;
+    const span = Math.max(time - first.time, 1);
+    return { bytes: Math.max(bytes - first.bytes, 0) / span, urls: (urls - first.urls) / span };
+  }
+}
+
+/** Without a share, a mark moves to and fro. */
+function barOf(width: number, share: number | undefined): string {
+  const position = Math.abs((Math.floor(performance.now() / 100) % (2 * (width - 3))) - (width - 3));
+  const bar =
+    share === undefined ? `${'░'.repeat(position)}███` : '█'.repeat(Math.round(width * Math.min(share, 1)));
+  return bar.padEnd(width, '░');
+}
