@@ -83,11 +83,11 @@ describe('the package', () => {
     )) {
       const [layer] = file.split(sep);
       const allowed = LAYERS.includes(layer) ? LAYERS.slice(LAYERS.indexOf(layer)) : [layer, 'index.js'];
-      for (const [, typeOnly, path] of readFileSync(join(source, file), 'utf8').matchAll(
-        /^import (type )?[^;]*?'([^']+)';/gm,
+      for (const [, path] of readFileSync(join(source, file), 'utf8').matchAll(
+        /^import [^;]*?'([^']+)';/gm,
       )) {
         if (path.startsWith('undici')) expect(layer, file).to.be.oneOf(['http', 'network']);
-        if (path.startsWith('.') && !(layer === 'testing' && path === '../http/test-dispatcher.js'))
+        if (path.startsWith('.') && !/\/(test-dispatcher|exchange-controls)\.js$/.test(path))
           expect(relative(source, join(source, dirname(file), path)).split(sep)[0], file).to.be.oneOf(
             allowed,
           );

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { Form } from '../src/options/form.js';
-import { entryOfLine } from '../src/cli/entries.js';
-import { LineSplitter } from '../src/cli/lines.js';
+import { entryOfLine } from '../src/cli/lists/entry.js';
+import { LineSplitter } from '../src/cli/lists/lines.js';
 import { decodeText } from '../src/model/charset.js';
 import { EnvProxies } from '../src/options/proxy-env.js';
 import { parseProxy } from '../src/options/proxy.js';

@@ -15,6 +15,7 @@ const editionOf = (number) => seededBytes(SIZE, number);
 async function serveFile() {
   const file = { edition: 0, stopAt: SIZE, onStop: (response) => response.socket.end(), ranges: [] };
   const site = await serve(({ headers, url }, response) => {
+    if (file.refuses) return void response.writeHead(400).end();
     const etag = `"${file.edition}"`;
     const from = headers['if-range'] === etag ? Number.parseInt(headers.range.slice(6)) : 0;
     const bytes = editionOf(url === '/other' ? 'other' : file.edition);
@@ -49,6 +50,16 @@ describe('resume', () => {
     folder = tempFolder();
     saveTo = join(folder, 'file');
     site = await serveFile();
+  });
+
+  it('keeps what it has through a 400 that is not about the range', async () => {
+    await breakAt(1000);
+    site.refuses = true;
+    expect((await download('/?key=SECRET')).response.status).to.equal(400);
+    site.refuses = false;
+    await download('/?key=SECRET');
+    expect(site.ranges).to.deep.equal([0, 1000]);
+    expectOnly(editionOf(0));
   });
 
   it('continues from the last byte after a failure or a cancel, and stores no URL', async () => {

@@ -4,7 +4,7 @@ import { gzipSync } from 'node:zlib';
 import { readList } from '../../src/cli/lists/read-list.js';
 import { rejection, times } from '../support/client.js';
 
-async function read(content, { column = undefined, chunkSize = 65_536 } = {}) {
+async function read(content, { column, chunkSize = 65_536 } = {}) {
   const bytes = Buffer.from(content);
   const chunks = times(Math.ceil(bytes.length / chunkSize), (at) =>
     bytes.subarray(at * chunkSize, (at + 1) * chunkSize),

@@ -7,6 +7,27 @@ import { fails, jsonOf, newClient, record, rejection, until } from '../support/c
 import { answer, byPath, echo, serve, serveHeld } from '../support/servers.js';
 
 describe('extend', () => {
+  it('passes no secret on to a layer with another origin', async () => {
+    const [one, other] = [await serve(), await serve()];
+    const service = newClient().extend({ baseUrl: one.url, headers: { 'private-token': 'SECRET' } });
+    const client = newClient({ baseUrl: one.url, auth: { bearer: 'SECRET' }, headers: { cookie: 'SECRET' } });
+    await service.request('x', { baseUrl: other.url });
+    for (const parent of [service, client]) await parent.extend({ baseUrl: other.url }).request('x');
+    expect(other.seen.map(({ rawHeaders }) => rawHeaders.join().includes('SECRET'))).to.deep.equal([
+      false,
+      false,
+      false,
+    ]);
+  });
+
+  it('sends the user info of its baseUrl', async () => {
+    const site = await serve();
+    await newClient()
+      .extend({ baseUrl: `http://a:b@${site.host}/` })
+      .request('x');
+    expect(site.seen[0].headers.authorization).to.equal(`Basic ${btoa('a:b')}`);
+  });
+
   it('lays defaults over the last layer, for every way of sending', async () => {
     const { url } = await serve(echo);
     const client = newClient({ headers: { a: 'client', b: 'client' } });

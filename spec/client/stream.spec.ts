@@ -1,13 +1,13 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
-import { Writable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { fails, newClient, record, rejection, textOf, times, until } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
-import { answer, byPath, deadUrl, inTurn, ok, serve } from '../support/servers.js';
+import { answer, byPath, deadUrl, inTurn, ok, serve, serveRaw } from '../support/servers.js';
 
 const LARGE = seededBytes(2 ** 23);
 
@@ -127,5 +127,27 @@ describe('client.stream', () => {
     const { body } = await client.stream('/large');
     await client.close();
     expect((await buffer(body)).equals(LARGE)).to.equal(true);
+  });
+
+  it('tells listeners of a failure that came in one packet with the head', async () => {
+    const { url } = await serveRaw(
+      'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n5\r\nhello\r\n0\r\n\r\n',
+    );
+    const { body } = await client.stream(url, { maxResponseSize: 2 });
+    expect((await once(body, 'error'))[0].code).to.equal('RESPONSE_TOO_LARGE');
+  });
+
+  it('fails an unread body that is too large to keep, so that close() ends', async () => {
+    const { url } = await serve((_request, response) => Readable.from(times(20, () => LARGE)).pipe(response));
+    const { body } = await client.stream(url);
+    await client.close();
+    expect(body.errored.code).to.equal('CLIENT_CLOSED');
+  });
+
+  it('takes chunks apart though their coding has a parameter', async () => {
+    const { url } = await serveRaw(
+      'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked;q=1\r\n\r\n2\r\nhi\r\n0\r\n\r\n',
+    );
+    expect(await text((await client.stream(url)).body)).to.equal('hi');
   });
 });

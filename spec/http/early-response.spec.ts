@@ -48,7 +48,7 @@ describe('a 2xx that comes before the upload is done', () => {
         const path = join(tempFolder(), 'file');
         writeFileSync(path, seededBytes(1000));
         const form = new Form().addFile('file', path);
-        const uploads = [];
+        const uploads: Promise<Buffer>[] = [];
         const { url } = await serveIt(early(reply, uploads));
         const client = clientFor();
         for (const [body, bytes] of [
@@ -66,6 +66,42 @@ describe('a 2xx that comes before the upload is done', () => {
       });
     }
   }
+
+  it('leaves it to go on though its first slice has not left', async () => {
+    const socketPath = join(tempFolder(), 'socket');
+    let received = 0;
+    const server = createServer({ pauseOnConnect: true }, (socket) => {
+      setTimeout(() => socket.write(RAW_OK), 50);
+      setTimeout(() => socket.on('data', ({ length }) => (received += length)).resume(), 100);
+    });
+    afterTest(() => void server.close());
+    await once(server.listen(socketPath), 'listening');
+    await newClient().request('http://localhost/', {
+      socketPath,
+      headers: { pad: 'a'.repeat(2e5) },
+      body: LARGE,
+    });
+    await until(() => received > LARGE.length + 2e5);
+  });
+
+  it('ends with the upload if its body is skipped, or is a 204 with a length', async () => {
+    for (const reply of [
+      (response) => response.write('endless'),
+      (response) => response.writeHead(204, { 'content-length': 5 }).end(),
+    ]) {
+      const uploads: Promise<Buffer>[] = [];
+      const { url } = await serve(early(reply, uploads));
+      await newClient().request(url, { body: LARGE, responseBody: 'skip' });
+      expect((await uploads[0]).equals(LARGE)).to.equal(true);
+    }
+  });
+
+  it('is no success if a dispatcher drops the rest of a body in memory', async () => {
+    const onSocket = (socket) =>
+      socket.once('data', () => socket.pause().write(RAW_OK.replace('\r\n', '\r\nconnection: close\r\n')));
+    const { url } = await listen(createServer(onSocket));
+    await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST');
+  });
 
   it('leaves it to go on though the server has ended its own side', async () => {
     for (const text of [RAW_OK, 'HTTP/1.0 200 OK\r\n\r\nok']) {

@@ -254,6 +254,23 @@ describe('with BullMQ on redis-server', () => {
     ]).to.deep.equal([16, 4]);
   });
 
+  it("a redirect's wait for the rate is no part of the timeout", async () => {
+    const { url } = await serve(byPath({ '/moved': answer(302, { location: '/' }) }, ok));
+    startWorker({ rateLimitPerHost: { requests: 1, interval: 1500 } }, newClient({ timeout: 1000 }));
+    expect((await run({ url: `${url}/moved` }, 1)).returnvalue.status).to.equal(200);
+  });
+
+  it("a redirect's quota is shared, also by a layer with a key of its own", async () => {
+    const headers = { location: '/', 'x-ratelimit-remaining': 0, 'x-ratelimit-reset': 30 };
+    const site = await serve(answer(302, headers));
+    startWorker({}, newClient().extend({ limitKey: 'own' }));
+    await reaching(['delayed'], await queue.add('job', { url: site.url }));
+    expect([site.seen.length, (await redis.pttl(`multiclient:hold:${site.host}`)) > 20_000]).to.deep.equal([
+      1,
+      true,
+    ]);
+  });
+
   for (const adaptive of [false, true]) {
     it(`a quota that one worker has used up holds its key for all${adaptive ? ', with an adaptive client' : ''}`, async () => {
       const headers = { 'x-ratelimit-remaining': 0, 'x-ratelimit-reset': 1 };

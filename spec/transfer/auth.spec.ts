@@ -23,6 +23,19 @@ function manual() {
 }
 
 describe('auth', () => {
+  it('lets in the request for a token, though those that wait for it fill the queue', async () => {
+    const site = await serveGuarded();
+    const bearer = () => textOf(client.request('/token', { auth: false }));
+    const client = newClient({ baseUrl: site.url, maxQueued: 2, maxConcurrency: 1, auth: { bearer } });
+    const busy = client.request('/held', { auth: false });
+    const waiting = times(2, () => client.request('/'));
+    await until(() => site.held.length === 1 && client.queued !== 2);
+    site.held[0]();
+    expect((await Promise.all([busy, ...waiting])).map(({ response }) => response.status)).to.deep.equal([
+      401, 200, 200,
+    ]);
+  });
+
   it('is sent as Basic or Bearer, and the nearest credentials win', async () => {
     const { url } = await serve(echo);
     const sent = async (defaults, options, target = url) =>

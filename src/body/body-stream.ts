@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ignore, throwUncaught } from '../model/errors.js';
+import { Failure, ignore, throwUncaught } from '../model/errors.js';
 import { EMPTY_BODY } from '../model/response.js';
 import { type BodyWriter, tooLarge, type WriterListener } from './writer.js';
 
@@ -31,7 +31,7 @@ export class BodyStream extends Readable {
     return this.#starved || this.readableFlowing === true;
   }
 
-  /** Takes in up to so many bytes, read or not. */
+  /** Takes in up to so many bytes, read or not, and fails if there are more that nobody reads. */
   readAhead(bytes: number): void {
     this.#readAhead = bytes;
     this._read();
@@ -42,8 +42,12 @@ export class BodyStream extends Readable {
     let written = 0;
     return {
       write: (chunk) => {
-        if ((written += chunk.length) <= limit) return this.#add(chunk);
-        listener.onStoreFailure(tooLarge(limit));
+        if ((written += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
+        else if (this.#readAhead > 0 && this.readableLength >= this.#readAhead && !this.awaited)
+          listener.onStoreFailure(
+            new Failure('CLIENT_CLOSED', 'the client was closed, and the unread body is too large to keep'),
+          );
+        else return this.#add(chunk);
         return true;
       },
       whenDrained: (callback) => (this.#drained = callback),
@@ -60,6 +64,7 @@ export class BodyStream extends Readable {
     // The stream itself calls this with 0, to fill its buffer.
     if (size === 0) return chunk;
     this.#starved = chunk === null;
+    this.#readAhead = 0;
     this.#owner.onRead();
     return chunk;
   }
@@ -79,7 +84,7 @@ export class BodyStream extends Readable {
     if (this.awaited) this.#owner.onRead();
     this.#starved = false;
     try {
-      return this.push(chunk) || this.readableLength < this.#readAhead;
+      return this.push(chunk) || (this.#readAhead > 0 && !this.awaited);
     } catch (thrown) {
       // From a `data` listener. Left to rise, it would pass for a fault of the connection.
       throwUncaught(thrown);

@@ -37,6 +37,8 @@ export class Download implements BodyTarget {
   private version: ResourceVersion | undefined;
   /** How many of them an earlier request left, until there is a `file`. */
   private inherited = 0;
+  /** The server would not give the rest. What is in hand stays until a 2xx replaces it, as the fault may be another. */
+  private asksForWhole = false;
   /** The size that a 206 says the finished file has. */
   private promised: number | undefined;
 
@@ -55,13 +57,14 @@ export class Download implements BodyTarget {
 
   resumeHeaders(href: string): Record<string, string> | undefined {
     const { size, version } = this;
-    return size > 0 && version?.resource === digestOf(href) ? rangeHeaders(version, size) : undefined;
+    return size > 0 && !this.asksForWhole && version?.resource === digestOf(href)
+      ? rangeHeaders(version, size)
+      : undefined;
   }
 
   startsOver(head: ResponseHead): boolean {
     if (!this.resumeHeaders(head.url) || !this.mishandlesRange(head)) return false;
-    this.discard();
-    return true;
+    return (this.asksForWhole = true);
   }
 
   accepts({ status }: ResponseHead): boolean {
@@ -122,6 +125,7 @@ export class Download implements BodyTarget {
     try {
       if (resumed) return (this.file ??= new PartialFile(path, state!.partPath, this.inherited));
       this.discard();
+      this.asksForWhole = false;
       this.version = this.wantsWhole ? versionOf(head) : undefined;
       state?.reset(this.version);
       return (this.file = new PartialFile(path, state?.partPath));

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import {
   createWriteStream,
-  fchmodSync,
+  chmodSync,
   fstatSync,
   openSync,
   realpathSync,
@@ -36,6 +36,8 @@ export class PartialFile implements CountedStream {
   private readonly final: string;
   private readonly temporary: string;
   private readonly fd: number;
+  /** Of the file that it replaces. */
+  private readonly mode: number | undefined;
   private readonly inode: bigint;
   private readonly start: number;
   /** The latest chunks, among them all that the system has not confirmed, and where they begin in the file. */
@@ -50,8 +52,9 @@ export class PartialFile implements CountedStream {
     this.written = this.start = this.tailStart = from ?? 0;
     const existing = statSync(this.final, { throwIfNoEntry: false });
     const flags = from === undefined ? 'wx' : 'r+';
-    const fd = (this.fd = openSync(this.temporary, flags, existing ? existing.mode & 0o777 : 0o666));
-    if (existing) keepMode(fd, existing.mode & 0o777);
+    this.mode = existing && existing.mode & 0o777;
+    // Its owner may write it until it is whole, or it could not be resumed.
+    const fd = (this.fd = openSync(this.temporary, flags, (this.mode ?? 0o666) | 0o600));
     this.inode = fstatSync(fd, { bigint: true }).ino;
     const options = { fd, start: this.start, highWaterMark: WRITE_BUFFER };
     this.stream = createWriteStream(this.temporary, options).on('error', ignore);
@@ -67,6 +70,7 @@ export class PartialFile implements CountedStream {
   /** Once the stream has finished. */
   publish(): void {
     if (!this.isOurs) throw new Error('another download has taken its partial file');
+    if (this.mode !== undefined) keepMode(this.temporary, this.mode);
     renameSync(this.temporary, this.final);
   }
 
@@ -99,10 +103,9 @@ export class PartialFile implements CountedStream {
   }
 }
 
-/** The umask has been taken off the mode that the file was opened with. */
-function keepMode(fd: number, mode: number): void {
+function keepMode(path: string, mode: number): void {
   try {
-    fchmodSync(fd, mode);
+    chmodSync(path, mode);
   } catch {
     // Some file systems have no permissions.
   }

@@ -8,6 +8,7 @@ import type {
   RequestObject,
   Stats,
 } from '../index.js';
+import { CONTROLS, type ExchangeControls } from '../model/exchange-controls.js';
 import { type Gate, TRANSIT } from './gate.js';
 
 /** How a job's request ended. */
@@ -38,6 +39,8 @@ export class JobRun {
   /** The latest exchange's. */
   private key: string;
   private arrived: (() => Promise<void>) | undefined;
+  /** Tells the other workers of the hold that the latest response asks for. */
+  private holding: Promise<void> | undefined;
   private exchanges = 0;
   private hasLeft = false;
 
@@ -61,8 +64,7 @@ export class JobRun {
       ...request,
       retry: false,
       hedgeAfter: 0,
-      beforeSend: (outgoing, inherited) =>
-        this.exchanges++ > 0 ? this.passGate(outgoing).then(inherited) : inherited(),
+      beforeSend: (outgoing, inherited) => this.beforeSend(outgoing).then(inherited),
     }));
     // Requests that sat in the client's queue while their permits ran out would then leave together.
     const withdraw = (): boolean =>
@@ -82,15 +84,24 @@ export class JobRun {
     signal?.removeEventListener('abort', cancel);
     if (ending.error?.cause instanceof Postponed) return ending.error.cause.wait;
     // The request has been made. Failing the job for our bookkeeping would only make it again.
-    await Promise.allSettled([gate.hold(this.key, ending.response?.holdFor() ?? 0), this.arrived?.()]);
+    await Promise.allSettled([this.holding, this.arrived?.()]);
     return ending;
   }
 
+  private async beforeSend(outgoing: OutgoingRequest): Promise<void> {
+    const controls = (outgoing as OutgoingRequest & Record<typeof CONTROLS, ExchangeControls>)[CONTROLS];
+    // No job ends with a redirect, or with a refusal that an adaptive client waits out.
+    controls.onHead((head) => {
+      this.holding = this.gate.hold(this.key, head.holdFor()).catch(() => {});
+    });
+    if (this.exchanges++ > 0) await this.passGate(outgoing.url, controls);
+  }
+
   /** For every exchange but the first. */
-  private async passGate({ url }: OutgoingRequest): Promise<void> {
+  private async passGate(url: string, controls: ExchangeControls): Promise<void> {
     const { gate, request, handle } = this;
     const { origin, host, hostname } = new URL(url);
-    await this.arrived?.();
+    await Promise.all([this.holding, this.arrived?.()]);
     this.arrived = undefined;
     this.hasLeft ||=
       origin !== this.origin && !(this.origin === `http://${hostname}` && origin === `https://${hostname}`);
@@ -106,7 +117,10 @@ export class JobRun {
       }
       if (isSafe && admission.wait > LONGEST_WAIT_IN_WORKER && admission.held)
         handle.cancel(new Postponed(admission.wait));
-      else await sleep(Math.min(admission.wait, LONGEST_WAIT_IN_WORKER), undefined, { ref: false });
+      else
+        await controls.standAside(
+          sleep(Math.min(admission.wait, LONGEST_WAIT_IN_WORKER), undefined, { ref: false }),
+        );
     }
   }
 }

@@ -2,7 +2,6 @@ import { isUtf8 } from 'node:buffer';
 import type {
   ErrorCode,
   HttpResponse,
-  MultiClient,
   RateLimit,
   Requester,
   RequestError,
@@ -61,11 +60,6 @@ export function createProcessor(
   checkArguments(client, options);
   const gate = new Gate(options.redis, options.rateLimitPerHost);
   const largestCost = options.rateLimitPerHost?.requests ?? Infinity;
-  // An adaptive client waits by itself, so no job ends with the response that the others should know of.
-  (client as Partial<MultiClient>).on?.(
-    'throttle',
-    ({ key, wait }) => void gate.hold(key, wait).catch(() => {}),
-  );
 
   // BullMQ gives its signal only to a function that declares all three parameters.
   return async (job, token, signal) => {

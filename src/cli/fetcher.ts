@@ -113,7 +113,7 @@ export class Fetcher {
       ...(saving?.options ?? { responseBody: command.skipsBody ? 'skip' : 'drop' }),
       // As in curl, asking for retries is asking for them with whatever method is in use.
       retry: command.retries === undefined ? undefined : { limit: command.retries, methods: [method] },
-    } as RequestObject<Task>;
+    };
   }
 }
 

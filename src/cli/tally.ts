@@ -19,7 +19,10 @@ export class Tally {
   add(report: Report): void {
     const outcome = String(report.status ?? report.error?.code);
     this.done++;
-    if (report.skipped) return void this.skipped++;
+    if (report.skipped) {
+      this.skipped++;
+      return;
+    }
     this.failed += Number(!succeeded(report));
     this.bytes += report.stats.bytesReceived;
     this.outcomes.set(outcome, (this.outcomes.get(outcome) ?? 0) + 1);

@@ -4,7 +4,8 @@ import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
 import type { Outcome, StreamResult } from '../model/outcome.js';
 import type { RequestError } from '../model/request.js';
 import type { HttpResponse } from '../model/response.js';
-import { afterRealDelay, soon } from '../model/timers.js';
+import { afterRealDelay, nextTurn, soon } from '../model/timers.js';
+import { currentTimers } from '../model/time.js';
 import type { Alarm, Sleeper } from '../scheduling/clock.js';
 import type { Engine, Submission } from '../transfer/engine.js';
 import type { Collector, RequestHandle } from '../transfer/handle.js';
@@ -36,6 +37,9 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
   private body: BodyStream | undefined;
   private readAt: number | undefined;
   private alarm: Alarm | undefined;
+  private reads = 0;
+  /** Until the caller can have the body, it could not hear of its failure. */
+  private handover: Promise<unknown> | undefined;
 
   constructor(
     engine: Engine,
@@ -73,8 +77,8 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
     this.listener = undefined;
     // The caller's next request may follow at once, and must find this response's cookies in the jar.
     const recorded = transfer.completeHead();
-    if (recorded) void recorded.then(answer);
-    else answer();
+    if (!recorded) answer();
+    this.handover = (recorded?.then(answer) ?? Promise.resolve()).then(() => (this.handover = undefined));
     // Most bodies arrive with their head, and need no watching.
     soon(() => handle.outcome || this.watch());
     return body.writer(limit, writerListener);
@@ -84,7 +88,10 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
     this.engine.clock.clear(this.alarm);
     if (!this.body) return;
     unwatchSignal(this.engine.closing, this);
-    if (error) this.body.destroy(error);
+    if (!error) return;
+    const destroy = (): unknown => this.body!.destroy(error);
+    if (this.handover) void this.handover.then(() => nextTurn(destroy));
+    else destroy();
   }
 
   collect({ error }: Outcome): void {
@@ -98,6 +105,9 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
     this.readAt = engine.clock.now();
     engine.scheduler.park(handle, false);
     this.alarm ??= engine.clock.set(this.readAt + LONGEST_PAUSE, this);
+    if (!currentTimers().fake) return;
+    const reads = ++this.reads;
+    afterRealDelay(LONGEST_PAUSE, () => reads !== this.reads || this.body!.awaited || this.park());
   }
 
   onDestroy(reason: Error | null): void {

@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
@@ -6,6 +7,7 @@ import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
+import { findSocket } from './dispatched-socket.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 
@@ -23,6 +25,9 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: Readable | undefined;
+  /** The one that carries a body in memory. */
+  private socket: Socket | undefined;
+  private stopLooking: (() => void) | undefined;
   private accepted = false;
   private released = false;
 
@@ -52,6 +57,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     nextTurn(() => {
       try {
         if (this.released) return;
+        if (body !== null && !isStreamed(body))
+          this.stopLooking = findSocket(path, Buffer.byteLength(body), (socket) => (this.socket = socket));
         dispatchTraced(
           () => this.dispatcher.dispatch(options, this),
           (request) => (this.traced = request),
@@ -64,6 +71,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   release(): void {
     this.released = true;
+    this.stopLooking?.();
     this.upload?.destroy();
   }
 
@@ -88,11 +96,16 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseEnd(): void {
-    const { upload } = this;
+    const { upload, socket, handler } = this;
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
-      this.handler.onResponseError(uploadCutOff());
-    else this.handler.onResponseEnd();
+      handler.onResponseError(uploadCutOff());
+    else if (this.accepted && socket?.writableLength && !socket.writableEnded) {
+      // This calls back once what was written before has left, or never will.
+      socket.write('', () =>
+        socket.destroyed ? handler.onResponseError(uploadCutOff()) : handler.onResponseEnd(),
+      );
+    } else handler.onResponseEnd();
   }
 
   onResponseError(_control: FlowControl, error: unknown): void {

@@ -35,6 +35,7 @@ export interface ExchangeListener {
   onSending(now: number, reused: boolean): void;
   /** All of the request has been sent, and no head has come. */
   onSent(now: number): void;
+  onSentAfterHead(): void;
   onActivity(now: number): void;
   onUpload(sent: number, total: number | undefined): void;
   /** `length` is the body's size on the wire, if known. */
@@ -62,6 +63,8 @@ export class Exchange implements Handler, UploadWatcher {
   private heard = false;
   private headCounted = false;
   private uploading = false;
+  /** A mock may answer without reading the body at all. */
+  private uploadBegun = false;
   private uploadLength: number | undefined = undefined;
   private length: number | undefined = undefined;
   private tinyChunks = 0;
@@ -152,6 +155,10 @@ export class Exchange implements Handler, UploadWatcher {
     soon(() => this.listener.onUpload(length, length));
   }
 
+  onUploadStart(): void {
+    this.uploadBegun = true;
+  }
+
   onSlice(bytes: number): void {
     if (this.over) return;
     this.listener.onActivity(now());
@@ -160,9 +167,12 @@ export class Exchange implements Handler, UploadWatcher {
 
   onUploaded(): void {
     if (this.over) return;
-    if (this.awaitsUpload) this.resume();
+    const { awaitsUpload, head } = this;
     this.uploading = false;
-    if (!this.head) this.listener.onSent((this.sentAt = now()));
+    if (!head) return this.listener.onSent((this.sentAt = now()));
+    if (awaitsUpload && this.describesUnsentBody) return this.end(false, BODY_SKIPPED);
+    if (awaitsUpload) this.resume();
+    this.listener.onSentAfterHead();
   }
 
   onUploadFailure(failure: Failure): void {
@@ -187,8 +197,7 @@ export class Exchange implements Handler, UploadWatcher {
     this.listener.onHead((this.head = head), this.length);
     if (this.over) return;
     if (this.awaitsUpload) this.control!.pause();
-    // Such a length describes a body that is not sent, but undici would wait for it or report it missing.
-    else if (this.length === 0 && declared > 0 && request.method !== 'HEAD') this.end(false, BODY_SKIPPED);
+    else if (this.describesUnsentBody) this.end(false, BODY_SKIPPED);
   }
 
   onResponseData(chunk: Buffer): void {
@@ -228,7 +237,14 @@ export class Exchange implements Handler, UploadWatcher {
 
   /** undici stops an upload at the response's end. So after a 2xx it is held on the last byte, while the server reads. */
   private get awaitsUpload(): boolean {
-    return this.uploading && this.sent > 0 && this.received === this.length && this.head!.ok;
+    return this.uploading && this.uploadBegun && this.received === this.length && this.head!.ok;
+  }
+
+  /** As a 204 or 304 with a length does. undici would wait for that body, or report it missing. */
+  private get describesUnsentBody(): boolean {
+    return (
+      this.length === 0 && Number(this.head!.headers['content-length']) > 0 && this.request.method !== 'HEAD'
+    );
   }
 
   private use(connection: Connection): void {

@@ -11,6 +11,8 @@ const BYTES_PER_TURN = 1024 * 1024;
 const BYTES_PER_CHUNK = 8 * 1024;
 
 export interface UploadWatcher {
+  /** The first slice is about to be handed over. */
+  onUploadStart(): void;
   onSlice(bytes: number): void;
   onUploadFailure(failure: Failure): void;
 }
@@ -44,6 +46,7 @@ export async function* slices(
       if (length !== undefined && sent + bytes.length > length) throw wrongLength('more', length);
       for (let offset = 0; offset < bytes.length; offset += SLICE) {
         const slice = bytes.subarray(offset, offset + SLICE);
+        if (sent === 0) watcher.onUploadStart();
         sent += slice.length;
         // A source may reuse its buffer for the next chunk, and only a full slice is sure to be written by then.
         if (sent === length) last = Buffer.from(slice);

@@ -50,7 +50,7 @@ function repairFraming(all: string[]): { fields: string[]; framing: Head['framin
   const lengthFields = all.filter((field) => /^content-length:/i.test(field));
   const codingFields = all.filter((field) => /^transfer-encoding:/i.test(field));
   const lengths = [...new Set(itemsOf(lengthFields).map((length) => length.replace(/^0+(?=\d)/, '')))];
-  const named = itemsOf(codingFields);
+  const named = itemsOf(codingFields).map((coding) => coding.replace(/\s*;.*/, ''));
   const chunked = named.includes('chunked');
   // Words such as "identity" and "binary" describe nothing. Taken for codings, they would hide the length.
   const codings = named.filter((name) => COMPRESSION.test(name));

@@ -70,3 +70,8 @@ export function trimSpace(text: string): string {
 function isSpace(code: number): boolean {
   return code === 0x20 || code === 0x09;
 }
+
+/** Whether a header of a service may go to another origin. Any other might be its secret. */
+export function isHarmless(name: string): boolean {
+  return /^(accept(-.*)?|content-.*|if-.*|user-agent|range|cache-control)$/.test(name);
+}

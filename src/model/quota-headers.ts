@@ -57,8 +57,9 @@ function readStructured(headers: ResponseHeaders, now: number): Quota[] {
   }
   const policies = new Map(itemsOf(headers['ratelimit-policy'] ?? ''));
   return itemsOf(text).flatMap(([name, { r, t }]) => {
-    const { q, qu = '"requests"' } = policies.get(name) ?? {};
-    return qu === '"requests"' ? quotaOf(name, r, q, t, now) : [];
+    const { q, qu } = policies.get(name) ?? {};
+    if (qu === undefined) return quotaOf(name, r, q, t, now);
+    return qu === '"requests"' ? quotaOf(`${name} requests`, r, q, t, now) : [];
   });
 }
 
@@ -99,7 +100,7 @@ function resetOf(text: string | undefined, now: number): number | undefined {
   }
   const duration = DURATION.exec(text)
     ?.slice(1)
-    .map((part = '0') => Number(part));
+    .map((part) => Number(part || 0));
   const time = duration ? now : RFC_3339.test(text) ? Date.parse(text) : parseHttpDate(text);
   const [hours = 0, minutes = 0, seconds = 0, milliseconds = 0] = duration ?? [];
   const wait = (time ?? Number.NaN) - now + ((hours * 60 + minutes) * 60 + seconds) * 1000 + milliseconds;

@@ -3,7 +3,7 @@ import { scheduler } from 'node:timers/promises';
 // Waits that belong to I/O, and so must pass though a test has frozen the clock. Fake timers replace the globals
 // and the exports of node:timers, but not what `scheduler` calls inside.
 const realYield = scheduler.yield.bind(scheduler);
-const realWait = scheduler.wait.bind(scheduler) as (delay: number, options: object) => Promise<void>;
+const realWait: (delay: number, options: object) => Promise<void> = scheduler.wait.bind(scheduler);
 
 /** A Node.js timer that is set for longer than this fires at once. */
 export const LONGEST_TIMER = 2 ** 31 - 1;

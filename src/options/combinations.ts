@@ -1,4 +1,3 @@
-import { targetOf } from '../model/url.js';
 import type { Settings } from './settings.js';
 
 // Options that cannot be honoured together are refused, since dropping one of them would be unsafe.
@@ -39,6 +38,6 @@ export function checkBodyOptions(settings: Settings, base: Settings): void {
 
 export function checkOrigin(href: string, { baseUrl }: Settings): void {
   if (!baseUrl) throw new TypeError('sameOrigin needs a baseUrl');
-  const { origin } = targetOf(baseUrl);
+  const { origin } = new URL(baseUrl);
   if (!href.startsWith(`${origin}/`)) throw new TypeError(`url is outside ${origin} (sameOrigin)`);
 }

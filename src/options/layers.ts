@@ -1,11 +1,12 @@
-import { CREDENTIAL_HEADERS } from '../model/headers.js';
-import { targetOf } from '../model/url.js';
+import { CREDENTIAL_HEADERS, isHarmless } from '../model/headers.js';
 import { checkObject } from './checks.js';
 import { isClientOption } from './client-settings.js';
 import { checkConnectionOptions } from './combinations.js';
 import { REQUEST_OPTIONS, SHARED_READERS } from './readers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
+
+const ORIGIN_BOUND = ['auth', 'socketPath'] as const;
 
 /** Reads options into a layer over `base`. `current` is that layer, or `base` itself until something changes. */
 export function applyOptions(current: Settings, base: Settings, given: unknown, withUrl: boolean): Settings {
@@ -67,15 +68,18 @@ function readDefaults(
 function dropInheritedCredentials(
   settings: Settings,
   base: Settings,
-  { auth, baseUrl }: Record<string, unknown>,
+  { auth, baseUrl, sameOrigin }: Record<string, unknown>,
 ): void {
-  const leavesService =
-    base.sameOrigin &&
+  const leaves =
     base.baseUrl &&
     baseUrl !== undefined &&
-    parseHttpUrl('baseUrl', baseUrl).origin !== targetOf(base.baseUrl).origin;
-  const names = leavesService ? CREDENTIAL_HEADERS : auth ? ['authorization'] : [];
-  if (leavesService && settings.auth === base.auth) settings.auth = undefined;
+    parseHttpUrl('baseUrl', baseUrl).origin !== new URL(base.baseUrl).origin;
+  const names = auth ? ['authorization'] : [];
+  if (leaves) {
+    for (const name of ORIGIN_BOUND) if (settings[name] === base[name]) settings[name] = undefined;
+    if (base.sameOrigin) names.push(...Object.keys(base.headers).filter((name) => !isHarmless(name)));
+    else if (sameOrigin) names.push(...CREDENTIAL_HEADERS);
+  }
   const headers = { ...settings.headers };
   for (const name of names) if (headers[name] === base.headers[name]) delete headers[name];
   settings.headers = headers;

@@ -116,5 +116,8 @@ function readLocalAddress(value: unknown): string | undefined {
 
 function readBeforeSend(value: unknown, inherited: Settings['beforeSend']): Settings['beforeSend'] {
   const hook = checkFunction<NonNullable<RequestDefaults['beforeSend']>>('beforeSend', value);
-  return (outgoing) => hook(outgoing, async () => void (await inherited?.(outgoing)));
+  return (outgoing) =>
+    hook(outgoing, async () => {
+      await inherited?.(outgoing);
+    });
 }

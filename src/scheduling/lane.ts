@@ -75,6 +75,11 @@ export class Lane extends OrderedQueue<Job> {
     this.configure(limits);
   }
 
+  /** A shut server is probed by a job that has not come back refused, since it may refuse only those. */
+  override get first(): Job | undefined {
+    return (this.pacer?.isShut ? this.firstInLine : undefined) ?? super.first;
+  }
+
   get concurrency(): number {
     return Math.min(this.configuredConcurrency, this.pacer?.concurrency(this.clock.now()) ?? Infinity);
   }

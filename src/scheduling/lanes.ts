@@ -29,7 +29,9 @@ export class Lanes {
   /** The key's lane, which the caller is about to use. */
   open(key: string): Lane {
     let lane = this.lanes.get(key);
-    if (!lane) this.lanes.set(key, (lane = this.build(key, this.pacers?.take(key, this.clock.now()))));
+    if (lane) return lane;
+    this.lanes.set(key, (lane = this.build(key, this.pacers?.take(key, this.clock.now()))));
+    lane.pacer?.wake(this.clock.now());
     return lane;
   }
 

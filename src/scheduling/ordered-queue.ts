@@ -24,6 +24,11 @@ export class OrderedQueue<T extends Queueable<T>> {
     return rival && (!head || this.precedes(rival, head)) ? rival : head;
   }
 
+  /** The first of those that arrived in order. */
+  get firstInLine(): T | undefined {
+    return this.head;
+  }
+
   push(item: T): void {
     const { tail } = this;
     if (tail && this.precedes(item, tail)) return (this.cutIn ??= new Heap(this.precedes)).place(item);

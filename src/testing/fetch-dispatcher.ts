@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import type { DispatcherLike } from '../index.js';
 
@@ -76,20 +77,26 @@ async function exchange(
     redirect: 'manual',
     signal,
   });
-  handler.onResponseStart(flow, response.status, headersOf(response), response.statusText);
-  for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
+  const chunks = ((response.body ?? Readable.from([])) as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]();
+  // Only its bytes tell whether a stub's body is still packed.
+  const mayBePacked =
+    response.type === 'default' && /gzip$/i.test(response.headers.get('content-encoding') ?? '');
+  let step = mayBePacked ? await chunks.next() : undefined;
+  const isPacked = step?.done === false && step.value[0] === 0x1f && step.value[1] === 0x8b;
+  handler.onResponseStart(flow, response.status, headersOf(response, isPacked), response.statusText);
+  for (step ??= await chunks.next(); !step.done; step = await chunks.next()) {
     await flow.resumed;
     signal.throwIfAborted();
-    handler.onResponseData(flow, chunk);
+    handler.onResponseData(flow, step.value);
   }
   handler.onResponseEnd(flow);
 }
 
-function headersOf(response: Response): Record<string, string | string[]> {
+function headersOf(response: Response, isPacked: boolean): Record<string, string | string[]> {
   const headers: Record<string, string | string[]> = Object.fromEntries(response.headers);
   if (headers['set-cookie'] !== undefined) headers['set-cookie'] = response.headers.getSetCookie();
   // `fetch` has decoded the body, and left the headers that describe the encoded one.
-  if (response.body && DECODED_BY_FETCH.test(String(headers['content-encoding']))) {
+  if (response.body && !isPacked && DECODED_BY_FETCH.test(String(headers['content-encoding']))) {
     delete headers['content-encoding'];
     delete headers['content-length'];
   }

@@ -4,7 +4,7 @@ import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
 import type { Loss } from '../http/connection.js';
 import { Exchange, type ExchangeListener } from '../http/exchange.js';
 import { Failure } from '../model/errors.js';
-import type { ReceivedResponse, ResponseHead } from '../model/response.js';
+import type { ReceivedResponse } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import { nextTurn } from '../model/timers.js';
 import type { Payload } from '../model/upload.js';
@@ -108,6 +108,14 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.watchdog.awaitingHead(now);
   }
 
+  onSentAfterHead(): void {
+    const { response, writer } = this;
+    if (!writer || !this.skipsBody) return;
+    this.writer = undefined;
+    writer.abort();
+    this.skipBody(() => this.succeed(response!));
+  }
+
   onActivity(now: number): void {
     this.watchdog.touch(now);
   }
@@ -188,6 +196,10 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.fail(failure);
   }
 
+  private get skipsBody(): boolean {
+    return !this.bodyTarget && this.handle.settings.responseBody === 'skip';
+  }
+
   private async prepare(): Promise<void> {
     const { upload } = this.hop;
     let payload: Payload | undefined;
@@ -214,7 +226,7 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     this.exchange.start();
   }
 
-  private consultPolicies(head: ResponseHead): FollowUp | undefined {
+  private consultPolicies(head: ReceivedResponse): FollowUp | undefined {
     let followUp: FollowUp | undefined;
     for (const policy of this.policies) {
       const recording = policy.record?.(head, this);
@@ -234,10 +246,9 @@ export class Attempt implements ExchangeContext, ExchangeListener, WriterListene
     const { settings } = this.handle;
     const streamed = bodyTarget?.accepts(response) && !(settings.failOnStatus && response.status >= 400);
     if (streamed && this.owner.willRetry(response)) return this.skipBody(() => this.succeed(response));
-    // An upload goes on after a 2xx, so then even a body that is not wanted must be read.
-    const skipped =
-      !bodyTarget && settings.responseBody === 'skip' && !(response.ok && this.exchange?.isUploading);
-    if (skipped) return this.skipBody(() => this.succeed(response));
+    // An upload goes on after a 2xx, and until it is done even a body that is not wanted must be read.
+    if (this.skipsBody && !(response.ok && this.exchange?.isUploading))
+      return this.skipBody(() => this.succeed(response));
     if (this.over) return;
     this.writer = openWriter(response, length, settings, streamed ? bodyTarget : undefined, this);
     // A sink function may have cancelled the request before its stream was known.

@@ -1,13 +1,15 @@
 import { Failure } from '../model/errors.js';
+import { CONTROLS, type ExchangeControls } from '../model/exchange-controls.js';
 import { omitHeaders } from '../model/headers.js';
 import type { OutgoingRequest } from '../model/request.js';
 import { readHeaders } from '../options/headers.js';
-import type { Policy } from './policy.js';
+import type { ExchangeContext, Policy } from './policy.js';
 
 /** The `beforeSend` option. */
 export const beforeSendHook: Policy = {
   appliesTo: ({ beforeSend }) => beforeSend !== undefined,
-  async prepare(draft, { handle, hop }) {
+  async prepare(draft, context) {
+    const { handle, hop } = context;
     const { beforeSend } = handle.settings;
     const outgoing: OutgoingRequest = {
       request: handle.request,
@@ -15,6 +17,11 @@ export const beforeSendHook: Policy = {
       method: hop.method,
       headers: structuredClone(omitHeaders(draft.headers)),
     };
+    const controls: ExchangeControls = {
+      standAside: (wait) => standAside(wait, context),
+      onHead: (listener) => (draft.onHead = listener),
+    };
+    Object.defineProperty(outgoing, CONTROLS, { value: controls });
     try {
       await beforeSend!(outgoing);
       const spellings = {};
@@ -24,4 +31,23 @@ export const beforeSendHook: Policy = {
       throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
     }
   },
+  record(head, { draft }): undefined {
+    draft?.onHead?.(head);
+  },
 };
+
+async function standAside(
+  wait: Promise<void>,
+  { services, handle, watchdog, stats }: ExchangeContext,
+): Promise<void> {
+  const { clock, scheduler } = services;
+  const since = clock.now();
+  watchdog.stop();
+  scheduler.park(handle, true);
+  await wait;
+  if (handle.outcome) return;
+  const waited = clock.now() - since;
+  stats.queueTime += waited;
+  scheduler.park(handle, false);
+  watchdog.resume(watchdog.deadline + waited);
+}

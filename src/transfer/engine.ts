@@ -225,10 +225,12 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
       this.byKey.set(replaces, handle);
     }
+    // Those that wait for a token must not keep out the request that is to fetch it.
+    const most = tokenSource ? maxQueued : maxQueued + this.tokens.waiting;
     // A slot may have come free in the listener that we are called from; what waits gets it first.
-    if (this.queued > maxQueued) this.scheduler.fill();
+    if (this.queued > most) this.scheduler.fill();
     if (
-      this.queued > maxQueued &&
+      this.queued > most &&
       (tokenSource?.isValid === false || !this.scheduler.hasRoom(key, settings.cost))
     ) {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };

@@ -7,7 +7,7 @@ import { Failure, messageOf } from '../model/errors.js';
 import type { HeaderMap, Spellings } from '../model/headers.js';
 import { IDEMPOTENT_METHODS } from '../model/methods.js';
 import { isSocks, type ProxyServer } from '../model/proxy.js';
-import { NO_HISTORY, type ResponseHead } from '../model/response.js';
+import { type HttpResponse, NO_HISTORY, type ResponseHead } from '../model/response.js';
 import type { Payload, Upload } from '../model/upload.js';
 import { hostOf, type Target, targetOf } from '../model/url.js';
 import { GUARD_WITH_PROXY } from '../options/combinations.js';
@@ -53,6 +53,7 @@ export interface Draft {
   readonly payload: Payload | undefined;
   /** The one that was put among the headers. */
   token?: Token | undefined;
+  onHead?: ((head: HttpResponse) => void) | undefined;
 }
 
 export function draftOf(

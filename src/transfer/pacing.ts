@@ -9,6 +9,8 @@ import type { ExchangeContext, Policy, Services } from './policy.js';
 const PROMPT_RETURNS = 3;
 /** A request that is refused this often, with others succeeding in between, is refused for its own sake. */
 const MOST_STRIKES = 10;
+/** From this many on, its refusals are no longer held against its key. */
+const STRIKES_TO_EXCUSE = 3;
 /** The longest that such a request waits between its tries, in doublings. */
 const MOST_STRIKE_DOUBLINGS = 4;
 
@@ -33,11 +35,13 @@ export const pacing: Policy = {
     const othersSucceed = pacer!.successes > refusals.successes;
     refusals.successes = pacer!.successes;
     refusals.strikes += Number(othersSucceed);
+    if (othersSucceed && refusals.strikes === STRIKES_TO_EXCUSE) pacer!.excuse();
     if (refusals.strikes >= MOST_STRIKES || now + holdOf(signs) >= refusals.giveUpAt) return undefined;
 
     const late = refusals.count++ - PROMPT_RETURNS;
     const backoff =
       late < 0 ? 0 : holdOf(signs) + gapAfter(othersSucceed ? Math.min(late, MOST_STRIKE_DOUBLINGS) : late);
+    pacer!.expectBack(now + backoff);
     services.reporter.log?.(handle, `queued again after ${head.status}`);
     return { next: () => ({ ...hop, resends: 0 }), requeueAfter: Math.min(backoff, refusals.giveUpAt - now) };
   },

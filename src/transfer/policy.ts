@@ -1,6 +1,6 @@
 import type { BodyTarget } from '../body/writer.js';
 import type { Pool } from '../http/pool.js';
-import type { ResponseHead } from '../model/response.js';
+import type { HttpResponse, ResponseHead } from '../model/response.js';
 import type { Stats } from '../model/stats.js';
 import type { Settings } from '../options/settings.js';
 import type { Clock } from '../scheduling/clock.js';
@@ -9,6 +9,7 @@ import type { RequestHandle } from './handle.js';
 import type { Draft, Hop } from './hop.js';
 import type { Reporter } from './reporter.js';
 import type { Tokens } from './tokens.js';
+import type { Watchdog } from './watchdog.js';
 
 /** What all of a client's requests share. */
 export interface Services {
@@ -46,6 +47,7 @@ export interface ExchangeContext {
   /** What was sent. */
   readonly draft: Draft | undefined;
   readonly owner: RequestMemory;
+  readonly watchdog: Watchdog;
 }
 
 /** Another exchange within an attempt. */
@@ -62,7 +64,7 @@ export interface Policy {
   /** Changes the request's headers. */
   prepare?(draft: Draft, context: ExchangeContext): Promise<void> | void;
   /** Learns from a response's head. The request neither goes on nor ends before the promise settles. */
-  record?(head: ResponseHead, context: ExchangeContext): Promise<void> | undefined;
+  record?(head: HttpResponse, context: ExchangeContext): Promise<void> | undefined;
   /** Asks for another exchange, in which case the caller never sees this response. */
   followUp?(head: ResponseHead, context: ExchangeContext): FollowUp | undefined;
   /** The exchange has had no response in time. */

@@ -1,6 +1,6 @@
 import { alreadySent } from '../body/uploads.js';
 import { Failure } from '../model/errors.js';
-import { CREDENTIAL_HEADERS, type HeaderMap } from '../model/headers.js';
+import { CREDENTIAL_HEADERS, type HeaderMap, isHarmless } from '../model/headers.js';
 import { escapeHighBytes } from '../model/percent.js';
 import { headOf, type ResponseHead } from '../model/response.js';
 import { authorizationOf, hrefOf, printableUrl, targetOf } from '../model/url.js';
@@ -10,8 +10,6 @@ import type { ExchangeContext, Policy } from './policy.js';
 
 const STATUSES = new Set([301, 302, 303, 307, 308]);
 const ORIGIN_BOUND = [...CREDENTIAL_HEADERS, 'proxy-authorization', 'host'];
-/** Any other of a service's headers might be its secret. */
-const HARMLESS = /^(accept(-.*)?|content-.*|if-.*|user-agent|range|cache-control)$/;
 const BODY_HEADERS = [
   'content-type',
   'content-length',
@@ -62,7 +60,7 @@ function nextHop(hop: Hop, head: ResponseHead, { sameOrigin }: Settings): Hop {
   const stays = target.origin === hop.target.origin;
   const upgrades = url.port === '' && target.secure && hop.target.origin === `http://${url.host}`;
   if (!stays && !upgrades) {
-    const secrets = sameOrigin ? Object.keys(headers).filter((name) => !HARMLESS.test(name)) : ORIGIN_BOUND;
+    const secrets = sameOrigin ? Object.keys(headers).filter((name) => !isHarmless(name)) : ORIGIN_BOUND;
     for (const name of secrets) delete headers[name];
   }
   // The hop's own href has no user info, so any here was put there by the server.
@@ -75,7 +73,7 @@ function nextHop(hop: Hop, head: ResponseHead, { sameOrigin }: Settings): Hop {
     upload: toGet ? undefined : hop.upload,
     history: [...hop.history, headOf(head)],
     trusted: hop.trusted && (stays || upgrades),
-    socketPath: stays ? hop.socketPath : undefined,
+    socketPath: stays || upgrades ? hop.socketPath : undefined,
     resends: 0,
   };
 }

@@ -1,8 +1,12 @@
 import { Failure, messageOf } from '../model/errors.js';
+import { now } from '../model/time.js';
 import { nextTurn } from '../model/timers.js';
 import { bearerHeader, type TokenFunction } from '../options/auth.js';
 import type { Settings } from '../options/settings.js';
 import type { RequestHandle } from './handle.js';
+
+/** A call that has not settled in this time is taken to be lost, once a further request needs its token. */
+const LONGEST_CALL = 60_000;
 
 /** One answer of a token function. Two answers are two tokens, though their text be the same. */
 export interface Token {
@@ -26,6 +30,7 @@ export class TokenSource {
   /** With the key that each is to be queued under. */
   private readonly waiting = new Map<RequestHandle, string>();
   private state: 'stale' | 'fetching' | 'valid' = 'stale';
+  private calledAt = 0;
 
   constructor(tokenFunction: TokenFunction, owner: TokenOwner) {
     this.tokenFunction = tokenFunction;
@@ -43,8 +48,9 @@ export class TokenSource {
 
   wait(handle: RequestHandle, key: string): void {
     this.waiting.set(handle, key);
-    if (this.state === 'fetching') return;
+    if (this.state === 'fetching' && now() - this.calledAt < LONGEST_CALL) return;
     this.state = 'fetching';
+    this.calledAt = now();
     // A turn later, so that a function which fails at once, for a caller who asks again, starves nothing.
     handle.runInAsyncScope(() => nextTurn(() => this.fetch()));
   }
@@ -55,12 +61,16 @@ export class TokenSource {
   }
 
   private async fetch(): Promise<void> {
+    const { calledAt } = this;
+    let token = this.latest;
     let failure: Failure | undefined;
     try {
-      this.latest = { header: bearerHeader('what it returns', await this.call()) };
+      token = { header: bearerHeader('what it returns', await this.call()) };
     } catch (cause) {
       failure = new Failure('HOOK_FAILED', `auth.bearer failed: ${messageOf(cause)}`, cause);
     }
+    if (calledAt !== this.calledAt) return;
+    this.latest = token;
     this.state = failure ? 'stale' : 'valid';
     // A copy, since a listener of one failure may send a request that waits for the next call.
     for (const [handle, key] of Array.from(this.waiting)) {

@@ -1,5 +1,5 @@
 // The loopback server that every program here talks to, in the program's own process.
-const { once } = require('node:events');
+const events = require('node:events');
 const { createServer } = require('node:http');
 const { gzipSync } = require('node:zlib');
 
@@ -28,7 +28,7 @@ exports.serve = async (routes = {}, create = createServer, scheme = 'http') => {
     request.on('end', () => (route ? route(response, request) : response.end(`real${chunks.join('')}`)));
   });
   server.on('connection', (socket) => sockets.add(socket));
-  await once(server.listen(0, '127.0.0.1'), 'listening');
+  await events.once(server.listen(0, '127.0.0.1'), 'listening');
   const close = () => (server.close(), sockets.forEach((socket) => socket.destroy()));
   return { server, seen, close, url: `${scheme}://127.0.0.1:${server.address().port}` };
 };

@@ -1,6 +1,6 @@
 // What must hold under any tool's default fake timers. `tool` has `install`, `advance` and `restore`.
 const assert = require('node:assert/strict');
-const { once } = require('node:events');
+const events = require('node:events');
 const { Readable } = require('node:stream');
 const { serve } = require('./server.cjs');
 
@@ -33,7 +33,7 @@ const CASES = {
   async 'a timeout follows the clock'({ client, site, advance }) {
     await advance(3000);
     const handle = client.request('/never', { timeout: 5000 });
-    await once(site.server, 'request');
+    await events.once(site.server, 'request');
     await advance(4999);
     assert.equal(handle.state, 'running');
     await advance(1);

@@ -136,6 +136,58 @@ describe('the pace of a key, in a simulation', () => {
     expect(failed[0].time).to.be.below(5000);
   });
 
+  it('serves the healthy requests, though the first few or one in five are always refused', () => {
+    for (const [isBad, latest] of [
+      [(order) => order < 4, 3000],
+      [(order) => order % 5 === 0, 30_000],
+    ]) {
+      let lastSuccess;
+      const server = (now, { order }) => ({
+        status: isBad(order) ? 503 : ((lastSuccess = now), 200),
+        work: 10,
+      });
+      expect(simulate(server, { requests: 2000 }).failed.filter(({ order }) => !isBad(order))).to.deep.equal(
+        [],
+      );
+      expect(lastSuccess).to.be.below(latest);
+    }
+  });
+
+  it('is not cut by a rare refusal that names a wait', () => {
+    let count = 0;
+    const server = () => ({
+      status: ++count % 100 ? 200 : 503,
+      headers: { 'retry-after-ms': '10' },
+      work: 10,
+    });
+    expect(simulate(server, { requests: 5000 }).time).to.be.below(2500);
+  });
+
+  it("follows Retry-After before a quota's reset", () => {
+    const headers = { 'retry-after': '1', ...announcing(0, 12) };
+    const { time } = simulate((now) => (now < 500 ? { status: 429, headers } : { status: 200 }), {
+      requests: 1,
+    });
+    expect(time).to.be.within(1000, 1100);
+  });
+
+  it('counts requests and not costs against a quota that says so', () => {
+    const headersOf = (left, reset) => ({
+      ...announcing(left, reset),
+      'ratelimit-policy': '"a";q=40;qu="requests"',
+    });
+    const window = fixedWindow(40, 1000, headersOf);
+    expect(simulate((now) => window(now, { cost: 1 }), { requests: 200, cost: 0.1 }).refused).to.equal(0);
+  });
+
+  it('counts no idle time toward maxWait', () => {
+    const pacer = new Pacers(1000).take('a', 0);
+    pacer.start(pacer, 1, 1, 0);
+    pacer.learn(pacer, { outcome: 'timedOut', quotas: [], refused: false, refusals: 0 }, 100);
+    pacer.wake(5000);
+    expect([pacer.concurrency(5900), pacer.concurrency(6100)]).to.deep.equal([4, Infinity]);
+  });
+
   it('is forgotten when the key has been idle for a while, or among too many', () => {
     const pacers = new Pacers(1000);
     const pacer = pacers.take('a', 0);

@@ -5,7 +5,7 @@ import { readList } from './read-list.js';
 
 interface List {
   readonly isPipe: boolean;
-  readonly batches: AsyncGenerator<Entry[]>;
+  readonly batches: AsyncGenerator<Entry[], void>;
   first?: Entry[];
 }
 
@@ -47,8 +47,7 @@ export class Entries implements AsyncIterable<Entry> {
 
   /** Reads the start of each file, so that a column left to choose stops the run before anything is sent. */
   async check(): Promise<void> {
-    for (const list of this.lists)
-      if (!list.isPipe) list.first = (await list.batches.next()).value as Entry[];
+    for (const list of this.lists) if (!list.isPipe) list.first = (await list.batches.next()).value ?? [];
   }
 
   async *[Symbol.asyncIterator](): AsyncIterator<Entry> {
@@ -68,7 +67,7 @@ export class Entries implements AsyncIterable<Entry> {
     }
   }
 
-  private async *batchesOf(name: string, batches: AsyncIterable<Entry[]>): AsyncGenerator<Entry[]> {
+  private async *batchesOf(name: string, batches: AsyncIterable<Entry[]>): AsyncGenerator<Entry[], void> {
     const named = (entry: Entry): Entry =>
       entry.problem && this.lists.length > 1 ? { ...entry, problem: `in ${name}, ${entry.problem}` } : entry;
     try {

@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import type { RequestOptions } from '../../index.js';
+import type { HeaderValue } from '../../index.js';
 import type { Line } from './lines.js';
 
 /** One URL that the user asked for. */
@@ -13,7 +13,7 @@ export interface Entry {
   /** The name that the list gives its file. */
   readonly out?: string | undefined;
   /** What the list says of its request. */
-  readonly options?: Pick<RequestOptions, 'method' | 'headers' | 'json'> | undefined;
+  readonly options?: { method?: string; headers?: Record<string, HeaderValue>; json?: unknown } | undefined;
 }
 
 /** Turns the lines of one format into entries. */

@@ -13,12 +13,12 @@ export function entryOfJson(text: string, line: Line): Entry {
   if (typeof url !== 'string') return refuse('it has no "url" that is a string');
   if (line.problem && JSON.stringify([headers, json, out]).includes('\ufffd'))
     return refuse(line.problem, url);
-  if (method != null && typeof method !== 'string') return refuse('"method" must be a string', url);
-  if (out != null && typeof out !== 'string') return refuse('"out" must be a string', url);
-  if (headers != null && (typeof headers !== 'object' || Array.isArray(headers)))
+  if (method !== undefined && typeof method !== 'string') return refuse('"method" must be a string', url);
+  if (out !== undefined && typeof out !== 'string') return refuse('"out" must be a string', url);
+  if (headers !== undefined && (typeof headers !== 'object' || Array.isArray(headers)))
     return refuse('"headers" must be an object', url);
-  const given = Object.entries({ method: method || null, headers, json }).filter(
-    ([, value]) => value != null,
+  const given = Object.entries({ method: method || undefined, headers, json }).filter(
+    ([, value]) => value !== undefined,
   );
   return {
     ...entryOfPart(url, line),
@@ -30,7 +30,7 @@ export function entryOfJson(text: string, line: Line): Entry {
 function parseObject(text: string): Record<string, unknown> | undefined {
   try {
     const fields = Object.entries(JSON.parse(text) as object);
-    return Object.fromEntries(fields.map(([name, value]) => [name.trim().toLowerCase(), value]));
+    return Object.fromEntries(fields.map(([name, value]) => [name.trim().toLowerCase(), value ?? undefined]));
   } catch {
     return undefined;
   }

@@ -21,7 +21,10 @@ const SAMPLE_LINES = 200;
 const PAUSE = 100;
 
 /** Tells a list's format from its content, and yields its entries in batches. Throws if it cannot be read. */
-export async function* readList(input: AsyncIterable<Buffer>, options: ListOptions): AsyncGenerator<Entry[]> {
+export async function* readList(
+  input: AsyncIterable<Buffer>,
+  options: ListOptions,
+): AsyncGenerator<Entry[], void> {
   let { start, chunks } = await peek(input);
   if (start.toString('hex', 0, 2) === '1f8b')
     ({ start, chunks } = await peek(pipeline(Readable.from(chunks), createGunzip(), () => {})));

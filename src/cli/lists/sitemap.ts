@@ -9,7 +9,10 @@ export function isXml(start: Buffer): boolean {
 }
 
 /** The `<loc>` of each `<url>`, a batch for each chunk. Throws on any other XML, and on a sitemap that is cut off. */
-export async function* readSitemap(start: Buffer, chunks: AsyncIterable<Buffer>): AsyncGenerator<Entry[]> {
+export async function* readSitemap(
+  start: Buffer,
+  chunks: AsyncIterable<Buffer>,
+): AsyncGenerator<Entry[], void> {
   const { default: sax } = await import('sax');
   // Not strict, because many sitemaps leave the & in their URLs unescaped.
   const parser = sax.parser(false, { lowercase: true, strictEntities: true } as object);
@@ -29,7 +32,9 @@ export async function* readSitemap(start: Buffer, chunks: AsyncIterable<Buffer>)
     }
     [text, line] = ['', parser.line + 1];
   };
-  parser.ontext = parser.oncdata = (piece) => void (inLocation() && (text += piece));
+  parser.ontext = parser.oncdata = (piece) => {
+    if (inLocation()) text += piece;
+  };
   parser.onclosetag = () => {
     const problem = text.includes('\ufffd') ? NOT_DECODED : undefined;
     if (inLocation()) entries.push(entryOfPart(trim(text), { number: line, text, problem }));

@@ -73,8 +73,9 @@ export class OutputFolder {
     const { request, temporary } = place;
     const size = sizeOf(temporary) ?? 0;
     // Before the file appears, so that none is ever there without its line.
-    const record = (file: string): void =>
-      void (this.continues && this.journal.add({ request, file, size, status }));
+    const record = (file: string): void => {
+      if (this.continues) this.journal.add({ request, file, size, status });
+    };
     try {
       this.reserve(place, name);
       if (place.twin !== undefined && haveSameBytes(temporary, this.pathOf(place.twin))) {

@@ -19,6 +19,9 @@ const FADE = 0.9;
 const THRESHOLD = 2.5;
 /** A steady share of refusals that cuts do not end raises the threshold by this times the share, up to a tenth. */
 const NOISE_WEIGHT = 15;
+/** Requests that are always refused raise it too, up to this share. It is taken over some 200 outcomes. */
+const MOST_EXCUSED = 0.4;
+const SLOW_FADE = 0.995;
 /** How many of the latest outcomes belong to the burst that causes a cut. */
 const BURST = 12;
 const REMEMBERED = 32;
@@ -42,6 +45,8 @@ export class PaceFinder {
   private nextStartAt = 0;
   private score = 0;
   private noise = 0;
+  /** Of late: the outcomes, and the refusals among them that turned out to be about their own requests. */
+  private readonly lately = { outcomes: BURST, excused: 0 };
   /** Since the last cut. */
   private outcomes = 0;
   private refusals = 0;
@@ -65,15 +70,25 @@ export class PaceFinder {
     return this.rateLimit?.value ?? Infinity;
   }
 
+  /** How many refusals in a row the requests that are always refused may cause. */
+  get excusedRun(): number {
+    return Math.floor(NOISE_WEIGHT * this.excusedShare);
+  }
+
+  /** Two refusals that were counted said nothing about the pace. */
+  excuse(): void {
+    this.lately.excused += 2;
+  }
+
   /** When the next may start, after others of this cost in all that are about to. */
   opensAt(reservedCost: number, now: number): number {
     return this.rateLimit ? Math.max(this.nextStartAt, now - CATCH_UP) + reservedCost / this.rate : 0;
   }
 
-  /** Returns whether the rate is what held it back. */
-  start(cost: number, now: number): boolean {
+  /** Returns whether the rate is what held it back. However costly it is, the next may start by `latest`. */
+  start(cost: number, now: number, latest: number): boolean {
     const held = this.nextStartAt > now - 2 * CATCH_UP;
-    this.nextStartAt = this.opensAt(cost, now);
+    this.nextStartAt = Math.min(this.opensAt(cost, now), latest);
     return held;
   }
 
@@ -98,7 +113,8 @@ export class PaceFinder {
   /** `certain` says that it cannot be noise. Returns whether a limit was lowered. */
   onRefusal(sample: Sample, how: 'plain' | 'certain' | 'timeout', started: number, now: number): boolean {
     if (!this.note(sample, true)) return false;
-    if (how !== 'certain' && this.score < THRESHOLD + NOISE_WEIGHT * Math.min(this.noise, 0.1)) return false;
+    const noise = Math.max(Math.min(this.noise, 0.1), this.excusedShare);
+    if (how !== 'certain' && this.score < THRESHOLD + NOISE_WEIGHT * noise) return false;
     const burst = this.recent.slice(-BURST).filter(({ refused }) => refused);
     const refusedAt = Math.min(...burst.map(({ level }) => level));
     const { concurrencyLimit, rateLimit } = this;
@@ -110,17 +126,28 @@ export class PaceFinder {
     // A server that times out is queueing, and nothing tells how deep its queue is.
     if (tooMany) this.limitConcurrency(how === 'timeout' ? refusedAt / 2 : refusedAt - 1);
     if (tooFast && this.accepted > 0) this.limitRate(refusedAt, burst, now);
-    this.cutAfter = started;
     if (this.outcomes > REMEMBERED)
       this.noise = (this.noise + (this.refusals - burst.length) / this.outcomes) / 2;
+    this.measureAfresh(started, now);
+    return true;
+  }
+
+  /** What happened up to here says nothing about the limits as they stand. */
+  measureAfresh(started: number, now: number): void {
+    this.cutAfter = started;
     this.score = this.accepted = this.outcomes = this.refusals = 0;
     this.since = now;
     this.recent = [];
-    return true;
+  }
+
+  private get excusedShare(): number {
+    return Math.min(this.lately.excused / this.lately.outcomes, MOST_EXCUSED);
   }
 
   /** Returns whether the exchange ran under today's limits. */
   private note(sample: Sample, refused: boolean): boolean {
+    this.lately.outcomes = this.lately.outcomes * SLOW_FADE + 1;
+    this.lately.excused *= SLOW_FADE;
     if (sample.number <= this.cutAfter) return false;
     this.score = this.score * FADE + Number(refused);
     this.outcomes++;

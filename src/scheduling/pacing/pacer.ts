@@ -1,4 +1,4 @@
-import { holdOf, type PaceSigns } from '../../model/quota-headers.js';
+import { holdOf, type PaceSigns, type Quota } from '../../model/quota-headers.js';
 import { PaceFinder, type Sample } from './pace-finder.js';
 import { type Load, QuotaLedger } from './quota-ledger.js';
 import { RetryBudget } from './retry-budget.js';
@@ -55,6 +55,8 @@ export class Pacer {
   private shut: { probes: number; after: number } | undefined;
   /** When waiting for a success ends, if one is being waited for. */
   private giveUpAt = Infinity;
+  /** The last time that a request is known to wait for the key from outside its queue. */
+  private awaitedUntil = 0;
   private quotaReportedUntil = 0;
 
   constructor(maxWait: number, now: number) {
@@ -66,6 +68,10 @@ export class Pacer {
   /** In cost per millisecond. */
   get rate(): number {
     return this.finder.rate;
+  }
+
+  get isShut(): boolean {
+    return this.shut !== undefined;
   }
 
   concurrency(now: number): number {
@@ -80,6 +86,23 @@ export class Pacer {
       Math.min(this.quotas.lastResetAt, this.lastEndAt + this.maxWait),
     );
     return this.load.count === 0 && now > busyUntil + FORGET_AFTER;
+  }
+
+  /** A refused request will be back in the queue at this time. */
+  expectBack(time: number): void {
+    this.awaitedUntil = Math.max(this.awaitedUntil, time);
+  }
+
+  /** The key has requests again. The time without any was no part of the wait for a success. */
+  wake(now: number): void {
+    const idleSince = Math.max(this.lastEndAt, this.awaitedUntil);
+    if (this.giveUpAt > idleSince) this.giveUpAt += Math.max(now - idleSince, 0);
+    this.expectBack(now);
+  }
+
+  /** A request has turned out to be refused for its own sake. */
+  excuse(): void {
+    this.finder.excuse();
   }
 
   /** When a request of this cost may start. `Infinity` while that depends on an answer. */
@@ -116,7 +139,7 @@ export class Pacer {
       cost,
       startedAt: now,
       level,
-      heldByRate: this.finder.start(cost, now),
+      heldByRate: this.finder.start(cost, now, now + this.maxWait),
     });
     this.lastStartAt = now;
     this.carry(cost, 1);
@@ -134,7 +157,7 @@ export class Pacer {
     let slowed: Verdict['slowed'];
     if (!sample) return { slowed, patient: false };
     if (feedback.outcome !== 'timedOut')
-      this.quotas.record(feedback.quotas, sample.number, this.started, now);
+      this.quotas.record(quotasOf(feedback), sample.number, this.started, now);
     else this.quotas.charge(sample.cost);
 
     if (feedback.refused || feedback.outcome === 'timedOut') {
@@ -155,6 +178,8 @@ export class Pacer {
   private onSuccess(sample: Sample, now: number): void {
     // While it had given up, nothing was held back, so nothing that it knew still holds.
     if (now >= this.giveUpAt) this.finder = new PaceFinder(now);
+    // Before any success, a shut server has told nothing of its pace.
+    else if (this.shut && this.successes === 0) this.finder.measureAfresh(this.started, now);
     this.successes++;
     this.streak = 0;
     this.shut = undefined;
@@ -179,10 +204,10 @@ export class Pacer {
     }
     if (feedback.refusals >= COUNTED_REFUSALS) return held;
     const timedOut = feedback.outcome === 'timedOut';
-    const shuts = !timedOut && ++this.streak >= SHUT_AFTER;
+    const shuts = !timedOut && ++this.streak >= SHUT_AFTER + this.finder.excusedRun;
     const cut = this.finder.onRefusal(
       sample,
-      timedOut ? 'timeout' : hold > 0 || shuts ? 'certain' : 'plain',
+      timedOut ? 'timeout' : shuts ? 'certain' : 'plain',
       this.started,
       now,
     );
@@ -205,4 +230,10 @@ export class Pacer {
     // Sums of fractions do not come back to 0 by themselves.
     load.cost = load.count === 0 ? 0 : load.cost + change * cost;
   }
+}
+
+/** A Retry-After outranks the reset of a quota that is used up. */
+function quotasOf({ quotas, retryAfter }: PaceSigns): Quota[] {
+  if (retryAfter === undefined) return quotas;
+  return quotas.map((quota) => (quota.remaining < 1 ? { ...quota, reset: retryAfter } : quota));
 }

@@ -1,0 +1,12 @@
+import type { HttpResponse } from './response.js';
+
+/** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
+export const CONTROLS = Symbol.for('multiclient.controls');
+
+/** What this package's own hooks can do with an exchange, beyond the public interface. */
+export interface ExchangeControls {
+  /** Waits without a slot and outside the timeout, as for a limit of the client's own. */
+  standAside(wait: Promise<void>): Promise<void>;
+  /** Hears the response, also if it is one that the caller never sees. */
+  onHead(listener: (head: HttpResponse) => void): void;
+}
