@@ -5,7 +5,7 @@ import { LineSplitter } from '../src/cli/lists/lines.js';
 import { decodeText } from '../src/model/charset.js';
 import { EnvProxies } from '../src/options/proxy-env.js';
 import { parseProxy } from '../src/options/proxy.js';
-import { hostOf, hrefOf, isKnownHref, targetOf } from '../src/model/url.js';
+import { hostOf, hrefOf, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/model/retry-after.js';
 import fc from 'fast-check';
@@ -85,15 +85,6 @@ describe('given any input', () => {
       if (error) expect(error.code).to.equal('BAD_REDIRECT');
       else expect(hrefOf(value)).to.match(/^https?:\/\/[!-~]+$/);
       return value;
-    });
-  });
-
-  it('a URL skips parsing only if parsing would not change it', () => {
-    checkBothWays(textOf("/|/|a|?|.|..|%2e|%2E|%|\\|#|@|:|'|~|^|{|`| "), (rest) => {
-      const text = `http://a.test:81${rest}`;
-      hostOf('http://a.test:81/');
-      if (isKnownHref(text)) expect(hrefOf(new URL(text))).to.equal(text);
-      return isKnownHref(text);
     });
   });
 

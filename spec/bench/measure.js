@@ -1,9 +1,14 @@
 // Runs one contender in this process and prints its figures as JSON: measure.js MODULE NAME JOB.
 // A contender does its set-up and returns the work, so that loading modules is not timed.
+import { monitorEventLoopDelay } from 'node:perf_hooks';
+
 const [module, name, text] = process.argv.slice(2);
 const job = JSON.parse(text);
 const work = await (await import(`./contenders/${module}.js`))[name](job);
+const delays = job.watchesLoop && monitorEventLoopDelay({ resolution: 1 });
 
+// Not from the start, when code is being compiled and all the connections are opened at once.
+if (delays) setTimeout(() => delays.enable(), 500);
 const cpuBefore = process.cpuUsage();
 const startedAt = performance.now();
 const figures = await work();
@@ -11,4 +16,6 @@ const seconds = (performance.now() - startedAt) / 1000;
 const { user, system } = process.cpuUsage(cpuBefore);
 
 const peak = process.resourceUsage().maxRSS / 1024;
-process.stdout.write(JSON.stringify({ seconds, cpu: user + system, peak, ...figures }), () => process.exit());
+const loop = delays && { delay99: delays.percentile(99) / 1e6, delay: delays.max / 1e6 };
+const result = { seconds, cpu: user + system, peak, ...loop, ...figures };
+process.stdout.write(JSON.stringify(result), () => process.exit());

@@ -12,11 +12,12 @@ const COLUMNS = {
   duration: ['ms', 1, (run) => run.seconds * 1000],
   p50: ['p50 ms', 1, (run) => run.p50],
   p99: ['p99 ms', 1, (run) => run.p99],
+  delay: ['Worst loop delay, ms', 1, (run) => run.delay],
+  delay99: ['p99 loop delay, ms', 1, (run) => run.delay99],
   extra: ['Extra requests, %', 1, (run) => run.extra],
 };
 
-const PAGE = new URL('../../docs/performance.md', import.meta.url);
-const CHART = new URL('../../docs/performance.svg', import.meta.url);
+const docs = (file) => new URL(`../../docs/${file}`, import.meta.url);
 
 const sorted = (values) => values.toSorted((a, b) => a - b);
 const valuesOf = (runs, column) => sorted(runs.map(COLUMNS[column][2]));
@@ -32,7 +33,7 @@ function ratio(runs, baseRuns, column) {
 function show(value, column) {
   const digits = COLUMNS[column][1];
   const options = { minimumFractionDigits: digits, maximumFractionDigits: digits };
-  return value === undefined ? '–' : value.toLocaleString('en', options);
+  return !Number.isFinite(value) ? '–' : value.toLocaleString('en', options);
 }
 
 /** Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. */
@@ -58,13 +59,19 @@ export function machine() {
   return `Measured on ${hardware}, with ${type()}, Node.js ${process.versions.node} and undici ${undici.version}.`;
 }
 
-/** Replaces what stands between `<!-- name -->` and `<!-- end -->` on the performance page. */
-export async function writeSection(name, text) {
-  const page = readFileSync(PAGE, 'utf8');
+/** Replaces what stands between `<!-- name -->` and `<!-- end -->` on a page of the docs. */
+export async function writeSection(name, text, file = 'performance.md') {
+  const page = readFileSync(docs(file), 'utf8');
   const section = new RegExp(`(<!-- ${name} -->).*?(<!-- end -->)`, 's');
-  if (!section.test(page)) throw new Error(`The performance page has no section "${name}"`);
-  const options = { ...(await resolveConfig(PAGE)), parser: 'markdown' };
-  writeFileSync(PAGE, await format(page.replace(section, `$1\n\n${text}\n\n$2`), options));
+  if (!section.test(page)) throw new Error(`${file} has no section "${name}"`);
+  const options = { ...(await resolveConfig(docs(file))), parser: 'markdown' };
+  writeFileSync(docs(file), await format(page.replace(section, `$1\n\n${text}\n\n$2`), options));
+}
+
+export function writePicture(file, width, height, parts) {
+  const size = `width="${width}" height="${height}"`;
+  const open = `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1f2328">`;
+  writeFileSync(docs(file), `${[open, `<rect ${size} fill="#fff"/>`, ...parts, '</svg>'].join('\n')}\n`);
 }
 
 export function writeChart(results) {
@@ -80,13 +87,9 @@ export function writeChart(results) {
       `<text x="${266 + width}" y="${y + 14}">${show(rate, 'rate')}</text>`
     );
   });
-  const size = `width="760" height="${56 + 26 * bars.length}"`;
-  writeFileSync(
-    CHART,
-    `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1f2328">
-<rect ${size} fill="#fff"/>
-<text x="16" y="26" font-weight="bold">Requests per second: 1 KiB GETs from nginx on loopback, 50 at once</text>
-${rows.join('\n')}
-</svg>\n`,
-  );
+  const title = 'Requests per second: 4 KiB in chunks over HTTPS, from nginx on loopback, 50 at once';
+  writePicture('performance.svg', 760, 56 + 26 * bars.length, [
+    `<text x="16" y="26" font-weight="bold">${title}</text>`,
+    ...rows,
+  ]);
 }

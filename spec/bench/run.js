@@ -1,7 +1,7 @@
-// npm run bench -- [SCENARIO...] [--rounds N] [--only PATTERN] [--write]
+// npm run bench -- [SCENARIO... | all] [--rounds N] [--only PATTERN] [--write]
 import { parseArgs } from 'node:util';
 import { machine, table, writeChart, writeSection } from './report.js';
-import { scenarios } from './scenarios.js';
+import { HEADLINE, scenarios } from './scenarios.js';
 import { startServers } from './servers.js';
 
 const { values, positionals } = parseArgs({
@@ -28,16 +28,17 @@ async function measure({ job, contenders, rounds = 5, slow = [] }) {
 const servers = await startServers();
 try {
   const all = scenarios(servers);
-  const unknown = positionals.find((name) => !Object.hasOwn(all, name));
+  const names = positionals[0] === 'all' ? Object.keys(all) : positionals.length > 0 ? positionals : HEADLINE;
+  const unknown = names.find((name) => !Object.hasOwn(all, name));
   if (unknown) throw new Error(`No scenario "${unknown}"; there are ${Object.keys(all).join(', ')}`);
   console.log(machine());
   if (values.write) await writeSection('machine', machine());
-  for (const name of positionals.length > 0 ? positionals : Object.keys(all)) {
+  for (const name of names) {
     const results = await measure(all[name]);
     const text = table(all[name], results);
     console.log(`\n${name}\n\n${text}`);
     if (values.write) await writeSection(name, text);
-    if (values.write && name === 'plain') writeChart(results);
+    if (values.write && name === 'api') writeChart(results);
   }
 } finally {
   await servers.stop();

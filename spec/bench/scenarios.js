@@ -1,93 +1,88 @@
-import { curl, libcurl, node, wrk } from './launch.js';
-import { HOSTS, HUGE, SMALL, TEXT } from './servers.js';
+import { bun, h2load, libcurl, node } from './launch.js';
+import { API, HUGE, PAGE, SMALL } from './servers.js';
 
 const ours = (name, changes) => node('multiclient', name, changes);
 const behindQueue = (peer) => node('others', 'behindQueue', { peer });
 const RATES = ['rate', 'cpu', 'peak'];
 const MILLION = 1_000_000;
 
+export const HEADLINE = ['api', 'pages', 'h2', 'crawl'];
+
 /**
  * Each has a job, contenders, columns, and the contender whose first column the ratios are taken against.
  * Those named as `slow` run in every third round.
  */
-export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
+export function scenarios({ http, https, h2, crawl, helper, trust }) {
   const plain = { url: `${http}/small`, size: SMALL, requests: 80_000, concurrency: 50 };
-  const feature = (changes) => ({
-    job: { ...plain, requests: 20_000, ...changes },
-    columns: RATES,
-    baseline: 'undici.request',
+  const real = (job, baseline, others, columns = RATES) => ({
+    job: { size: API, concurrency: 50, ...trust, ...job },
+    columns,
+    baseline,
+    slow: ['got', 'h2load', "Bun's fetch"],
     contenders: {
-      multiclient: ours('loops'),
+      multiclient: ours('each'),
       'undici.request': node('undici', 'loops'),
+      libcurl,
       got: node('others', 'loops', { peer: 'got' }),
+      ...others,
     },
   });
-  const scale = (changes) => ({
-    job: { ...plain, ...changes },
-    rounds: 3,
-    columns: ['time', 'cpu', 'peak'],
-    baseline: '100,000 requests',
-    contenders: {
-      '100,000 requests': ours('events', { requests: 100_000 }),
-      '1,000,000 requests': ours('events', { requests: MILLION }),
-    },
-  });
+  const fetches = {
+    "Node.js's fetch": node('others', 'loops', { peer: 'fetch' }),
+    "Bun's fetch": bun('others', 'loops', { peer: 'fetch', watchesLoop: false }),
+  };
 
   return {
+    api: real({ url: `${https}/api`, requests: 30_000 }, 'undici.request', {
+      'multiclient, client.fetch': ours('fetch'),
+      ...fetches,
+      'undici Pool.dispatch': node('undici', 'dispatch'),
+      h2load,
+    }),
+    pages: real(
+      { url: `${https}/page`, size: PAGE, gzip: true, requests: 3000, watchesLoop: true },
+      'undici.request',
+      fetches,
+      [...RATES, 'delay99', 'delay'],
+    ),
+    h2: real({ url: `${h2}/api`, http2: true, requests: 20_000 }, 'bare node:http2', {
+      'bare node:http2': node('floor', 'http2'),
+      h2load,
+    }),
+    crawl: real({ url: `${crawl}/api`, requests: 1500 }, 'bare tls.connect', {
+      'bare tls.connect': node('floor', 'tls'),
+      ...fetches,
+    }),
+    decoding: {
+      job: {
+        url: `${https}/page`,
+        size: PAGE,
+        gzip: true,
+        requests: 3000,
+        concurrency: 1,
+        watchesLoop: true,
+        ...trust,
+      },
+      columns: ['delay', 'delay99'],
+      baseline: 'undici.request',
+      contenders: { multiclient: ours('each'), 'undici.request': node('undici', 'loops') },
+    },
     plain: {
       job: plain,
-      rounds: 15,
-      slow: ['wrk', 'curl --parallel', 'fetch, p-queue', 'got, p-queue', 'axios, p-queue'],
+      rounds: 9,
+      slow: ['undici.request, p-queue', 'got, p-queue'],
       columns: RATES,
-      baseline: 'libcurl multi',
+      baseline: 'libcurl',
       contenders: {
-        wrk,
-        'curl --parallel': curl,
+        libcurl,
         'undici Pool.dispatch': node('undici', 'dispatch'),
-        'libcurl multi': libcurl,
         'multiclient, events': ours('fedEvents'),
-        'multiclient, events, all queued': ours('events'),
         'multiclient, each': ours('each'),
         'multiclient, promises, all queued': ours('promises'),
-        'undici.request, worker loops': node('undici', 'loops'),
         'undici.request, p-queue': behindQueue('undici'),
-        'fetch, p-queue': behindQueue('fetch'),
-        'got, p-queue': behindQueue('got'),
-        'axios, p-queue': behindQueue('axios'),
+        'got, p-queue': node('others', 'behindQueue', { peer: 'got', requests: 20_000 }),
       },
     },
-    promises: {
-      job: plain,
-      rounds: 21,
-      columns: RATES,
-      baseline: 'undici.request, p-queue',
-      contenders: { multiclient: ours('promises'), 'undici.request, p-queue': behindQueue('undici') },
-    },
-    warm: {
-      job: { ...plain, requests: MILLION / 2 },
-      rounds: 7,
-      columns: RATES,
-      baseline: 'libcurl multi',
-      contenders: {
-        'undici Pool.dispatch': node('undici', 'dispatch'),
-        'libcurl multi': libcurl,
-        'multiclient, events': ours('fedEvents'),
-      },
-    },
-    wide: {
-      job: { ...plain, concurrency: 1000 },
-      rounds: 15,
-      columns: RATES,
-      baseline: 'undici Pool.dispatch',
-      contenders: {
-        'libcurl multi': libcurl,
-        'undici Pool.dispatch': node('undici', 'dispatch'),
-        'multiclient, events': ours('fedEvents'),
-        'multiclient, events, all queued': ours('events'),
-      },
-    },
-    scale: scale({}),
-    hosts: scale({ hosts: HOSTS, options: { maxIdleConnections: 4 * HOSTS } }),
     queued: {
       job: { url: plain.url, requests: MILLION },
       rounds: 3,
@@ -137,10 +132,6 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
         'hedgeAfter: 20': ours('latency', { options: { hedgeAfter: 20 } }),
       },
     },
-    https: feature({ url: `${https}/small`, ca }),
-    http2: feature({ url: `${h2}/small`, ca, http2: true }),
-    gzip: feature({ url: `${http}/text`, size: TEXT, gzip: true }),
-    post: feature({ url: `${http}/post`, json: { id: 7, tags: ['a', 'b'], text: 'x'.repeat(200) } }),
     download: {
       job: { url: `${http}/huge`, size: HUGE, requests: 1 },
       columns: ['speed', 'peak'],
@@ -149,15 +140,6 @@ export function scenarios({ http, https, h2, helper, ca, hugeFile }) {
         'multiclient, sink': ours('download'),
         'undici.stream': node('undici', 'download', { ballast: true }),
         'undici.stream, heap under 8 MB': node('undici', 'download'),
-      },
-    },
-    upload: {
-      job: { url: `${helper}/count`, file: hugeFile, size: HUGE, requests: 1 },
-      columns: ['speed', 'peak'],
-      baseline: 'undici.request, bare file stream',
-      contenders: {
-        'multiclient, Form': ours('upload'),
-        'undici.request, bare file stream': node('undici', 'upload'),
       },
     },
     import: {

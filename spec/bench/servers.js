@@ -6,50 +6,69 @@ import { gzipSync } from 'node:zlib';
 import { ca } from '../support/certificates.js';
 import { freePorts, startNginx } from '../support/programs.js';
 import { seededRandom } from '../support/random.js';
-import { hostAddress } from './contenders/load.js';
 
 export const SMALL = 1024;
-export const TEXT = 16 * 1024;
+export const API = 4096;
+export const PAGE = 250_000;
 export const HUGE = 2 * 1024 ** 3;
-export const HOSTS = 1000;
 
-/** nginx for all that it can do, and a Node.js server for stalling and for counting an upload. */
+/** With those that nginx adds, a response has a dozen. */
+const HEADERS = Object.entries({
+  'Cache-Control': 'private, max-age=0, must-revalidate',
+  Vary: 'Accept-Encoding, Origin',
+  'X-Request-Id': '$request_id',
+  'Strict-Transport-Security': 'max-age=31536000; includeSubDomains',
+  'X-Content-Type-Options': 'nosniff',
+  'Content-Security-Policy': "default-src 'none'; frame-ancestors 'none'",
+  'Access-Control-Allow-Origin': '*',
+})
+  .map(([name, value]) => `add_header ${name} "${value}";`)
+  .join(' ');
+
+/** Markup around words of uneven frequency, which packs about as well as real pages do. */
+function pageOf(random) {
+  const pick = (count) => Math.floor(count * random() ** 4);
+  const letters = (length) => Array.from({ length }, () => 'etaoinshrdlucmfwypvbgk'[pick(22)]).join('');
+  const words = Array.from({ length: 3000 }, () => letters(3 + pick(9)));
+  const text = (length) => Array.from({ length }, () => words[pick(words.length)]).join(' ');
+  const item = (id) =>
+    `<li class="result result--compact" data-id="${id}"><a class="result__link" href="/items/${id}">${text(3)}</a><p class="result__summary">${text(14)}</p></li>\n`;
+  return Array.from({ length: 2000 }, (_, id) => item(id))
+    .join('')
+    .slice(0, PAGE);
+}
+
+/** nginx for all that it can do, and a Node.js server for stalling. */
 export async function startServers() {
-  const [port, tlsPort, h2Port] = await freePorts(3);
+  const [port, tlsPort, h2Port, crawlPort] = await freePorts(4);
   const random = seededRandom(1);
-  const rows = Array.from({ length: 600 }, (_, id) => ({ id, name: `item ${id}`, price: random() }));
+  const rows = Array.from({ length: 200 }, (_, id) => ({ id, name: `item ${id}`, price: random() }));
   const small = 'x'.repeat(SMALL);
-  const addresses = ['127.0.0.1', ...Array.from({ length: HOSTS }, (_, index) => hostAddress(index))];
+  // The filter for server-side includes changes nothing here, but makes nginx send chunks.
+  const real = `sendfile off; ssi on; ssi_types *;
+    location /api { ${HEADERS} }
+    location /page { ${HEADERS} add_header Content-Encoding gzip; }`;
   const nginx = await startNginx(
     port,
-    `keepalive_requests 100000000; open_file_cache max=16; sendfile_max_chunk 0;
-     server {
-       ${addresses.map((address) => `listen ${address}:${port} backlog=4096;`).join(' ')}
-       listen 127.0.0.1:${tlsPort} ssl; listen 127.0.0.1:${h2Port} ssl http2;
-       location /small { sendfile off; }
-       location /text { gzip_static on; sendfile off; }
-       location /post { return 200 '${small}'; }
-     }`,
-    { small, huge: '', 'text.gz': gzipSync(JSON.stringify(rows).slice(0, TEXT)) },
+    `keepalive_requests 100000000; open_file_cache max=16; sendfile_max_chunk 0; ssl_ecdh_curve X25519;
+     server { listen 127.0.0.1:${port} backlog=4096; location /small { sendfile off; } }
+     server { listen 127.0.0.1:${tlsPort} ssl; listen 127.0.0.1:${h2Port} ssl http2; ${real} }
+     server { listen 127.0.0.1:${crawlPort} ssl; keepalive_timeout 0; ssl_session_tickets off; ${real} }`,
+    { small, huge: '', api: JSON.stringify(rows).slice(0, API), page: gzipSync(pageOf(random)) },
   );
-  const hugeFile = join(nginx.folder, 'huge');
-  truncateSync(hugeFile, HUGE);
+  truncateSync(join(nginx.folder, 'huge'), HUGE);
 
   const helper = createServer((request, response) => {
-    let bytes = 0;
     if (request.url.startsWith('/uneven')) setTimeout(() => response.end(small), random() < 0.02 ? 200 : 2);
-    if (request.url.startsWith('/count')) {
-      request.on('data', (chunk) => (bytes += chunk.length)).on('end', () => response.end(String(bytes)));
-    }
   });
   await once(helper.listen(0, '127.0.0.1'), 'listening');
 
   return {
-    ca,
-    hugeFile,
+    trust: { ca, caFile: join(nginx.folder, 'ca.pem') },
     http: `http://127.0.0.1:${port}`,
     https: `https://127.0.0.1:${tlsPort}`,
     h2: `https://127.0.0.1:${h2Port}`,
+    crawl: `https://127.0.0.1:${crawlPort}`,
     helper: `http://127.0.0.1:${helper.address().port}`,
     stop() {
       helper.close().closeAllConnections();

@@ -1,4 +1,5 @@
 import type { Transform } from 'node:stream';
+import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { Failure } from '../model/errors.js';
 import type { ByteReader } from './byte-reader.js';
@@ -15,6 +16,8 @@ export interface Coding {
   stream(input: ByteReader): AsyncGenerator<Buffer>;
   /** Undefined, or a throw, if the data has to be streamed. */
   whole(data: Buffer, limits: Limits): Buffer | undefined;
+  /** The same on another thread, for a format that tells how large its content is. */
+  readonly sized?: { sizeOf(data: Buffer): number; whole(data: Buffer, limits: Limits): Promise<Buffer> };
 }
 
 interface Zstd {
@@ -39,6 +42,10 @@ const gzip: Coding = {
     while (/^1f(8b)?$/.test((await input.peek(2)).toString('hex')));
   },
   whole: (data, limits) => zlib.unzipSync(data, limits),
+  sized: {
+    sizeOf: (data) => (data[0] === GZIP_MAGIC[0] && data.length > 4 ? data.readUInt32LE(data.length - 4) : 0),
+    whole: promisify(zlib.gunzip),
+  },
 };
 
 const deflate: Coding = {

@@ -6,22 +6,27 @@ import { ByteReader } from './byte-reader.js';
 import type { Coding } from './codings.js';
 import type { BodyWriter, WriterListener } from './writer.js';
 
-/** Up to these sizes, decoding in place is quicker than the trip to the thread pool. */
-const SMALL_INPUT = 64 * 1024;
-const SMALL_OUTPUT = { maxOutputLength: 512 * 1024 };
+/** Up to this much is gathered, to be decoded in one piece if it is all. */
+const MOST_HELD = 256 * 1024;
+/** Up to this size, decoding in place takes a tenth of a millisecond, as the trip to the thread pool does. */
+const SMALL_OUTPUT = 64 * 1024;
+/** The most room that is made on the server's word. */
+const LARGEST_WHOLE = 4 * 1024 * 1024;
 
 /** Undoes content encodings on the way to a writer. Back-pressure passes through it, so memory is bounded. */
 export class Decoder implements BodyWriter {
   private readonly codings: Coding[];
   private readonly next: BodyWriter;
   private readonly listener: WriterListener;
-  /** What came in the first turn of the event loop, in case that is all of it. */
+  /** Whether someone sees the body as it comes. It is then held for no more than a turn of the event loop. */
+  private readonly isWatched: boolean;
   private readonly held = new ByteList();
   private input: PassThrough | undefined;
   private readonly streams = new Set<Transform>();
   private over = false;
 
-  constructor(codings: Coding[], next: BodyWriter, listener: WriterListener) {
+  constructor(codings: Coding[], next: BodyWriter, listener: WriterListener, isWatched: boolean) {
+    this.isWatched = isWatched;
     this.codings = codings;
     this.next = next;
     this.listener = listener;
@@ -29,8 +34,11 @@ export class Decoder implements BodyWriter {
 
   write(chunk: Buffer): boolean {
     if (this.input) return this.input.write(chunk);
-    if (this.held.size === 0) nextTurn(() => this.over || this.input || this.stream(this.held.take()));
-    this.held.add(chunk);
+    const { held } = this;
+    if (this.isWatched && held.size === 0)
+      nextTurn(() => this.over || held.size === 0 || this.stream(held.take()));
+    held.add(chunk);
+    if (held.size > MOST_HELD) this.stream(held.take());
     return true;
   }
 
@@ -41,10 +49,14 @@ export class Decoder implements BodyWriter {
   end(): void {
     if (this.input) return void this.input.end();
     const bytes = this.held.take();
-    const body = this.decodeSmall(bytes);
-    if (!body) return void this.stream(bytes).end();
-    if (body.length > 0) this.next.write(body);
-    this.finish();
+    const { sized } = this.codings[0]!;
+    const size = this.codings.length === 1 && sized ? sized.sizeOf(bytes) : 0;
+    if (size <= SMALL_OUTPUT || size > LARGEST_WHOLE) return this.deliver(this.decodeSmall(bytes), bytes);
+    // With a byte to spare, it all lands in one buffer, and is never copied.
+    sized!.whole(bytes, { chunkSize: size + 1, maxOutputLength: size }).then(
+      (body) => this.deliver(body, bytes),
+      () => this.deliver(undefined, bytes),
+    );
   }
 
   abort(): void {
@@ -53,12 +65,20 @@ export class Decoder implements BodyWriter {
     this.next.abort();
   }
 
-  /** Undefined if the data is too large or not plainly whole. Streaming then decodes it, or finds what is wrong. */
+  /** Without a body, the data is too large or not plainly whole. Streaming then decodes it, or finds what is wrong. */
+  private deliver(body: Buffer | undefined, encoded: Buffer): void {
+    if (this.over) return;
+    if (!body) return void this.stream(encoded).end();
+    if (body.length > 0) this.next.write(body);
+    this.finish();
+  }
+
   private decodeSmall(bytes: Buffer): Buffer | undefined {
     let body: Buffer | undefined = bytes;
-    if (body.length > SMALL_INPUT) return undefined;
+    if (body.length > SMALL_OUTPUT / 2) return undefined;
     try {
-      for (const coding of this.codings) if (body?.length) body = coding.whole(body, SMALL_OUTPUT);
+      for (const coding of this.codings)
+        if (body?.length) body = coding.whole(body, { maxOutputLength: SMALL_OUTPUT });
       return body;
     } catch {
       return undefined;

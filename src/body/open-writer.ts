@@ -28,7 +28,7 @@ export function openWriter(
     : inMemory
       ? new MemoryWriter(limit, listener)
       : discardingWriter(limit, listener);
-  return codings ? new Decoder(codings, writer, listener) : writer;
+  return codings ? new Decoder(codings, writer, listener, bodyTarget !== undefined) : writer;
 }
 
 /** Outermost first, or undefined for none. An unknown coding leaves the body as it was sent. */

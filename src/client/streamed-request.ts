@@ -29,7 +29,6 @@ export interface HeadListener {
  */
 export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, Sleeper {
   readonly offset = 0;
-  running = 0;
   readonly handle: RequestHandle<Transfer>;
   private readonly engine: Engine;
   /** Let go once it has been answered, since its promise holds the body. */

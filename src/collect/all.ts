@@ -28,7 +28,6 @@ export function gather(
       if (complete && collected === handles.length) resolve(handles.map((handle) => handle.outcome!));
     };
     const collector: Collector = {
-      running: 0,
       collect(outcome) {
         if (failed) return;
         if (outcome.error && isFatal(outcome)) fail(outcome.error);

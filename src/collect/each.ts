@@ -5,9 +5,9 @@ import type { Outcome } from '../model/outcome.js';
 import type { RequestOptions } from '../model/request.js';
 import { hasMethods } from '../model/shapes.js';
 import { refuse } from '../options/checks.js';
-import type { CollectedHandle, Collector } from '../transfer/handle.js';
 import type { Batch } from './batch.js';
 import { Fifo } from './fifo.js';
+import { Outstanding, Ticket } from './outstanding.js';
 
 /** The options of `each`: request options for all its inputs, and two of its own. */
 export interface EachOptions<Context = unknown> extends RequestOptions<Context> {
@@ -28,15 +28,14 @@ const DONE: Step = { done: true, value: undefined };
  * Outcomes as they finish. It is no async generator, because one of those could not yield while it waits for
  * its source, nor be left while it waits at all.
  */
-export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collector {
-  running = 0;
+export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   private readonly batch: Batch;
   private readonly inputs: Iterable<unknown> | AsyncIterable<unknown>;
   private readonly ordered: boolean;
   private readonly window: () => number;
-  private readonly unfinished = new Set<CollectedHandle>();
-  /** What is yielded next. Handles join when they finish or, if ordered, when they are sent. */
-  private readonly line = new Fifo<CollectedHandle>();
+  private readonly unfinished = new Outstanding((_outcome, ticket) => this.collect(ticket));
+  /** What is yielded next. Requests join when they finish or, if ordered, when they are sent. */
+  private readonly line = new Fifo<Ticket>();
   private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
   /** Inputs are pulled as others finish, but belong to the async context of whoever called `each`. */
   private readonly scope = new AsyncResource('multiclient');
@@ -76,7 +75,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     // A source that is busy with a pull would not answer before that ends, which may be never.
     const waiting = this.pulling;
     const left = this.leaveSource();
-    this.cancelUnfinished();
+    this.unfinished.cancel();
     this.line.drain();
     this.untaken = 0;
     this.failure = undefined;
@@ -86,9 +85,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     return DONE;
   }
 
-  collect(_outcome: Outcome, handle: CollectedHandle): void {
-    if (!this.unfinished.delete(handle)) return;
-    if (!this.ordered) this.line.push(handle);
+  private collect(ticket: Ticket): void {
+    if (!this.ordered) this.line.push(ticket);
     this.update();
   }
 
@@ -101,9 +99,9 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
   /** The one place where anything moves: outcomes to readers, then inputs into the room that this made. */
   private update(): void {
     const { readers, line } = this;
-    while (readers.size > 0 && line.first && !this.unfinished.has(line.first)) {
+    while (readers.size > 0 && line.first && !line.first.isOutstanding) {
       this.untaken--;
-      readers.shift()!.resolve({ done: false, value: line.shift()!.outcome! });
+      readers.shift()!.resolve({ done: false, value: line.shift()!.handle.outcome! });
     }
     this.scope.runInAsyncScope(() => this.pull());
     this.watchWhile(this.source !== undefined && readers.size > 0 && this.unfinished.size === 0);
@@ -154,10 +152,10 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     this.pulling = false;
     if (!this.source) return;
     if (step.done) return (this.source = undefined);
-    const handle = this.batch.submit(step.value, this, true);
+    const ticket = new Ticket(this.unfinished);
+    this.unfinished.add(ticket, this.batch.submit(step.value, ticket, true));
     this.untaken++;
-    this.unfinished.add(handle);
-    if (this.ordered) this.line.push(handle);
+    if (this.ordered) this.line.push(ticket);
   }
 
   /** What has finished is still yielded, and then the error is thrown. */
@@ -166,15 +164,9 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome>, Collecto
     if (!this.source) return;
     this.source = undefined;
     this.failure = { error };
-    for (const handle of this.line.drain()) if (!this.unfinished.has(handle)) this.line.push(handle);
+    for (const ticket of this.line.drain()) if (!ticket.isOutstanding) this.line.push(ticket);
     this.untaken = this.line.size;
-    this.cancelUnfinished(error);
-  }
-
-  private cancelUnfinished(reason?: unknown): void {
-    const handles = [...this.unfinished];
-    this.unfinished.clear();
-    for (const handle of handles) handle.cancel(reason);
+    this.unfinished.cancel(error);
   }
 
   private async leaveSource(): Promise<void> {

@@ -3,8 +3,9 @@ import type { RequestInput, RequestOptions } from '../model/request.js';
 import { checkDuration, checkFields } from '../options/checks.js';
 import type { Alarm, Clock } from '../scheduling/clock.js';
 import type { Submission } from '../transfer/engine.js';
-import type { CollectedHandle, Collector } from '../transfer/handle.js';
+import type { CollectedHandle } from '../transfer/handle.js';
 import { Fifo } from './fifo.js';
+import { Outstanding, Ticket } from './outstanding.js';
 
 /** Requests go in at any time, and their outcomes are taken out as they finish. Iteration ends when it is empty. */
 export interface PullQueue<Context = unknown> extends AsyncIterable<Outcome<Context>> {
@@ -30,11 +31,10 @@ type Submit = (
 
 const QUEUE_CLOSED = { code: 'CLIENT_CLOSED', message: 'the queue is closed' } as const;
 
-export class OutcomeQueue implements PullQueue, Collector {
-  running = 0;
+export class OutcomeQueue implements PullQueue {
   private readonly submit: Submit;
   private readonly clock: Clock;
-  private readonly unfinished = new Set<CollectedHandle>();
+  private readonly unfinished = new Outstanding((outcome) => this.collect(outcome));
   private readonly ready = new Fifo<Outcome>();
   private readonly readers = new Set<(outcome?: Outcome) => void>();
   private closed = false;
@@ -45,7 +45,8 @@ export class OutcomeQueue implements PullQueue, Collector {
   }
 
   get counts(): PullQueue['counts'] {
-    const { running, unfinished, ready } = this;
+    const { unfinished, ready } = this;
+    const { running } = unfinished;
     return {
       queued: unfinished.size - running,
       running,
@@ -89,17 +90,14 @@ export class OutcomeQueue implements PullQueue, Collector {
   }
 
   close(): Outcome[] {
-    const handles = [...this.unfinished];
     const ready = this.ready.drain();
     this.closed = true;
-    this.unfinished.clear();
-    for (const handle of handles) handle.cancel();
+    const handles = this.unfinished.cancel();
     for (const reader of this.readers) reader();
     return ready.concat(handles.map((handle) => handle.outcome!));
   }
 
-  collect(outcome: Outcome, handle: CollectedHandle): void {
-    if (!this.unfinished.delete(handle)) return;
+  private collect(outcome: Outcome): void {
     const [reader] = this.readers;
     if (reader) reader(outcome);
     else this.ready.push(outcome);
@@ -108,8 +106,9 @@ export class OutcomeQueue implements PullQueue, Collector {
 
   private send(input: unknown, options: unknown, onlyIfRoom: boolean): CollectedHandle | undefined {
     const fault = this.closed ? QUEUE_CLOSED : undefined;
-    const handle = this.submit(input, options, { collector: this, onlyIfRoom, fault });
-    if (handle && !this.closed) this.unfinished.add(handle);
+    const ticket = new Ticket(this.unfinished);
+    const handle = this.submit(input, options, { collector: ticket, onlyIfRoom, fault });
+    if (handle && !this.closed) this.unfinished.add(ticket, handle);
     return handle;
   }
 }

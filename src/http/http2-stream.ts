@@ -3,7 +3,7 @@ import { addAbortSignal } from 'node:stream';
 import { ByteList } from '../model/byte-list.js';
 import { ignore } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
-import { isSuccess } from '../model/response.js';
+import { EMPTY_BODY, isSuccess } from '../model/response.js';
 import { soon } from '../model/timers.js';
 import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { cutOff, uploadCutOff } from './faults.js';
@@ -24,13 +24,14 @@ export interface StreamOwner {
 /** Drives a handler from one node:http2 stream. */
 export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
-  private readonly handler: Handler;
+  /** Let go at the end: the stream outlives several collections, and would keep the whole response alive with it. */
+  private handler: Handler | undefined;
   private readonly owner: StreamOwner;
   private readonly trace: Trace | undefined;
   private status = 0;
   private uploading = false;
   private paused = false;
-  /** What came while paused. The stream's own buffer would keep an object for every frame, however small. */
+  /** What came while paused, or before the `response` event, which Node.js emits a tick late. */
   private backlog: ByteList | undefined = undefined;
   /** The server has ended its side. */
   private complete = false;
@@ -42,13 +43,13 @@ export class Http2Stream implements FlowControl {
     this.stream = stream;
     this.handler = handler;
     this.owner = owner;
-    // `end` is emitted for a reset stream too. Only the server's END_STREAM ends one that is not yet closed.
+    // The data is taken here, and never enters the stream's buffer, which would keep an object for every frame.
     const push = stream.push.bind(stream);
     stream.push = (chunk: Buffer | null): boolean => {
+      if (chunk?.length) return this.onFrame(chunk);
+      // A reset stream ends too. Only the server's END_STREAM ends one that is not yet closed.
       if (chunk === null && !stream.closed && !this.complete) this.onEndStream();
-      if (chunk === null || !this.paused) return push(chunk);
-      (this.backlog ??= new ByteList()).add(chunk);
-      return false;
+      return push(chunk);
     };
     stream.on('headers', () => this.onBytes());
     stream.on('response', (fields) => this.onResponse(fields));
@@ -59,23 +60,20 @@ export class Http2Stream implements FlowControl {
 
   send(body: Message['body']): void {
     this.uploading = body !== null;
-    this.handler.onRequestStart(this);
+    this.handler?.onRequestStart(this);
     if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
     else if (body !== null) this.stream.end(body, () => this.onUploaded());
   }
 
   pause(): void {
-    if (this.complete) return;
-    this.paused = true;
-    this.stream.pause();
+    this.paused = !this.complete;
   }
 
   resume(): void {
-    const { backlog, stream } = this;
     this.paused = false;
-    this.backlog = undefined;
-    if (backlog) stream.push(backlog.take());
-    stream.resume();
+    this.flush();
+    // This makes the stream ask for more.
+    if (!this.paused && !this.complete && !this.stream.closed) this.stream.push(EMPTY_BODY);
   }
 
   /** Only this sends CANCEL without first ending a half-sent body as if it were whole, as `close()` does. */
@@ -87,49 +85,57 @@ export class Http2Stream implements FlowControl {
 
   private onBytes(): void {
     this.owner.onHeard();
-    this.handler.onBytes();
+    this.handler?.onBytes();
   }
 
   private onResponse(fields: IncomingHttpHeaders & IncomingHttpStatusHeader): void {
     const headers: HeaderMap = {};
     for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
     this.status = fields[':status'] ?? 0;
-    // No earlier: a flowing stream emits data at once, but its `response` a tick later.
-    if (!this.complete) this.stream.on('data', (chunk: Buffer) => this.onData(chunk));
     this.onBytes();
     this.trace?.answered(this.status, headers);
-    this.handler.onResponseStart(this.status, headers, '');
+    this.handler?.onResponseStart(this.status, headers, '');
+    this.stream.resume();
+    if (this.complete) this.finish();
+    else if (!this.paused) this.flush();
+  }
+
+  /** Returns whether there is room for more. */
+  private onFrame(chunk: Buffer): boolean {
+    if (this.paused || this.status === 0) (this.backlog ??= new ByteList()).add(chunk);
+    else this.onData(chunk);
+    return !this.paused;
+  }
+
+  private flush(): void {
+    const { backlog } = this;
+    this.backlog = undefined;
+    if (backlog) this.onData(backlog.take());
   }
 
   private onData(chunk: Buffer): void {
     this.onBytes();
-    this.handler.onResponseData(chunk);
+    this.handler?.onResponseData(chunk);
   }
 
-  /** The rest of the body is taken now, back-pressure or not: it would be lost if the connection went first. */
   private onEndStream(): void {
-    const { stream, backlog } = this;
     this.complete = true;
-    this.backlog = undefined;
-    stream.removeAllListeners('data');
-    const rest: Buffer[] = [];
-    while (stream.readableLength > 0) rest.push(stream.read() as Buffer);
-    if (backlog) rest.push(backlog.take());
-    const finish = (): void => {
-      for (const chunk of rest) this.onData(chunk);
-      stream.resume();
-      this.awaitsUpload = this.uploading && isSuccess(this.status);
-      if (!this.awaitsUpload) this.end();
-      else if (stream.destroyed) this.onClose();
-    };
-    // The `response` event may be waiting for its tick.
-    if (this.status === 0) stream.once('response', finish).once('close', () => this.status || this.end());
-    else soon(finish);
+    // Otherwise the `response` event is waiting for its tick.
+    if (this.status !== 0) soon(() => this.finish());
+  }
+
+  /** The rest of the body is given now, back-pressure or not: it would be lost if the connection went first. */
+  private finish(): void {
+    this.flush();
+    this.awaitsUpload = this.uploading && isSuccess(this.status);
+    if (!this.awaitsUpload) this.end();
+    else if (this.stream.destroyed) this.onClose();
   }
 
   private end(): void {
     this.awaitsUpload = false;
-    this.handler.onResponseEnd();
+    this.handler?.onResponseEnd();
+    this.handler = undefined;
     this.trace?.end();
     if (!this.stream.writableFinished && !this.stream.closed) this.abort();
   }
@@ -139,13 +145,13 @@ export class Http2Stream implements FlowControl {
     const { errored, rstCode } = this.stream;
     if (this.awaitsUpload) {
       // With NO_ERROR the server declines the rest, and its response stands (RFC 9113, 8.1).
-      return rstCode === NO_ERROR && !errored ? this.end() : handler.onResponseError(uploadCutOff(errored));
+      return rstCode === NO_ERROR && !errored ? this.end() : handler?.onResponseError(uploadCutOff(errored));
     }
-    if (this.complete) return;
+    if (this.complete) return this.status === 0 ? this.end() : undefined;
     const unprocessed = this.status === 0 && (rstCode === REFUSED_STREAM || rstCode === HTTP_1_1_REQUIRED);
     if (rstCode === HTTP_1_1_REQUIRED) this.owner.onHttp1Required();
-    if (unprocessed) handler.onLost(cutOff(errored), 'unsent');
-    else handler.onResponseError(errored ?? cutOff(), false);
+    if (unprocessed) handler?.onLost(cutOff(errored), 'unsent');
+    else handler?.onResponseError(errored ?? cutOff(), false);
   }
 
   private async upload(body: AsyncIterable<Buffer>): Promise<void> {
@@ -163,6 +169,6 @@ export class Http2Stream implements FlowControl {
     // A stream that was reset also calls back.
     if (this.stream.aborted || this.stream.rstCode) return;
     this.uploading = false;
-    this.handler.onUploaded();
+    this.handler?.onUploaded();
   }
 }

@@ -18,45 +18,14 @@ export interface Endpoint {
   readonly port: number;
 }
 
-interface Site {
-  readonly origin: string;
-  readonly host: string;
-  readonly secure: boolean;
-}
-
-/** A path and query that `URL` would leave as they are: no dot segment, and nothing that it escapes. */
-const PLAIN_PATH = /(?:\/(?!\.|%2e)[\w!$%&()*+,.:;=~-]*)+(?:\?[\w!$%&()*+,./:;=?~-]*)?$/iy;
-const LONGEST_PLAIN = 2048;
-
-/** Requests come in runs to one origin. Reusing its strings spares slicing and hashing them for each. */
-let recent: Site = { origin: 'http://localhost', host: 'localhost', secure: false };
-
-function isOnRecentSite(text: string): boolean {
-  const { origin } = recent;
-  return text.charCodeAt(origin.length) === 0x2f && text.slice(0, origin.length) === origin;
-}
-
-function siteOf(href: string): Site {
-  if (isOnRecentSite(href)) return recent;
-  const origin = href.slice(0, href.indexOf('/', 8));
-  const secure = href[4] === 's';
-  return (recent = { origin, host: origin.slice(secure ? 8 : 7), secure });
-}
-
-/** True only if the text is an href already, so that it needs no parsing. False says nothing. */
-export function isKnownHref(text: string): boolean {
-  PLAIN_PATH.lastIndex = recent.origin.length;
-  return text.length <= LONGEST_PLAIN && isOnRecentSite(text) && PLAIN_PATH.test(text);
-}
-
 export function targetOf(href: string): Target {
-  const { origin, secure } = siteOf(href);
-  return { href, origin, path: href.slice(origin.length), secure };
+  const pathAt = href.indexOf('/', 'https://'.length);
+  return { href, origin: href.slice(0, pathAt), path: href.slice(pathAt), secure: href[4] === 's' };
 }
 
 /** `URL.host`: what per-host limits count by. */
 export function hostOf(href: string): string {
-  return siteOf(href).host;
+  return href.slice(href.indexOf('/') + 2, href.indexOf('/', 'https://'.length));
 }
 
 export function endpointOf(origin: string): Endpoint {

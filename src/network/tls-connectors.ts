@@ -13,6 +13,17 @@ export type Handshake = (socket: Socket, endpoint: Endpoint) => Promise<Socket>;
 
 const MOST_CONNECTORS = 64;
 const MOST_SESSIONS = 100;
+const LONGEST_PAUSE = 64;
+
+/**
+ * One server's latest session. Restoring it parses certificates, which costs a fifth of a handshake, and many
+ * servers hand out sessions that they never resume. So after failures in a row, ever more handshakes go without.
+ */
+interface Resumption {
+  session: Buffer | undefined;
+  failures: number;
+  pause: number;
+}
 
 /** One connector per TLS setting: it holds the parsed certificates and the sessions to resume. */
 export class TlsConnectors {
@@ -40,28 +51,36 @@ function optionsFor(given: TlsOptions, peer: TlsPeer): ConnectionOptions {
 }
 
 function connectorFor(options: ConnectionOptions): Handshake {
-  const sessions = new RecentMap<string, Buffer>(MOST_SESSIONS);
+  const sessions = new RecentMap<string, Resumption>(MOST_SESSIONS);
   return (plain, endpoint) =>
     new Promise<Socket>((resolve, reject) => {
       const { hostname: host, port } = endpoint;
       const key = authorityOf(endpoint);
       // A server name is neither an address nor ends in a dot (RFC 6066, 3).
       const servername = (options.servername || (isIP(host) ? '' : host)).replace(/\.$/, '') || undefined;
+      const resumption = sessions.get(key) ?? { session: undefined, failures: 0, pause: 0 };
+      const session = resumption.pause-- > 0 ? undefined : resumption.session;
+      const wantsSession = resumption.pause <= 0;
       const socket = connect({
         ...options,
         socket: plain,
         host,
         port,
         servername,
-        session: sessions.get(key),
+        session,
       });
-      socket.on('session', (session: Buffer) => sessions.set(key, session));
+      if (wantsSession)
+        socket.on('session', (offered: Buffer) =>
+          sessions.set(key, Object.assign(resumption, { session: offered })),
+        );
       const fail = (error: Error): void => {
         sessions.delete(key);
         reject(error);
       };
       const onClose = (): void => fail(new Error('the connection closed'));
       socket.once('error', fail).once('secureConnect', () => {
+        if (session) resumption.failures = socket.isSessionReused() ? 0 : resumption.failures + 1;
+        if (session) resumption.pause = Math.min(2 ** resumption.failures - 2, LONGEST_PAUSE);
         plain.off('close', onClose);
         resolve(socket.off('error', fail));
       });

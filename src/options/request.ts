@@ -1,6 +1,6 @@
 import { isStandardStream } from '../body/streams.js';
 import { isTagged } from '../model/shapes.js';
-import { authorizationOf, hrefOf, isKnownHref } from '../model/url.js';
+import { authorizationOf, hrefOf } from '../model/url.js';
 import { requestUpload } from './body.js';
 import { refuse } from './checks.js';
 import { checkBodyOptions, checkConnectionOptions, checkOrigin } from './combinations.js';
@@ -47,7 +47,6 @@ export function readRequest(
 
 function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
   let settings = given;
-  if (typeof url === 'string' && !settings.query && isKnownHref(url)) return { href: url, settings };
   const parsed = parseHttpUrl('url', url, settings.baseUrl);
   if (settings.query) parsed.search += (parsed.search ? '&' : '?') + settings.query;
   const href = hrefOf(parsed);

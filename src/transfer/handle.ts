@@ -23,8 +23,7 @@ export interface CollectedHandle extends Handle {
 
 /** Gathers the outcomes of some requests. */
 export interface Collector {
-  /** How many of them are running. Kept by the requests. */
-  running: number;
+  onRunning?(change: 1 | -1): void;
   collect(outcome: Outcome, handle: CollectedHandle): void;
 }
 
@@ -146,7 +145,7 @@ export class RequestHandle<T extends Runnable = Runnable>
 
   onRunning(change: 1 | -1): void {
     this.owner.running += change;
-    if (this.collector) this.collector.running += change;
+    this.collector?.onRunning?.(change);
   }
 
   /** Logging a handle would otherwise print the whole client, credentials and all. */

@@ -1,11 +1,14 @@
-# libcurl's multi interface, reusing its handles: libcurl.pl URL REQUESTS CONCURRENCY
+# libcurl's multi interface, reusing its handles: libcurl.pl URL REQUESTS CONCURRENCY CA_FILE HTTP2
 use strict;
 use warnings;
+use File::Temp qw(tempdir);
 use Time::HiRes qw(time);
 use WWW::Curl::Easy;
 use WWW::Curl::Multi;
 
-my ($url, $requests, $concurrency) = @ARGV;
+my ($url, $requests, $concurrency, $ca_file, $http2) = @ARGV;
+my $no_certificates = tempdir(CLEANUP => 1);
+use constant { PIPEWAIT => 237, HTTP_1_1 => 2, HTTP_2_TLS => 4 };
 my $multi = WWW::Curl::Multi->new;
 my (@handles, @bodies);
 my ($sent, $done, $bytes) = (0, 0, 0);
@@ -24,6 +27,12 @@ for my $id (1 .. $concurrency) {
   $handle->setopt(CURLOPT_PRIVATE, $id);
   $handle->setopt(CURLOPT_TIMEOUT, 30);
   $handle->setopt(CURLOPT_PROXY, '');
+  $handle->setopt(CURLOPT_ENCODING, 'gzip');
+  $handle->setopt(CURLOPT_HTTP_VERSION, $http2 ? HTTP_2_TLS : HTTP_1_1);
+  $handle->setopt(PIPEWAIT, $http2);
+  $handle->setopt(CURLOPT_CAINFO, $ca_file) if $ca_file;
+  # Or it would load the system's certificates for each connection.
+  $handle->setopt(CURLOPT_CAPATH, $no_certificates);
   $handle->setopt(CURLOPT_WRITEDATA, \$bodies[$id]);
   send_on($id);
 }

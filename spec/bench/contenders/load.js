@@ -1,12 +1,8 @@
 export const TIMEOUT = 30_000;
 
 /** The URL of request number `index`. Each is a string of its own, as in a real job. */
-export function urlOf({ url, hosts }, index) {
-  return `${hosts ? url.replace('127.0.0.1', hostAddress(index % hosts)) : url}?${index}`;
-}
-
-export function hostAddress(index) {
-  return `127.0.${1 + Math.floor(index / 250)}.${1 + (index % 250)}`;
+export function urlOf({ url }, index) {
+  return `${url}?${index}`;
 }
 
 export function* urlsOf(job) {

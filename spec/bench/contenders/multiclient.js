@@ -1,24 +1,9 @@
 import { Writable } from 'node:stream';
-import { Form, MultiClient } from '../../../dist/index.js';
+import { MultiClient } from '../../../dist/index.js';
 import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlOf, urlsOf } from './load.js';
 
 function clientFor({ concurrency, ca, http2, options }) {
   return new MultiClient({ maxConcurrency: concurrency, timeout: TIMEOUT, tls: { ca }, http2, ...options });
-}
-
-function optionsFor({ json }) {
-  return json && { json };
-}
-
-export function events(job) {
-  const client = clientFor(job);
-  return async () => {
-    let bytes = 0;
-    client.on('response', ({ response }) => (bytes += response.body.length));
-    for (const url of urlsOf(job)) client.request(url, optionsFor(job));
-    await client.idle();
-    return { bytes };
-  };
 }
 
 export function promises(job) {
@@ -26,9 +11,9 @@ export function promises(job) {
   return () => allAtOnce(job, (url) => client.request(url).then(({ response }) => response.body.length));
 }
 
-export function loops(job) {
+export function fetch(job) {
   const client = clientFor(job);
-  return () => inLoops(job, async (url) => (await client.request(url, optionsFor(job))).response.body.length);
+  return () => inLoops(job, async (url) => (await (await client.fetch(url)).arrayBuffer()).byteLength);
 }
 
 export function each(job) {
@@ -89,16 +74,6 @@ export function download(job) {
     };
     await client.request(job.url, { sink: new Writable({ write }) });
     return { bytes };
-  };
-}
-
-export function upload(job) {
-  const client = new MultiClient();
-  return async () => {
-    const form = new Form().addFile('file', job.file);
-    const { response } = await client.request(job.url, { body: form });
-    const framing = (await form.length()) - job.size;
-    return { bytes: Number(response.text()) - framing };
   };
 }
 

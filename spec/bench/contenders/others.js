@@ -10,22 +10,15 @@ const REQUESTERS = {
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT) });
     return (await response.arrayBuffer()).byteLength;
   },
-  async got({ ca, http2, json }) {
+  async got({ ca, http2 }) {
     const got = (await import('got')).default.extend({
       agent: { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) },
       https: { certificateAuthority: ca },
       timeout: { request: TIMEOUT },
       responseType: 'buffer',
       http2: Boolean(http2),
-      ...(json && { method: 'POST', json }),
     });
     return async (url) => (await got(url)).body.length;
-  },
-  async axios() {
-    const httpAgent = new http.Agent({ keepAlive: true });
-    const options = { httpAgent, timeout: TIMEOUT, responseType: 'arraybuffer', proxy: false };
-    const axios = (await import('axios')).default.create(options);
-    return async (url) => (await axios.get(url)).data.length;
   },
 };
 

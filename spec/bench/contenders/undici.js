@@ -1,4 +1,3 @@
-import { createReadStream } from 'node:fs';
 import { Writable } from 'node:stream';
 import { gunzipSync } from 'node:zlib';
 import { Agent, Pool, request, stream } from 'undici';
@@ -9,7 +8,7 @@ const TIMEOUTS = { headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT };
 /** The floor: no queue, URL, body or promise, and only the bytes are counted. */
 export function dispatch(job) {
   const { origin, pathname } = new URL(job.url);
-  const pool = new Pool(origin, { connections: job.concurrency, ...TIMEOUTS });
+  const pool = new Pool(origin, { connections: job.concurrency, connect: { ca: job.ca }, ...TIMEOUTS });
   return () =>
     new Promise((resolve, reject) => {
       let sent = 0;
@@ -30,21 +29,14 @@ export function dispatch(job) {
     });
 }
 
-export function requester({ ca, http2, json, gzip, concurrency, connections }) {
+export function requester({ ca, http2, gzip, concurrency, connections }) {
   // Without `pipelining`, undici would not multiplex.
   const multiplex = http2 && { allowH2: true, connections: 1, pipelining: concurrency };
   const dispatcher = new Agent({ connect: { ca }, connections, ...multiplex, ...TIMEOUTS });
   return async (url) => {
-    const options = json
-      ? {
-          dispatcher,
-          method: 'POST',
-          body: JSON.stringify(json),
-          headers: { 'content-type': 'application/json' },
-        }
-      : { dispatcher, headers: gzip ? { 'accept-encoding': 'gzip' } : undefined };
+    const options = { dispatcher, headers: gzip ? { 'accept-encoding': 'gzip' } : undefined };
     const bytes = await (await request(url, options)).body.bytes();
-    // Quicker than undici's decompress interceptor for a small body.
+    // Quicker than undici's decompress interceptor.
     return (gzip ? gunzipSync(bytes) : bytes).length;
   };
 }
@@ -65,13 +57,5 @@ export function download(job) {
     };
     await stream(job.url, { method: 'GET' }, () => new Writable({ write }));
     return { bytes };
-  };
-}
-
-export function upload(job) {
-  return async () => {
-    const headers = { 'content-length': String(job.size) };
-    const { body } = await request(job.url, { method: 'POST', headers, body: createReadStream(job.file) });
-    return { bytes: Number(await body.text()) };
   };
 }
