@@ -1,4 +1,4 @@
-// Serves msw handlers on a loopback port. msw's own setupServer does not see requests made through undici.
+// Serves msw handlers on a loopback port, for tests that are to use real sockets.
 import { buffer } from 'node:stream/consumers';
 import { getResponse } from 'msw';
 import { listen } from './demo-server.js';

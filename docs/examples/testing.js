@@ -1,8 +1,9 @@
 // Two ways to test code that takes a client: undici's MockAgent, and msw handlers.
 import { http, HttpResponse } from 'msw';
+import { setupServer } from 'msw/node';
 import { MultiClient } from 'multiclient';
+import { sendThrough } from 'multiclient/testing';
 import { MockAgent } from 'undici';
-import { serveHandlers } from './msw-server.js';
 
 /** The code under test. @param {MultiClient} client */
 async function userName(client) {
@@ -12,9 +13,14 @@ async function userName(client) {
 
 const dispatcher = new MockAgent();
 dispatcher.disableNetConnect();
-dispatcher.get('https://api.example').intercept({ path: '/user' }).reply(200, { name: 'from MockAgent' });
-console.log(await userName(new MultiClient({ baseUrl: 'https://api.example', dispatcher })));
+dispatcher.get('http://127.0.0.1:8080').intercept({ path: '/user' }).reply(200, { name: 'from MockAgent' });
+console.log(await userName(new MultiClient({ baseUrl: 'http://127.0.0.1:8080', dispatcher })));
 
-const api = await serveHandlers([http.get('*/user', () => HttpResponse.json({ name: 'from msw' }))]);
-console.log(await userName(new MultiClient({ baseUrl: api.url })));
-api.close();
+const server = setupServer(
+  http.get('http://127.0.0.1:8080/user', () => HttpResponse.json({ name: 'from msw' })),
+);
+server.listen({ onUnhandledRequest: 'error' });
+const undo = sendThrough();
+console.log(await userName(new MultiClient({ baseUrl: 'http://127.0.0.1:8080' })));
+undo();
+server.close();

@@ -83,6 +83,7 @@ const BEHAVIOURS = [
     10,
     (_request, response) => response.writeHead(429, { 'retry-after': random() < 0.002 ? '1' : '0' }).end(),
   ],
+  [1, (_request, response) => response.writeHead(401).end()],
   [10, (_request, response) => response.writeHead(503).end('busy')],
   [30, encoded('gzip', zlib.gzipSync)],
   [10, encoded('deflate', zlib.deflateRawSync)],

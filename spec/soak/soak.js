@@ -6,6 +6,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { MultiClient } from 'multiclient';
@@ -54,10 +55,20 @@ await once(server, 'message');
 const folder = mkdtempSync(join(tmpdir(), 'multiclient-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
 const TIMEOUTS = { timeout: 3000, stallTimeout: 300 };
-const own = new MultiClient({ http2: true, tls: { ca }, ...TIMEOUTS });
+const OWN = { http2: true, tls: { ca }, ...TIMEOUTS };
+let tokens = 0;
+const own = new MultiClient({
+  ...OWN,
+  adaptive: true,
+  auth: { bearer: () => sleep(1, `token-${++tokens}`) },
+});
+/** Downloads with `resume` that did not finish, to be asked for again. */
+const unfinished = [];
 const { signal } = new AbortController();
 
 function newRequest(id) {
+  const again = unfinished.pop();
+  if (again) return { ...again, context: { id: again.context.id, events: 0 }, replaces: undefined };
   const context = { id, events: 0 };
   const request = { url: `${pick(origins)}/${id}`, context, priority: pick([0, 0, 0, 1]) };
   if (chance(0.5)) request.retry = { limit: 3, delay: 2 };
@@ -74,6 +85,7 @@ function newRequest(id) {
   }
   if (chance(0.03)) {
     request.saveTo = join(folder, String(id));
+    if (!request.body && chance(0.5)) request.resume = true;
     if (!request.body && chance(0.7)) request.url = `${pick(origins)}/download/${id}`;
   } else if (chance(0.15)) {
     const [hash, slow, error] = [newHash(), chance(0.3), chance(0.01) ? new Error('full') : null];
@@ -83,14 +95,25 @@ function newRequest(id) {
     );
     Object.assign(context, { hash });
     request.sink = new Writable({ write, highWaterMark: 1000 });
-  }
+  } else if (chance(0.1)) context.isStreamed = true;
   return request;
 }
 
-function checkBody({ request: { context, saveTo, body }, response }, earlyAnswers) {
+/** Reads a streamed body at once, late or never. */
+async function readStream(handle, earlyAnswers) {
+  const result = await handle.catch(() => undefined);
+  if (!result) return;
+  if (chance(0.05)) return void result.body.destroy();
+  if (chance(0.1)) await sleep(150);
+  const bytes = await buffer(result.body).catch(() => undefined);
+  if (bytes && result.response.ok) checkBody(result, earlyAnswers, bytes);
+  else if (!bytes) assert.notEqual(handle.state, 'done', 'a body failed, and its request did not');
+}
+
+function checkBody({ request: { context, saveTo, body }, response }, earlyAnswers, bytes = response.body) {
   const { edition = 0, early, uploaded } = response.headers;
   const what = `request ${context.id}: HTTP/${response.httpVersion} ${JSON.stringify(response.headers)}`;
-  const received = context.hash?.digest('hex') ?? hashOf(saveTo ? readFileSync(saveTo) : response.body);
+  const received = context.hash?.digest('hex') ?? hashOf(saveTo ? readFileSync(saveTo) : bytes);
   assert.equal(received, hashOf(contentOf(context.id, Number(edition))), `the body of ${what}`);
   if (early) earlyAnswers.add(early);
   else if (body) assert.equal(uploaded, hashOf(contentOf(context.id + 1)), `the upload of ${what}`);
@@ -114,13 +137,15 @@ function disturb(client) {
   if (chance(0.0005)) setTimeout(() => client.resume(), 5, client.pause());
 }
 
-async function soak(client, total) {
+async function soak(client, total, delegates = false) {
   const counts = {};
   const earlyAnswers = new Set();
   let [sent, ended] = [0, 0];
   const send = () => {
     const request = newRequest(sent++);
-    const handle = (request.context.handle = client.request(request));
+    const { context } = request;
+    const handle = (context.handle = context.isStreamed ? client.stream(request) : client.request(request));
+    if (context.isStreamed) return void readStream(handle, earlyAnswers);
     const agrees = (payload) =>
       assert.equal(payload, request.context.payload, 'the promise and the event differ');
     if (chance(0.3)) handle.then(agrees, agrees);
@@ -132,12 +157,13 @@ async function soak(client, total) {
       assert.equal(EVENT_OF[context.handle.state], event);
       context.payload = payload;
       if (event !== 'response')
-        assert.match(payload.code, client === own ? EXPECTED_CODES : DISPATCHER_CODES, payload.message);
-      else if (payload.response.ok) checkBody(payload, earlyAnswers);
+        assert.match(payload.code, delegates ? DISPATCHER_CODES : EXPECTED_CODES, payload.message);
+      else if (payload.response.ok && !context.isStreamed) checkBody(payload, earlyAnswers);
+      if (payload.request.resume && (payload.code || !payload.response.ok)) unfinished.push(payload.request);
       const outcome = payload.code ?? `HTTP/${payload.response.httpVersion} ${payload.response.status}`;
       counts[outcome] = (counts[outcome] ?? 0) + 1;
       ended++;
-      if (sent < total) send();
+      if (sent < total || unfinished.length > 0) send();
       disturb(client);
     });
   }
@@ -149,13 +175,13 @@ async function soak(client, total) {
 
   if (restarts === 0)
     assert.ok(!counts.CONNECT_FAILED && !counts.TLS_FAILED, 'could not connect to a running server');
-  assert.equal(ended, total, 'requests that ended');
+  assert.equal(ended, Math.max(sent, total), 'requests that ended');
   assert.deepEqual(
     [client.counts, readdirSync(folder), getEventListeners(signal, 'abort')],
     [{ queued: 0, running: 0 }, [], []],
   );
   assert.ok(counts['HTTP/1.1 206'] > 0, 'no download was resumed');
-  for (const version of client === own ? ['1.1', '2.0'] : ['1.1'])
+  for (const version of delegates ? ['1.1'] : ['1.1', '2.0'])
     assert.ok(counts[`HTTP/${version} 200`] > total / 5, `too few successes over ${version}`);
   return counts;
 }
@@ -166,8 +192,13 @@ const show = (counts) =>
 const dispatcher = new Agent({ allowH2: true, connect: { ca } });
 const delegating = new MultiClient({ dispatcher, ...TIMEOUTS });
 console.log("Through a caller's dispatcher:");
-show(await soak(delegating, Math.max(WARM_UP, Number(values.requests) / 10)));
+show(await soak(delegating, Math.max(WARM_UP, Number(values.requests) / 10), true));
 await Promise.all([delegating.close(), dispatcher.destroy()]);
+
+const unpaced = new MultiClient(OWN);
+console.log('Without adaptive and auth:');
+show(await soak(unpaced, Math.max(WARM_UP, Number(values.requests) / 10)));
+await unpaced.close();
 
 // The first run compiles code and fills caches, which would look like a leak.
 await soak(own, WARM_UP);
@@ -184,6 +215,7 @@ show(counts);
 console.table({ before, after, closed });
 server.disconnect();
 
+assert.ok(tokens > 1, 'no token was refreshed');
 assert.ok(after.heapMiB <= before.heapMiB + HEAP_SLACK_MIB, 'the heap grew');
 assert.deepEqual([after.sockets, after.descriptors, closed.timers], [0, before.descriptors, 0]);
 assert.ok(after.timers <= 1, "timers beside the client's one");

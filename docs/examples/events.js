@@ -1,0 +1,25 @@
+// Reading server-sent events and NDJSON as they come.
+import { createInterface } from 'node:readline';
+import { MultiClient } from 'multiclient';
+import { listen } from './demo-server.js';
+
+const site = await listen((request, response) => {
+  const frame = request.url === '/events' ? ['data: ', '\n\n'] : ['', '\n'];
+  response.write(frame.join('{"step":1}'));
+  setTimeout(() => response.end(frame.join('{"step":2}')), 20);
+});
+const client = new MultiClient({ baseUrl: site.url, failOnStatus: true });
+
+const rows = await client.stream('/rows');
+for await (const line of createInterface(rows.body)) console.log('row', JSON.parse(line));
+
+const events = await client.stream('/events', { headers: { accept: 'text/event-stream' } });
+let data = [];
+for await (const line of createInterface(events.body)) {
+  if (line.startsWith('data:')) data.push(line.replace(/^data: ?/, ''));
+  if (line !== '' || data.length === 0) continue;
+  console.log('event', JSON.parse(data.join('\n')));
+  data = [];
+}
+
+site.close();
