@@ -178,4 +178,29 @@ describe('a compressed response', () => {
     const { url } = await serve(answer(200, { 'transfer-encoding': 'gzip, chunked' }, zlib.gzipSync('text')));
     expect((await newClient().request(url, { decompress: false })).response.text()).to.equal('text');
   });
+
+  it('is found too large while its response is still open', async () => {
+    const packed = gzipSync(Buffer.alloc(1_000_000));
+    const { url } = await serve((_request, response) =>
+      response.writeHead(200, { 'content-encoding': 'gzip' }).write(packed),
+    );
+    await fails(newClient().request(url, { maxResponseSize: 1000 }), 'RESPONSE_TOO_LARGE');
+  });
+
+  it('is whole or an error, whatever size its trailer claims', async () => {
+    const bytes = Buffer.alloc(200_000, 'text ');
+    const claiming = (size) => {
+      const packed = gzipSync(bytes);
+      return packed.writeUInt32LE(size, packed.length - 4) && packed;
+    };
+    const get = async (body) =>
+      (await newClient().request((await serve(answer(200, { 'content-encoding': 'gzip' }, body))).url))
+        .response.body;
+    expect(
+      (await get(Buffer.concat([claiming(200_000), claiming(200_000)]))).equals(
+        Buffer.concat([bytes, bytes]),
+      ),
+    ).to.equal(true);
+    for (const size of [100_000, 300_000, 2 ** 31]) await fails(get(claiming(size)), 'DECODE_FAILED');
+  });
 });

@@ -76,6 +76,26 @@ describe('the format of a list', () => {
     expect((await read(`${A},Report`, { column: '0' })).urls).to.deep.equal([`${A},Report`]);
   });
 
+  it('is not taken for a table because of a comma in a comment, a title or a query', async () => {
+    for (const [top, path] of [
+      ['#Images, batch 2', 'w_1,h_2/c.jpg'],
+      ['Links, March', '?ids=1,2'],
+      ['', '?city=Paris,France'],
+    ]) {
+      const url = `http://a.test/${path}`;
+      expect((await read(`${top}\n${url}\n${url}`)).urls.slice(-2)).to.deep.equal([url, url]);
+    }
+    expect((await read(`${A},Report\n${A},R&D\n${A}`)).urls).to.deep.equal([A, A, A]);
+  });
+
+  it('drops no line without a word, and picks no column by a stray URL', async () => {
+    expect((await read(`name,url\na,${A}\nb,Page not found`)).urls).to.have.length(2);
+    expect((await read(`web-1\nweb-2\n${A}`)).urls).to.have.length(3);
+    expect((await read(SITEMAP.replace('</url>', ''))).urls).to.deep.equal([A, B]);
+    const table = `url,note\nwww.a.test,\nwww.b.test,${A}\nwww.c.test,`;
+    expect((await rejection(read(table))).message).to.include('several columns');
+  });
+
   it('names the columns if several hold URLs, and takes one by name or number', async () => {
     const table = `id,From,Cible é\n1,${A},${B}\n`;
     expect((await rejection(read(table))).message).to.include('2 (From), 3 (Cible é)');

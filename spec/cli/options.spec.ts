@@ -64,7 +64,7 @@ describe("the command's options", () => {
     const args = ['--json', '-c', '1', '-H', 'a: all', '-i', '-'];
     const { stdout } = await run(args, { input: lines.map((line) => JSON.stringify(line)).join('\n') });
     expect((await run(args, { input: stdout })).code).to.equal(0);
-    expect(seen[0]).to.deep.equal(['POST', 'own', 'application/json', '{"n":1}']);
+    for (const at of [0, 2]) expect(seen[at]).to.deep.equal(['POST', 'own', 'application/json', '{"n":1}']);
     expect([seen[1], seen[3]]).to.deep.equal([1, 3].map(() => ['DELETE', 'all', undefined, '']));
   });
 
@@ -123,6 +123,14 @@ describe("the command's options", () => {
     expect(site.seen.map(({ headers }) => headers.cookie)).to.deep.equal(['b=2; a=1', 'a=1']);
   });
 
+  it("keep a cookie for the rest of one URL's redirects with -b", async () => {
+    const site = await serve(
+      byPath({ '/in': answer(302, { location: '/', 'set-cookie': 's=1; Path=/' }) }, ok),
+    );
+    await run(['-c1', '-b', '', `${site.url}/in`, site.url]);
+    expect(site.seen.map(({ headers }) => headers.cookie)).to.deep.equal([undefined, 's=1', undefined]);
+  });
+
   it('apply --connect-timeout, --max-filesize and --unix-socket', async () => {
     const [silent, large] = [await serveSilence('https'), await serve(answer(200, {}, 'x'.repeat(1025)))];
     expect((await reportsOf(['--connect-timeout', '0.05', silent.url]))[0].error.code).to.equal(
@@ -132,7 +140,9 @@ describe("the command's options", () => {
       'RESPONSE_TOO_LARGE',
     );
     const path = join(tempFolder(), 'socket');
-    const server = createServer(answer(202)).listen(path).unref();
+    const server = createServer(inTurn(answer(302, { location: 'http://127.0.0.1:1/' }), answer(202)))
+      .listen(path)
+      .unref();
     await once(server, 'listening');
     const [report] = await reportsOf(['--unix-socket', path, 'http://localhost/']);
     server.close();

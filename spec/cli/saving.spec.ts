@@ -118,6 +118,34 @@ describe("the command's files", () => {
     });
   }
 
+  it('are not fetched again if they only waited for their names', async () => {
+    const site = Object.assign(await serveBig(), { stalls: true });
+    const folder = tempFolder();
+    const args = [
+      '--continue',
+      '--content-disposition',
+      '-o',
+      folder,
+      `${site.url}/big.bin`,
+      `${site.url}/a`,
+    ];
+    const { child, ended } = start(args);
+    await until(() => statSync(join(folder, '.multiclient-journal'), { throwIfNoEntry: false })?.size);
+    child.kill('SIGKILL');
+    await ended;
+    site.stalls = false;
+    await run(args);
+    expect([site.seen.filter(({ url }) => url === '/a').length, contents(folder).a]).to.deep.equal([1, '/a']);
+  });
+
+  it('are told apart by the headers that choose their content', async () => {
+    const site = await serve((request, response) => response.end(request.headers['accept-language']));
+    const folder = tempFolder();
+    for (const language of ['en', 'de', 'en'])
+      await run(['--continue', '-o', folder, '-H', `Accept-Language: ${language}`, `${site.url}/a`]);
+    expect([contents(folder), site.seen.length]).to.deep.equal([{ a: 'en', 'a-2': 'de' }, 2]);
+  });
+
   it('stop at a full disk, name the file, and go on with --continue', async () => {
     const site = await serveBig();
     const folder = tempFolder();

@@ -103,6 +103,19 @@ describe('a 2xx that comes before the upload is done', () => {
     await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST');
   });
 
+  it('is told apart from an upload through the same dispatcher that looks alike', async () => {
+    const cutting = await listen(
+      createServer((socket) => socket.once('data', () => socket.end(RAW_OK, () => socket.destroy()))),
+    );
+    const reading = await serve(async (request, response) =>
+      response.end(String((await bodyOf(request)).length)),
+    );
+    const client = viaAgent();
+    const options = { body: Buffer.alloc(30_000_000) };
+    const [cut, whole] = await client.allSettled([cutting.url, reading.url], options);
+    expect([cut.error?.code, whole.response?.text()]).to.deep.equal(['CONNECTION_LOST', '30000000']);
+  });
+
   it('leaves it to go on though the server has ended its own side', async () => {
     for (const text of [RAW_OK, 'HTTP/1.0 200 OK\r\n\r\nok']) {
       let received = 0;

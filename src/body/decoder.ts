@@ -1,13 +1,14 @@
 import { PassThrough, type Readable, type Transform } from 'node:stream';
 import { ByteList } from '../model/byte-list.js';
 import { Failure } from '../model/errors.js';
-import { nextTurn } from '../model/timers.js';
+import { afterRealDelay, nextTurn } from '../model/timers.js';
 import { ByteReader } from './byte-reader.js';
 import type { Coding } from './codings.js';
 import type { BodyWriter, WriterListener } from './writer.js';
 
-/** Up to this much is gathered, to be decoded in one piece if it is all. */
+/** Up to this much is gathered, for up to this long, to be decoded in one piece if it is all. */
 const MOST_HELD = 256 * 1024;
+const LONGEST_HOLD = 200;
 /** Up to this size, decoding in place takes a tenth of a millisecond, as the trip to the thread pool does. */
 const SMALL_OUTPUT = 64 * 1024;
 /** The most room that is made on the server's word. */
@@ -35,8 +36,9 @@ export class Decoder implements BodyWriter {
   write(chunk: Buffer): boolean {
     if (this.input) return this.input.write(chunk);
     const { held } = this;
-    if (this.isWatched && held.size === 0)
-      nextTurn(() => this.over || held.size === 0 || this.stream(held.take()));
+    const release = (): unknown => this.over || held.size === 0 || this.stream(held.take());
+    if (held.size === 0)
+      nextTurn(() => (this.isWatched || held.size === 0 ? release() : afterRealDelay(LONGEST_HOLD, release)));
     held.add(chunk);
     if (held.size > MOST_HELD) this.stream(held.take());
     return true;

@@ -8,7 +8,7 @@ import type {
   RequestObject,
   Stats,
 } from '../index.js';
-import { CONTROLS, type ExchangeControls } from '../model/exchange-controls.js';
+import { controlsOf, type ExchangeControls } from '../model/exchange-controls.js';
 import { type Gate, TRANSIT } from './gate.js';
 
 /** How a job's request ended. */
@@ -89,7 +89,7 @@ export class JobRun {
   }
 
   private async beforeSend(outgoing: OutgoingRequest): Promise<void> {
-    const controls = (outgoing as OutgoingRequest & Record<typeof CONTROLS, ExchangeControls>)[CONTROLS];
+    const controls = controlsOf(outgoing);
     // No job ends with a redirect, or with a refusal that an adaptive client waits out.
     controls.onHead((head) => {
       this.holding = this.gate.hold(this.key, head.holdFor()).catch(() => {});

@@ -1,5 +1,6 @@
 import { parseArgs } from 'node:util';
 import type { ClientOptions } from '../index.js';
+import type { Cookie } from './cookies.js';
 import { asUsage, UsageError } from './usage.js';
 import {
   readConnectTimeout,
@@ -21,6 +22,7 @@ export interface Command {
   readonly method: string | undefined;
   readonly headers: Map<string, string[] | undefined>;
   readonly body: Buffer | undefined;
+  readonly cookies: Cookie[] | undefined;
   readonly retries: number | undefined;
   readonly proxy: string | undefined;
   readonly skipsBody: boolean;
@@ -93,6 +95,7 @@ export function parseCommand(args: string[]): Command | 'help' | 'version' {
     method: values.head ? 'HEAD' : values.request,
     headers: new Map(headers.values()),
     body: data.length > 0 ? Buffer.from(data.map(readData).join('&'), 'latin1') : undefined,
+    cookies: readCookieFiles(values.cookie ?? []),
     retries: readCount('--retry', values.retry),
     proxy: values.proxy,
     skipsBody: values['skip-body'] ?? false,
@@ -158,7 +161,6 @@ function clientOptionsOf(values: Values, hasAuthorization: boolean): ClientOptio
     http2: values.http2,
     tls: values.insecure ? { rejectUnauthorized: false } : undefined,
     auth: hasAuthorization ? undefined : given(values.user, readUser),
-    cookieJar: readCookieFiles(values.cookie ?? []),
     socketPath: values['unix-socket'],
     debug: values.verbose,
   };

@@ -3,12 +3,16 @@ import {
   type Outcome,
   type Progress,
   type RequestObject,
+  type RequestOptions,
   type ThrottleEvent,
 } from '../index.js';
+import { controlsOf } from '../model/exchange-controls.js';
 import type { Command } from './arguments.js';
+import { jarOf } from './cookies.js';
 import type { Entry } from './lists/entry.js';
 import type { Report } from './report.js';
 import { Saver, type Saving } from './saving/saver.js';
+import { isSecret } from './text.js';
 import { asUsage } from './usage.js';
 import { traceHeads } from './verbose.js';
 
@@ -43,21 +47,20 @@ export class Fetcher {
     this.command = command;
     if (command.proxy) useProxy(command.proxy);
     const options = { ...command.client, headers: command.headers, proxyFromEnv: command.proxy !== '' };
-    const verbose = command.verbose ? traceHeads : undefined;
     const client = (this.client = asUsage(
-      () => new MultiClient<Task>({ ...options, beforeSend: verbose?.sent }),
+      () => new MultiClient<Task>({ ...options, beforeSend: beforeSendFor(command) }),
     ));
     this.saver =
       command.output === undefined ? undefined : new Saver(command, command.output, observer.onFullDisk);
 
-    if (verbose) client.on('response', ({ response }) => verbose.received(response));
+    if (command.verbose) client.on('response', ({ response }) => traceHeads.received(response));
     if (observer.onProgress) client.on('progress', observer.onProgress);
     client.on('throttle', (event) => observer.onThrottle(event));
     for (const end of ['response', 'error', 'cancel'] as const)
       client.on(end, (outcome) => observer.onEnd(outcome));
     // In events, not the loop below: a file must get its name even if nobody reads the reports.
     client.on('response', ({ request: { context }, response }) => {
-      if (response.ok && context.saving?.isNamedLater === false) this.saver?.keep(context.saving, response);
+      if (response.ok && context.saving) this.saver?.onSaved(context.saving, response);
     });
     client.on('error', (error) => {
       const { saving } = error.request.context;
@@ -75,7 +78,7 @@ export class Fetcher {
     try {
       for await (const outcome of client.each(this.requests(entries), { signal, window, ordered })) {
         const { saving } = outcome.request.context;
-        if (outcome.response?.ok && saving?.isNamedLater) this.saver?.keep(saving, outcome.response);
+        if (saving) this.saver?.keep(saving);
         yield toReport(outcome);
       }
     } catch (error) {
@@ -109,12 +112,22 @@ export class Fetcher {
       context,
       method,
       headers,
+      cookieJar: command.cookies && jarOf(command.cookies),
       ...(hasJson ? { json: own.json } : { body: command.body }),
       ...(saving?.options ?? { responseBody: command.skipsBody ? 'skip' : 'drop' }),
       // As in curl, asking for retries is asking for them with whatever method is in use.
       retry: command.retries === undefined ? undefined : { limit: command.retries, methods: [method] },
     };
   }
+}
+
+function beforeSendFor({ verbose, client: { socketPath } }: Command): RequestOptions['beforeSend'] {
+  if (!verbose && !socketPath) return undefined;
+  return (outgoing) => {
+    // As in curl, also after a redirect to another origin.
+    if (socketPath) controlsOf(outgoing).useSocket(socketPath);
+    if (verbose) traceHeads.sent(outgoing);
+  };
 }
 
 /** As in curl, `-x` takes the place of the proxy variables, and no_proxy still applies. */
@@ -128,7 +141,9 @@ function toReport({ request, response, error, stats }: Outcome<Task>): Report {
   const { line, problem } = entry;
   const result = saving?.result;
   const url = entry.url.replace(/^((?:[a-z][\w+.-]*:\/\/)?)[^/?#]*@/i, '$1');
-  const asked = { url, line, method: entry.options?.method && request.method, out: entry.out, queuedAt };
+  const { method, headers: given, json } = entry.options ?? {};
+  const shown = given && Object.fromEntries(Object.entries(given).filter(([name]) => !isSecret(name)));
+  const asked = { url, line, method, headers: shown, json, out: entry.out, queuedAt };
   if (result?.skipped || result?.error) return { ...asked, ...result, stats };
   if (response) {
     const { status, url: finalUrl, headers, history } = response;

@@ -5,8 +5,10 @@ import { formatSize, formatTime, harmless, type Paint } from './text.js';
 export interface Report {
   readonly url: string;
   readonly line: number | undefined;
-  /** Only as a list gave them, so that the output can be fed back. */
+  /** Only as a list gave them, but without credentials, so that the output can be fed back. */
   readonly method?: string | undefined;
+  readonly headers?: object | undefined;
+  readonly json?: unknown;
   readonly out?: string | undefined;
   readonly status?: number | undefined;
   readonly finalUrl?: string;

@@ -37,3 +37,8 @@ export function formatSpan(milliseconds: number): string {
   const minutes = Math.round(seconds / 60);
   return minutes < 100 ? `${minutes} min` : `${(minutes / 60).toFixed(1)} h`;
 }
+
+/** Whether a header's name suggests that its value must not be shown. */
+export function isSecret(name: string): boolean {
+  return /auth|cookie|token|secret|key|signature|session/i.test(name);
+}

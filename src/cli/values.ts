@@ -1,7 +1,7 @@
 // Reads the values of the command's options.
 import { readFileSync } from 'node:fs';
-import type { Auth, CookieJarLike, RateLimit } from '../index.js';
-import { jarOf } from './cookie-file.js';
+import type { Auth, RateLimit } from '../index.js';
+import { type Cookie, readCookies } from './cookies.js';
 import { asUsage, UsageError } from './usage.js';
 
 const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
@@ -78,9 +78,12 @@ export function readHeaders(args: string[]): Map<string, [name: string, values: 
   return headers;
 }
 
-/** As in curl, a value of `-b` without `=` names a file. */
-export function readCookieFiles(args: string[]): CookieJarLike | undefined {
-  const files = args.filter((argument) => argument && !argument.includes('='));
+/** As in curl, a value of `-b` without `=` names a file, and an empty one only turns cookies on. */
+export function readCookieFiles(args: string[]): Cookie[] | undefined {
+  const files = args.filter((argument) => !argument.includes('='));
   if (files.length === 0) return undefined;
-  return asUsage(() => jarOf(files.map((file) => readFileSync(file, 'latin1')).join('\n')), '-b: ');
+  return asUsage(
+    () => readCookies(files.map((file) => file && readFileSync(file, 'latin1')).join('\n')),
+    '-b: ',
+  );
 }

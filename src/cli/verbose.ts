@@ -1,12 +1,10 @@
 import type { HttpResponse, OutgoingRequest } from '../index.js';
-import { harmless } from './text.js';
-
-const SECRET = /authorization|cookie|token|secret|key/i;
+import { harmless, isSecret } from './text.js';
 
 function write(mark: string, first: string, headers: object): void {
   const fields = (Object.entries(headers) as [string, string | string[] | undefined][]).flatMap(
     ([name, values]) =>
-      [values ?? []].flat().map((value) => `${name}: ${SECRET.test(name) ? '(hidden)' : value}`),
+      [values ?? []].flat().map((value) => `${name}: ${isSecret(name) ? '(hidden)' : value}`),
   );
   process.stderr.write([first, ...fields, ''].map((line) => `${mark} ${harmless(line)}\n`).join(''));
 }

@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
@@ -7,7 +6,7 @@ import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
-import { findSocket } from './dispatched-socket.js';
+import { SocketFinder } from './dispatched-socket.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 
@@ -25,9 +24,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: Readable | undefined;
-  /** The one that carries a body in memory. */
-  private socket: Socket | undefined;
-  private stopLooking: (() => void) | undefined;
+  private finder: SocketFinder | undefined;
   private accepted = false;
   private released = false;
 
@@ -57,12 +54,14 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     nextTurn(() => {
       try {
         if (this.released) return;
-        if (body !== null && !isStreamed(body))
-          this.stopLooking = findSocket(path, Buffer.byteLength(body), (socket) => (this.socket = socket));
-        dispatchTraced(
-          () => this.dispatcher.dispatch(options, this),
-          (request) => (this.traced = request),
-        );
+        const dispatch = (): void =>
+          dispatchTraced(
+            () => this.dispatcher.dispatch(options, this),
+            (request) => (this.traced = request),
+          );
+        if (body === null || isStreamed(body)) return dispatch();
+        this.finder = new SocketFinder(path, body, () => this.traced);
+        this.finder.during(dispatch);
       } catch (error) {
         handler.onResponseError(error);
       }
@@ -71,7 +70,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   release(): void {
     this.released = true;
-    this.stopLooking?.();
+    this.finder?.stop();
     this.upload?.destroy();
   }
 
@@ -96,7 +95,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseEnd(): void {
-    const { upload, socket, handler } = this;
+    const { upload, handler } = this;
+    const socket = this.finder?.socket;
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());

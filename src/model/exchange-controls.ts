@@ -1,3 +1,4 @@
+import type { OutgoingRequest } from './request.js';
 import type { HttpResponse } from './response.js';
 
 /** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
@@ -7,6 +8,12 @@ export const CONTROLS = Symbol.for('multiclient.controls');
 export interface ExchangeControls {
   /** Waits without a slot and outside the timeout, as for a limit of the client's own. */
   standAside(wait: Promise<void>): Promise<void>;
+  /** Sends it through this Unix socket, whatever its origin. */
+  useSocket(path: string): void;
   /** Hears the response, also if it is one that the caller never sees. */
   onHead(listener: (head: HttpResponse) => void): void;
+}
+
+export function controlsOf(outgoing: OutgoingRequest): ExchangeControls {
+  return (outgoing as OutgoingRequest & Record<typeof CONTROLS, ExchangeControls>)[CONTROLS];
 }

@@ -19,6 +19,7 @@ export const beforeSendHook: Policy = {
     };
     const controls: ExchangeControls = {
       standAside: (wait) => standAside(wait, context),
+      useSocket: (path) => (draft.socketPath = path),
       onHead: (listener) => (draft.onHead = listener),
     };
     Object.defineProperty(outgoing, CONTROLS, { value: controls });

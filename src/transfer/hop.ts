@@ -53,6 +53,7 @@ export interface Draft {
   readonly payload: Payload | undefined;
   /** The one that was put among the headers. */
   token?: Token | undefined;
+  socketPath?: string | undefined;
   onHead?: ((head: HttpResponse) => void) | undefined;
 }
 
@@ -104,9 +105,9 @@ export function proxyFor(target: Target, settings: Settings): ProxyServer | unde
 }
 
 export function exchangeRequest(
-  { target, method, upload, socketPath, resends }: Hop,
+  { target, method, upload, socketPath: ownSocket, resends }: Hop,
   scope: AsyncResource & ParsedRequest,
-  { headers, spellings, payload }: Draft,
+  { headers, spellings, payload, socketPath = ownSocket }: Draft,
 ): ExchangeRequest {
   const { settings } = scope;
   let proxy = socketPath || testDispatcher() ? undefined : proxyFor(target, settings);

@@ -69,7 +69,8 @@ export class TokenSource {
     } catch (cause) {
       failure = new Failure('HOOK_FAILED', `auth.bearer failed: ${messageOf(cause)}`, cause);
     }
-    if (calledAt !== this.calledAt) return;
+    // A call that was given up still counts if it is the first to bring a token.
+    if (this.state !== 'fetching' || (failure && calledAt !== this.calledAt)) return;
     this.latest = token;
     this.state = failure ? 'stale' : 'valid';
     // A copy, since a listener of one failure may send a request that waits for the next call.

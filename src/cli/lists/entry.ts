@@ -26,7 +26,7 @@ export interface LineReader {
 /** With the invisible characters that copying and pasting leaves, and the end mark of DOS files. */
 const PADDING = /[\s\p{Cf}\p{Cc}]/u;
 const FILE_ENDING =
-  /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|mp[34]|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
+  /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|heic|tiff?|mp[34]|mkv|avi|wav|flac|epub|md|ya?ml|parquet|sql|dmg|msi|apk|rar|bz2|zst|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
 
 /** Reads one URL as a person would have written it. */
 export function entryOf(written: string): Entry {
@@ -80,7 +80,7 @@ export function entryOfPart(part: string, { number, text, problem }: Line): Entr
 export function isHeading(text: string): boolean {
   const words =
     /(^|[\s_-])(ur[li]|(hyper)?link|href|loc|web|(web)?site|domain|host|page|add?ress)(e?s|e)?($|[\s_:-])/i;
-  return !/[./]/.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '));
+  return !/[./\d]/.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '));
 }
 
 export function trim(text: string): string {

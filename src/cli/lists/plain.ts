@@ -8,7 +8,8 @@ export class PlainReader implements LineReader {
   private readonly ignored = new Set<string>();
   /** The last entry, which an `out=` may still follow. */
   private held: Entry | undefined;
-  private hasUrls = false;
+  /** Neither a URL nor a heading has come yet. */
+  private isFirst = true;
 
   constructor(warn: (message: string) => void) {
     this.warn = warn;
@@ -21,8 +22,10 @@ export class PlainReader implements LineReader {
     if (option && /^\s/.test(line.text)) return this.ignore(option, line);
 
     const entry = text.startsWith('{') ? entryOfJson(text, line) : entryOfLine(line);
-    if (!entry || (entry.problem && !this.hasUrls && isHeading(entry.url))) return [];
-    this.hasUrls ||= !entry.problem;
+    if (!entry) return [];
+    const { isFirst } = this;
+    this.isFirst &&= entry.problem !== undefined && !isHeading(entry.url);
+    if (isFirst && entry.problem && isHeading(entry.url)) return [];
     const ready = this.flush();
     this.held = entry;
     return ready;

@@ -22,8 +22,7 @@ export async function* readSitemap(
   let root: string | undefined;
   let prefix = '';
   let [text, line] = ['', 0];
-  const inLocation = (): boolean =>
-    path.length === 3 && path[1] === `${prefix}url` && path[2] === `${prefix}loc`;
+  const inLocation = (): boolean => path.at(-2) === `${prefix}url` && path.at(-1) === `${prefix}loc`;
 
   parser.onopentag = ({ name }) => {
     if (path.push(name) === 1) {

@@ -12,6 +12,8 @@ export interface Layout {
   readonly width: number;
   /** The line of the header, or of what else stands above the first row. */
   readonly bodyAfter: number;
+  /** The column's name, if there is a header. */
+  readonly heading: string | undefined;
 }
 
 /** The first lines of a list, as one delimiter cuts them. */
@@ -53,7 +55,13 @@ export function findLayout(
   const width = header?.cells.length ?? Math.max(...rows.map(({ cells }) => cells.length), 1);
   const column = chosen === undefined ? findColumn(cut, width) : chooseColumn(cut, width, chosen);
   const declaredAt = sample.find(({ text }) => DELIMITER_LINE.test(text))?.number;
-  return { delimiter, column, width, bodyAfter: header?.number ?? declaredAt ?? 0 };
+  return {
+    delimiter,
+    column,
+    width,
+    bodyAfter: header?.number ?? declaredAt ?? 0,
+    heading: header?.cells[column],
+  };
 }
 
 function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
@@ -61,9 +69,14 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
   const all = [...sample.flatMap((line) => splitter.push(line)), ...splitter.end()].filter(
     (row): row is Cells => row.cells?.some(Boolean) === true && !DELIMITER_LINE.test(row.text),
   );
-  const holdsUrl = all.some(({ cells }) => cells.some(hasScheme)) ? hasScheme : isUrl;
-  const isComment = ({ text }: Row): boolean =>
-    /^#(\s|$)/.test(trim(text)) && !text.startsWith(`#${delimiter}`);
+  const count = (test: (cell: string) => boolean): number =>
+    all.filter(({ cells }) => cells.some(test)).length;
+  const holdsUrl = count(hasScheme) * 2 >= count(isUrl) ? hasScheme : isUrl;
+  // A header may start with # too, as the name of a column or to hide from other programs.
+  const isComment = ({ text, cells }: Cells): boolean =>
+    trim(text).startsWith('#') &&
+    !text.startsWith(`#${delimiter}`) &&
+    !cells.some((cell) => /^#?\s*url$/i.test(cell));
   const rows = all.filter((row) => row.cells.some(holdsUrl) && !isComment(row));
   const [first] = rows;
   const width = first?.cells.findLastIndex(Boolean) ?? 0;
@@ -92,25 +105,25 @@ function scoreOf({ header, rows }: Cut): number {
   return (header ? rows.length + 1 : 0) + fitting + clean / 2;
 }
 
-function isTable({ header, rows }: Cut, warn: (message: string) => void): boolean {
+function isTable({ delimiter, header, rows }: Cut, warn: (message: string) => void): boolean {
   const split = rows.filter(({ cells }) => cells.length > 1);
-  if (header && header.cells.length > 1 && (split.length * 2 > rows.length || header.cells.some(isHeading)))
+  /** Those that are also valid URLs as they stand. */
+  const whole = split.filter((row) => !entryOfLine(row)?.problem);
+  const isMostlySplit = split.length * 2 > rows.length;
+  // A title has a space after its comma. A header has one only if its rows do.
+  const isTitle = header?.text.includes(`${delimiter} `) && whole.length === split.length;
+  if (header && header.cells.length > 1 && !isTitle && (isMostlySplit || header.cells.some(isHeading)))
     return true;
-  if (split.length * 2 <= rows.length) return false;
-
-  const whole = split.map((row) => ({ row, entry: entryOfLine(row) })).filter(({ entry }) => !entry?.problem);
+  if (!isMostlySplit) return false;
+  if (whole.length * 2 <= split.length) return true;
   // Stray tabs and comments can be cut too.
-  if (whole.length === split.length && !whole.some(({ entry }) => /[;,|]/.test(entry?.url ?? '')))
-    return false;
-  if (
-    whole.length * 2 <= split.length ||
-    (whole.every(({ row }) => endsAtDelimiter(row)) && whole.length < split.length)
-  )
-    return true;
+  if (!whole.some((row) => entryOfLine(row)!.url.includes(delimiter))) return false;
 
-  // Every line is also a valid URL as it stands.
-  if (split.length < rows.length || whole.some(({ row }) => continuesPastDelimiter(row))) return false;
-  const table = split.every(endsAtDelimiter);
+  if (whole.every(continuesPastDelimiter)) return false;
+  const table =
+    whole.length < split.length
+      ? !whole.some(continuesPastDelimiter)
+      : split.filter(endsAtDelimiter).length * 2 >= split.length;
   warn(
     table
       ? 'read as a table without a header; --column 0 takes each line whole'
@@ -122,15 +135,13 @@ function isTable({ header, rows }: Cut, warn: (message: string) => void): boolea
 /** Such as `/a.pdf,Report`. */
 function endsAtDelimiter(row: Cells): boolean {
   const [url = '', next = ''] = row.cells;
-  if (next === '' || hasScheme(next)) return true;
-  return (
-    !continuesPastDelimiter(row) && (/(\/|\.[a-z]\w{1,4}|\/\/[^/]+)$/i.test(url) || /^\p{Lu}/u.test(next))
-  );
+  const looksWhole = next === '' || hasScheme(next) || /(\/|\.[a-z]\w{1,4}|\/\/[^/]+)$/i.test(url);
+  return looksWhole && !url.includes('?') && !continuesPastDelimiter(row);
 }
 
-/** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas` and `/a.jsp;session=1`. */
+/** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas`, `/w_1,h_2/a.jpg` and `/a.jsp;session=1`. */
 function continuesPastDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
-  return !hasScheme(next) && (/^[_%+]|[=&]/.test(next) || /@-?[\d.]+$/.test(url));
+  return !hasScheme(next) && (/^[_%+]|=|\/.*\./.test(next) || /@-?[\d.]+$/.test(url));
 }
 
 function findColumn(cut: Cut, width: number): number {
@@ -141,7 +152,10 @@ function findColumn(cut: Cut, width: number): number {
       return cells.length > 0 && cells.filter(test).length * 2 >= cells.length;
     });
   const named = columns.filter((column) => isHeading(cut.header?.cells[column] ?? ''));
-  const found = [holding(hasScheme), holding(isUrl), named].find((each) => each.length > 0) ?? [];
+  // Beside whole URLs, a column of bare domains is not meant.
+  const allHaveScheme = cut.rows.every(({ cells }) => cells.some(hasScheme));
+  const found =
+    [allHaveScheme ? holding(hasScheme) : [], holding(isUrl), named].find((each) => each.length > 0) ?? [];
   if (found.length === 1) return found[0]!;
   throw new UsageError(
     found.length === 0

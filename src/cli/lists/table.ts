@@ -1,5 +1,5 @@
 import type Papa from 'papaparse';
-import { type Entry, entryOfPart, isHeading, type LineReader, trim } from './entry.js';
+import { type Entry, entryOfPart, type LineReader, trim } from './entry.js';
 import type { Line } from './lines.js';
 import { type Row, RowSplitter } from './rows.js';
 import type { Layout } from './table-layout.js';
@@ -23,14 +23,14 @@ export class TableReader implements LineReader {
   }
 
   private entriesOf(row: Row): Entry[] {
-    const { column, width, bodyAfter } = this.layout;
+    const { column, width, bodyAfter, heading } = this.layout;
     const { cells, number } = row;
     if (number <= bodyAfter || cells?.some(Boolean) === false) return [];
     const cell = cells?.[column] ?? '';
     const entry = entryOfPart(cell, row);
     // Files that were joined repeat their header.
-    if (entry.problem && (trim(row.text).startsWith('#') || isHeading(cell))) return [];
-    const refuse = (problem: string): Entry[] => [{ url: cell, line: number, problem }];
+    if (entry.problem && (trim(row.text).startsWith('#') || cell === heading)) return [];
+    const refuse = (problem: string): Entry[] => [{ url: '', line: number, problem }];
     if (!cells) return refuse('it opens a quote that is not closed');
     if (cells.slice(width).some(Boolean))
       return refuse(

@@ -9,6 +9,8 @@ export interface Finished {
   readonly file: string;
   readonly size: number;
   readonly status: number;
+  /** It is whole but waits for its turn to be named, and `file` is only the name that it asks for. */
+  readonly unnamed?: true;
 }
 
 const FORMAT = 1;
@@ -42,7 +44,7 @@ export class Journal {
 
   find(request: string): Finished | undefined {
     const record = this.byRequest.get(request);
-    return record && this.byFile.get(record.file) === record ? record : undefined;
+    return record && (record.unnamed || this.byFile.get(record.file) === record) ? record : undefined;
   }
 
   add(record: Finished): void {
@@ -54,7 +56,7 @@ export class Journal {
 
   private remember(record: Finished): void {
     this.byRequest.set(record.request, record);
-    this.byFile.set(record.file, record);
+    if (!record.unnamed) this.byFile.set(record.file, record);
   }
 }
 

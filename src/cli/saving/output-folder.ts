@@ -49,16 +49,34 @@ export class OutputFolder {
     // It ends as the real name will, since that decides whether a compressed file is unpacked.
     const place: Place = { request, temporary: this.pathOf(`.multiclient-${request}.done${extension}`) };
     const known = this.journal.find(request);
-    if (known && sizeOf(this.pathOf(known.file)) === undefined) place.file = known.file;
+    if (known && !known.unnamed && sizeOf(this.pathOf(known.file)) === undefined) place.file = known.file;
     return place;
   }
 
   /** What an earlier run saved in this place, if the file is still as it was left. */
   finished({ request, temporary }: Place): { status: number; file: string } | undefined {
     const known = this.journal.find(request);
-    if (!known || sizeOf(this.pathOf(known.file)) !== known.size) return undefined;
+    if (!known || known.unnamed || sizeOf(this.pathOf(known.file)) !== known.size) return undefined;
     rmSync(temporary, { force: true });
     return { status: known.status, file: this.pathOf(known.file) };
+  }
+
+  /** Notes that a body is whole, though it cannot have its name yet. */
+  postpone({ request, temporary }: Place, { stem, extension }: Name, status: number): void {
+    if (this.continues)
+      this.journal.add({
+        request,
+        file: stem + extension,
+        size: sizeOf(temporary) ?? 0,
+        status,
+        unnamed: true,
+      });
+  }
+
+  /** What an earlier run left so, with the name that it asked for. */
+  postponed({ request, temporary }: Place): { status: number; file: string } | undefined {
+    const known = this.journal.find(request);
+    return known?.unnamed && sizeOf(temporary) === known.size ? known : undefined;
   }
 
   /** Names go to those who ask first, so this is called in the list's order. */

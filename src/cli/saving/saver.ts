@@ -8,14 +8,18 @@ import { OutputFolder, type Place } from './output-folder.js';
 /** One entry's way into the folder. */
 export interface Saving {
   readonly place: Place;
-  readonly name: Name;
-  /** Whether the response decides the name, and `name` is only a stand-in. */
+  name: Name;
+  /** Whether the response decides the name. It is then given when the outcomes before it have come. */
   readonly isNamedLater: boolean;
   readonly options: RequestOptions<never>;
+  /** Set once the body is whole. */
+  status?: number | undefined;
   /** Known from the start if an earlier run has finished it. */
   result?: Pick<Report, 'status' | 'file' | 'error' | 'skipped'> | undefined;
 }
 
+/** Other headers, such as a token, may differ from run to run for the same file. */
+const CHOOSES_CONTENT = /^(range|accept(-.*)?|host)$/i;
 const NO_ROOM = new Set(['ENOSPC', 'EDQUOT', 'EFBIG']);
 
 /** What `-o`, `--continue` and `--content-disposition` do to a request and its outcome. */
@@ -32,29 +36,43 @@ export class Saver {
 
   /** To be called in the list's order. */
   plan({ url, out, options: own }: Entry, method: string): Saving {
-    const { body, continues, serverNames, headers } = this.command;
+    const { body, continues, serverNames, headers, client } = this.command;
     const name = out ? nameOfOut(out) : nameOfUrl(url);
     const asked = [method, url.replace(/#.*/s, ''), out, own?.headers, own?.json, body?.toString('base64')];
-    const place = this.folder.placeFor(asked, name);
+    const choices = [...headers].filter(([header]) => CHOOSES_CONTENT.test(header));
+    const user = client.auth && 'username' in client.auth ? [client.auth.username] : [];
+    const place = this.folder.placeFor([...asked, ...choices, ...user], name);
     const finished = this.folder.finished(place);
-    const isNamedLater = serverNames && !out;
+    const postponed = this.folder.postponed(place);
+    const isNamedLater = (serverNames && !out) || postponed !== undefined;
     if (!finished && !isNamedLater) this.folder.reserve(place, name);
     const hasRange = [...headers.keys(), ...Object.keys(own?.headers ?? {})].some((each) =>
       /^range$/i.test(each),
     );
-    const options = {
-      saveTo: place.temporary,
-      resume: continues && method === 'GET' && !hasRange,
-      // Whether a body may be unpacked depends on its name, and that is not known yet.
-      decompress: !isNamedLater,
-    };
-    return { place, name, isNamedLater, options, result: finished && { ...finished, skipped: true } };
+    const options = { saveTo: place.temporary, resume: continues && method === 'GET' && !hasRange };
+    const saving = { place, name, isNamedLater, options };
+    if (!postponed) return { ...saving, result: finished && { ...finished, skipped: true } };
+    const { status, file } = postponed;
+    return { ...saving, name: nameOfOut(file), status, result: { status, skipped: true } };
   }
 
-  keep(saving: Saving, response: HttpResponse): void {
-    const name = saving.isNamedLater ? nameOfResponse(response) : saving.name;
+  onSaved(saving: Saving, response: HttpResponse): void {
+    saving.status = response.status;
+    if (!saving.isNamedLater) return this.keep(saving);
+    saving.name = nameOfResponse(response, saving.name);
     try {
-      saving.result ??= { file: this.folder.keep(saving.place, name, response.status) };
+      this.folder.postpone(saving.place, saving.name, response.status);
+    } catch (error) {
+      this.fail(saving, error);
+    }
+  }
+
+  /** Gives a whole body its name, unless it has it. */
+  keep(saving: Saving): void {
+    const { place, name, status, result } = saving;
+    if (status === undefined || result?.file || result?.error) return;
+    try {
+      saving.result = { ...result, file: this.folder.keep(place, name, status) };
     } catch (error) {
       this.fail(saving, error);
     }

@@ -1,0 +1,82 @@
+import type { CookieJarLike } from '../index.js';
+
+export interface Cookie {
+  readonly name: string;
+  readonly value: string;
+  readonly domain: string;
+  readonly subdomains: boolean;
+  readonly path: string;
+  readonly secure: boolean;
+  readonly expires: number;
+}
+
+/** Reads a Netscape cookie file, as curl and browsers' exporters write it. Throws on any other text. */
+export function readCookies(text: string): Cookie[] {
+  return text.split(/\r\n?|\n/).flatMap((whole, index) => {
+    const line = whole.replace(/^(\xef\xbb\xbf)?(#HttpOnly_)?/, '');
+    if (/^\s*(#|$)/.test(line)) return [];
+    const [domain = '', subdomains, path = '', secure, expires, name, value = ''] = line.split('\t');
+    if (name === undefined)
+      throw new Error(`line ${index + 1} does not have the seven fields of a Netscape cookie file`);
+    return {
+      name,
+      value,
+      domain: domain.replace(/^\./, '').toLowerCase(),
+      subdomains: subdomains?.toUpperCase() === 'TRUE',
+      path,
+      secure: secure?.toUpperCase() === 'TRUE',
+      expires: Number(expires) * 1000 || Infinity,
+    };
+  });
+}
+
+/** A jar for one URL and its redirects. What one URL of a list sets must not reach the next by the luck of timing. */
+export function jarOf(given: readonly Cookie[]): CookieJarLike {
+  let cookies = given;
+  return {
+    getCookieString(url) {
+      const { protocol, hostname, pathname } = new URL(url);
+      return cookies
+        .filter((cookie) => isFor(cookie, hostname))
+        .filter(({ path }) => pathname === path || pathname.startsWith(path.replace(/\/?$/, '/')))
+        .filter(({ secure, expires }) => (!secure || protocol === 'https:') && expires > Date.now())
+        .toSorted((a, b) => b.path.length - a.path.length)
+        .map(({ name, value }) => `${name}=${value}`)
+        .join('; ');
+    },
+    setCookie(header, url) {
+      const from = new URL(url);
+      const cookie = cookieOf(header, from);
+      const { name, domain, path } = cookie;
+      if (!name || !isFor(cookie, from.hostname)) return;
+      cookies = [
+        ...cookies.filter((old) => old.name !== name || old.domain !== domain || old.path !== path),
+        cookie,
+      ];
+    },
+  };
+}
+
+function isFor({ domain, subdomains }: Cookie, hostname: string): boolean {
+  return hostname === domain || (subdomains && domain.includes('.') && hostname.endsWith(`.${domain}`));
+}
+
+function cookieOf(header: string, { hostname, pathname }: URL): Cookie {
+  const [[name = '', value = ''] = [], ...rest] = header
+    .split(';')
+    .map((part) => part.split(/=(.*)/s).map((text) => text.trim()));
+  const attributes = new Map(rest.map(([key = '', text = '']) => [key.toLowerCase(), text]));
+  const domain = attributes.get('domain')?.replace(/^\./, '').toLowerCase();
+  const expires = attributes.has('max-age')
+    ? Date.now() + 1000 * Number(attributes.get('max-age'))
+    : Date.parse(attributes.get('expires') ?? '');
+  return {
+    name,
+    value,
+    domain: domain || hostname,
+    subdomains: Boolean(domain),
+    path: attributes.get('path') || pathname.replace(/\/[^/]*$/, '') || '/',
+    secure: attributes.has('secure'),
+    expires: Number.isNaN(expires) ? Infinity : expires,
+  };
+}
