@@ -180,7 +180,7 @@ describe('a compressed response', () => {
   });
 
   it('is found too large while its response is still open', async () => {
-    const packed = gzipSync(Buffer.alloc(1_000_000));
+    const packed = zlib.gzipSync(Buffer.alloc(1_000_000));
     const { url } = await serve((_request, response) =>
       response.writeHead(200, { 'content-encoding': 'gzip' }).write(packed),
     );
@@ -190,7 +190,7 @@ describe('a compressed response', () => {
   it('is whole or an error, whatever size its trailer claims', async () => {
     const bytes = Buffer.alloc(200_000, 'text ');
     const claiming = (size) => {
-      const packed = gzipSync(bytes);
+      const packed = zlib.gzipSync(bytes);
       return packed.writeUInt32LE(size, packed.length - 4) && packed;
     };
     const get = async (body) =>

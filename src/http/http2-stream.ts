@@ -18,6 +18,7 @@ export interface StreamOwner {
   onHeard(): void;
   /** We have reset a stream. */
   onReset(): void;
+  onUploaded(): void;
   onHttp1Required(): void;
 }
 
@@ -169,6 +170,7 @@ export class Http2Stream implements FlowControl {
     // A stream that was reset also calls back.
     if (this.stream.aborted || this.stream.rstCode) return;
     this.uploading = false;
+    this.owner.onUploaded();
     this.handler?.onUploaded();
   }
 }
