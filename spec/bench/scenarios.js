@@ -42,7 +42,7 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
     pages: real(
       { url: `${https}/page`, size: PAGE, gzip: true, requests: 3000, watchesLoop: true },
       'undici.request',
-      fetches,
+      { 'undici.request, gunzip stream': node('undici', 'loops', { streams: true }), ...fetches },
       [...RATES, 'delay99', 'delay'],
     ),
     h2: real({ url: `${h2}/api`, http2: true, requests: 20_000 }, 'bare node:http2', {

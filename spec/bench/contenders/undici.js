@@ -1,5 +1,6 @@
 import { Writable } from 'node:stream';
-import { gunzipSync } from 'node:zlib';
+import { buffer } from 'node:stream/consumers';
+import { createGunzip, gunzipSync } from 'node:zlib';
 import { Agent, Pool, request, stream } from 'undici';
 import { inLoops, TIMEOUT } from './load.js';
 
@@ -29,14 +30,15 @@ export function dispatch(job) {
     });
 }
 
-export function requester({ ca, http2, gzip, concurrency, connections }) {
+export function requester({ ca, http2, gzip, streams, concurrency, connections }) {
   // Without `pipelining`, undici would not multiplex.
   const multiplex = http2 && { allowH2: true, connections: 1, pipelining: concurrency };
   const dispatcher = new Agent({ connect: { ca }, connections, ...multiplex, ...TIMEOUTS });
   return async (url) => {
     const options = { dispatcher, headers: gzip ? { 'accept-encoding': 'gzip' } : undefined };
-    const bytes = await (await request(url, options)).body.bytes();
-    // Quicker than undici's decompress interceptor.
+    const { body } = await request(url, options);
+    if (streams) return (await buffer(body.pipe(createGunzip()))).length;
+    const bytes = await body.bytes();
     return (gzip ? gunzipSync(bytes) : bytes).length;
   };
 }

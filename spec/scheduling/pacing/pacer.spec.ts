@@ -44,6 +44,7 @@ const CASES = {
   '300 a second': () => [tokenBucket(300, 20), {}, 10_000, 0.05, 0.7],
   '300 a second, with hardly a burst': () => [tokenBucket(300, 1), {}, 10_000, 0.05, 0.7],
   '300 a second, with uneven work': (random) => [tokenBucket(300, 20, mixed(random)), {}, 10_000, 0.05, 0.7],
+  '300 a second, with late timers': () => [tokenBucket(300, 20), { lateness: 1 }, 10_000, 0.05, 0.7],
   'two a second': () => [tokenBucket(2, 2), { requests: 2000 }, 1_000_000, 0.05, 0.7],
   '100 a second, far away': () => [tokenBucket(100, 20), { roundTrip: 200 }, 30_000, 0.06, 0.7],
   'a rate that falls midway': () => [tokenBucket(changing(300, 4000, 50), 20), {}, 40_000, 0.05, 0.7],

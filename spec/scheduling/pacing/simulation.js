@@ -44,7 +44,16 @@ export function fixedWindow(limit, interval, headersOf = () => ({}), work = 0) {
 /** Sends `requests` from each of `clients`, and counts what happened. */
 export function simulate(
   server,
-  { requests, roundTrip = 0.4, clients = 1, concurrency = 50, maxWait = 300_000, cost = 1, seed = 1 },
+  {
+    requests,
+    roundTrip = 0.4,
+    clients = 1,
+    concurrency = 50,
+    maxWait = 300_000,
+    cost = 1,
+    seed = 1,
+    lateness = 0,
+  },
 ) {
   const clock = new VirtualClock();
   const random = seededRandom(seed);
@@ -60,7 +69,13 @@ export function simulate(
         result.refused += Number(status !== 200);
         later(work + oneWay(), () => onHead(job, { status, headers }));
       });
-    const scheduler = new Scheduler(clock, { start }, maxWait);
+    const lateClock = {
+      now: () => clock.now(),
+      defer: (task) => clock.defer(task),
+      clear: (alarm) => clock.clear(alarm),
+      set: (due, ...rest) => clock.set(due + lateness, ...rest),
+    };
+    const scheduler = new Scheduler(lateClock, { start }, maxWait);
     const services = { scheduler, clock, reporter: { emit: (_name, event) => result.events.push(event) } };
     const onHead = (handle, head) => {
       const followUp = pacing.followUp(head, { services, handle, owner: handle, hop: { method: 'GET' } });

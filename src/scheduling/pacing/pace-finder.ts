@@ -25,12 +25,16 @@ const SLOW_FADE = 0.995;
 /** How many of the latest outcomes belong to the burst that causes a cut. */
 const BURST = 12;
 const REMEMBERED = 32;
+/** A first limit on concurrency is often a little too high. It may take this many small cuts to settle. */
+const FIRST_CUTS = 3;
 /** A new rate is this share of what the server accepted. */
 const MARGIN = 0.95;
 /** How far a probing rate may run ahead of what is accepted. */
 const MOST_AHEAD = 8;
 /** Timers are not exact, so starts may catch up on this many milliseconds. */
 const CATCH_UP = 2;
+/** A gap up to this long may be a late timer. Leaving those out would make the server seem faster than it is. */
+const LATE_TIMER = 20;
 
 /**
  * Finds a server's limits from its refusals alone. A server may limit requests at once or requests a second, so
@@ -43,6 +47,7 @@ export class PaceFinder {
   /** In cost per millisecond. */
   private rateLimit: ProbingLimit | undefined;
   private nextStartAt = 0;
+  private cuts = 0;
   private score = 0;
   private noise = 0;
   /** Of late: the outcomes, and the refusals among them that turned out to be about their own requests. */
@@ -94,7 +99,7 @@ export class PaceFinder {
 
   /** The key had nothing to send for this long, which says nothing about the server. */
   skip(time: number): void {
-    this.since += time;
+    if (time > LATE_TIMER) this.since += time;
   }
 
   onSuccess(sample: Sample, now: number): void {
@@ -119,15 +124,21 @@ export class PaceFinder {
     const refusedAt = Math.min(...burst.map(({ level }) => level));
     const { concurrencyLimit, rateLimit } = this;
     const tooMany = how === 'timeout' || this.isExplainedBy(refusedAt);
+    const isSettling =
+      this.cuts < FIRST_CUTS &&
+      refusedAt > FIRST_CONCURRENCY &&
+      refusedAt > (concurrencyLimit?.base ?? 0) - 2;
     // Also if a limit on concurrency has not helped, or the rate has been rising too.
     const tooFast =
-      how !== 'timeout' && (!tooMany || concurrencyLimit?.isProbing === false || rateLimit?.isProbing);
+      how !== 'timeout' &&
+      (!tooMany || (concurrencyLimit?.isProbing === false && !isSettling) || rateLimit?.isProbing);
     if (!tooMany && this.accepted === 0) return false;
     // A server that times out is queueing, and nothing tells how deep its queue is.
     if (tooMany) this.limitConcurrency(how === 'timeout' ? refusedAt / 2 : refusedAt - 1);
     if (tooFast && this.accepted > 0) this.limitRate(refusedAt, burst, now);
     if (this.outcomes > REMEMBERED)
       this.noise = (this.noise + (this.refusals - burst.length) / this.outcomes) / 2;
+    this.cuts++;
     this.measureAfresh(started, now);
     return true;
   }
