@@ -5,7 +5,7 @@ import { LineSplitter } from '../src/cli/lists/lines.js';
 import { decodeText } from '../src/model/charset.js';
 import { EnvProxies } from '../src/options/proxy-env.js';
 import { parseProxy } from '../src/options/proxy.js';
-import { hostOf, hrefOf, targetOf } from '../src/model/url.js';
+import { hrefOf, targetOf } from '../src/model/url.js';
 import { resolveLocation } from '../src/transfer/redirect.js';
 import { parseRetryAfter } from '../src/model/retry-after.js';
 import fc from 'fast-check';

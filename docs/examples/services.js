@@ -4,7 +4,7 @@ import { listen } from './demo-server.js';
 
 const start = () =>
   listen(({ url, headers }, response) =>
-    response.end(`${url} as ${headers.authorization ?? headers['x-key']}`),
+    response.end(`${url} as ${String(headers.authorization ?? headers['x-key'])}`),
   );
 const sites = { users: await start(), orders: await start(), stock: await start() };
 
