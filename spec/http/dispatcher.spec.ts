@@ -18,6 +18,8 @@ import {
   serve,
   serveHttp2,
   serveRaw,
+  serveSilence,
+  serveSocket,
   serveTls,
 } from '../support/servers.js';
 
@@ -71,10 +73,34 @@ describe("the caller's dispatcher", () => {
     }
   });
 
+  it('is held to connectTimeout until it sends', async () => {
+    const { url } = await serveSilence('https');
+    await fails(newClient({ dispatcher: newAgent(), connectTimeout: 50 }).request(url), 'CONNECT_TIMEOUT');
+  });
+
+  it('tells a cut upload from its twin, behind which it was queued', async () => {
+    const size = 24 * 2 ** 20;
+    const site = await serveSocket((socket) => {
+      if (site.accepted > 0) {
+        return socket.once('data', () =>
+          socket.pause().write(RAW_OK, () => setTimeout(() => socket.destroy(), 100)),
+        );
+      }
+      let received = 0;
+      return socket.on('data', (chunk) => {
+        if ((received += chunk.length) >= size && socket.writable)
+          socket.end(RAW_OK.replace('\r\n', '\r\nconnection: close\r\n'));
+      });
+    });
+    const client = newClient({ dispatcher: newAgent({ connections: 1 }) });
+    const outcomes = await client.allSettled([site.url, site.url], { body: 'x'.repeat(size) });
+    expect(outcomes.map(({ error }) => error?.code)).to.deep.equal([undefined, 'CONNECTION_LOST']);
+  });
+
   it('may take longer than connectTimeout to revalidate', async () => {
     const first = answer(200, { 'cache-control': 'max-age=600', etag: '"1"' }, 'kept');
-    const site = await serve(inTurn(first, after(150, answer(304, { etag: '"1"' }))));
-    const client = newClient({ dispatcher: newAgent().compose(interceptors.cache()), connectTimeout: 50 });
+    const site = await serve(inTurn(first, after(600, answer(304, { etag: '"1"' }))));
+    const client = newClient({ dispatcher: newAgent().compose(interceptors.cache()), connectTimeout: 400 });
     await client.request(site.url);
     expect(await textOf(client.request(site.url, { headers: { 'cache-control': 'no-cache' } }))).to.equal(
       'kept',

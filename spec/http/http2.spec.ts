@@ -107,13 +107,15 @@ describe('HTTP/2', () => {
   it('moves to another connection before a server takes its cancels for an attack', async () => {
     const site = await serveHttp2(byPath({ '/never': never }, ok));
     const client = newH2Client();
-    for (let round = 1; round <= 10; round++) {
+    const cancels = new Map();
+    site.server.on('stream', ({ session }) => cancels.set(session, (cancels.get(session) ?? 0) + 1));
+    for (let round = 1; round <= 12; round++) {
       times(50, () => client.request(`${site.url}/never`));
       await until(() => site.seen.length === 50 * round);
       client.cancelAll();
     }
-    expect(site.accepted).to.equal(1);
-    expect([await textOf(client.request(site.url)), site.accepted]).to.deep.equal(['ok', 2]);
+    expect(Math.max(...cancels.values())).to.be.within(100, 549);
+    expect(await textOf(client.request(site.url))).to.equal('ok');
   });
 
   it('cancels one stream and leaves the rest, without ending a half-sent body as if whole', async () => {
@@ -271,6 +273,27 @@ describe('HTTP/2', () => {
       'big',
       true,
     ]);
+  });
+
+  it('ends an upload that was answered early only once the server has read it', async () => {
+    const site = await serveHttp2(undefined, { settings: { initialWindowSize: 2 ** 20 } });
+    const relay = await serveSocket(
+      (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
+      'https',
+    );
+    const body = new PassThrough();
+    const handle = newH2Client().request(relay.url, { body });
+    const [stream] = await once(site.server, 'stream');
+    const upload = buffer(stream);
+    const [link] = relay.sockets;
+    link.pause();
+    stream.respond();
+    stream.end('early');
+    body.end('late');
+    await sleep(100);
+    expect(handle.state).to.equal('running');
+    link.resume();
+    expect([await textOf(handle), String(await upload)]).to.deep.equal(['early', 'late']);
   });
 
   it('closes a connection after idleTimeout, but not one in use', async () => {

@@ -33,6 +33,8 @@ export type Loss = 'unsent' | 'displaced' | 'unanswered';
 
 /** What a connection tells the exchange that it carries. */
 export interface Handler {
+  /** Another party has the request, and is yet to connect. From here on, it may have been sent. */
+  onHandOver(control: FlowControl): void;
   /** The request is about to be written. */
   onRequestStart(control: FlowControl): void;
   /** All of a streamed body has left. */

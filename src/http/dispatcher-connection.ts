@@ -1,3 +1,4 @@
+import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
@@ -6,7 +7,7 @@ import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
-import { SocketFinder } from './dispatched-socket.js';
+import { findSocket, watchSends } from './dispatched-sends.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 
@@ -24,7 +25,16 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: Readable | undefined;
-  private finder: SocketFinder | undefined;
+  /** The path, if the body is in memory, and the socket that carries such a body. */
+  private uploadPath: string | undefined;
+  private socket: Socket | undefined;
+  /** Set until the dispatcher has started. */
+  private stopWatching: (() => void) | undefined;
+  private readonly flow: FlowControl = {
+    pause: () => this.control?.pause(),
+    resume: () => this.control?.resume(),
+    abort: (reason) => abortTraced(this.control, this.traced, reason),
+  };
   private accepted = false;
   private released = false;
 
@@ -44,24 +54,18 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       headersTimeout: 0,
       bodyTimeout: 0,
     };
-    // A dispatcher need not say when it sends: a cache is silent while it revalidates. So the wait starts here.
-    handler.onRequestStart({
-      pause: () => this.control?.pause(),
-      resume: () => this.control?.resume(),
-      abort: (reason) => abortTraced(this.control, this.traced, reason),
-    });
+    if (body !== null && !isStreamed(body)) this.uploadPath = path;
+    handler.onHandOver(this.flow);
+    // A dispatcher need not say when it sends: a cache is silent while it revalidates.
+    this.stopWatching = watchSends(this.origin + path, () => this.start());
     // A cache or a mock answers without I/O, and a run of its answers would starve timers and sockets.
     nextTurn(() => {
       try {
         if (this.released) return;
-        const dispatch = (): void =>
-          dispatchTraced(
-            () => this.dispatcher.dispatch(options, this),
-            (request) => (this.traced = request),
-          );
-        if (body === null || isStreamed(body)) return dispatch();
-        this.finder = new SocketFinder(path, body, () => this.traced);
-        this.finder.during(dispatch);
+        dispatchTraced(
+          () => this.dispatcher.dispatch(options, this),
+          (request) => (this.traced = request),
+        );
       } catch (error) {
         handler.onResponseError(error);
       }
@@ -70,19 +74,22 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   release(): void {
     this.released = true;
-    this.finder?.stop();
+    this.stopWatching?.();
     this.upload?.destroy();
   }
 
   onRequestStart(control: FlowControl): void {
     this.control = control;
-    if (this.released) control.abort(cutOff());
+    if (this.released) return control.abort(cutOff());
+    this.start();
+    if (this.uploadPath !== undefined) findSocket(this.uploadPath, (socket) => (this.socket = socket));
   }
 
   // What a dispatcher gives is copied, since a cache keeps it for later requests.
 
   onResponseStart(control: FlowControl, status: number, headers: HeaderMap, statusText = ''): void {
     this.control = control;
+    this.start();
     this.accepted = isSuccess(status);
     this.handler.onBytes();
     const copies = Object.entries(headers).map(([name, value]) => [name, value?.slice()]);
@@ -95,8 +102,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseEnd(): void {
-    const { upload, handler } = this;
-    const socket = this.finder?.socket;
+    const { upload, socket, handler } = this;
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());
@@ -110,6 +116,14 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   onResponseError(_control: FlowControl, error: unknown): void {
     this.handler.onResponseError(failureToConnect(error) ?? error);
+  }
+
+  private start(): void {
+    const { stopWatching } = this;
+    if (!stopWatching || this.released) return;
+    this.stopWatching = undefined;
+    stopWatching();
+    this.handler.onRequestStart(this.flow);
   }
 
   /** An agent that retries can see that a `Readable` is spent. It would send an iterator again, empty. */

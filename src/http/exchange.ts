@@ -142,6 +142,11 @@ export class Exchange implements Handler, UploadWatcher {
     stats.bytesReceived += this.received;
   }
 
+  onHandOver(control: FlowControl): void {
+    this.control = control;
+    this.listener.onConnecting((this.sentAt = now()));
+  }
+
   onRequestStart(control: FlowControl): void {
     this.control = control;
     if (this.over) return control.abort(cutOff());

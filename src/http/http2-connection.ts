@@ -16,8 +16,6 @@ const STREAM_WINDOW = 1024 * 1024;
 const SESSION_WINDOW = 16 * STREAM_WINDOW;
 /** Added to the time that connecting took, to give the longest that a live server should take to answer a PING. */
 const PING_MARGIN = 25;
-/** How long after an upload the server may still be reading it. */
-const LINGER = 1000;
 const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY']);
 const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-settings']);
 
@@ -39,11 +37,12 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   private streams = 1;
   private resets = 0;
   private heardAt = performance.now();
-  private uploadedAt = -Infinity;
+  /** The latest PING of `caughtUp`, and the one that waits for it to be answered. */
+  private lastPing: Promise<void> = Promise.resolve();
+  private nextPing: Promise<void> | undefined;
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
   private doubted = false;
-  private lingering = false;
 
   constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
     super(owner, socket, dial);
@@ -120,8 +119,14 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     }).then(() => (this.checking = undefined));
   }
 
-  onUploaded(): void {
-    this.uploadedAt = performance.now();
+  /** One PING at a time serves all who ask, since servers take many for an attack. */
+  caughtUp(): Promise<void> {
+    const ping = (resolve: () => void): void => {
+      this.nextPing = undefined;
+      if (this.closing) resolve();
+      else this.session.ping(() => resolve());
+    };
+    return (this.nextPing ??= this.lastPing = this.lastPing.then(() => new Promise<void>(ping)));
   }
 
   onHttp1Required(): void {
@@ -140,20 +145,6 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
 
   override destroy(): void {
     clearTimeout(this.idleTimer);
-    const left = this.uploadedAt + LINGER - performance.now();
-    this.uploadedAt = -Infinity;
-    if (left > 0 && !this.socket.destroyed) {
-      // Closing outright answers the server's next frame with a reset, and it would lose what it has not yet read.
-      this.session.close();
-      this.lingering = true;
-      this.socket.ref().once(
-        'close',
-        afterRealDelay(left, () => this.destroyNow()),
-      );
-    } else if (!this.lingering) this.destroyNow();
-  }
-
-  private destroyNow(): void {
     this.session.destroy();
     super.destroy();
   }

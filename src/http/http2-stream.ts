@@ -12,13 +12,16 @@ import type { Trace } from './trace.js';
 const NO_ERROR = 0;
 const REFUSED_STREAM = 7;
 const HTTP_1_1_REQUIRED = 13;
+/** A body up to this size leaves with its head, within TCP's first window. */
+const ONE_FLIGHT = 8 * 1024;
 
 /** The connection, as its streams see it. */
 export interface StreamOwner {
   onHeard(): void;
   /** We have reset a stream. */
   onReset(): void;
-  onUploaded(): void;
+  /** Resolves once the server has read all that was sent before, or can no longer say. */
+  caughtUp(): Promise<void>;
   onHttp1Required(): void;
 }
 
@@ -38,6 +41,8 @@ export class Http2Stream implements FlowControl {
   private complete = false;
   /** The handler has had all of a 2xx, whose end waits for the upload. */
   private awaitsUpload = false;
+  /** Pending while the server may not have read an upload that has left. */
+  private delivery: Promise<unknown> | undefined = undefined;
 
   constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner, trace: Trace | undefined) {
     this.trace = trace;
@@ -63,7 +68,7 @@ export class Http2Stream implements FlowControl {
     this.uploading = body !== null;
     this.handler?.onRequestStart(this);
     if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
-    else if (body !== null) this.stream.end(body, () => this.onUploaded());
+    else if (body !== null) this.stream.end(body, () => this.onUploaded(body.length <= ONE_FLIGHT));
   }
 
   pause(): void {
@@ -135,6 +140,7 @@ export class Http2Stream implements FlowControl {
 
   private end(): void {
     this.awaitsUpload = false;
+    if (this.delivery && isSuccess(this.status)) return void this.delivery.then(() => this.end());
     this.handler?.onResponseEnd();
     this.handler = undefined;
     this.trace?.end();
@@ -163,14 +169,16 @@ export class Http2Stream implements FlowControl {
       if (stream.closed || stream.destroyed) return;
       if (!stream.write(chunk)) await new Promise<void>((resolve) => (proceed = resolve));
     }
-    stream.end(() => this.onUploaded());
+    stream.end(() => this.onUploaded(false));
   }
 
-  private onUploaded(): void {
+  private onUploaded(isSmall: boolean): void {
     // A stream that was reset also calls back.
     if (this.stream.aborted || this.stream.rstCode) return;
     this.uploading = false;
-    this.owner.onUploaded();
+    // If we close before the server has read it all, its next frame draws a reset, and the rest is lost.
+    if (!isSmall || this.status !== 0)
+      this.delivery = this.owner.caughtUp().then(() => (this.delivery = undefined));
     this.handler?.onUploaded();
   }
 }
