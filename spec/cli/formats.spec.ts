@@ -37,6 +37,11 @@ describe('the format of a list', () => {
     'CSV with spaces around quotes': `id, link\n1, "${A}" \n2, "${B}"\n`,
     'CSV without a header': `Report,${A}\nOther,${B}\n`,
     'CSV without a header, whose lines are valid URLs': `${A},Report\n${B},Other\n`,
+    'CSV without a header, with paths beside the URLs': `${A},docs/a.pdf\n${B},docs/b c.pdf\n`,
+    'CSV with numbers after #, and a row that is commented out': `Order,Invoice\n#1,${A}\n# 2,${A}\n#3,${B}\n`,
+    'CSV with a comma in a heading': `URL,"Size, bytes"\n${A},1\n${B},2\n`,
+    'CSV with a space in its header alone': `url, name\n${A},Ann\n${B},Bob\n`,
+    'plain lists that were joined under a title': `Top 100 links\nURL\n${A}\nURL\n${B}\n`,
     'CSV whose header is repeated': `#,url\n1,${A}\n#,url\n2,${B}\n`,
     'CSV without schemes, beside file names and e-mail addresses': `file,owner,where\na.pdf,x@c.test,${A.slice(7)}\nb.pdf,y@c.test,${B.slice(7)}\n`,
     'CSV with a title in a code page': Buffer.concat([
@@ -85,11 +90,20 @@ describe('the format of a list', () => {
       const url = `http://a.test/${path}`;
       expect((await read(`${top}\n${url}\n${url}`)).urls.slice(-2)).to.deep.equal([url, url]);
     }
+    for (const paths of [
+      ['?ids=1,2', '?ids=3,4', '?ids=5, 6'],
+      ['?ids=1,2', '?ids=5, 6'],
+      ['a.js,b.js', 'c.js,d.js', '?ids=1,2', 'plain'],
+    ]) {
+      const urls = paths.map((path) => `http://a.test/${path}`);
+      expect((await read(urls.join('\n'))).entries.map(({ url }) => url)).to.deep.equal(urls);
+    }
     expect((await read(`${A},Report\n${A},R&D\n${A}`)).urls).to.deep.equal([A, A, A]);
   });
 
   it('drops no line without a word, and picks no column by a stray URL', async () => {
     expect((await read(`name,url\na,${A}\nb,Page not found`)).urls).to.have.length(2);
+    expect((await read(`Order,URL\n#1,${A}\n#2,`)).urls).to.have.length(2);
     expect((await read(`web-1\nweb-2\n${A}`)).urls).to.have.length(3);
     expect((await read(SITEMAP.replace('</url>', ''))).urls).to.deep.equal([A, B]);
     const table = `url,note\nwww.a.test,\nwww.b.test,${A}\nwww.c.test,`;
@@ -128,6 +142,15 @@ describe('the format of a list', () => {
     ];
     const { entries } = await read([A, ...lines].join('\n'));
     expect(entries.map(({ problem }) => Boolean(problem))).to.deep.equal([false, ...lines.map(() => true)]);
+  });
+
+  it('takes a host that ends as a file might, if more shows that it is one', async () => {
+    expect((await read('a.md/news\nwww.b.zip')).urls).to.deep.equal(['http://a.md/news', 'http://www.b.zip']);
+  });
+
+  it('does not send a line of JSON without the body that it has', async () => {
+    const { urls } = await read(`{"url":"${A}","method":"PUT","body":"x"}\n{"url":"${B}","body":"saved"}`);
+    expect(urls).to.deep.equal(['1: "body" is not sent; give "json" instead', B]);
   });
 
   it("takes aria2's out=, and warns once of each other option", async () => {

@@ -3,10 +3,11 @@ import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { appendFileSync, cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
+import { brotliCompressSync, gzipSync } from 'node:zlib';
 import { tempFolder } from '../support/child.js';
 import { times, until } from '../support/client.js';
 import { MAIN, reportsOf, run, start } from '../support/command.js';
-import { after, answer, byPath, serve } from '../support/servers.js';
+import { after, answer, byPath, deadUrl, serve } from '../support/servers.js';
 
 const sayPath = (request, response) => response.end(request.url);
 const visible = (folder) => readdirSync(folder).filter((name) => !name.startsWith('.'));
@@ -91,6 +92,37 @@ describe("the command's files", () => {
       'real.iso',
     ]);
     expect(await namesWith()).to.deep.equal(['1', '2', '3', '4', '5']);
+  });
+
+  it('are packed or not as the name from the server says', async () => {
+    const [gzip, br] = [gzipSync('text'), brotliCompressSync('text')];
+    const named = (name, coding, body) =>
+      answer(
+        200,
+        { 'content-disposition': `attachment; filename=${name}`, 'content-encoding': coding },
+        body,
+      );
+    const site = await serve(
+      byPath({
+        '/1': (request, response) =>
+          (request.headers['accept-encoding']
+            ? named('a.tar.gz', 'gzip', gzipSync(gzip))
+            : named('a.tar.gz', 'identity', gzip))(request, response),
+        '/2': named('b.svgz', 'gzip', gzip),
+        '/3': named('c.br', 'br', br),
+        '/4.gz': named('d.csv', 'gzip', gzip),
+      }),
+    );
+    const folder = tempFolder();
+    await run([
+      '--content-disposition',
+      '-o',
+      folder,
+      ...['/1', '/2', '/3', '/4.gz'].map((path) => site.url + path),
+    ]);
+    expect(
+      ['a.tar.gz', 'b.svgz', 'c.br', 'd.csv'].map((name) => readFileSync(join(folder, name))),
+    ).to.deep.equal([gzip, gzip, br, Buffer.from('text')]);
   });
 
   for (const signal of ['SIGINT', 'SIGKILL']) {
@@ -199,14 +231,7 @@ describe("the command's files", () => {
   it('are found in a stored journal of format 1, and a later format is refused', async () => {
     const folder = tempFolder();
     cpSync(join(import.meta.dirname, 'journal-format-1'), folder, { recursive: true });
-    const args = [
-      '--continue',
-      '-o',
-      folder,
-      '--unix-socket',
-      join(folder, 'none'),
-      'http://localhost/a.txt',
-    ];
+    const args = ['--continue', '-o', folder, '-x', await deadUrl(), 'http://localhost/a.txt'];
     expect((await reportsOf(args))[0]).to.include({
       skipped: true,
       status: 200,

@@ -24,10 +24,10 @@ const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
  */
 export class Download implements BodyTarget {
   readonly committed = false;
-  readonly keptCoding: string | undefined;
   readonly wantsIdentity: boolean;
   offset = 0;
   private readonly path: string;
+  private nameOf: ((head: ResponseHead) => string) | undefined;
   /** A GET without a range of the caller's. Only that can be resumed. */
   private readonly wantsWhole: boolean;
   /** Undefined without `resume`, or while another request has it. This one then writes a file of its own. */
@@ -46,13 +46,20 @@ export class Download implements BodyTarget {
   constructor(path: string, wantsWhole: boolean, resumedHref: string | undefined) {
     this.path = path;
     this.wantsWhole = wantsWhole;
-    this.keptCoding = Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(path))?.[0];
     // Encoded bytes cannot be resumed, and a file that is kept compressed must not be so twice.
-    this.wantsIdentity = resumedHref !== undefined || this.keptCoding !== undefined;
+    this.wantsIdentity = resumedHref !== undefined || codingOfFile(path) !== undefined;
     this.state = resumedHref === undefined ? undefined : ResumeState.claim(path, resumedHref);
     const remnant = this.state?.load();
     this.version = remnant?.version;
     this.inherited = remnant?.size ?? 0;
+  }
+
+  keptCoding(head: ResponseHead): string | undefined {
+    return codingOfFile(this.nameOf?.(head) ?? this.path);
+  }
+
+  nameBy(nameOf: (head: ResponseHead) => string): void {
+    this.nameOf = nameOf;
   }
 
   resumeHeaders(href: string): Record<string, string> | undefined {
@@ -153,4 +160,8 @@ export class Download implements BodyTarget {
   private failure(error: unknown): Failure {
     return Failure.from(error, 'SINK_FAILED', `the file ${this.path} could not be written (saveTo)`);
   }
+}
+
+function codingOfFile(name: string): string | undefined {
+  return Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(name))?.[0];
 }

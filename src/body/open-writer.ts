@@ -19,7 +19,8 @@ export function openWriter(
   bodyTarget: BodyTarget | undefined,
   listener: WriterListener,
 ): BodyWriter {
-  const codings = length === 0 ? undefined : codingsToUndo(head, settings.decompress, bodyTarget?.keptCoding);
+  const codings =
+    length === 0 ? undefined : codingsToUndo(head, settings.decompress, bodyTarget?.keptCoding?.(head));
   const inMemory = !bodyTarget && settings.responseBody === 'keep';
   const limit = settings.maxResponseSize ?? (inMemory ? DEFAULT_MEMORY_LIMIT : Infinity);
   if (!codings && length !== undefined && length > limit) throw tooLarge(limit);

@@ -20,7 +20,9 @@ export interface BodyTarget {
   /** Whether it has taken something that a retry could not undo. */
   readonly committed: boolean;
   /** A content coding that is not to be undone, because the target is a file of that format. */
-  readonly keptCoding?: string | undefined;
+  keptCoding?(head: ResponseHead): string | undefined;
+  /** The file will be renamed to what this gives. */
+  nameBy?(nameOf: (head: ResponseHead) => string): void;
   /** Whether the server is not to be offered any content coding. */
   readonly wantsIdentity?: boolean;
   /** Bytes that earlier attempts brought, and that the body now arriving continues. */

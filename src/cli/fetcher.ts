@@ -11,6 +11,7 @@ import type { Command } from './arguments.js';
 import { jarOf } from './cookies.js';
 import type { Entry } from './lists/entry.js';
 import type { Report } from './report.js';
+import { nameOfResponse } from './saving/names.js';
 import { Saver, type Saving } from './saving/saver.js';
 import { isSecret } from './text.js';
 import { asUsage } from './usage.js';
@@ -46,7 +47,13 @@ export class Fetcher {
   constructor(command: Command, observer: Observer) {
     this.command = command;
     if (command.proxy) useProxy(command.proxy);
-    const options = { ...command.client, headers: command.headers, proxyFromEnv: command.proxy !== '' };
+    // A server might name a packed file, and pack it again if that were offered.
+    const unpacked =
+      command.serverNames && ![...command.headers.keys()].some((name) => /^accept-encoding$/i.test(name));
+    const headers = unpacked
+      ? new Map([...command.headers, ['accept-encoding', undefined]])
+      : command.headers;
+    const options = { ...command.client, headers, proxyFromEnv: command.proxy !== '' };
     const client = (this.client = asUsage(
       () => new MultiClient<Task>({ ...options, beforeSend: beforeSendFor(command) }),
     ));
@@ -121,9 +128,15 @@ export class Fetcher {
   }
 }
 
-function beforeSendFor({ verbose, client: { socketPath } }: Command): RequestOptions['beforeSend'] {
-  if (!verbose && !socketPath) return undefined;
+function beforeSendFor({
+  verbose,
+  serverNames,
+  client: { socketPath },
+}: Command): RequestOptions['beforeSend'] {
+  if (!verbose && !socketPath && !serverNames) return undefined;
   return (outgoing) => {
+    if ((outgoing.request.context as Task).saving?.isNamedLater)
+      controlsOf(outgoing).nameFileBy((head) => `file${nameOfResponse(head).extension}`);
     // As in curl, also after a redirect to another origin.
     if (socketPath) controlsOf(outgoing).useSocket(socketPath);
     if (verbose) traceHeads.sent(outgoing);

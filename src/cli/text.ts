@@ -40,5 +40,5 @@ export function formatSpan(milliseconds: number): string {
 
 /** Whether a header's name suggests that its value must not be shown. */
 export function isSecret(name: string): boolean {
-  return /auth|cookie|token|secret|key|signature|session/i.test(name);
+  return /auth|cookie|token|secret|(?<!idempotency-)key|signature|session/i.test(name);
 }

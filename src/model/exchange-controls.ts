@@ -1,5 +1,5 @@
 import type { OutgoingRequest } from './request.js';
-import type { HttpResponse } from './response.js';
+import type { HttpResponse, ResponseHead } from './response.js';
 
 /** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
 export const CONTROLS = Symbol.for('multiclient.controls');
@@ -10,6 +10,8 @@ export interface ExchangeControls {
   standAside(wait: Promise<void>): Promise<void>;
   /** Sends it through this Unix socket, whatever its origin. */
   useSocket(path: string): void;
+  /** Tells `saveTo` the name that its file will get, which decides whether a packed body is unpacked. */
+  nameFileBy(nameOf: (head: ResponseHead) => string): void;
   /** Hears the response, also if it is one that the caller never sees. */
   onHead(listener: (head: HttpResponse) => void): void;
 }

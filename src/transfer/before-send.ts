@@ -20,6 +20,7 @@ export const beforeSendHook: Policy = {
     const controls: ExchangeControls = {
       standAside: (wait) => standAside(wait, context),
       useSocket: (path) => (draft.socketPath = path),
+      nameFileBy: (nameOf) => context.bodyTarget?.nameBy?.(nameOf),
       onHead: (listener) => (draft.onHead = listener),
     };
     Object.defineProperty(outgoing, CONTROLS, { value: controls });

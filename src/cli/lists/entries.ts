@@ -24,6 +24,8 @@ export class Entries implements AsyncIterable<Entry> {
     this.urls = urls;
     this.unread = lists.length;
     for (const name of lists) {
+      if (/^https?:\/\//i.test(name))
+        throw new UsageError('-i takes a file, not a URL; download the list first');
       const fd = name === '-' ? 0 : asUsage(() => openSync(name, 'r'), '-i: ');
       const stats = fstatSync(fd);
       if (stats.isDirectory()) throw new UsageError(`-i: ${name} is a folder`);

@@ -58,7 +58,9 @@ export function entryOfListed(written: string): Entry {
   const text = unquote(written);
   if (entry.problem || /^(https?:)?\/\//i.test(text)) return entry;
   const host = /^[^/?#]*/.exec(text)![0];
-  const hasDomain = /\.(\p{L}[\p{L}\p{M}]+|xn--[\w-]+)\.?$/iu.test(host) && !FILE_ENDING.test(host);
+  // Some endings of files are those of domains too, such as .md and .zip.
+  const isFile = FILE_ENDING.test(host) && !/^www\.|\.(md|zip)\//i.test(text.slice(0, host.length + 1));
+  const hasDomain = /\.(\p{L}[\p{L}\p{M}]+|xn--[\w-]+)\.?$/iu.test(host) && !isFile;
   const isHost = hasDomain || /:\d+$|^\[|^localhost$|^\d+(\.\d+){3}$/i.test(host);
   if (isHost && !host.includes('@')) return entry;
   return { url: text, problem: 'it is not a URL; if it names a host, start it with http://' };
@@ -80,7 +82,19 @@ export function entryOfPart(part: string, { number, text, problem }: Line): Entr
 export function isHeading(text: string): boolean {
   const words =
     /(^|[\s_-])(ur[li]|(hyper)?link|href|loc|web|(web)?site|domain|host|page|add?ress)(e?s|e)?($|[\s_:-])/i;
-  return !/[./\d]/.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '));
+  return (
+    !/[./]|[a-z_-]\d/i.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '))
+  );
+}
+
+/** Whether a text can be nothing but a heading. */
+export function isPlainHeading(text: string): boolean {
+  return /^#?\s*ur[li]$/i.test(trim(text));
+}
+
+/** Whether a table's row starts as a comment does. `#` and `#1001` are cells. */
+export function startsAsComment({ text }: { text: string }): boolean {
+  return /^#(?!\d*[\t;,|])/.test(trim(text));
 }
 
 export function trim(text: string): string {

@@ -9,11 +9,13 @@ export function entryOfJson(text: string, line: Line): Entry {
   const fields = parseObject(text);
   if (!fields) return refuse('it is not valid JSON; each object must be on one line');
 
-  const { url, method, headers, json, out } = fields;
+  const { url, method, headers, json, out, body } = fields;
   if (typeof url !== 'string') return refuse('it has no "url" that is a string');
   if (line.problem && JSON.stringify([headers, json, out]).includes('\ufffd'))
     return refuse(line.problem, url);
   if (method !== undefined && typeof method !== 'string') return refuse('"method" must be a string', url);
+  if (body !== undefined && json === undefined && !/^(GET|HEAD|)$/i.test(method ?? ''))
+    return refuse('"body" is not sent; give "json" instead', url);
   if (out !== undefined && typeof out !== 'string') return refuse('"out" must be a string', url);
   if (headers !== undefined && (typeof headers !== 'object' || Array.isArray(headers)))
     return refuse('"headers" must be an object', url);

@@ -1,4 +1,4 @@
-import { type Entry, entryOfLine, isHeading, type LineReader, trim } from './entry.js';
+import { type Entry, entryOfLine, isHeading, isPlainHeading, type LineReader, trim } from './entry.js';
 import { entryOfJson } from './json-line.js';
 import type { Line } from './lines.js';
 
@@ -25,7 +25,7 @@ export class PlainReader implements LineReader {
     if (!entry) return [];
     const { isFirst } = this;
     this.isFirst &&= entry.problem !== undefined && !isHeading(entry.url);
-    if (isFirst && entry.problem && isHeading(entry.url)) return [];
+    if (entry.problem && (isFirst ? isHeading(entry.url) : isPlainHeading(text))) return [];
     const ready = this.flush();
     this.held = entry;
     return ready;

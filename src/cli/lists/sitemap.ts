@@ -50,7 +50,7 @@ export async function* readSitemap(
 
 function checkRoot(name: string): void {
   if (name === 'sitemapindex')
-    throw new Error('it is a sitemap index; give the sitemaps that it lists, each with -i');
+    throw new Error('it is a sitemap index; download the sitemaps that it lists, and give each file with -i');
   if (name !== 'urlset') throw new Error(`it is not a sitemap: it starts with <${name}>, not <urlset>`);
 }
 

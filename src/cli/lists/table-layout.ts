@@ -1,6 +1,6 @@
 import type Papa from 'papaparse';
 import { UsageError } from '../usage.js';
-import { entryOfLine, entryOfListed, isHeading, trim } from './entry.js';
+import { entryOfLine, entryOfListed, isHeading, isPlainHeading, startsAsComment, trim } from './entry.js';
 import type { Line } from './lines.js';
 import { type Row, RowSplitter } from './rows.js';
 
@@ -27,6 +27,8 @@ interface Cut {
 type Cells = Row & { readonly cells: string[] };
 
 const DELIMITERS = ['\t', ';', ',', '|'];
+/** A folder's, a file's or a host's. */
+const WHOLE_ENDING = /(\/|\.[a-z]\w{1,4}|\/\/[^/]+)$/i;
 const DELIMITER_LINE = /^"?sep=([\t;,|])"?$/i;
 
 const hasScheme = (cell: string): boolean => /^["'<]?https?:\/\/\S/i.test(cell);
@@ -73,10 +75,7 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
     all.filter(({ cells }) => cells.some(test)).length;
   const holdsUrl = count(hasScheme) * 2 >= count(isUrl) ? hasScheme : isUrl;
   // A header may start with # too, as the name of a column or to hide from other programs.
-  const isComment = ({ text, cells }: Cells): boolean =>
-    trim(text).startsWith('#') &&
-    !text.startsWith(`#${delimiter}`) &&
-    !cells.some((cell) => /^#?\s*url$/i.test(cell));
+  const isComment = (row: Cells): boolean => startsAsComment(row) && !row.cells.some(isPlainHeading);
   const rows = all.filter((row) => row.cells.some(holdsUrl) && !isComment(row));
   const [first] = rows;
   const width = first?.cells.findLastIndex(Boolean) ?? 0;
@@ -111,19 +110,22 @@ function isTable({ delimiter, header, rows }: Cut, warn: (message: string) => vo
   const whole = split.filter((row) => !entryOfLine(row)?.problem);
   const isMostlySplit = split.length * 2 > rows.length;
   // A title has a space after its comma. A header has one only if its rows do.
-  const isTitle = header?.text.includes(`${delimiter} `) && whole.length === split.length;
+  const isTitle =
+    header?.text.replaceAll(/"[^"]*"/g, '').includes(`${delimiter} `) &&
+    !header.cells.some(isPlainHeading) &&
+    whole.length === split.length;
   if (header && header.cells.length > 1 && !isTitle && (isMostlySplit || header.cells.some(isHeading)))
     return true;
   if (!isMostlySplit) return false;
-  if (whole.length * 2 <= split.length) return true;
+  if (whole.length * 2 < split.length) return true;
   // Stray tabs and comments can be cut too.
-  if (!whole.some((row) => entryOfLine(row)!.url.includes(delimiter))) return false;
-
+  if (!whole.some((row) => entryOfLine(row)!.url.includes(delimiter)))
+    return whole.length * 2 === split.length;
   if (whole.every(continuesPastDelimiter)) return false;
+
+  const likeRows = split.length - whole.length + whole.filter(endsAtDelimiter).length;
   const table =
-    whole.length < split.length
-      ? !whole.some(continuesPastDelimiter)
-      : split.filter(endsAtDelimiter).length * 2 >= split.length;
+    likeRows * 2 >= split.length && !whole.some((row) => continuesPastDelimiter(row) || listsNumbers(row));
   warn(
     table
       ? 'read as a table without a header; --column 0 takes each line whole'
@@ -133,15 +135,19 @@ function isTable({ delimiter, header, rows }: Cut, warn: (message: string) => vo
 }
 
 /** Such as `/a.pdf,Report`. */
-function endsAtDelimiter(row: Cells): boolean {
-  const [url = '', next = ''] = row.cells;
-  const looksWhole = next === '' || hasScheme(next) || /(\/|\.[a-z]\w{1,4}|\/\/[^/]+)$/i.test(url);
-  return looksWhole && !url.includes('?') && !continuesPastDelimiter(row);
+function endsAtDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
+  return (next === '' || hasScheme(next) || WHOLE_ENDING.test(url)) && !url.includes('?');
 }
 
 /** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas`, `/w_1,h_2/a.jpg` and `/a.jsp;session=1`. */
 function continuesPastDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
-  return !hasScheme(next) && (/^[_%+]|=|\/.*\./.test(next) || /@-?[\d.]+$/.test(url));
+  const endsPath = /\/.*\./.test(next) && !WHOLE_ENDING.test(url);
+  return !hasScheme(next) && (/^[_%+]|=/.test(next) || endsPath || /@-?[\d.]+$/.test(url));
+}
+
+/** Such as `?ids=1,2`. */
+function listsNumbers({ cells: [url = '', next = ''] }: Cells): boolean {
+  return /=-?[\d.]+$/.test(url) && /^-?[\d.]+(&|$)/.test(next);
 }
 
 function findColumn(cut: Cut, width: number): number {

@@ -1,5 +1,5 @@
 import type Papa from 'papaparse';
-import { type Entry, entryOfPart, type LineReader, trim } from './entry.js';
+import { type Entry, entryOfPart, type LineReader, startsAsComment, trim } from './entry.js';
 import type { Line } from './lines.js';
 import { type Row, RowSplitter } from './rows.js';
 import type { Layout } from './table-layout.js';
@@ -28,8 +28,10 @@ export class TableReader implements LineReader {
     if (number <= bodyAfter || cells?.some(Boolean) === false) return [];
     const cell = cells?.[column] ?? '';
     const entry = entryOfPart(cell, row);
+    // With a URL, `#word` may be a cell.
+    if (startsAsComment(row) && (entry.problem || /^#\s/.test(trim(row.text)))) return [];
     // Files that were joined repeat their header.
-    if (entry.problem && (trim(row.text).startsWith('#') || cell === heading)) return [];
+    if (entry.problem && cell === heading) return [];
     const refuse = (problem: string): Entry[] => [{ url: '', line: number, problem }];
     if (!cells) return refuse('it opens a quote that is not closed');
     if (cells.slice(width).some(Boolean))

@@ -22,17 +22,11 @@ export function nameOfOut(out: string): Name {
 }
 
 /** The name in Content-Disposition without its folders, or else that of the URL that answered. */
-export function nameOfResponse({ headers, url }: ResponseHead, planned: Name): Name {
+export function nameOfResponse({ headers, url }: ResponseHead): Name {
   const given = fileNameIn(String(headers['content-disposition'] ?? ''))
     ?.split(/[/\\]/)
     .at(-1);
-  const name = given && !/^[.\s]*$/.test(given) ? safeName(given.trim(), true) : nameOfUrl(url);
-  // The planned name decided whether the body was unpacked. If it was, its name must not say otherwise.
-  const isUnpacked =
-    /gzip/i.test(headers['content-encoding'] ?? '') && !/\.(t?gz|svgz)$/i.test(planned.extension);
-  return isUnpacked
-    ? { ...name, extension: name.extension.replace(/\.gz$/i, '').replace(/\.tgz$/i, '.tar') }
-    : name;
+  return given && !/^[.\s]*$/.test(given) ? safeName(given.trim(), true) : nameOfUrl(url);
 }
 
 function fileNameIn(disposition: string): string | undefined {

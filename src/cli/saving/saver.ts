@@ -41,7 +41,8 @@ export class Saver {
     const asked = [method, url.replace(/#.*/s, ''), out, own?.headers, own?.json, body?.toString('base64')];
     const choices = [...headers].filter(([header]) => CHOOSES_CONTENT.test(header));
     const user = client.auth && 'username' in client.auth ? [client.auth.username] : [];
-    const place = this.folder.placeFor([...asked, ...choices, ...user], name);
+    const socket = client.socketPath ? [{ socket: client.socketPath }] : [];
+    const place = this.folder.placeFor([...asked, ...choices, ...user, ...socket], name);
     const finished = this.folder.finished(place);
     const postponed = this.folder.postponed(place);
     const isNamedLater = (serverNames && !out) || postponed !== undefined;
@@ -59,7 +60,7 @@ export class Saver {
   onSaved(saving: Saving, response: HttpResponse): void {
     saving.status = response.status;
     if (!saving.isNamedLater) return this.keep(saving);
-    saving.name = nameOfResponse(response, saving.name);
+    saving.name = nameOfResponse(response);
     try {
       this.folder.postpone(saving.place, saving.name, response.status);
     } catch (error) {
