@@ -1,5 +1,4 @@
 // Reading server-sent events and NDJSON as they come.
-import { createInterface } from 'node:readline';
 import { MultiClient } from 'multiclient';
 import { listen } from './demo-server.js';
 
@@ -10,12 +9,26 @@ const site = await listen((request, response) => {
 });
 const client = new MultiClient({ baseUrl: site.url, failOnStatus: true });
 
+/**
+ * Leaving a loop over these cancels the request, which it would not with node:readline.
+ * @param {import('node:stream').Readable} body
+ */
+async function* linesOf(body) {
+  let rest = '';
+  for await (const text of body.setEncoding('utf8')) {
+    const lines = (rest + text).split(/\r?\n/);
+    rest = lines.pop() ?? '';
+    yield* lines;
+  }
+  if (rest) yield rest;
+}
+
 const rows = await client.stream('/rows');
-for await (const line of createInterface(rows.body)) console.log('row', JSON.parse(line));
+for await (const line of linesOf(rows.body)) console.log('row', JSON.parse(line));
 
 const events = await client.stream('/events', { headers: { accept: 'text/event-stream' } });
 let data = [];
-for await (const line of createInterface(events.body)) {
+for await (const line of linesOf(events.body)) {
   if (line.startsWith('data:')) data.push(line.replace(/^data: ?/, ''));
   if (line !== '' || data.length === 0) continue;
   console.log('event', JSON.parse(data.join('\n')));

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { constants } from 'node:crypto';
 import dns from 'node:dns';
 import { Socket } from 'node:net';
 import { MultiClient } from '../../src/index.js';
@@ -47,6 +48,27 @@ describe('connecting', () => {
     expect(await visit()).to.equal('secure.test false');
     await visit();
     expect(await visit()).to.equal('secure.test true');
+  });
+
+  it('seldom offers a session to a server that declines them, and resumes again once it accepts', async () => {
+    const site = await serveTls(({ socket }, response) => response.end(String(socket.isSessionReused())), {
+      maxVersion: 'TLSv1.2',
+      secureOptions: constants.SSL_OP_NO_TICKET,
+    });
+    const stored = new Map();
+    let offers = 0;
+    let accepts = false;
+    site.server.on('newSession', (id, data, done) => (stored.set(id.toString('hex'), data), done()));
+    site.server.on('resumeSession', (id, done) => {
+      if (stored.has(id.toString('hex'))) offers++;
+      done(null, accepts ? stored.get(id.toString('hex')) : null);
+    });
+    const client = newClient({ tls: { ca }, keepAlive: false, maxConcurrency: 1 });
+    const visit = (count) => Promise.all(times(count, () => textOf(client.request(site.url))));
+    await visit(20);
+    expect(offers).to.be.within(2, 5);
+    accepts = true;
+    expect((await visit(20)).slice(-3)).to.deep.equal(['true', 'true', 'true']);
   });
 
   it('rounds the time before keep-alive probes up to a second', async () => {

@@ -1,7 +1,9 @@
 import { expect } from 'chai';
 import { Readable } from 'node:stream';
+import { mock } from 'node:test';
 import { runScript } from '../support/child.js';
 import { fails, jsonOf, newClient, textOf, times, until } from '../support/client.js';
+import { afterTest } from '../support/hooks.js';
 import { answer, byPath, echo, serve } from '../support/servers.js';
 
 /** Takes only the token `valid`. `/token` gives that out, and `/held` waits for the test to judge it. */
@@ -122,6 +124,30 @@ describe('a token function', () => {
     await Promise.all(times(3, () => fails(client.request('/'), 'HOOK_FAILED', 'no login')));
     await fails(client.request('/'), 'HOOK_FAILED', 'must be a token');
     expect((await client.request('/')).response.status).to.equal(200);
+  });
+
+  it('that hangs is called again, and its late token displaces no newer one', async () => {
+    const site = await serveGuarded();
+    const { calls, bearer } = manual();
+    mock.timers.enable({ apis: ['setTimeout', 'Date'] });
+    afterTest(() => mock.timers.reset());
+    const client = newClient({ baseUrl: site.url, auth: { bearer } });
+    const called = async (count) => {
+      while (calls.length < count) await new Promise(setImmediate);
+    };
+    const first = client.request('/');
+    await called(1);
+    mock.timers.tick(61_000);
+    client.request('/');
+    await called(2);
+    calls[1].resolve('t1');
+    await Promise.all([first, client.idle()]);
+    site.valid = 't2';
+    const last = client.request('/');
+    await called(3);
+    calls[0].resolve('t0');
+    calls[2].resolve('t2');
+    expect((await last).response.status).to.equal(200);
   });
 
   it('leaves a one-shot body its 401, and gives the next request a new token', async () => {

@@ -60,6 +60,8 @@ function connectorFor(options: ConnectionOptions): Handshake {
       const servername = (options.servername || (isIP(host) ? '' : host)).replace(/\.$/, '') || undefined;
       const resumption = sessions.get(key) ?? { session: undefined, failures: 0, pause: 0 };
       const session = resumption.pause-- > 0 ? undefined : resumption.session;
+      // Handshakes that fail side by side, as after a change of the server's keys, count as one.
+      const { failures } = resumption;
       const wantsSession = resumption.pause <= 0;
       const socket = connect({
         ...options,
@@ -79,7 +81,8 @@ function connectorFor(options: ConnectionOptions): Handshake {
       };
       const onClose = (): void => fail(new Error('the connection closed'));
       socket.once('error', fail).once('secureConnect', () => {
-        if (session) resumption.failures = socket.isSessionReused() ? 0 : resumption.failures + 1;
+        if (session)
+          resumption.failures = socket.isSessionReused() ? 0 : Math.max(resumption.failures, failures + 1);
         if (session) resumption.pause = Math.min(2 ** resumption.failures - 2, LONGEST_PAUSE);
         plain.off('close', onClose);
         resolve(socket.off('error', fail));

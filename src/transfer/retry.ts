@@ -40,7 +40,9 @@ export function retryDelay(
     const { delay, maxDelay } = policy;
     if (typeof delay === 'function')
       return Math.min(checkDuration('what delay returns', delay(attempt, failed)), maxDelay);
-    return Math.min(delay * 2 ** Math.min(attempt - 1, 64), maxDelay) * (0.5 + Math.random() / 2);
+    const longest = Math.min(delay * 2 ** Math.min(attempt - 1, 64), maxDelay);
+    // Whole, so that a test can advance a fake clock by just this much.
+    return Math.min(Math.ceil(longest * (0.5 + Math.random() / 2)), longest);
   } catch (thrown) {
     throw Failure.from(thrown, 'HOOK_FAILED', 'a function in retry failed');
   }

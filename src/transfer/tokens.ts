@@ -61,8 +61,8 @@ export class TokenSource {
   }
 
   private async fetch(): Promise<void> {
-    const { calledAt } = this;
-    let token = this.latest;
+    const { calledAt, latest } = this;
+    let token = latest;
     let failure: Failure | undefined;
     try {
       token = { header: bearerHeader('what it returns', await this.call()) };
@@ -70,7 +70,7 @@ export class TokenSource {
       failure = new Failure('HOOK_FAILED', `auth.bearer failed: ${messageOf(cause)}`, cause);
     }
     // A call that was given up still counts if it is the first to bring a token.
-    if (this.state !== 'fetching' || (failure && calledAt !== this.calledAt)) return;
+    if (this.latest !== latest || (failure && calledAt !== this.calledAt)) return;
     this.latest = token;
     this.state = failure ? 'stale' : 'valid';
     // A copy, since a listener of one failure may send a request that waits for the next call.
