@@ -1,7 +1,8 @@
 import { expect } from 'chai';
-import { constants } from 'node:crypto';
+import { constants, X509Certificate } from 'node:crypto';
 import dns from 'node:dns';
 import { Socket } from 'node:net';
+import tls from 'node:tls';
 import { MultiClient } from '../../src/index.js';
 import { ca } from '../support/certificates.js';
 import { fails, newClient, resolveTo, textOf, times, until } from '../support/client.js';
@@ -69,6 +70,21 @@ describe('connecting', () => {
     expect(offers).to.be.within(2, 5);
     accepts = true;
     expect((await visit(20)).slice(-3)).to.deep.equal(['true', 'true', 'true']);
+  });
+
+  it("checks the server's name, and gives the whole chain to whoever asks", async () => {
+    const site = await serveTls();
+    const issuerOf = (certificate) => certificate.issuerCertificate.fingerprint256;
+    const seen = [];
+    const client = newClient({ tls: { ca } });
+    await fails(client.request(site.url, { tls: { ca, servername: 'wrong.example' } }), 'TLS_FAILED');
+
+    const check = (_name, certificate) => void seen.push(issuerOf(certificate));
+    await client.request(site.url, { tls: { ca, checkServerIdentity: check } });
+    replace(tls, 'checkServerIdentity', check);
+    const { socket } = await client.connect(site.url);
+    seen.push(issuerOf({ ...socket.getPeerCertificate(true) }));
+    expect(seen).to.deep.equal(times(3, () => new X509Certificate(ca).fingerprint256));
   });
 
   it('rounds the time before keep-alive probes up to a second', async () => {

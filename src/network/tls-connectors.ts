@@ -1,5 +1,5 @@
 import { isIP, type Socket } from 'node:net';
-import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
+import { connect, type ConnectionOptions, createSecureContext, type TLSSocket } from 'node:tls';
 import { Failure } from '../model/errors.js';
 import { RecentMap } from '../model/recent-map.js';
 import type { TlsOptions, TlsSettings } from '../model/tls.js';
@@ -21,6 +21,7 @@ const LONGEST_PAUSE = 64;
  */
 interface Resumption {
   session: Buffer | undefined;
+  declined?: Buffer | undefined;
   failures: number;
   pause: number;
 }
@@ -60,8 +61,6 @@ function connectorFor(options: ConnectionOptions): Handshake {
       const servername = (options.servername || (isIP(host) ? '' : host)).replace(/\.$/, '') || undefined;
       const resumption = sessions.get(key) ?? { session: undefined, failures: 0, pause: 0 };
       const session = resumption.pause-- > 0 ? undefined : resumption.session;
-      // Handshakes that fail side by side, as after a change of the server's keys, count as one.
-      const { failures } = resumption;
       const wantsSession = resumption.pause <= 0;
       const socket = connect({
         ...options,
@@ -71,6 +70,7 @@ function connectorFor(options: ConnectionOptions): Handshake {
         servername,
         session,
       });
+      if (!options.checkServerIdentity) deferChain(socket);
       if (wantsSession)
         socket.on('session', (offered: Buffer) =>
           sessions.set(key, Object.assign(resumption, { session: offered })),
@@ -81,9 +81,7 @@ function connectorFor(options: ConnectionOptions): Handshake {
       };
       const onClose = (): void => fail(new Error('the connection closed'));
       socket.once('error', fail).once('secureConnect', () => {
-        if (session)
-          resumption.failures = socket.isSessionReused() ? 0 : Math.max(resumption.failures, failures + 1);
-        if (session) resumption.pause = Math.min(2 ** resumption.failures - 2, LONGEST_PAUSE);
+        if (session) noteOffer(resumption, session, socket.isSessionReused());
         plain.off('close', onClose);
         resolve(socket.off('error', fail));
       });
@@ -93,4 +91,29 @@ function connectorFor(options: ConnectionOptions): Handshake {
       });
       plain.once('close', onClose);
     }).catch((error: unknown) => Promise.reject(tlsFailure(error)));
+}
+
+/** A session that is declined in several handshakes at once, as after a change of the server's keys, counts once. */
+function noteOffer(resumption: Resumption, session: Buffer, resumed: boolean): void {
+  if (resumed) resumption.failures = 0;
+  else if (session !== resumption.declined) resumption.failures++;
+  else return;
+  resumption.declined = resumed ? undefined : session;
+  resumption.pause = Math.min(2 ** resumption.failures - 2, LONGEST_PAUSE);
+}
+
+/**
+ * Once OpenSSL has verified the chain, Node.js parses all of it again to check the first certificate's names. That is
+ * an eighth of a new connection's cost. The same check gets the same certificate here, and its issuers on demand.
+ */
+function deferChain(socket: TLSSocket): void {
+  const read = socket.getPeerCertificate.bind(socket);
+  let inHandshake = true;
+  socket.prependOnceListener('secureConnect', () => (inHandshake = false));
+  socket.getPeerCertificate = ((detailed?: boolean) => {
+    if (!inHandshake || !detailed) return read(detailed);
+    return Object.defineProperty(read(false), 'issuerCertificate', {
+      get: () => read(true)?.issuerCertificate,
+    });
+  }) as TLSSocket['getPeerCertificate'];
 }
