@@ -37,11 +37,12 @@ describe('the format of a list', () => {
     'CSV with spaces around quotes': `id, link\n1, "${A}" \n2, "${B}"\n`,
     'CSV without a header': `Report,${A}\nOther,${B}\n`,
     'CSV without a header, whose lines are valid URLs': `${A},Report\n${B},Other\n`,
-    'CSV without a header, with paths beside the URLs': `${A},docs/a.pdf\n${B},docs/b c.pdf\n`,
+    'a plain list with numbered comments': `#1, see ${B}\n#2,${B}\n#3,${B}\n${A}\n${B}\n`,
     'CSV with numbers after #, and a row that is commented out': `Order,Invoice\n#1,${A}\n# 2,${A}\n#3,${B}\n`,
     'CSV with a comma in a heading': `URL,"Size, bytes"\n${A},1\n${B},2\n`,
     'CSV with a space in its header alone': `url, name\n${A},Ann\n${B},Bob\n`,
     'plain lists that were joined under a title': `Top 100 links\nURL\n${A}\nURL\n${B}\n`,
+    'CSV without a header, with a space in one title': `${A},Report one\n${B},Other\n`,
     'CSV whose header is repeated': `#,url\n1,${A}\n#,url\n2,${B}\n`,
     'CSV without schemes, beside file names and e-mail addresses': `file,owner,where\na.pdf,x@c.test,${A.slice(7)}\nb.pdf,y@c.test,${B.slice(7)}\n`,
     'CSV with a title in a code page': Buffer.concat([
@@ -75,6 +76,7 @@ describe('the format of a list', () => {
     }
     const doubtful = await read('http://a.test/tags/a,b');
     expect([doubtful.urls, doubtful.warnings.length]).to.deep.equal([['http://a.test/tags/a,b'], 1]);
+    expect((await read(`${A},docs/a.pdf`)).warnings).to.have.length(1);
     expect((await read('http://a.test/tags/a,b', { column: '1' })).urls).to.deep.equal([
       'http://a.test/tags/a',
     ]);
@@ -93,6 +95,8 @@ describe('the format of a list', () => {
     for (const paths of [
       ['?ids=1,2', '?ids=3,4', '?ids=5, 6'],
       ['?ids=1,2', '?ids=5, 6'],
+      ['?tags=a,b', '?tags=a, b'],
+      ['combine/a.js,lib/b.js'],
       ['a.js,b.js', 'c.js,d.js', '?ids=1,2', 'plain'],
     ]) {
       const urls = paths.map((path) => `http://a.test/${path}`);
@@ -134,6 +138,7 @@ describe('the format of a list', () => {
       'TODO',
       'docs/a.pdf',
       'report.pdf',
+      'backup.zip/a.txt',
       'x@a.test',
       '<url>',
       '2024-01-02',
@@ -145,7 +150,10 @@ describe('the format of a list', () => {
   });
 
   it('takes a host that ends as a file might, if more shows that it is one', async () => {
-    expect((await read('a.md/news\nwww.b.zip')).urls).to.deep.equal(['http://a.md/news', 'http://www.b.zip']);
+    expect((await read('www.a.md/news\nwww.b.zip')).urls).to.deep.equal([
+      'http://www.a.md/news',
+      'http://www.b.zip',
+    ]);
   });
 
   it('does not send a line of JSON without the body that it has', async () => {

@@ -275,26 +275,40 @@ describe('HTTP/2', () => {
     ]);
   });
 
-  it('ends an upload that was answered early only once the server has read it', async () => {
-    const site = await serveHttp2(undefined, { settings: { initialWindowSize: 2 ** 20 } });
-    const relay = await serveSocket(
-      (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
-      'https',
-    );
-    const body = new PassThrough();
-    const handle = newH2Client().request(relay.url, { body });
-    const [stream] = await once(site.server, 'stream');
-    const upload = buffer(stream);
-    const [link] = relay.sockets;
-    link.pause();
-    stream.respond();
-    stream.end('early');
-    body.end('late');
-    await sleep(100);
-    expect(handle.state).to.equal('running');
-    link.resume();
-    expect([await textOf(handle), String(await upload)]).to.deep.equal(['early', 'late']);
-  });
+  for (const [how, options, retires] of [
+    ['answered early', {}, false],
+    ['answered early, with its body skipped', { responseBody: 'skip' }, false],
+    ['answered early, on a connection that it retires', {}, true],
+  ]) {
+    it(`does not close before a server has read an upload that it ${how}`, async () => {
+      const site = await serveHttp2();
+      const relay = await serveSocket(
+        (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
+        'https',
+      );
+      const body = new PassThrough();
+      const client = newH2Client();
+      const handle = client.request(relay.url, { body, ...options });
+      const [stream] = await once(site.server, 'stream');
+      let received = '';
+      stream.on('data', (chunk) => (received += chunk)).on('error', () => {});
+      const { session } = stream;
+      const [link] = relay.sockets;
+      link.pause();
+      if (retires) session.goaway();
+      stream.respond();
+      stream.end('early');
+      body.end('late');
+      await handle;
+      const closed = client.close();
+      // A closed socket would answer these frames with a reset, and the link would die with the upload in it.
+      for (let count = 0; count < 3; count++) await sleep(30).then(() => session.settings({}));
+      expect(link.destroyed).to.equal(false);
+      link.resume();
+      await closed;
+      await until(() => received === 'late' && relay.sockets.size === 0);
+    });
+  }
 
   it('closes a connection after idleTimeout, but not one in use', async () => {
     const site = await serveHttp2(

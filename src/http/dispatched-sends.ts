@@ -6,22 +6,23 @@ import { soon } from '../model/timers.js';
 const SEND_HEADERS = channel('undici:client:sendHeaders');
 
 interface Sent {
-  readonly request: { origin: unknown; path: string };
+  readonly request: { origin: unknown; host?: string | null; path: string };
   readonly socket: Socket;
 }
 
-/** By URL. One subscriber serves them all, so that a long queue in a dispatcher does not slow each send. */
+/** By host and path. One subscriber serves them all, so that a long queue in a dispatcher does not slow each send. */
 const watchers = new Map<string, Set<() => void>>();
 let subscribed = false;
 
 /** Calls back when undici sends any request to this URL. Returns the way to stop watching. */
-export function watchSends(href: string, onSend: () => void): () => void {
+export function watchSends(origin: string, path: string, onSend: () => void): () => void {
+  const key = hostOf(origin) + path;
   if (!subscribed) SEND_HEADERS.subscribe(tellWatchers);
   subscribed = true;
-  const same = watchers.get(href) ?? new Set();
-  watchers.set(href, same.add(onSend));
+  const same = watchers.get(key) ?? new Set();
+  watchers.set(key, same.add(onSend));
   return () => {
-    if (same.delete(onSend) && same.size === 0) watchers.delete(href);
+    if (same.delete(onSend) && same.size === 0) watchers.delete(key);
     if (watchers.size === 0) soon(unsubscribeIfUnused);
   };
 }
@@ -39,8 +40,9 @@ export function findSocket(path: string, onSocket: (socket: Socket) => void): vo
 }
 
 function tellWatchers(message: unknown): void {
-  const { origin, path } = (message as Sent).request;
-  for (const onSend of watchers.get(String(origin) + path) ?? []) onSend();
+  // An interceptor may have put an address in the origin, and the name in a header.
+  const { origin, host, path } = (message as Sent).request;
+  for (const onSend of watchers.get((host ?? hostOf(String(origin))) + path) ?? []) onSend();
 }
 
 /** Never during a publication, where a change may skip the next subscriber. */
@@ -48,4 +50,8 @@ function unsubscribeIfUnused(): void {
   if (watchers.size > 0) return;
   SEND_HEADERS.unsubscribe(tellWatchers);
   subscribed = false;
+}
+
+function hostOf(origin: string): string {
+  return origin.slice(origin.indexOf('//') + 2);
 }

@@ -57,7 +57,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     if (body !== null && !isStreamed(body)) this.uploadPath = path;
     handler.onHandOver(this.flow);
     // A dispatcher need not say when it sends: a cache is silent while it revalidates.
-    this.stopWatching = watchSends(this.origin + path, () => this.start());
+    this.stopWatching = body === null ? watchSends(this.origin, path, () => this.start()) : ignore;
     // A cache or a mock answers without I/O, and a run of its answers would starve timers and sockets.
     nextTurn(() => {
       try {

@@ -6,6 +6,7 @@ import { afterRealDelay, LONGEST_TIMER } from '../model/timers.js';
 import type { Dial } from '../network/dial.js';
 import type { Handler, Message } from './connection.js';
 import { cutOff } from './faults.js';
+import { Delivery } from './http2-delivery.js';
 import { Http2Stream, type StreamOwner } from './http2-stream.js';
 import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
 import { Trace } from './trace.js';
@@ -37,12 +38,12 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   private streams = 1;
   private resets = 0;
   private heardAt = performance.now();
-  /** The latest PING of `caughtUp`, and the one that waits for it to be answered. */
-  private lastPing: Promise<void> = Promise.resolve();
-  private nextPing: Promise<void> | undefined;
+  private readonly delivery: Delivery;
   private idleTimer: NodeJS.Timeout | undefined;
   private resting = false;
   private doubted = false;
+  /** It is to close, once the server has read its uploads. */
+  private dismissed = false;
 
   constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
     super(owner, socket, dial);
@@ -61,6 +62,10 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
       maxSessionMemory: 4096,
       maxHeaderListPairs: Math.ceil(settings.maxHeaderSize / 32),
     }));
+    this.delivery = new Delivery(session, socket, () => {
+      if (this.dismissed) this.destroy();
+      else if (this.resting) socket.unref();
+    });
     // Each stream reports the session's error as its own.
     session.on('error', ignore);
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));
@@ -73,7 +78,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   }
 
   get closing(): boolean {
-    return this.session.closed || this.session.destroyed || this.socket.destroyed;
+    return this.dismissed || this.session.closed || this.session.destroyed || this.socket.destroyed;
   }
 
   hasRoom(): boolean {
@@ -121,14 +126,8 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     }).then(() => (this.checking = undefined));
   }
 
-  /** One PING at a time serves all who ask, since servers take many for an attack. */
-  caughtUp(): Promise<void> {
-    const ping = (resolve: () => void): void => {
-      this.nextPing = undefined;
-      if (this.closing) resolve();
-      else this.session.ping(() => resolve());
-    };
-    return (this.nextPing ??= this.lastPing = this.lastPing.then(() => new Promise<void>(ping)));
+  onUploadAccepted(): void {
+    this.delivery.add();
   }
 
   onHttp1Required(): void {
@@ -138,7 +137,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
   rest(): void {
     const { idleTimeout } = this.owner.settings;
     this.resting = true;
-    this.socket.unref();
+    if (!this.delivery.pending) this.socket.unref();
     if (this.idleTimer) this.idleTimer.refresh();
     else if (idleTimeout <= LONGEST_TIMER) {
       this.idleTimer = setTimeout(() => this.resting && this.destroy(), idleTimeout).unref();
@@ -147,6 +146,8 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
 
   override destroy(): void {
     clearTimeout(this.idleTimer);
+    this.dismissed = true;
+    if (this.delivery.pending) return;
     this.session.destroy();
     super.destroy();
   }

@@ -20,8 +20,8 @@ export interface StreamOwner {
   onHeard(): void;
   /** We have reset a stream. */
   onReset(): void;
-  /** Resolves once the server has read all that was sent before, or can no longer say. */
-  caughtUp(): Promise<void>;
+  /** An upload has left and has a 2xx, but the server may not have read all of it. */
+  onUploadAccepted(): void;
   onHttp1Required(): void;
 }
 
@@ -41,8 +41,8 @@ export class Http2Stream implements FlowControl {
   private complete = false;
   /** The handler has had all of a 2xx, whose end waits for the upload. */
   private awaitsUpload = false;
-  /** Pending while the server may not have read an upload that has left. */
-  private delivery: Promise<unknown> | undefined = undefined;
+  /** An upload has left that the server could answer before it has read it. */
+  private mayBeUnread = false;
 
   constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner, trace: Trace | undefined) {
     this.trace = trace;
@@ -68,7 +68,8 @@ export class Http2Stream implements FlowControl {
     this.uploading = body !== null;
     this.handler?.onRequestStart(this);
     if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
-    else if (body !== null) this.stream.end(body, () => this.onUploaded(body.length <= ONE_FLIGHT));
+    else if (body !== null)
+      this.stream.end(body, () => this.onUploaded(Buffer.byteLength(body) <= ONE_FLIGHT));
   }
 
   pause(): void {
@@ -99,6 +100,7 @@ export class Http2Stream implements FlowControl {
     for (const name in fields) if (name[0] !== ':') headers[name] = fields[name];
     this.status = fields[':status'] ?? 0;
     this.onBytes();
+    if (this.mayBeUnread && isSuccess(this.status)) this.owner.onUploadAccepted();
     this.trace?.answered(this.status, headers);
     this.handler?.onResponseStart(this.status, headers, '');
     this.stream.resume();
@@ -140,7 +142,6 @@ export class Http2Stream implements FlowControl {
 
   private end(): void {
     this.awaitsUpload = false;
-    if (this.delivery && isSuccess(this.status)) return void this.delivery.then(() => this.end());
     this.handler?.onResponseEnd();
     this.handler = undefined;
     this.trace?.end();
@@ -176,9 +177,8 @@ export class Http2Stream implements FlowControl {
     // A stream that was reset also calls back.
     if (this.stream.aborted || this.stream.rstCode) return;
     this.uploading = false;
-    // If we close before the server has read it all, its next frame draws a reset, and the rest is lost.
-    if (!isSmall || this.status !== 0)
-      this.delivery = this.owner.caughtUp().then(() => (this.delivery = undefined));
+    this.mayBeUnread = !isSmall;
+    if (isSuccess(this.status)) this.owner.onUploadAccepted();
     this.handler?.onUploaded();
   }
 }

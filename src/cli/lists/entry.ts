@@ -59,7 +59,7 @@ export function entryOfListed(written: string): Entry {
   if (entry.problem || /^(https?:)?\/\//i.test(text)) return entry;
   const host = /^[^/?#]*/.exec(text)![0];
   // Some endings of files are those of domains too, such as .md and .zip.
-  const isFile = FILE_ENDING.test(host) && !/^www\.|\.(md|zip)\//i.test(text.slice(0, host.length + 1));
+  const isFile = FILE_ENDING.test(host) && !/^www\..+\./i.test(host);
   const hasDomain = /\.(\p{L}[\p{L}\p{M}]+|xn--[\w-]+)\.?$/iu.test(host) && !isFile;
   const isHost = hasDomain || /:\d+$|^\[|^localhost$|^\d+(\.\d+){3}$/i.test(host);
   if (isHost && !host.includes('@')) return entry;

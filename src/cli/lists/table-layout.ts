@@ -80,7 +80,11 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
   const [first] = rows;
   const width = first?.cells.findLastIndex(Boolean) ?? 0;
   const above = all.filter(
-    (row) => row.number < (first?.number ?? Infinity) && !isComment(row) && !row.cells.some(isUrl),
+    (row) =>
+      row.number < (first?.number ?? Infinity) &&
+      !isComment(row) &&
+      !/^#\d/.test(row.text) &&
+      !row.cells.some(isUrl),
   );
   // A title is padded to the table's width, or else is narrower than it. A row that lacks its URL may come first.
   const column = first?.cells.findIndex(holdsUrl) ?? 0;
@@ -92,7 +96,8 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
     above
       .filter(({ cells }) => cells.length > width && cells[column])
       .reduce<Cells | undefined>((best, row) => (best && filled(best) > filled(row) ? best : row), undefined);
-  return { delimiter, header, rows };
+  // Without a header, `#1,` may start a plain list's comment.
+  return { delimiter, header, rows: header ? rows : rows.filter(entryOfLine) };
 }
 
 /** The right delimiter gives rows that have several cells, and as many as the header. */
@@ -107,7 +112,7 @@ function scoreOf({ header, rows }: Cut): number {
 function isTable({ delimiter, header, rows }: Cut, warn: (message: string) => void): boolean {
   const split = rows.filter(({ cells }) => cells.length > 1);
   /** Those that are also valid URLs as they stand. */
-  const whole = split.filter((row) => !entryOfLine(row)?.problem);
+  const whole = split.filter((row) => entryOfLine(row) && !entryOfLine(row)!.problem);
   const isMostlySplit = split.length * 2 > rows.length;
   // A title has a space after its comma. A header has one only if its rows do.
   const isTitle =
@@ -121,11 +126,15 @@ function isTable({ delimiter, header, rows }: Cut, warn: (message: string) => vo
   // Stray tabs and comments can be cut too.
   if (!whole.some((row) => entryOfLine(row)!.url.includes(delimiter)))
     return whole.length * 2 === split.length;
-  if (whole.every(continuesPastDelimiter)) return false;
+  if (whole.every((row) => continuesPastDelimiter(row) && !mayHavePathBeside(row))) return false;
 
-  const likeRows = split.length - whole.length + whole.filter(endsAtDelimiter).length;
+  const ending = whole.filter(endsAtDelimiter).length;
+  const likeRows = split.length - whole.length + ending;
   const table =
-    likeRows * 2 >= split.length && !whole.some((row) => continuesPastDelimiter(row) || listsNumbers(row));
+    // A query often holds commas, and sometimes a stray space.
+    (ending > 0 || split.some((row) => !whole.includes(row) && !row.cells[0]!.includes('?'))) &&
+    !whole.some(continuesPastDelimiter) &&
+    (whole.some(listsNumbers) ? likeRows * 2 > rows.length : likeRows * 2 >= split.length);
   warn(
     table
       ? 'read as a table without a header; --column 0 takes each line whole'
@@ -141,8 +150,12 @@ function endsAtDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
 
 /** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas`, `/w_1,h_2/a.jpg` and `/a.jsp;session=1`. */
 function continuesPastDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
-  const endsPath = /\/.*\./.test(next) && !WHOLE_ENDING.test(url);
-  return !hasScheme(next) && (/^[_%+]|=/.test(next) || endsPath || /@-?[\d.]+$/.test(url));
+  return !hasScheme(next) && (/^[_%+]|=|\/.*\./.test(next) || /@-?[\d.]+$/.test(url));
+}
+
+/** `/a.pdf,docs/a.pdf` is a row, and `/combine/a.js,lib/b.js` a URL. */
+function mayHavePathBeside(row: Cells): boolean {
+  return endsAtDelimiter(row) && row.cells[1]!.includes('/');
 }
 
 /** Such as `?ids=1,2`. */
