@@ -1,5 +1,5 @@
 // Bundles each entry point into one file, because loading the modules one by one made the import slow.
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index'];
@@ -48,3 +48,6 @@ await Promise.all([
   ),
   asCommonJs('mime', "import mime from 'mime'; module.exports = mime;", 'dist/mime.cjs'),
 ]);
+
+// One set of declarations serves both kinds of module, so that their classes are the same type.
+for (const name of LIBRARIES) writeFileSync(`dist/${name}.d.cts`, "export * from './index.js';\n");

@@ -36,7 +36,7 @@ describe('the package', () => {
     it(`exports just this from ${name}`, async () => {
       expect(Object.keys(await import(name))).to.have.members(values.split(' '));
       const declarations = readFileSync(
-        join(ROOT, manifest.exports[name.replace('multiclient', '.')].types),
+        join(ROOT, manifest.exports[name.replace('multiclient', '.')].types.default),
         'utf8',
       );
       const named = declarations.match(

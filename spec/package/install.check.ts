@@ -59,14 +59,21 @@ describe('the package, installed elsewhere', () => {
     const project = tempFolder();
     writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
     cpSync(join(import.meta.dirname, 'library.ts'), join(project, 'library.ts'));
+    cpSync(join(import.meta.dirname, 'library.ts'), join(project, 'required.cts'));
     await run(project, 'npm', 'install', await pack(tempFolder()));
     const flags = '--strict --declaration --module nodenext --target es2020 --lib es2020 --types node'.split(
       ' ',
     );
     const tsc = join(ROOT, 'node_modules/.bin/tsc');
-    await run(project, tsc, ...flags, '--typeRoots', join(ROOT, 'node_modules/@types'), 'library.ts').catch(
-      ({ stdout }) => expect.fail(stdout),
-    );
+    await run(
+      project,
+      tsc,
+      ...flags,
+      '--typeRoots',
+      join(ROOT, 'node_modules/@types'),
+      'library.ts',
+      'required.cts',
+    ).catch(({ stdout }) => expect.fail(stdout));
     expect(readFileSync(join(project, 'library.d.ts'), 'utf8')).to.include('AnyHandlers');
   });
 

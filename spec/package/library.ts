@@ -16,6 +16,7 @@ export const clientOptions = (options: ClientOptions) => ({ ...options });
 export const requestOptions = (options: RequestOptions) => ({ ...options });
 export const attemptOf = (...[attempt]: Parameters<NonNullable<RetryOptions['when']>>) => attempt;
 export const all = client.all.bind(client);
+export const allOfService = client.extend({}).all.bind(client);
 export const api = new Api({ serverUrl: 'http://127.0.0.1' });
 export const processor = (options: ProcessorOptions) => [createProcessor(client, options), options.redis];
 

@@ -12,7 +12,10 @@ import { type ConnectOptions, openRawConnection } from './connect.js';
 import { Emitter } from './emitter.js';
 import { EngineRequester } from './engine-requester.js';
 import type { RawConnection } from './raw-connection.js';
-import type { OnePer, Requester } from './requester.js';
+import type { Requester } from './requester.js';
+
+/** As in `Requester`. An exported alias would stop other libraries' declarations from spelling it out. */
+type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
 
 /**
  * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`

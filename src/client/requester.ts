@@ -4,7 +4,7 @@ import type { Handle, Outcome, Result, StreamHandle } from '../model/outcome.js'
 import type { RequestDefaults, RequestInput, RequestOptions } from '../model/request.js';
 
 /** An array as long as `List`, so that a literal list's outcomes can be destructured. */
-export type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
+type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
 
 /** The ways to send requests: what a `MultiClient` and the result of its `extend` have in common. */
 export interface Requester<Context = unknown> {
