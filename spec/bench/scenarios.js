@@ -18,7 +18,7 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
     job: { size: API, concurrency: 50, ...trust, ...job },
     columns,
     baseline,
-    slow: ['got', 'h2load', "Bun's fetch"],
+    slow: ['got', 'h2load', "Bun's fetch", "Node.js's fetch", 'undici.request, gunzip stream'],
     contenders: {
       multiclient: ours('each'),
       'undici.request': node('undici', 'loops'),
