@@ -161,6 +161,48 @@ describe("the caller's dispatcher", () => {
     expect(await textOf(newClient({ dispatcher }).request((await serve()).url))).to.equal('ok');
   });
 
+  for (const [how, code] of [
+    ['is cancelled', 'CANCELLED'],
+    ['loses its source', 'BODY_FAILED'],
+  ]) {
+    it(`resets the HTTP/2 stream of an upload that ${how}`, async () => {
+      const seen = { text: '', rstCode: 0 };
+      const server = await serveHttp2((request) => {
+        request.on('data', (chunk) => (seen.text += chunk));
+        request.stream.on('close', () => (seen.rstCode = request.stream.rstCode));
+      });
+      let breakSource;
+      async function* body() {
+        yield 'half';
+        await new Promise((_resolve, reject) => (breakSource = reject));
+      }
+      const client = newClient({ dispatcher: newAgent({ allowH2: true, connect: { ca } }) });
+      const handle = client.request(server.url, { method: 'PUT', body });
+      await until(() => seen.text === 'half');
+      if (code === 'CANCELLED') handle.cancel();
+      else breakSource(new Error('unreadable'));
+      await fails(handle, code);
+      await until(() => seen.rstCode > 0);
+    });
+  }
+
+  it('resets the HTTP/2 stream of a cancelled upload whose end waits for the server to read', async () => {
+    let stream;
+    let spent = false;
+    const server = await serveHttp2();
+    server.server.on('stream', (opened) => (stream = opened.on('error', never)));
+    async function* body() {
+      yield Buffer.alloc(65_536);
+      yield 'more than the window allows';
+      spent = true;
+    }
+    const client = newClient({ dispatcher: newAgent({ allowH2: true, connect: { ca } }) });
+    const handle = client.request(server.url, { method: 'PUT', body });
+    await until(() => spent && stream);
+    handle.cancel();
+    await until(() => stream.rstCode > 0);
+  });
+
   it('has its errors given our codes', async () => {
     const client = newClient({ dispatcher: newAgent() });
     await fails(client.request(await deadUrl()), 'CONNECT_FAILED');

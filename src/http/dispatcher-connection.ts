@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
@@ -8,6 +7,7 @@ import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { findSocket, watchSends } from './dispatched-sends.js';
+import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 
@@ -24,7 +24,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private handler!: Handler;
   private control: FlowControl | undefined;
   private traced: object | undefined;
-  private upload: Readable | undefined;
+  private upload: DispatchedUpload | undefined;
   /** The path, if the body is in memory, and the socket that carries such a body. */
   private uploadPath: string | undefined;
   private socket: Socket | undefined;
@@ -33,7 +33,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private readonly flow: FlowControl = {
     pause: () => this.control?.pause(),
     resume: () => this.control?.resume(),
-    abort: (reason) => abortTraced(this.control, this.traced, reason),
+    abort: (reason) => this.abort(reason),
   };
   private accepted = false;
   private released = false;
@@ -75,7 +75,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   release(): void {
     this.released = true;
     this.stopWatching?.();
-    this.upload?.destroy();
+    this.upload?.destroy(cutOff());
   }
 
   onRequestStart(control: FlowControl): void {
@@ -126,14 +126,15 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.handler.onRequestStart(this.flow);
   }
 
-  /** An agent that retries can see that a `Readable` is spent. It would send an iterator again, empty. */
-  private streamOf(body: AsyncIterable<Buffer>): Readable {
-    // The stream reads ahead, and a source may reuse its buffer.
-    async function* copies(): AsyncGenerator<Buffer> {
-      for await (const chunk of body) yield Buffer.from(chunk);
-    }
-    return (this.upload = Readable.from(copies(), { objectMode: false })
-      .on('error', ignore)
-      .on('end', () => nextTurn(() => this.handler.onUploaded())));
+  private abort(reason: Error): void {
+    const abort = (): void => abortTraced(this.control, this.traced, reason);
+    if (this.upload) this.upload.stop(reason, abort);
+    else abort();
+  }
+
+  private streamOf(body: AsyncIterable<Buffer>): DispatchedUpload {
+    return (this.upload = new DispatchedUpload(body).on('end', () =>
+      nextTurn(() => this.handler.onUploaded()),
+    ));
   }
 }
