@@ -14,7 +14,9 @@ const brotli = (bytes) =>
 const pick = (items) => items[Math.floor(random() * items.length)];
 /** Connections that had a sloppy response, and so must get no other request. */
 const spoilt = new WeakSet();
-const report = { reusedSpoilt: 0, unfinishedUploads: new Set() };
+let reusedSpoilt = 0;
+/** Uploads that were answered early and have not arrived whole, each with its HTTP/2 session. */
+const unfinishedUploads = new Map();
 const half = (bytes) => bytes.subarray(0, bytes.length >> 1);
 
 const reset = (request) =>
@@ -23,6 +25,16 @@ const reset = (request) =>
     : request.socket.resetAndDestroy();
 
 const hangUp = (request) => (request.stream ? reset(request) : request.socket.end());
+
+/** Takes down a whole connection. No client can tell which of the uploads that it had sent were still unread. */
+function dropConnection(request) {
+  const session = request.stream?.session;
+  if (!session) return reset(request);
+  setImmediate(() => {
+    for (const [key, owner] of unfinishedUploads) if (owner === session) unfinishedUploads.delete(key);
+    session.destroy();
+  });
+}
 
 function encoded(name, encode, mangle = (bytes) => bytes) {
   return (_request, response, body) =>
@@ -68,10 +80,7 @@ const BEHAVIOURS = [
   [1, cutOff(true, () => {})],
   [3, cutOff(true, hangUp)],
   [3, cutOff(false, reset)],
-  [
-    0.1,
-    (request) => (request.stream ? setImmediate(() => request.stream.session?.destroy()) : reset(request)),
-  ],
+  [0.1, dropConnection],
   [0.5, (request, response, body) => (request.stream?.session.close(), whole(request, response, body))],
   [10, (...exchange) => setTimeout(whole, 40 * random(), ...exchange)],
   [5, (request, response, body) => (response.writeContinue(), whole(request, response, body))],
@@ -109,12 +118,9 @@ function serveDownload(request, response, id, { pathname, searchParams }) {
 function answerEarly(request, response, id) {
   const key = `${id} ${random()}`;
   const hash = newHash();
-  report.unfinishedUploads.add(key);
+  unfinishedUploads.set(key, request.stream?.session);
   request.on('data', (chunk) => hash.update(chunk));
-  request.on(
-    'end',
-    () => hash.digest('hex') === hashOf(contentOf(id + 1)) && report.unfinishedUploads.delete(key),
-  );
+  request.on('end', () => hash.digest('hex') === hashOf(contentOf(id + 1)) && unfinishedUploads.delete(key));
   response.setHeader('early', key);
   if (random() < 0.5) response.writeHead(200);
   response.end(contentOf(id));
@@ -125,7 +131,7 @@ function handle(request, response) {
   const id = Number(url.pathname.split('/').at(-1));
   const chunks = [];
   request.on('error', () => {});
-  if (spoilt.has(request.socket)) report.reusedSpoilt++;
+  if (spoilt.has(request.socket)) reusedSpoilt++;
   if (url.pathname.startsWith('/download')) return serveDownload(request, response, id, url);
   if (request.method === 'PUT' && random() < 0.2) return answerEarly(request, response, id);
   request.on('data', (chunk) => chunks.push(chunk));
@@ -148,8 +154,8 @@ for (const { protocol, port } of origins.map((origin) => new URL(origin))) {
   await once(server.listen(Number(port), '127.0.0.1'), 'listening');
 }
 process.on('message', () => {
-  process.send({ ...report, unfinishedUploads: [...report.unfinishedUploads] });
-  report.unfinishedUploads.clear();
+  process.send({ reusedSpoilt, unfinishedUploads: [...unfinishedUploads.keys()] });
+  unfinishedUploads.clear();
 });
 process.on('disconnect', () => process.exit());
 process.send('listening');
