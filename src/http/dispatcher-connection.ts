@@ -10,6 +10,7 @@ import { findSocket, watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
+import { afterWrites } from './upload-socket.js';
 
 /** The caller's dispatcher, for one exchange. */
 export class DispatcherConnection implements Connection, Dispatcher.DispatchHandler {
@@ -107,9 +108,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());
     else if (this.accepted && socket?.writableLength && !socket.writableEnded) {
-      // This calls back once what was written before has left, or never will.
-      socket.write('', () =>
-        socket.destroyed ? handler.onResponseError(uploadCutOff()) : handler.onResponseEnd(),
+      afterWrites(socket, (haveLeft) =>
+        haveLeft ? handler.onResponseEnd() : handler.onResponseError(uploadCutOff()),
       );
     } else handler.onResponseEnd();
   }

@@ -29,6 +29,12 @@ export async function* untilFlushed(
   nextTurn(() => {
     if (!socket.writable) return;
     if (socket.writableLength === 0) onFlushed();
-    else socket.write(EMPTY_BODY, (error) => error || onFlushed());
+    else afterWrites(socket, (haveLeft) => haveLeft && onFlushed());
   });
+}
+
+/** Calls back once what has been written has left, or never will. */
+export function afterWrites(socket: Socket, done: (haveLeft: boolean) => void): void {
+  // A write that fails is told before the socket is destroyed, and one that a destroy cancels is told with no error.
+  socket.write(EMPTY_BODY, (error) => done(!error && !socket.destroyed));
 }
