@@ -35,6 +35,15 @@ function serveInPieces(encoding, bytes) {
   });
 }
 
+function nodeReportsCutOffZstd() {
+  try {
+    zlib.zstdDecompressSync?.(zlib.zstdCompressSync(BODIES[0]).subarray(0, -3));
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 async function expectDecoding(encoding, encode) {
   const client = newClient();
   for (const body of BODIES) {
@@ -61,8 +70,8 @@ describe('a compressed response', () => {
       await offer({ decompress: false }),
       await offer({ headers: { range: 'bytes=1-' } }),
     ]).to.deep.equal([undefined, undefined]);
-    if (Number.parseInt(process.versions.node) >= 24) expect(await offer()).to.include('zstd');
-    if (!(await offer()).includes('zstd')) return;
+    expect((await offer()).includes('zstd')).to.equal(nodeReportsCutOffZstd());
+    if (!nodeReportsCutOffZstd()) return;
     await expectDecoding('zstd', zlib.zstdCompressSync);
     await expectDecoding('zstd', inThreeParts(zlib.zstdCompressSync));
   });
