@@ -66,7 +66,7 @@ describe('the package', () => {
     }`;
     const { stderr } = await runScript(
       `await new MultiClient().request('${(await serve()).url}');`,
-      {},
+      { NODE_OPTIONS: '--disable-warning=DEP0205' }, // Node.js 20 lacks what replaces `register`.
       `import { register } from 'node:module'; register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)});`,
     );
     expect(new Set(stderr.trim().split('\n'))).to.have.all.keys(

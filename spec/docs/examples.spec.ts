@@ -6,6 +6,8 @@ import { times } from '../support/client.js';
 import { serve } from '../support/servers.js';
 
 const FOLDER = join(ROOT, 'docs/examples');
+/** msw draws this from newer versions of Node.js as it loads. */
+const MSW_WARNING = /^.*ExperimentalWarning: localStorage .*\n.*--trace-warnings.*\n/;
 const run = (name, ...args) => startNode([join(FOLDER, name), ...args]).ended;
 
 const OUTPUTS = {
@@ -37,7 +39,7 @@ describe('the examples', () => {
   for (const [name, lines] of Object.entries(OUTPUTS)) {
     it(`${name} runs, and ends by itself`, async () => {
       const { code, stdout, stderr } = await run(name);
-      expect([code, stderr]).to.deep.equal([0, '']);
+      expect([code, stderr.replace(MSW_WARNING, '')]).to.deep.equal([0, '']);
       expect(stdout.trim().split('\n')).to.have.members(lines);
     });
   }

@@ -30,7 +30,15 @@ function viaAgent() {
 /** A handler that answers at once and goes on reading. */
 function early(reply, uploads) {
   return (request, response) => {
-    uploads.push(bodyOf(request).catch(() => Buffer.from('cut')));
+    // An HTTP/2 request may emit `close` with its last bytes unread, which an iterator takes for a cut.
+    const chunks: Buffer[] = [];
+    request.on('data', (chunk) => chunks.push(chunk));
+    uploads.push(
+      once(request, 'end').then(
+        () => Buffer.concat(chunks),
+        () => Buffer.from('cut'),
+      ),
+    );
     reply(response);
   };
 }
