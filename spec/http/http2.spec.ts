@@ -241,6 +241,18 @@ describe('HTTP/2', () => {
     expect((await Promise.all([buffer(sink), handle]))[0].equals(body)).to.equal(true);
   });
 
+  it('notices a reset connection, though it was written to before the reset was read', async () => {
+    const site = await serveHttp2(never);
+    const client = newH2Client();
+    const [kept, ...others] = times(4, () => client.request(site.url, { method: 'POST' }));
+    await until(() => site.seen.length === 4);
+    await new Promise((resolve) => site.seen[0].stream.session.ping(resolve));
+    for (const socket of site.sockets) socket.resetAndDestroy();
+    await Promise.all(others.map((handle) => (handle.cancel(), fails(handle, 'CANCELLED'))));
+    await fails(kept, 'CONNECTION_LOST');
+    await until(() => client.connections.open === 0);
+  });
+
   it('does not retry on a connection that has gone silent', async () => {
     const site = await serveHttp2(ok);
     const relay = await serveSocket(

@@ -7,6 +7,7 @@ import type { Dial } from '../network/dial.js';
 import type { Handler, Message } from './connection.js';
 import { cutOff } from './faults.js';
 import { Delivery } from './http2-delivery.js';
+import { watchForReset } from './http2-reset-watch.js';
 import { Http2Stream, type StreamOwner } from './http2-stream.js';
 import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
 import { Trace } from './trace.js';
@@ -66,6 +67,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
       if (this.dismissed) this.destroy();
       else if (this.resting) socket.unref();
     });
+    watchForReset(socket);
     // Each stream reports the session's error as its own.
     session.on('error', ignore);
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));
