@@ -38,12 +38,14 @@ const origins = (await freePorts(3)).map(
   (port, index) => `${index < 2 ? 'http' : 'https'}://127.0.0.1:${port}`,
 );
 let server;
+let listening;
 let restarts = 0;
 
 // Node.js 20's HTTP/2 server has been seen to corrupt its own heap under this treatment. It is then started again.
 function startServer() {
   server = fork(join(import.meta.dirname, 'server.js'));
   server.send({ seed: `${values.seed} ${restarts}`, origins, identity: serverIdentity });
+  listening = once(server, 'message');
   server.on('exit', (status, signal) => {
     if (status === 0) return;
     assert.ok(signal && ++restarts <= 20, 'the server keeps failing');
@@ -51,7 +53,7 @@ function startServer() {
   });
 }
 startServer();
-await once(server, 'message');
+await listening;
 const folder = mkdtempSync(join(tmpdir(), 'multiclient-'));
 process.on('exit', () => rmSync(folder, { recursive: true }));
 const TIMEOUTS = { timeout: 3000, stallTimeout: 300 };
@@ -123,6 +125,7 @@ function checkBody({ request: { context, saveTo, body }, response }, earlyAnswer
 /** Every upload that was answered early, and reported as a success, must have reached the server whole. */
 async function checkServersView(earlyAnswers) {
   await sleep(500);
+  await listening;
   server.send('report');
   const [{ reusedSpoilt, unfinishedUploads }] = await once(server, 'message');
   assert.ok(earlyAnswers.size > 0, 'no upload was answered early');
