@@ -195,6 +195,12 @@ describe('a 2xx that comes before the upload is done', () => {
       'CONNECTION_LOST',
       'upload',
     );
+    const resetAfterGoaway = ({ session }, site) =>
+      session.ping(() => {
+        session.on('error', () => {}).goaway();
+        session.once('goaway', () => [...site.sockets][0].resetAndDestroy());
+      });
+    await fails(send(resetAfterGoaway), 'CONNECTION_LOST', 'upload');
   });
 
   it('ends by stallTimeout if the server neither reads nor closes', async () => {

@@ -68,6 +68,8 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
       else if (this.resting) socket.unref();
     });
     watchForReset(socket);
+    // After a GOAWAY, Node.js would take a reset for a clean end, and so a cut upload for one that was declined.
+    socket.prependListener('error', (error) => session.destroy(error));
     // Each stream reports the session's error as its own.
     session.on('error', ignore);
     session.once('connect', () => session.destroyed || session.setLocalWindowSize(SESSION_WINDOW));
