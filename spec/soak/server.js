@@ -15,7 +15,7 @@ const pick = (items) => items[Math.floor(random() * items.length)];
 /** Connections that had a sloppy response, and so must get no other request. */
 const spoilt = new WeakSet();
 let reusedSpoilt = 0;
-/** Uploads that were answered early and have not arrived whole, each with its HTTP/2 session. */
+/** Uploads that were answered early and have not arrived whole, each with its HTTP/2 session and its story. */
 const unfinishedUploads = new Map();
 const half = (bytes) => bytes.subarray(0, bytes.length >> 1);
 
@@ -31,7 +31,8 @@ function dropConnection(request) {
   const session = request.stream?.session;
   if (!session) return reset(request);
   setImmediate(() => {
-    for (const [key, owner] of unfinishedUploads) if (owner === session) unfinishedUploads.delete(key);
+    for (const [key, upload] of unfinishedUploads)
+      if (upload.session === session) unfinishedUploads.delete(key);
     session.destroy();
   });
 }
@@ -118,8 +119,19 @@ function serveDownload(request, response, id, { pathname, searchParams }) {
 function answerEarly(request, response, id) {
   const key = `${id} ${random()}`;
   const hash = newHash();
-  unfinishedUploads.set(key, request.stream?.session);
-  request.on('data', (chunk) => hash.update(chunk));
+  const { stream, httpVersion } = request;
+  const story = { key, httpVersion, received: 0, length: contentOf(id + 1).length };
+  const session = stream?.session;
+  unfinishedUploads.set(key, { session, story });
+  request.on('data', (chunk) => (hash.update(chunk), (story.received += chunk.length)));
+  request.on('close', () =>
+    Object.assign(story, {
+      closed: true,
+      rstCode: stream?.rstCode,
+      goaway: session?.closed,
+      sessionDestroyed: session?.destroyed,
+    }),
+  );
   request.on('end', () => hash.digest('hex') === hashOf(contentOf(id + 1)) && unfinishedUploads.delete(key));
   response.setHeader('early', key);
   if (random() < 0.5) response.writeHead(200);
@@ -154,7 +166,10 @@ for (const { protocol, port } of origins.map((origin) => new URL(origin))) {
   await once(server.listen(Number(port), '127.0.0.1'), 'listening');
 }
 process.on('message', () => {
-  process.send({ reusedSpoilt, unfinishedUploads: [...unfinishedUploads.keys()] });
+  process.send({
+    reusedSpoilt,
+    unfinishedUploads: Array.from(unfinishedUploads.values(), ({ story }) => story),
+  });
   unfinishedUploads.clear();
 });
 process.on('disconnect', () => process.exit());

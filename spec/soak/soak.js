@@ -129,7 +129,7 @@ async function checkServersView(earlyAnswers) {
   server.send('report');
   const [{ reusedSpoilt, unfinishedUploads }] = await once(server, 'message');
   assert.ok(earlyAnswers.size > 0, 'no upload was answered early');
-  assert.deepEqual([reusedSpoilt, unfinishedUploads.filter((key) => earlyAnswers.has(key))], [0, []]);
+  assert.deepEqual([reusedSpoilt, unfinishedUploads.filter(({ key }) => earlyAnswers.has(key))], [0, []]);
 }
 
 function disturb(client) {
