@@ -287,8 +287,9 @@ describe('HTTP/2', () => {
     ]);
   });
 
-  for (const [how, options, retires] of [
+  for (const [how, options, retires, clientOptions] of [
     ['answered early', {}, false],
+    ['answered early, on a connection that is not kept', {}, false, { keepAlive: false }],
     ['answered early, with its body skipped', { responseBody: 'skip' }, false],
     ['answered early, on a connection that it retires', {}, true],
   ]) {
@@ -299,7 +300,7 @@ describe('HTTP/2', () => {
         'https',
       );
       const body = new PassThrough();
-      const client = newH2Client();
+      const client = newH2Client(clientOptions);
       const handle = client.request(relay.url, { body, ...options });
       const [stream] = await once(site.server, 'stream');
       let received = '';
@@ -312,10 +313,11 @@ describe('HTTP/2', () => {
       stream.end('early');
       body.end('late');
       await handle;
-      const closed = client.close();
+      let isClosed = false;
+      const closed = client.close().then(() => (isClosed = true));
       // A closed socket would answer these frames with a reset, and the link would die with the upload in it.
       for (let count = 0; count < 3; count++) await sleep(30).then(() => session.settings({}));
-      expect(link.destroyed).to.equal(false);
+      expect([link.destroyed, isClosed]).to.deep.equal([false, false]);
       link.resume();
       await closed;
       await until(() => received === 'late' && relay.sockets.size === 0);

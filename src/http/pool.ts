@@ -47,6 +47,8 @@ export class Pool implements Network, ConnectionOwner {
   private readonly members = new Map<PooledConnection, Group>();
   /** The longest unused comes first. */
   private readonly idle = new LinkedList<PooledConnection>();
+  /** Those that were dropped, and stay open until the server has read their uploads. */
+  private readonly lingering = new Set<PooledConnection>();
   /** Dials that may bring HTTP/2. Each resolves to whether waiting for such a dial is still worthwhile. */
   private readonly negotiations = new Map<string, Promise<boolean>>();
 
@@ -122,7 +124,7 @@ export class Pool implements Network, ConnectionOwner {
 
   /** Resolves when every socket has closed. */
   async closeAll(): Promise<void> {
-    const closing = Array.from(this.members.keys(), (connection) => {
+    const closing = [...this.members.keys(), ...this.lingering].map((connection) => {
       const closed = new Promise((resolve) => connection.socket.once('close', resolve));
       this.drop(connection);
       return closed;
@@ -175,13 +177,17 @@ export class Pool implements Network, ConnectionOwner {
     group.speaksHttp1 = !connection.multiplexed;
     if (connection.multiplexed) group.offered.push(connection);
     connection.users = 1;
-    socket.once('close', () => this.forget(connection));
+    socket.once('close', () => {
+      this.forget(connection);
+      this.lingering.delete(connection);
+    });
     return connection;
   }
 
   private drop(connection: PooledConnection): void {
     this.forget(connection);
     connection.destroy();
+    if (!connection.socket.destroyed) this.lingering.add(connection);
   }
 
   private forget(connection: PooledConnection): void {
