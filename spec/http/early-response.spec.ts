@@ -15,6 +15,9 @@ import { seededBytes } from '../support/random.js';
 import { bodyOf, listen, RAW_OK, serve, serveHttp2, serveRaw, serveTls } from '../support/servers.js';
 
 const LARGE = seededBytes(5_000_000);
+/** Short enough to be written in one piece. */
+const SHORT = seededBytes(60_000);
+const CLOSING_OK = RAW_OK.replace('\r\n', '\r\nconnection: close\r\n');
 const ANSWERS = {
   'a length': (response) => response.end('ok'),
   chunks: (response) => response.writeHead(200).end('ok'),
@@ -26,6 +29,8 @@ function viaAgent() {
   afterTest(() => dispatcher.destroy());
   return newClient({ dispatcher });
 }
+
+const serveNarrowHttp2 = (handler) => serveHttp2(handler, { settings: { initialWindowSize: 1000 } });
 
 /** A handler that answers at once and goes on reading. */
 function early(reply, uploads) {
@@ -75,39 +80,54 @@ describe('a 2xx that comes before the upload is done', () => {
     }
   }
 
-  it('leaves it to go on though its first slice has not left', async () => {
-    const socketPath = join(tempFolder(), 'socket');
-    let received = 0;
-    const server = createServer({ pauseOnConnect: true }, (socket) => {
-      setTimeout(() => socket.write(RAW_OK), 50);
-      setTimeout(() => socket.on('data', ({ length }) => (received += length)).resume(), 100);
+  for (const [what, body, answer, options] of [
+    ['its first slice has', LARGE, RAW_OK, {}],
+    ['a short body has', SHORT, CLOSING_OK, {}],
+    ['a short body has', SHORT, 'HTTP/1.1 200 OK\r\n\r\nendless', { responseBody: 'skip' }],
+  ]) {
+    it(`leaves it to go on though ${what} not left, after ${JSON.stringify(answer)}`, async () => {
+      const socketPath = join(tempFolder(), 'socket');
+      const chunks: Buffer[] = [];
+      const server = createServer({ pauseOnConnect: true }, (socket) => {
+        setTimeout(() => socket.write(answer), 50);
+        setTimeout(() => socket.on('data', (chunk) => chunks.push(chunk)).resume(), 100);
+      });
+      afterTest(() => void server.close());
+      await once(server.listen(socketPath), 'listening');
+      // The head fills the socket's buffer.
+      const headers = { pad: 'a'.repeat(5e5) };
+      await newClient().request('http://localhost/', { socketPath, headers, body, ...options });
+      await until(() => Buffer.concat(chunks).includes(body));
     });
-    afterTest(() => void server.close());
-    await once(server.listen(socketPath), 'listening');
-    await newClient().request('http://localhost/', {
-      socketPath,
-      headers: { pad: 'a'.repeat(2e5) },
-      body: LARGE,
-    });
-    await until(() => received > LARGE.length + 2e5);
-  });
+  }
 
-  it('ends with the upload if its body is skipped, or is a 204 with a length', async () => {
-    for (const reply of [
-      (response) => response.write('endless'),
-      (response) => response.writeHead(204, { 'content-length': 5 }).end(),
-    ]) {
-      const uploads: Promise<Buffer>[] = [];
-      const { url } = await serve(early(reply, uploads));
-      await newClient().request(url, { body: LARGE, responseBody: 'skip' });
-      expect((await uploads[0]).equals(LARGE)).to.equal(true);
-    }
-  });
+  for (const [protocol, serveIt, clientFor, body] of [
+    ['HTTP/1.1', serve, newClient, LARGE],
+    ['HTTP/2', serveNarrowHttp2, () => newClient({ tls: { ca }, http2: true }), SHORT],
+    ['a dispatcher', serve, viaAgent, Buffer.alloc(30_000_000)],
+  ]) {
+    it(`ends with the upload if its body is skipped, or is a 204 with a length, over ${protocol}`, async () => {
+      for (const reply of [
+        (response) => response.write('endless'),
+        // HTTP/2 forbids the length.
+        (response) => response.writeHead(204, protocol === 'HTTP/2' ? {} : { 'content-length': 5 }).end(),
+      ]) {
+        const uploads: Promise<Buffer>[] = [];
+        const { url } = await serveIt(early(reply, uploads));
+        const client = clientFor();
+        // The first request learns an HTTP/2 server's window.
+        await client.request(url, { responseBody: 'skip' });
+        await client.request(url, { body, responseBody: 'skip' });
+        expect((await uploads[1]).equals(body)).to.equal(true);
+      }
+    });
+  }
 
   it('is no success if a dispatcher drops the rest of a body in memory', async () => {
-    const onSocket = (socket) =>
-      socket.once('data', () => socket.pause().write(RAW_OK.replace('\r\n', '\r\nconnection: close\r\n')));
-    const { url } = await listen(createServer(onSocket));
+    const answer = 'HTTP/1.1 200 OK\r\nconnection: close\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n';
+    const { url } = await listen(
+      createServer((socket) => socket.once('data', () => socket.pause().write(answer))),
+    );
     await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST');
   });
 

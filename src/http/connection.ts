@@ -4,6 +4,9 @@ import type { Failure } from '../model/errors.js';
 import type { HeaderMap, Spellings } from '../model/headers.js';
 import type { NetworkSettings } from '../network/dial.js';
 
+/** What fits into any socket's buffer, and TCP's first window. */
+const ONE_FLIGHT = 8 * 1024;
+
 /** The client's options that bear on its connections. */
 export interface ConnectionSettings extends NetworkSettings {
   readonly http2: boolean;
@@ -37,7 +40,9 @@ export interface Handler {
   onHandOver(control: FlowControl): void;
   /** The request is about to be written. */
   onRequestStart(control: FlowControl): void;
-  /** All of a streamed body has left. */
+  /** A 2xx is about to start, and a body that was written in one piece has not all left. */
+  onStillUploading(): void;
+  /** All of a streamed or lagging body has left. */
   onUploaded(): void;
   /** Bytes arrived, whether or not they complete anything. */
   onBytes(): void;
@@ -66,6 +71,11 @@ export interface Connection {
   send(message: Message, handler: Handler): void;
   /** The exchange is done with it. `intact` says that nothing is left half sent or half read. */
   release(intact: boolean): void;
+}
+
+/** Whether a body is written in one piece, and is too large to be sure to leave with its head. */
+export function mayLag(body: Message['body']): boolean {
+  return body !== null && !isStreamed(body) && Buffer.byteLength(body) > ONE_FLIGHT;
 }
 
 export function isStreamed(body: Message['body']): body is AsyncIterable<Buffer> {

@@ -5,7 +5,14 @@ import { ignore } from '../model/errors.js';
 import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
-import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
+import {
+  type Connection,
+  type FlowControl,
+  type Handler,
+  isStreamed,
+  mayLag,
+  type Message,
+} from './connection.js';
 import { findSocket, watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
@@ -26,7 +33,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: DispatchedUpload | undefined;
-  /** The path, if the body is in memory, and the socket that carries such a body. */
+  /** The path, if the body is in memory and may lag, and the socket that carries such a body. */
   private uploadPath: string | undefined;
   private socket: Socket | undefined;
   /** Set until the dispatcher has started. */
@@ -55,7 +62,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       headersTimeout: 0,
       bodyTimeout: 0,
     };
-    if (body !== null && !isStreamed(body)) this.uploadPath = path;
+    if (mayLag(body)) this.uploadPath = path;
     handler.onHandOver(this.flow);
     // A dispatcher need not say when it sends: a cache is silent while it revalidates.
     this.stopWatching = body === null ? watchSends(this.origin, path, () => this.start()) : ignore;
@@ -93,6 +100,11 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.start();
     this.accepted = isSuccess(status);
     this.handler.onBytes();
+    const socket = this.laggingSocket;
+    if (socket) {
+      this.handler.onStillUploading();
+      afterWrites(socket, (haveLeft) => haveLeft && this.handler.onUploaded());
+    }
     const copies = Object.entries(headers).map(([name, value]) => [name, value?.slice()]);
     this.handler.onResponseStart(status, Object.fromEntries(copies) as HeaderMap, statusText);
   }
@@ -103,11 +115,11 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseEnd(): void {
-    const { upload, socket, handler } = this;
+    const { upload, laggingSocket: socket, handler } = this;
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());
-    else if (this.accepted && socket?.writableLength && !socket.writableEnded) {
+    else if (socket) {
       afterWrites(socket, (haveLeft) =>
         haveLeft ? handler.onResponseEnd() : handler.onResponseError(uploadCutOff()),
       );
@@ -116,6 +128,12 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   onResponseError(_control: FlowControl, error: unknown): void {
     this.handler.onResponseError(failureToConnect(error) ?? error);
+  }
+
+  /** The socket, if a 2xx has come and some of a body in memory has yet to leave. */
+  private get laggingSocket(): Socket | undefined {
+    const { socket } = this;
+    return this.accepted && socket?.writableLength && !socket.writableEnded ? socket : undefined;
   }
 
   private start(): void {

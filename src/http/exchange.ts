@@ -164,6 +164,10 @@ export class Exchange implements Handler, UploadWatcher {
     this.uploadBegun = true;
   }
 
+  onStillUploading(): void {
+    this.uploading = this.uploadBegun = true;
+  }
+
   onSlice(bytes: number): void {
     if (this.over) return;
     this.listener.onActivity(now());

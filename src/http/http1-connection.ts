@@ -6,14 +6,14 @@ import { isBodiless, isSuccess } from '../model/response.js';
 import { LONGEST_TIMER, nextTurn } from '../model/timers.js';
 import { currentTimers } from '../model/time.js';
 import type { Dial } from '../network/dial.js';
-import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
+import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from './connection.js';
 import { cutOff } from './faults.js';
 import { intercept } from './intercept.js';
 import { type ConnectionOwner, PooledConnection } from './pooled-connection.js';
 import { NotHttp, ResponseRepair } from './response-repair.js';
 import { abortTraced, dispatchTraced } from './trace.js';
 import { clientOn } from './undici-client.js';
-import { delayWriteErrors, untilFlushed } from './upload-socket.js';
+import { afterWrites, delayWriteErrors, untilFlushed } from './upload-socket.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
@@ -34,6 +34,8 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   private answered = false;
   private hasUploaded = false;
   private uploading = false;
+  /** Set until a 2xx has come, if the body is in one piece and may still be leaving then. */
+  private mayLag = false;
   /** The end of a 2xx that came during the upload. undici would stop sending if it saw it. */
   private heldEnd: (() => void)[] = [];
   /** The length of a body that the last response described and must not have, as after HEAD. Some send it anyway. */
@@ -71,6 +73,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     if (body !== null && !this.hasUploaded) delayWriteErrors(socket);
     this.hasUploaded ||= body !== null;
     this.uploading = isStreamed(body);
+    this.mayLag = mayLag(body);
     this.handler = handler;
     this.method = method;
     const options = {
@@ -161,6 +164,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     this.handler?.onBytes();
     if (this.isPhantom(chunk)) throw new NotHttp();
     const pieces = repair.filter(chunk);
+    if (this.mayLag && isSuccess(repair.head?.status ?? 0)) this.awaitLaggingBody();
     // With a length, the exchange holds undici on the last byte by itself.
     const last = this.mustHoldEnd && repair.endedInChunks && pieces.pop();
     for (const piece of pieces) pass(piece);
@@ -186,6 +190,14 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
 
   private get mustHoldEnd(): boolean {
     return this.uploading && isSuccess(this.repair.head?.status ?? 0);
+  }
+
+  private awaitLaggingBody(): void {
+    this.mayLag = false;
+    if (this.socket.writableLength === 0) return;
+    this.uploading = true;
+    this.handler?.onStillUploading();
+    afterWrites(this.socket, (haveLeft) => haveLeft && this.onUploaded());
   }
 
   private onUploaded(): void {

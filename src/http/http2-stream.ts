@@ -5,15 +5,13 @@ import { ignore } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { EMPTY_BODY, isSuccess } from '../model/response.js';
 import { soon } from '../model/timers.js';
-import { type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
+import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from './connection.js';
 import { cutOff, uploadCutOff } from './faults.js';
 import type { Trace } from './trace.js';
 
 const NO_ERROR = 0;
 const REFUSED_STREAM = 7;
 const HTTP_1_1_REQUIRED = 13;
-/** A body up to this size leaves with its head, within TCP's first window. */
-const ONE_FLIGHT = 8 * 1024;
 
 /** The connection, as its streams see it. */
 export interface StreamOwner {
@@ -68,8 +66,7 @@ export class Http2Stream implements FlowControl {
     this.uploading = body !== null;
     this.handler?.onRequestStart(this);
     if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
-    else if (body !== null)
-      this.stream.end(body, () => this.onUploaded(Buffer.byteLength(body) <= ONE_FLIGHT));
+    else if (body !== null) this.stream.end(body, () => this.onUploaded(!mayLag(body)));
   }
 
   pause(): void {
@@ -101,6 +98,7 @@ export class Http2Stream implements FlowControl {
     this.status = fields[':status'] ?? 0;
     this.onBytes();
     if (this.mayBeUnread && isSuccess(this.status)) this.owner.onUploadAccepted();
+    if (this.uploading && isSuccess(this.status)) this.handler?.onStillUploading();
     this.trace?.answered(this.status, headers);
     this.handler?.onResponseStart(this.status, headers, '');
     this.stream.resume();
