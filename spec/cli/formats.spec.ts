@@ -156,11 +156,6 @@ describe('the format of a list', () => {
     ]);
   });
 
-  it('does not send a line of JSON without the body that it has', async () => {
-    const { urls } = await read(`{"url":"${A}","method":"PUT","body":"x"}\n{"url":"${B}","body":"saved"}`);
-    expect(urls).to.deep.equal(['1: "body" is not sent; give "json" instead', B]);
-  });
-
   it("takes aria2's out=, and warns once of each other option", async () => {
     const { entries, warnings } = await read(`${A}\n  dir=x\n  out=my é.iso\n${B}\n\tdir=y\n`);
     expect(entries.map(({ url, out }) => [url, out])).to.deep.equal([

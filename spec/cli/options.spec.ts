@@ -68,6 +68,18 @@ describe("the command's options", () => {
     expect([seen[1], seen[3]]).to.deep.equal([1, 3].map(() => ['DELETE', 'all', undefined, '']));
   });
 
+  it('do not send a line of JSON without the body that it has, wherever its method comes from', async () => {
+    const site = await serve((_request, response) => response.end());
+    const send = (fields, ...args) =>
+      run([...args, '-i', '-'], { input: JSON.stringify({ url: site.url, body: 'x', ...fields }) });
+    for (const { code, stdout } of [await send({ method: 'PUT' }), await send({}, '-X', 'POST')]) {
+      expect(stdout).to.contain('line 1: "body" is not sent; give "json" instead');
+      expect(code).to.equal(1);
+    }
+    expect((await send({})).code).to.equal(0);
+    expect(site.seen.map(({ method }) => method)).to.deep.equal(['GET']);
+  });
+
   it('send nothing while a column is left to choose', async () => {
     const site = await serve();
     const { code, stderr } = await run([site.url, '-i', fileWith(`a,b\n${site.url},${site.url}`)]);

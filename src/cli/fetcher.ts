@@ -99,15 +99,18 @@ export class Fetcher {
     for await (const entry of entries) yield this.requestFor(entry);
   }
 
-  private requestFor(entry: Entry): RequestObject<Task> {
+  private requestFor(listed: Entry): RequestObject<Task> {
     const { command } = this;
-    const { url, options: own, problem } = entry;
+    const { url, options: own } = listed;
     const hasJson = own?.json !== undefined;
     const method = (
       own?.method ??
       command.method ??
       (hasJson || command.body ? 'POST' : 'GET')
     ).toUpperCase();
+    const losesBody = listed.hasBody && method !== 'GET' && method !== 'HEAD';
+    const entry = losesBody ? { ...listed, problem: '"body" is not sent; give "json" instead' } : listed;
+    const { problem } = entry;
     const saving = problem || method === 'HEAD' ? undefined : this.saver?.plan(entry, method);
     const context = { entry, queuedAt: performance.now(), saving };
     // What is not to be sent goes through the client too, where it fails at once, and so has its outcome like any other.

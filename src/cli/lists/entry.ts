@@ -12,6 +12,8 @@ export interface Entry {
   readonly problem?: string | undefined;
   /** The name that the list gives its file. */
   readonly out?: string | undefined;
+  /** Its line has a `body`, which cannot be sent. With GET it is taken for the answer of some earlier fetch. */
+  readonly hasBody?: boolean | undefined;
   /** What the list says of its request. */
   readonly options?: { method?: string; headers?: Record<string, HeaderValue>; json?: unknown } | undefined;
 }

@@ -14,8 +14,6 @@ export function entryOfJson(text: string, line: Line): Entry {
   if (line.problem && JSON.stringify([headers, json, out]).includes('\ufffd'))
     return refuse(line.problem, url);
   if (method !== undefined && typeof method !== 'string') return refuse('"method" must be a string', url);
-  if (body !== undefined && json === undefined && !/^(GET|HEAD|)$/i.test(method ?? ''))
-    return refuse('"body" is not sent; give "json" instead', url);
   if (out !== undefined && typeof out !== 'string') return refuse('"out" must be a string', url);
   if (headers !== undefined && (typeof headers !== 'object' || Array.isArray(headers)))
     return refuse('"headers" must be an object', url);
@@ -25,6 +23,7 @@ export function entryOfJson(text: string, line: Line): Entry {
   return {
     ...entryOfPart(url, line),
     out: out || undefined,
+    ...(body !== undefined && json === undefined && { hasBody: true }),
     options: given.length > 0 ? Object.fromEntries(given) : undefined,
   };
 }
