@@ -123,6 +123,17 @@ describe('a 2xx that comes before the upload is done', () => {
     });
   }
 
+  it('leaves its last frame to be written, though its HTTP/2 connection is dropped at once', async () => {
+    const uploads: Promise<Buffer>[] = [];
+    const { url } = await serveHttp2(early(ANSWERS['a length'], uploads));
+    const client = newClient({ tls: { ca }, http2: true, keepAlive: false });
+    // Which sizes end just as the window opens depends on the server.
+    for (let size = 70_000; size < 300_000; size += 13_000) {
+      await client.request(url, { body: LARGE.subarray(0, size) });
+      expect((await uploads.at(-1)).length).to.equal(size);
+    }
+  });
+
   it('is no success if a dispatcher drops the rest of a body in memory', async () => {
     const answer = 'HTTP/1.1 200 OK\r\nconnection: close\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n';
     const { url } = await listen(

@@ -4,7 +4,7 @@ import { ByteList } from '../model/byte-list.js';
 import { ignore } from '../model/errors.js';
 import type { HeaderMap } from '../model/headers.js';
 import { EMPTY_BODY, isSuccess } from '../model/response.js';
-import { soon } from '../model/timers.js';
+import { nextTurn, soon } from '../model/timers.js';
 import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from './connection.js';
 import { cutOff, uploadCutOff } from './faults.js';
 import type { Trace } from './trace.js';
@@ -139,7 +139,6 @@ export class Http2Stream implements FlowControl {
   }
 
   private end(): void {
-    this.awaitsUpload = false;
     this.handler?.onResponseEnd();
     this.handler = undefined;
     this.trace?.end();
@@ -150,8 +149,12 @@ export class Http2Stream implements FlowControl {
     const { handler } = this;
     const { errored, rstCode } = this.stream;
     if (this.awaitsUpload) {
-      // With NO_ERROR the server declines the rest, and its response stands (RFC 9113, 8.1).
-      return rstCode === NO_ERROR && !errored ? this.end() : handler?.onResponseError(uploadCutOff(errored));
+      this.awaitsUpload = false;
+      // With NO_ERROR the upload is over, or the server declines the rest and its response stands (RFC 9113, 8.1).
+      if (rstCode !== NO_ERROR || errored) return handler?.onResponseError(uploadCutOff(errored));
+      // A stream closes when its last frame is made, which is before that frame is written.
+      if (!this.stream.aborted) this.owner.onUploadAccepted();
+      return nextTurn(() => this.end());
     }
     if (this.complete) return this.status === 0 ? this.end() : undefined;
     const unprocessed = this.status === 0 && (rstCode === REFUSED_STREAM || rstCode === HTTP_1_1_REQUIRED);
