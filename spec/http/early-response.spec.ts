@@ -1,13 +1,16 @@
 import { expect } from 'chai';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { constants } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
-import { Agent } from 'undici';
+import { createServer as createTlsServer } from 'node:tls';
+import { Worker } from 'node:worker_threads';
+import { Agent, interceptors } from 'undici';
 import { Form } from '../../src/index.js';
-import { ca } from '../support/certificates.js';
+import { ca, serverIdentity } from '../support/certificates.js';
 import { tempFolder } from '../support/child.js';
 import { fails, newClient, textOf, until } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
@@ -24,10 +27,10 @@ const ANSWERS = {
   'no body': (response) => response.writeHead(204).end(),
 };
 
-function viaAgent() {
-  const dispatcher = new Agent();
-  afterTest(() => dispatcher.destroy());
-  return newClient({ dispatcher });
+function viaAgent(...layers) {
+  const agent = new Agent({ connect: { ca } });
+  afterTest(() => agent.destroy());
+  return newClient({ dispatcher: agent.compose(layers) });
 }
 
 const serveNarrowHttp2 = (handler) => serveHttp2(handler, { settings: { initialWindowSize: 1000 } });
@@ -136,10 +139,13 @@ describe('a 2xx that comes before the upload is done', () => {
 
   it('is no success if a dispatcher drops the rest of a body in memory', async () => {
     const answer = 'HTTP/1.1 200 OK\r\nconnection: close\r\ntransfer-encoding: chunked\r\n\r\n0\r\n\r\n';
-    const { url } = await listen(
-      createServer((socket) => socket.once('data', () => socket.pause().write(answer))),
-    );
-    await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST');
+    const onSocket = (socket) =>
+      socket.on('error', () => {}).once('data', () => socket.pause().write(answer));
+    for (const { url } of [
+      await listen(createServer(onSocket)),
+      await listen(createTlsServer(serverIdentity, onSocket), 'https'),
+    ])
+      await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST', 'upload');
   });
 
   it('is told apart from an upload through the same dispatcher that looks alike', async () => {
@@ -240,5 +246,50 @@ describe('a 2xx that comes before the upload is done', () => {
       newClient().request(url, { body: Buffer.alloc(2 ** 26), stallTimeout: 100 }),
       'STALL_TIMEOUT',
     );
+  });
+});
+
+describe('a 2xx that comes after the upload, through a dispatcher', () => {
+  it('stands though it is read before TLS has told of the write', async () => {
+    const answered = new Int32Array(new SharedArrayBuffer(4));
+    const server = new Worker(
+      `const { parentPort, workerData: { serverIdentity, answered } } = require('node:worker_threads');
+      const server = require('node:https').createServer(serverIdentity, (request, response) => {
+        if (request.method === 'GET') return response.end();
+        request.resume().on('end', () => response.writeHead(200, { connection: 'close' }).end('ok', () => {
+          Atomics.store(answered, 0, 1);
+          Atomics.notify(answered, 0);
+        }));
+      }).listen(0, '127.0.0.1', () => parentPort.postMessage(server.address().port));`,
+      { eval: true, execArgv: [], workerData: { serverIdentity, answered } },
+    );
+    afterTest(() => server.terminate());
+    const url = `https://127.0.0.1:${(await once(server, 'message'))[0]}`;
+    const client = viaAgent();
+    await client.request(url);
+    await new Promise(setImmediate);
+    // A busy program does the same.
+    const blockUntilAnswered = () => Atomics.wait(answered, 0, 0, 2000);
+    subscribe('undici:request:bodySent', blockUntilAnswered);
+    afterTest(() => unsubscribe('undici:request:bodySent', blockUntilAnswered));
+    expect(await textOf(client.request(url, { body: SHORT.subarray(0, 10_000) }))).to.equal('ok');
+  });
+
+  it('does not wait for the next upload on a socket that a redirect has left', async () => {
+    let result;
+    const site = await serve((request, response) => {
+      if (request.url === '/form')
+        request.resume().on('end', () => response.writeHead(303, { location: '/result' }).end());
+      else if (request.url === '/result') result = response;
+    });
+    const client = viaAgent(interceptors.redirect({ maxRedirections: 1 }));
+    const form = client.request(`${site.url}/form`, { body: SHORT });
+    await until(() => result);
+    const unread = client.request(`${site.url}/unread`, { body: Buffer.alloc(30_000_000) });
+    await until(() => site.seen.length === 3);
+    expect(site.seen[2].socket).to.equal(site.seen[0].socket);
+    result.end('done');
+    expect(await textOf(form)).to.equal('done');
+    unread.cancel();
   });
 });

@@ -17,7 +17,7 @@ import { findSocket, watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
-import { afterWrites } from './upload-socket.js';
+import { afterWrites, holdsUnsent } from './upload-socket.js';
 
 /** The caller's dispatcher, for one exchange. */
 export class DispatcherConnection implements Connection, Dispatcher.DispatchHandler {
@@ -36,6 +36,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   /** The path, if the body is in memory and may lag, and the socket that carries such a body. */
   private uploadPath: string | undefined;
   private socket: Socket | undefined;
+  /** Set if a 2xx came before that body had left. It resolves to whether the rest did. */
+  private lagging: Promise<boolean> | undefined;
   /** Set until the dispatcher has started. */
   private stopWatching: (() => void) | undefined;
   private readonly flow: FlowControl = {
@@ -90,6 +92,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.control = control;
     if (this.released) return control.abort(cutOff());
     this.start();
+    // An interceptor may start again, and the earlier socket then serves others.
+    this.socket = undefined;
     if (this.uploadPath !== undefined) findSocket(this.uploadPath, (socket) => (this.socket = socket));
   }
 
@@ -100,11 +104,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.start();
     this.accepted = isSuccess(status);
     this.handler.onBytes();
-    const socket = this.laggingSocket;
-    if (socket) {
-      this.handler.onStillUploading();
-      afterWrites(socket, (haveLeft) => haveLeft && this.handler.onUploaded());
-    }
+    if (this.accepted && this.socket && holdsUnsent(this.socket)) this.awaitUpload(this.socket);
     const copies = Object.entries(headers).map(([name, value]) => [name, value?.slice()]);
     this.handler.onResponseStart(status, Object.fromEntries(copies) as HeaderMap, statusText);
   }
@@ -115,12 +115,12 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   }
 
   onResponseEnd(): void {
-    const { upload, laggingSocket: socket, handler } = this;
+    const { upload, lagging, handler } = this;
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());
-    else if (socket) {
-      afterWrites(socket, (haveLeft) =>
+    else if (lagging) {
+      void lagging.then((haveLeft) =>
         haveLeft ? handler.onResponseEnd() : handler.onResponseError(uploadCutOff()),
       );
     } else handler.onResponseEnd();
@@ -130,10 +130,10 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.handler.onResponseError(failureToConnect(error) ?? error);
   }
 
-  /** The socket, if a 2xx has come and some of a body in memory has yet to leave. */
-  private get laggingSocket(): Socket | undefined {
-    const { socket } = this;
-    return this.accepted && socket?.writableLength && !socket.writableEnded ? socket : undefined;
+  private awaitUpload(socket: Socket): void {
+    this.handler.onStillUploading();
+    this.lagging = new Promise((resolve) => afterWrites(socket, resolve));
+    void this.lagging.then((haveLeft) => haveLeft && this.handler.onUploaded());
   }
 
   private start(): void {

@@ -38,3 +38,12 @@ export function afterWrites(socket: Socket, done: (haveLeft: boolean) => void): 
   // A write that fails is told before the socket is destroyed, and one that a destroy cancels is told with no error.
   socket.write(EMPTY_BODY, (error) => done(!error && !socket.destroyed));
 }
+
+/**
+ * Whether some of what was written has yet to reach the system. TLS tells of a finished write a turn late, when its
+ * answer may have been read already. So the TCP handle under it is asked, where there is one.
+ */
+export function holdsUnsent(socket: Socket): boolean {
+  const { _handle: handle } = socket as { _handle?: { _parent?: { writeQueueSize?: number } } | null };
+  return socket.writableLength > 0 && !socket.writableEnded && handle?._parent?.writeQueueSize !== 0;
+}
