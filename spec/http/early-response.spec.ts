@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { createServer as createTlsServer } from 'node:tls';
 import { Worker } from 'node:worker_threads';
-import { Agent, interceptors } from 'undici';
+import { Agent, interceptors, ProxyAgent } from 'undici';
 import { Form } from '../../src/index.js';
 import { ca, serverIdentity } from '../support/certificates.js';
 import { tempFolder } from '../support/child.js';
@@ -144,8 +144,15 @@ describe('a 2xx that comes before the upload is done', () => {
     for (const { url } of [
       await listen(createServer(onSocket)),
       await listen(createTlsServer(serverIdentity, onSocket), 'https'),
-    ])
-      await fails(viaAgent().request(url, { body: Buffer.alloc(50_000_000) }), 'CONNECTION_LOST', 'upload');
+    ]) {
+      const body = Buffer.alloc(50_000_000);
+      await fails(viaAgent().request(url, { body }), 'CONNECTION_LOST', 'upload');
+      const moved = await serve((request, response) =>
+        request.resume().on('end', () => response.writeHead(307, { location: `${url}/new` }).end()),
+      );
+      const redirecting = viaAgent(interceptors.redirect({ maxRedirections: 1 }));
+      await fails(redirecting.request(`${moved.url}/old`, { body }), 'CONNECTION_LOST', 'upload');
+    }
   });
 
   it('is told apart from an upload through the same dispatcher that looks alike', async () => {
@@ -260,19 +267,31 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
           Atomics.store(answered, 0, 1);
           Atomics.notify(answered, 0);
         }));
+      }).on('connect', (_request, socket) => {
+        socket.write('HTTP/1.1 200 OK\\r\\n\\r\\n', () => server.emit('connection', socket));
       }).listen(0, '127.0.0.1', () => parentPort.postMessage(server.address().port));`,
       { eval: true, execArgv: [], workerData: { serverIdentity, answered } },
     );
     afterTest(() => server.terminate());
     const url = `https://127.0.0.1:${(await once(server, 'message'))[0]}`;
-    const client = viaAgent();
-    await client.request(url);
-    await new Promise(setImmediate);
+    // The server is its own https proxy.
+    const dispatcher = new ProxyAgent({
+      uri: url,
+      requestTls: { ca },
+      proxyTls: { ca, servername: 'localhost' },
+    });
+    afterTest(() => dispatcher.destroy());
     // A busy program does the same.
-    const blockUntilAnswered = () => Atomics.wait(answered, 0, 0, 2000);
+    const blockUntilAnswered = ({ request }) =>
+      request.method === 'POST' && Atomics.wait(answered, 0, 0, 2000);
     subscribe('undici:request:bodySent', blockUntilAnswered);
     afterTest(() => unsubscribe('undici:request:bodySent', blockUntilAnswered));
-    expect(await textOf(client.request(url, { body: SHORT.subarray(0, 10_000) }))).to.equal('ok');
+    for (const client of [viaAgent(), newClient({ dispatcher })]) {
+      await client.request(url);
+      await new Promise(setImmediate);
+      Atomics.store(answered, 0, 0);
+      expect(await textOf(client.request(url, { body: SHORT.subarray(0, 10_000) }))).to.equal('ok');
+    }
   });
 
   it('does not wait for the next upload on a socket that a redirect has left', async () => {

@@ -6,7 +6,7 @@ import { soon } from '../model/timers.js';
 const SEND_HEADERS = channel('undici:client:sendHeaders');
 
 interface Sent {
-  readonly request: { origin: unknown; host?: string | null; path: string };
+  readonly request: { origin: unknown; host?: string | null; path: string; contentLength?: number | null };
   readonly socket: Socket;
 }
 
@@ -27,12 +27,18 @@ export function watchSends(origin: string, path: string, onSend: () => void): ()
   };
 }
 
-/** To be called as a dispatcher starts a request. If undici writes that to a socket, it is the next that it tells of. */
-export function findSocket(path: string, onSocket: (socket: Socket) => void): void {
+/** What an upload is known by. An interceptor may change either, as a redirect does the path. */
+export interface UploadMarks {
+  readonly path: string;
+  readonly length: number;
+}
+
+/** To be called as a dispatcher starts an upload. If undici writes that to a socket, it is the next that it tells of. */
+export function findSocket({ path, length }: UploadMarks, onSocket: (socket: Socket) => void): void {
   let isNext = true;
   const look = (message: unknown): void => {
     const { request, socket } = message as Sent;
-    if (isNext && request.path.endsWith(path)) onSocket(socket);
+    if (isNext && (request.path.endsWith(path) || request.contentLength === length)) onSocket(socket);
     isNext = false;
   };
   SEND_HEADERS.subscribe(look);

@@ -13,7 +13,7 @@ import {
   mayLag,
   type Message,
 } from './connection.js';
-import { findSocket, watchSends } from './dispatched-sends.js';
+import { findSocket, type UploadMarks, watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
@@ -33,8 +33,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: DispatchedUpload | undefined;
-  /** The path, if the body is in memory and may lag, and the socket that carries such a body. */
-  private uploadPath: string | undefined;
+  /** Set if the body is in memory and may lag, and then the socket that carries it. */
+  private marks: UploadMarks | undefined;
   private socket: Socket | undefined;
   /** Set if a 2xx came before that body had left. It resolves to whether the rest did. */
   private lagging: Promise<boolean> | undefined;
@@ -64,7 +64,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       headersTimeout: 0,
       bodyTimeout: 0,
     };
-    if (mayLag(body)) this.uploadPath = path;
+    if (mayLag(body)) this.marks = { path, length: Number(headers['content-length']) };
     handler.onHandOver(this.flow);
     // A dispatcher need not say when it sends: a cache is silent while it revalidates.
     this.stopWatching = body === null ? watchSends(this.origin, path, () => this.start()) : ignore;
@@ -94,7 +94,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.start();
     // An interceptor may start again, and the earlier socket then serves others.
     this.socket = undefined;
-    if (this.uploadPath !== undefined) findSocket(this.uploadPath, (socket) => (this.socket = socket));
+    if (this.marks) findSocket(this.marks, (socket) => (this.socket = socket));
   }
 
   // What a dispatcher gives is copied, since a cache keeps it for later requests.

@@ -4,6 +4,11 @@ import { nextTurn } from '../model/timers.js';
 
 type WriteCallback = (error?: Error | null) => void;
 
+interface SocketHandle {
+  readonly _parent?: SocketHandle;
+  readonly writeQueueSize?: number;
+}
+
 /**
  * A server that refuses an upload answers and closes, which makes our next write fail. Node.js would destroy
  * the socket there and then, with the answer unread, so the failure is made to wait for one round of reading.
@@ -44,6 +49,8 @@ export function afterWrites(socket: Socket, done: (haveLeft: boolean) => void): 
  * answer may have been read already. So the TCP handle under it is asked, where there is one.
  */
 export function holdsUnsent(socket: Socket): boolean {
-  const { _handle: handle } = socket as { _handle?: { _parent?: { writeQueueSize?: number } } | null };
-  return socket.writableLength > 0 && !socket.writableEnded && handle?._parent?.writeQueueSize !== 0;
+  let under = (socket as { _handle?: SocketHandle | null })._handle?._parent;
+  // An https proxy adds a second layer of TLS.
+  while (under?._parent) under = under._parent;
+  return socket.writableLength > 0 && !socket.writableEnded && under?.writeQueueSize !== 0;
 }
