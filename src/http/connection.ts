@@ -40,7 +40,7 @@ export interface Handler {
   onHandOver(control: FlowControl): void;
   /** The request is about to be written. */
   onRequestStart(control: FlowControl): void;
-  /** A 2xx is about to start, and a body that was written in one piece has not all left. */
+  /** A 2xx is about to start, and the body has not all left. One that was written in one piece passes for sent until then. */
   onStillUploading(): void;
   /** All of a streamed or lagging body has left. */
   onUploaded(): void;

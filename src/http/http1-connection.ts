@@ -194,6 +194,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
 
   private awaitLaggingBody(): void {
     this.mayLag = false;
+    // Not `holdsUnsent`: a write whose error is being delayed has an empty queue too.
     if (this.socket.writableLength === 0) return;
     this.uploading = true;
     this.handler?.onStillUploading();

@@ -66,7 +66,7 @@ export class Http2Stream implements FlowControl {
     this.uploading = body !== null;
     this.handler?.onRequestStart(this);
     if (isStreamed(body)) this.upload(body).catch((error: unknown) => this.abort(error));
-    else if (body !== null) this.stream.end(body, () => this.onUploaded(!mayLag(body)));
+    else if (body !== null) this.stream.end(body, () => this.onUploaded(mayLag(body)));
   }
 
   pause(): void {
@@ -171,14 +171,14 @@ export class Http2Stream implements FlowControl {
       if (stream.closed || stream.destroyed) return;
       if (!stream.write(chunk)) await new Promise<void>((resolve) => (proceed = resolve));
     }
-    stream.end(() => this.onUploaded(false));
+    stream.end(() => this.onUploaded(true));
   }
 
-  private onUploaded(isSmall: boolean): void {
+  private onUploaded(mayBeUnread: boolean): void {
     // A stream that was reset also calls back.
     if (this.stream.aborted || this.stream.rstCode) return;
     this.uploading = false;
-    this.mayBeUnread = !isSmall;
+    this.mayBeUnread = mayBeUnread;
     if (isSuccess(this.status)) this.owner.onUploadAccepted();
     this.handler?.onUploaded();
   }

@@ -23,7 +23,7 @@ export function entryOfJson(text: string, line: Line): Entry {
   return {
     ...entryOfPart(url, line),
     out: out || undefined,
-    ...(body !== undefined && json === undefined && { hasBody: true }),
+    hasBody: body !== undefined && json === undefined,
     options: given.length > 0 ? Object.fromEntries(given) : undefined,
   };
 }
