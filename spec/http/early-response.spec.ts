@@ -33,6 +33,24 @@ function viaAgent(...layers) {
   return newClient({ dispatcher: agent.compose(layers) });
 }
 
+/** An interceptor that sends another body, as one that compresses does. */
+const padding = (dispatch) => (options, handler) => {
+  const body = Buffer.concat([options.body, SHORT]);
+  return dispatch({ ...options, body, headers: { 'content-length': String(body.length) } }, handler);
+};
+
+/** An interceptor that passes on a response, less its body, once it has ended and `wait` has resolved. */
+const holding = (wait) => (dispatch) => (options, handler) => {
+  let head;
+  return dispatch(options, {
+    onRequestStart: (...start) => handler.onRequestStart(...start),
+    onResponseError: (...failure) => handler.onResponseError(...failure),
+    onResponseStart: (...start) => void (head = start),
+    onResponseEnd: (...end) =>
+      void wait().then(() => (handler.onResponseStart(...head), handler.onResponseEnd(...end))),
+  });
+};
+
 const serveNarrowHttp2 = (handler) => serveHttp2(handler, { settings: { initialWindowSize: 1000 } });
 
 /** A handler that answers at once and goes on reading. */
@@ -150,8 +168,12 @@ describe('a 2xx that comes before the upload is done', () => {
       const moved = await serve((request, response) =>
         request.resume().on('end', () => response.writeHead(307, { location: `${url}/new` }).end()),
       );
-      const redirecting = viaAgent(interceptors.redirect({ maxRedirections: 1 }));
-      await fails(redirecting.request(`${moved.url}/old`, { body }), 'CONNECTION_LOST', 'upload');
+      for (const inner of [[], [padding]]) {
+        const redirecting = viaAgent(...inner, interceptors.redirect({ maxRedirections: 1 }));
+        await fails(redirecting.request(`${moved.url}/old`, { body }), 'CONNECTION_LOST', 'upload');
+      }
+      const late = viaAgent(holding(() => new Promise(setImmediate)));
+      await fails(late.request(url, { body }), 'CONNECTION_LOST', 'upload');
     }
   });
 
@@ -309,6 +331,22 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
     expect(site.seen[2].socket).to.equal(site.seen[0].socket);
     result.end('done');
     expect(await textOf(form)).to.equal('done');
+    unread.cancel();
+  });
+
+  it('does not wait for the next upload on its socket when an interceptor passes it on late', async () => {
+    const site = await serve((request, response) => {
+      if (request.url === '/form') request.resume().on('end', () => response.writeHead(204).end());
+    });
+    const agent = new Agent({ connections: 1 });
+    afterTest(() => agent.destroy());
+    const client = newClient({
+      dispatcher: agent.compose(holding(() => until(() => site.seen.length === 2))),
+    });
+    const form = client.request(`${site.url}/form`, { body: SHORT });
+    const unread = client.request(`${site.url}/unread`, { body: Buffer.alloc(30_000_000) });
+    expect((await form).response.status).to.equal(204);
+    expect(site.seen[1].socket).to.equal(site.seen[0].socket);
     unread.cancel();
   });
 });

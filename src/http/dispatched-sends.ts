@@ -1,13 +1,11 @@
 import { channel } from 'node:diagnostics_channel';
-import type { Socket } from 'node:net';
 import { soon } from '../model/timers.js';
 
 // What a caller's dispatcher keeps from its handler, undici tells on this channel.
 const SEND_HEADERS = channel('undici:client:sendHeaders');
 
 interface Sent {
-  readonly request: { origin: unknown; host?: string | null; path: string; contentLength?: number | null };
-  readonly socket: Socket;
+  readonly request: { origin: unknown; host?: string | null; path: string };
 }
 
 /** By host and path. One subscriber serves them all, so that a long queue in a dispatcher does not slow each send. */
@@ -25,24 +23,6 @@ export function watchSends(origin: string, path: string, onSend: () => void): ()
     if (same.delete(onSend) && same.size === 0) watchers.delete(key);
     if (watchers.size === 0) soon(unsubscribeIfUnused);
   };
-}
-
-/** What an upload is known by. An interceptor may change either, as a redirect does the path. */
-export interface UploadMarks {
-  readonly path: string;
-  readonly length: number;
-}
-
-/** To be called as a dispatcher starts an upload. If undici writes that to a socket, it is the next that it tells of. */
-export function findSocket({ path, length }: UploadMarks, onSocket: (socket: Socket) => void): void {
-  let isNext = true;
-  const look = (message: unknown): void => {
-    const { request, socket } = message as Sent;
-    if (isNext && (request.path.endsWith(path) || request.contentLength === length)) onSocket(socket);
-    isNext = false;
-  };
-  SEND_HEADERS.subscribe(look);
-  soon(() => SEND_HEADERS.unsubscribe(look));
 }
 
 function tellWatchers(message: unknown): void {

@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
 import type { DispatcherLike } from '../model/client-options.js';
 import { ignore } from '../model/errors.js';
@@ -13,11 +12,11 @@ import {
   mayLag,
   type Message,
 } from './connection.js';
-import { findSocket, type UploadMarks, watchSends } from './dispatched-sends.js';
+import { watchLag } from './dispatched-lag.js';
+import { watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from './faults.js';
 import { abortTraced, dispatchTraced } from './trace.js';
-import { afterWrites, holdsUnsent } from './upload-socket.js';
 
 /** The caller's dispatcher, for one exchange. */
 export class DispatcherConnection implements Connection, Dispatcher.DispatchHandler {
@@ -33,10 +32,9 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: DispatchedUpload | undefined;
-  /** Set if the body is in memory and may lag, and then the socket that carries it. */
-  private marks: UploadMarks | undefined;
-  private socket: Socket | undefined;
-  /** Set if a 2xx came before that body had left. It resolves to whether the rest did. */
+  private mayLag = false;
+  private stopWatchingLag = ignore;
+  /** Set if a 2xx came before a body in memory had left. It resolves to whether the rest did. */
   private lagging: Promise<boolean> | undefined;
   /** Set until the dispatcher has started. */
   private stopWatching: (() => void) | undefined;
@@ -64,7 +62,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       headersTimeout: 0,
       bodyTimeout: 0,
     };
-    if (mayLag(body)) this.marks = { path, length: Number(headers['content-length']) };
+    this.mayLag = mayLag(body);
     handler.onHandOver(this.flow);
     // A dispatcher need not say when it sends: a cache is silent while it revalidates.
     this.stopWatching = body === null ? watchSends(this.origin, path, () => this.start()) : ignore;
@@ -85,6 +83,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   release(): void {
     this.released = true;
     this.stopWatching?.();
+    this.stopWatchingLag();
     this.upload?.destroy(cutOff());
   }
 
@@ -92,9 +91,10 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.control = control;
     if (this.released) return control.abort(cutOff());
     this.start();
-    // An interceptor may start again, and the earlier socket then serves others.
-    this.socket = undefined;
-    if (this.marks) findSocket(this.marks, (socket) => (this.socket = socket));
+    // An interceptor may start again, and only its last upload counts.
+    this.stopWatchingLag();
+    this.lagging = undefined;
+    if (this.mayLag) this.stopWatchingLag = watchLag((restLeaves) => void (this.lagging = restLeaves));
   }
 
   // What a dispatcher gives is copied, since a cache keeps it for later requests.
@@ -104,7 +104,8 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.start();
     this.accepted = isSuccess(status);
     this.handler.onBytes();
-    if (this.accepted && this.socket && holdsUnsent(this.socket)) this.awaitUpload(this.socket);
+    this.stopWatchingLag();
+    if (this.accepted && this.lagging) this.awaitUpload(this.lagging);
     const copies = Object.entries(headers).map(([name, value]) => [name, value?.slice()]);
     this.handler.onResponseStart(status, Object.fromEntries(copies) as HeaderMap, statusText);
   }
@@ -119,7 +120,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     // undici stops an upload when the response ends. A mock never begins it.
     if (this.accepted && upload?.readableDidRead && !upload.readableEnded)
       handler.onResponseError(uploadCutOff());
-    else if (lagging) {
+    else if (this.accepted && lagging) {
       void lagging.then((haveLeft) =>
         haveLeft ? handler.onResponseEnd() : handler.onResponseError(uploadCutOff()),
       );
@@ -130,10 +131,9 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.handler.onResponseError(failureToConnect(error) ?? error);
   }
 
-  private awaitUpload(socket: Socket): void {
+  private awaitUpload(lagging: Promise<boolean>): void {
     this.handler.onStillUploading();
-    this.lagging = new Promise((resolve) => afterWrites(socket, resolve));
-    void this.lagging.then((haveLeft) => haveLeft && this.handler.onUploaded());
+    void lagging.then((haveLeft) => haveLeft && this.handler.onUploaded());
   }
 
   private start(): void {
