@@ -100,9 +100,7 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     let stream: ClientHttp2Stream;
     try {
       const headers = toHttp2Headers(trace ? { ...message, headers: trace.headers } : message, this.origin);
-      // Node.js is slow to read options, and a plain GET needs none.
-      const options = body === null && message.method === 'GET' ? undefined : { endStream: body === null };
-      stream = this.session.request(headers, options);
+      stream = this.session.request(headers, { endStream: body === null });
     } catch (error) {
       trace?.end(error);
       return this.closing ? handler.onLost(cutOff(error), 'unsent') : handler.onResponseError(error);

@@ -1,5 +1,5 @@
 import { isIP, type Socket } from 'node:net';
-import { connect, type ConnectionOptions, createSecureContext, type TLSSocket } from 'node:tls';
+import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
 import { Failure } from '../model/errors.js';
 import { RecentMap } from '../model/recent-map.js';
 import type { TlsOptions, TlsSettings } from '../model/tls.js';
@@ -70,7 +70,6 @@ function connectorFor(options: ConnectionOptions): Handshake {
         servername,
         session,
       });
-      if (!options.checkServerIdentity) deferChain(socket);
       if (wantsSession)
         socket.on('session', (offered: Buffer) =>
           sessions.set(key, Object.assign(resumption, { session: offered })),
@@ -100,20 +99,4 @@ function noteOffer(resumption: Resumption, session: Buffer, resumed: boolean): v
   else return;
   resumption.declined = resumed ? undefined : session;
   resumption.pause = Math.min(2 ** resumption.failures - 2, LONGEST_PAUSE);
-}
-
-/**
- * Once OpenSSL has verified the chain, Node.js parses all of it again to check the first certificate's names. That is
- * an eighth of a new connection's cost. The same check gets the same certificate here, and its issuers on demand.
- */
-function deferChain(socket: TLSSocket): void {
-  const read = socket.getPeerCertificate.bind(socket);
-  let inHandshake = true;
-  socket.prependOnceListener('secureConnect', () => (inHandshake = false));
-  socket.getPeerCertificate = ((detailed?: boolean) => {
-    if (!inHandshake || !detailed) return read(detailed);
-    return Object.defineProperty(read(false), 'issuerCertificate', {
-      get: () => read(true)?.issuerCertificate,
-    });
-  }) as TLSSocket['getPeerCertificate'];
 }
