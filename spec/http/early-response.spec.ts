@@ -304,8 +304,10 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
     });
     afterTest(() => dispatcher.destroy());
     // A busy program does the same.
+    let waited;
     const blockUntilAnswered = ({ request }) =>
-      request.method === 'POST' && Atomics.wait(answered, 0, 0, 2000);
+      request.method === 'POST' &&
+      queueMicrotask(() => queueMicrotask(() => (waited = Atomics.wait(answered, 0, 0, 5000))));
     subscribe('undici:request:bodySent', blockUntilAnswered);
     afterTest(() => unsubscribe('undici:request:bodySent', blockUntilAnswered));
     for (const client of [viaAgent(), newClient({ dispatcher })]) {
@@ -313,6 +315,7 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
       await new Promise(setImmediate);
       Atomics.store(answered, 0, 0);
       expect(await textOf(client.request(url, { body: SHORT.subarray(0, 10_000) }))).to.equal('ok');
+      expect(waited).to.be.oneOf(['ok', 'not-equal']);
     }
   });
 

@@ -1,35 +1,45 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { ignore } from '../model/errors.js';
 import { isSuccess } from '../model/response.js';
 import { soon } from '../model/timers.js';
 import { afterWrites, holdsUnsent } from './upload-socket.js';
 
 // undici is asked, and not the dispatcher, whose interceptors may change a request or pass its response on late.
-const SEND_HEADERS = channel('undici:client:sendHeaders');
-const HEADERS = channel('undici:request:headers');
+const SUBSCRIPTIONS = [
+  [channel('undici:client:sendHeaders'), onSend],
+  [channel('undici:request:bodySent'), onWritten],
+  [channel('undici:request:headers'), onAnswer],
+] as const;
 
 interface Watch {
   readonly onLag: (restLeaves: Promise<boolean>) => void;
-  socket?: Socket;
+}
+
+interface Upload {
+  readonly socket: Socket;
+  readonly watch: Watch;
+  /** undici has given the socket all of it. */
+  written: boolean;
+  hasLeft: boolean;
+  onOver: (hasLeft: boolean) => void;
 }
 
 const watches = new Set<Watch>();
-const byRequest = new WeakMap<object, Watch>();
+const uploads = new WeakMap<object, Upload>();
 /** undici tells of a send right after it starts the request. A mock starts one and sends nothing. */
 let justStarted: Watch | undefined;
 let subscribed = false;
 
 /**
- * To be called as a dispatcher starts to upload a body in memory. Calls back if a 2xx comes before that has left.
+ * To be called as a dispatcher starts to upload a body. Calls back if a 2xx comes before that has left.
  * Returns the way to stop watching.
  */
 export function watchLag(onLag: Watch['onLag']): () => void {
-  if (!subscribed) {
-    SEND_HEADERS.subscribe(onSend);
-    HEADERS.subscribe(onAnswer);
-    subscribed = true;
-  }
-  const watch: Watch = { onLag };
+  if (!subscribed) for (const [source, listener] of SUBSCRIPTIONS) source.subscribe(listener);
+  subscribed = true;
+  const watch = { onLag };
   watches.add(watch);
   justStarted = watch;
   soon(() => (justStarted = undefined));
@@ -39,25 +49,52 @@ export function watchLag(onLag: Watch['onLag']): () => void {
 }
 
 function onSend(message: unknown): void {
-  if (!justStarted) return;
-  const { request, socket } = message as { request: object; socket: Socket };
-  justStarted.socket = socket;
-  byRequest.set(request, justStarted);
+  const watch = justStarted;
   justStarted = undefined;
+  const { request, socket } = message as { request: object; socket: Socket };
+  // An HTTP/2 session writes to its socket unseen.
+  if (!watch || (socket as TLSSocket).alpnProtocol === 'h2') return;
+  uploads.set(request, { socket, watch, written: false, hasLeft: false, onOver: ignore });
+  // A body in memory is written before `onWritten` can hold it.
+  socket.cork();
+  soon(() => socket.uncork());
+}
+
+/** Asks in one write with the body's end. Asked later, the answer would also wait for the socket's next request. */
+function onWritten(message: unknown): void {
+  const upload = uploads.get((message as { request: object }).request);
+  if (!upload) return;
+  const { socket } = upload;
+  upload.written = true;
+  socket.cork();
+  soon(() => {
+    afterWrites(socket, (hasLeft) => upload.onOver((upload.hasLeft = hasLeft)));
+    socket.uncork();
+  });
 }
 
 function onAnswer(message: unknown): void {
   const { request, response } = message as { request: object; response: { statusCode: number } };
-  const watch = byRequest.get(request);
-  const socket = watch?.socket;
-  if (socket && watches.has(watch) && isSuccess(response.statusCode) && holdsUnsent(socket))
-    watch.onLag(new Promise((resolve) => afterWrites(socket, resolve)));
+  const upload = uploads.get(request);
+  if (!upload || !watches.has(upload.watch) || !isSuccess(response.statusCode)) return;
+  if (upload.hasLeft || (upload.written && !holdsUnsent(upload.socket))) return;
+  upload.watch.onLag(restLeaves(upload));
+}
+
+function restLeaves(upload: Upload): Promise<boolean> {
+  return new Promise((resolve) => {
+    const onClose = (): void => resolve(false);
+    upload.socket.once('close', onClose);
+    upload.onOver = (hasLeft) => {
+      upload.socket.off('close', onClose);
+      resolve(hasLeft);
+    };
+  });
 }
 
 /** Never during a publication, where a change may skip the next subscriber. */
 function unsubscribeIfUnused(): void {
   if (watches.size > 0) return;
-  SEND_HEADERS.unsubscribe(onSend);
-  HEADERS.unsubscribe(onAnswer);
+  for (const [source, listener] of SUBSCRIPTIONS) source.unsubscribe(listener);
   subscribed = false;
 }

@@ -4,14 +4,7 @@ import { ignore } from '../model/errors.js';
 import { type HeaderMap, omitHeaders } from '../model/headers.js';
 import { isSuccess } from '../model/response.js';
 import { nextTurn } from '../model/timers.js';
-import {
-  type Connection,
-  type FlowControl,
-  type Handler,
-  isStreamed,
-  mayLag,
-  type Message,
-} from './connection.js';
+import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from './connection.js';
 import { watchLag } from './dispatched-lag.js';
 import { watchSends } from './dispatched-sends.js';
 import { DispatchedUpload } from './dispatched-upload.js';
@@ -32,9 +25,9 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private control: FlowControl | undefined;
   private traced: object | undefined;
   private upload: DispatchedUpload | undefined;
-  private mayLag = false;
+  private hasBody = false;
   private stopWatchingLag = ignore;
-  /** Set if a 2xx came before a body in memory had left. It resolves to whether the rest did. */
+  /** Set if a 2xx came before the body had left. It resolves to whether the rest did. */
   private lagging: Promise<boolean> | undefined;
   /** Set until the dispatcher has started. */
   private stopWatching: (() => void) | undefined;
@@ -62,7 +55,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       headersTimeout: 0,
       bodyTimeout: 0,
     };
-    this.mayLag = mayLag(body);
+    this.hasBody = body !== null;
     handler.onHandOver(this.flow);
     // A dispatcher need not say when it sends: a cache is silent while it revalidates.
     this.stopWatching = body === null ? watchSends(this.origin, path, () => this.start()) : ignore;
@@ -94,7 +87,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     // An interceptor may start again, and only its last upload counts.
     this.stopWatchingLag();
     this.lagging = undefined;
-    if (this.mayLag) this.stopWatchingLag = watchLag((restLeaves) => void (this.lagging = restLeaves));
+    if (this.hasBody) this.stopWatchingLag = watchLag((restLeaves) => void (this.lagging = restLeaves));
   }
 
   // What a dispatcher gives is copied, since a cache keeps it for later requests.
@@ -104,7 +97,6 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     this.start();
     this.accepted = isSuccess(status);
     this.handler.onBytes();
-    this.stopWatchingLag();
     if (this.accepted && this.lagging) this.awaitUpload(this.lagging);
     const copies = Object.entries(headers).map(([name, value]) => [name, value?.slice()]);
     this.handler.onResponseStart(status, Object.fromEntries(copies) as HeaderMap, statusText);
@@ -133,7 +125,11 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   private awaitUpload(lagging: Promise<boolean>): void {
     this.handler.onStillUploading();
-    void lagging.then((haveLeft) => haveLeft && this.handler.onUploaded());
+    void lagging.then((haveLeft) => {
+      if (haveLeft) this.handler.onUploaded();
+      // If undici has seen the response's end, it reports no error, and an interceptor may be holding that end for us.
+      else nextTurn(() => this.released || this.control?.resume());
+    });
   }
 
   private start(): void {
@@ -152,7 +148,9 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
 
   private streamOf(body: AsyncIterable<Buffer>): DispatchedUpload {
     return (this.upload = new DispatchedUpload(body).on('end', () =>
-      nextTurn(() => this.handler.onUploaded()),
+      nextTurn(() => {
+        if (!this.lagging) this.handler.onUploaded();
+      }),
     ));
   }
 }
