@@ -6,6 +6,7 @@ import { constants } from 'node:http2';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
+import { text as readText } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
 import { Worker } from 'node:worker_threads';
 import { Agent, interceptors, ProxyAgent } from 'undici';
@@ -285,7 +286,9 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
       `const { parentPort, workerData: { serverIdentity, answered } } = require('node:worker_threads');
       const server = require('node:https').createServer(serverIdentity, (request, response) => {
         if (request.method === 'GET') return response.end();
-        request.resume().on('end', () => response.writeHead(200, { connection: 'close' }).end('ok', () => {
+        response.writeHead(200, { connection: 'close' });
+        if (request.url === '/duplex') response.flushHeaders();
+        request.resume().on('end', () => response.end('ok', () => {
           Atomics.store(answered, 0, 1);
           Atomics.notify(answered, 0);
         }));
@@ -315,6 +318,14 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
       await new Promise(setImmediate);
       Atomics.store(answered, 0, 0);
       expect(await textOf(client.request(url, { body: SHORT.subarray(0, 10_000) }))).to.equal('ok');
+      expect(waited).to.be.oneOf(['ok', 'not-equal']);
+
+      Atomics.store(answered, 0, 0);
+      const body = new PassThrough();
+      body.write('start');
+      const duplex = await client.stream(`${url}/duplex`, { body });
+      setImmediate(() => body.end());
+      expect(await readText(duplex.body)).to.equal('ok');
       expect(waited).to.be.oneOf(['ok', 'not-equal']);
     }
   });

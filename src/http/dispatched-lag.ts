@@ -11,6 +11,7 @@ const SUBSCRIPTIONS = [
   [channel('undici:client:sendHeaders'), onSend],
   [channel('undici:request:bodySent'), onWritten],
   [channel('undici:request:headers'), onAnswer],
+  [channel('undici:request:trailers'), onAnswerEnd],
 ] as const;
 
 interface Watch {
@@ -77,8 +78,17 @@ function onAnswer(message: unknown): void {
   const { request, response } = message as { request: object; response: { statusCode: number } };
   const upload = uploads.get(request);
   if (!upload || !watches.has(upload.watch) || !isSuccess(response.statusCode)) return;
-  if (upload.hasLeft || (upload.written && !holdsUnsent(upload.socket))) return;
-  upload.watch.onLag(restLeaves(upload));
+  if (!isGone(upload)) upload.watch.onLag(restLeaves(upload));
+}
+
+/** undici may destroy the socket next, before TLS has told of a write that is done. */
+function onAnswerEnd(message: unknown): void {
+  const upload = uploads.get((message as { request: object }).request);
+  if (upload && !upload.socket.destroyed && isGone(upload)) upload.onOver(true);
+}
+
+function isGone({ hasLeft, written, socket }: Upload): boolean {
+  return hasLeft || (written && !holdsUnsent(socket));
 }
 
 function restLeaves(upload: Upload): Promise<boolean> {
