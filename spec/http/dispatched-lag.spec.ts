@@ -4,21 +4,15 @@ import { createServer } from 'node:net';
 import { PassThrough, Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
-import { Agent } from 'undici';
-import { ca, serverIdentity } from '../support/certificates.js';
-import { fails, newClient, textOf, until } from '../support/client.js';
+import { viaOneSocket } from '../support/agent.js';
+import { serverIdentity } from '../support/certificates.js';
+import { fails, textOf, until } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
 import { listen, RAW_OK } from '../support/servers.js';
 
 /** More than the system's buffers take. */
 const HUGE = Buffer.alloc(30_000_000);
 const CHUNKED_OK = 'HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n2\r\nok\r\n0\r\n\r\n';
-
-function viaAgent(...layers) {
-  const agent = new Agent({ connect: { ca }, connections: 1 });
-  afterTest(() => agent.destroy());
-  return newClient({ dispatcher: agent.compose(layers) });
-}
 
 /** Resolves when undici next tells of something that matches. */
 function told(name, matches = () => true) {
@@ -93,21 +87,21 @@ for (const [protocol, create] of [
       ['when an interceptor stores the response', [storing], RAW_OK, () => HUGE],
     ]) {
       it(`succeeds if the server reads on, ${what}`, async () => {
-        const { server, request } = await answeredEarly(viaAgent(...layers), answer, bodyOf());
+        const { server, request } = await answeredEarly(viaOneSocket(...layers), answer, bodyOf());
         server.socket.resume();
         expect(await textOf(request)).to.equal('ok');
         await until(() => server.received > HUGE.length);
       });
 
       it(`fails if the server hangs up, ${what}`, async () => {
-        const { server, request } = await answeredEarly(viaAgent(...layers), answer, bodyOf());
+        const { server, request } = await answeredEarly(viaOneSocket(...layers), answer, bodyOf());
         server.socket.destroy();
         await fails(request, 'CONNECTION_LOST', 'upload');
       });
     }
 
     it('does not wait for the next upload on its socket', async () => {
-      const client = viaAgent();
+      const client = viaOneSocket();
       const { url, server, request } = await answeredEarly(client, CHUNKED_OK, HUGE);
       const unread = client.request(url, { body: HUGE });
       expect((await told('undici:client:sendHeaders')).socket.writableLength).to.be.above(HUGE.length * 2);

@@ -9,8 +9,9 @@ import { PassThrough, Readable } from 'node:stream';
 import { text as readText } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
 import { Worker } from 'node:worker_threads';
-import { Agent, interceptors, ProxyAgent } from 'undici';
+import { interceptors, ProxyAgent } from 'undici';
 import { Form } from '../../src/index.js';
+import { viaAgent, viaOneSocket } from '../support/agent.js';
 import { ca, serverIdentity } from '../support/certificates.js';
 import { tempFolder } from '../support/child.js';
 import { fails, newClient, textOf, until } from '../support/client.js';
@@ -27,12 +28,6 @@ const ANSWERS = {
   chunks: (response) => response.writeHead(200).end('ok'),
   'no body': (response) => response.writeHead(204).end(),
 };
-
-function viaAgent(...layers) {
-  const agent = new Agent({ connect: { ca } });
-  afterTest(() => agent.destroy());
-  return newClient({ dispatcher: agent.compose(layers) });
-}
 
 /** An interceptor that sends another body, as one that compresses does. */
 const padding = (dispatch) => (options, handler) => {
@@ -352,11 +347,7 @@ describe('a 2xx that comes after the upload, through a dispatcher', () => {
     const site = await serve((request, response) => {
       if (request.url === '/form') request.resume().on('end', () => response.writeHead(204).end());
     });
-    const agent = new Agent({ connections: 1 });
-    afterTest(() => agent.destroy());
-    const client = newClient({
-      dispatcher: agent.compose(holding(() => until(() => site.seen.length === 2))),
-    });
+    const client = viaOneSocket(holding(() => until(() => site.seen.length === 2)));
     const form = client.request(`${site.url}/form`, { body: SHORT });
     const unread = client.request(`${site.url}/unread`, { body: Buffer.alloc(30_000_000) });
     expect((await form).response.status).to.equal(204);

@@ -1,18 +1,10 @@
-import { channel } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { ignore } from '../model/errors.js';
 import { isSuccess } from '../model/response.js';
 import { soon } from '../model/timers.js';
+import { Subscription } from './subscription.js';
 import { afterWrites, holdsUnsent } from './upload-socket.js';
-
-// undici is asked, and not the dispatcher, whose interceptors may change a request or pass its response on late.
-const SUBSCRIPTIONS = [
-  [channel('undici:client:sendHeaders'), onSend],
-  [channel('undici:request:bodySent'), onWritten],
-  [channel('undici:request:headers'), onAnswer],
-  [channel('undici:request:trailers'), onAnswerEnd],
-] as const;
 
 interface Watch {
   readonly onLag: (restLeaves: Promise<boolean>) => void;
@@ -31,21 +23,29 @@ const watches = new Set<Watch>();
 const uploads = new WeakMap<object, Upload>();
 /** undici tells of a send right after it starts the request. A mock starts one and sends nothing. */
 let justStarted: Watch | undefined;
-let subscribed = false;
+// undici is asked, and not the dispatcher, whose interceptors may change a request or pass its response on late.
+const subscription = new Subscription(
+  {
+    'undici:client:sendHeaders': onSend,
+    'undici:request:bodySent': onWritten,
+    'undici:request:headers': onAnswer,
+    'undici:request:trailers': onAnswerEnd,
+  },
+  watches,
+);
 
 /**
  * To be called as a dispatcher starts to upload a body. Calls back if a 2xx comes before that has left.
  * Returns the way to stop watching.
  */
 export function watchLag(onLag: Watch['onLag']): () => void {
-  if (!subscribed) for (const [source, listener] of SUBSCRIPTIONS) source.subscribe(listener);
-  subscribed = true;
+  subscription.start();
   const watch = { onLag };
   watches.add(watch);
   justStarted = watch;
   soon(() => (justStarted = undefined));
   return () => {
-    if (watches.delete(watch) && watches.size === 0) soon(unsubscribeIfUnused);
+    if (watches.delete(watch)) subscription.stopIfUnused();
   };
 }
 
@@ -100,11 +100,4 @@ function restLeaves(upload: Upload): Promise<boolean> {
       resolve(hasLeft);
     };
   });
-}
-
-/** Never during a publication, where a change may skip the next subscriber. */
-function unsubscribeIfUnused(): void {
-  if (watches.size > 0) return;
-  for (const [source, listener] of SUBSCRIPTIONS) source.unsubscribe(listener);
-  subscribed = false;
 }
