@@ -6,8 +6,11 @@ import { soon } from '../model/timers.js';
 import { Subscription } from './subscription.js';
 import { afterWrites, holdsUnsent } from './upload-socket.js';
 
+type OnLag = (restLeaves: Promise<boolean>) => void;
+
 interface Watch {
-  readonly onLag: (restLeaves: Promise<boolean>) => void;
+  onLag: OnLag | undefined;
+  request?: object | undefined;
 }
 
 interface Upload {
@@ -38,13 +41,16 @@ const subscription = new Subscription(
  * To be called as a dispatcher starts to upload a body. Calls back if a 2xx comes before that has left.
  * Returns the way to stop watching.
  */
-export function watchLag(onLag: Watch['onLag']): () => void {
+export function watchLag(onLag: OnLag): () => void {
   subscription.start();
-  const watch = { onLag };
+  const watch: Watch = { onLag };
   watches.add(watch);
   justStarted = watch;
   soon(() => (justStarted = undefined));
   return () => {
+    // Left to the tables, each exchange would outlive minor garbage collections, at half as much CPU time again.
+    if (watch.request) uploads.delete(watch.request);
+    watch.onLag = watch.request = undefined;
     if (watches.delete(watch)) subscription.stopIfUnused();
   };
 }
@@ -55,6 +61,7 @@ function onSend(message: unknown): void {
   const { request, socket } = message as { request: object; socket: Socket };
   // An HTTP/2 session writes to its socket unseen.
   if (!watch || (socket as TLSSocket).alpnProtocol === 'h2') return;
+  watch.request = request;
   uploads.set(request, { socket, watch, written: false, hasLeft: false, onOver: ignore });
   // A body in memory is written before `onWritten` can hold it.
   socket.cork();
@@ -77,8 +84,7 @@ function onWritten(message: unknown): void {
 function onAnswer(message: unknown): void {
   const { request, response } = message as { request: object; response: { statusCode: number } };
   const upload = uploads.get(request);
-  if (!upload || !watches.has(upload.watch) || !isSuccess(response.statusCode)) return;
-  if (!isGone(upload)) upload.watch.onLag(restLeaves(upload));
+  if (upload && isSuccess(response.statusCode) && !isGone(upload)) upload.watch.onLag?.(restLeaves(upload));
 }
 
 /** undici may destroy the socket next, before TLS has told of a write that is done. */
