@@ -1,7 +1,8 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { MockAgent } from 'undici';
 import { startNode, tempFolder } from '../support/child.js';
 import { fails, newClient, until } from '../support/client.js';
@@ -9,7 +10,8 @@ import { seededBytes, seededRandom } from '../support/random.js';
 import { serve } from '../support/servers.js';
 
 const SIZE = 600_000;
-const editionOf = (number) => seededBytes(SIZE, number);
+const editions = {};
+const editionOf = (number) => (editions[number] ??= seededBytes(SIZE, number));
 
 /** Honours ranges, and sends nothing past byte `stopAt`. It then calls `onStop`. */
 async function serveFile() {
@@ -160,6 +162,72 @@ describe('resume', () => {
     expect([(await run().ended).code, site.ranges.at(-1)]).to.deep.equal([0, 1000]);
     expectOnly(editionOf(site.edition));
   }).timeout(60_000);
+
+  describe('in a process that is stopped until its lock is stale', () => {
+    /** Runs a download for each moment at which it can be stopped, and `meanwhile` during the stop. */
+    async function stopAtEachMoment(prepare, meanwhile, check) {
+      const { child } = startNode([join(import.meta.dirname, 'stopping-download.js')]);
+      const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+      const tell = async (message) => {
+        child.stdin.write(JSON.stringify(message));
+        return (await lines.next()).value;
+      };
+      for (let moment = 0; ; moment++) {
+        saveTo = join((folder = tempFolder()), 'file');
+        Object.assign(site, { edition: 0, stopAt: SIZE });
+        await prepare();
+        const stop = await tell({ url: `${site.url}/?key=SECRET`, saveTo, moment });
+        if (!stop.startsWith('stopped')) return expect([stop, moment > 15]).to.deep.equal(['saved', true]);
+        for (const name of readdirSync(folder)) utimesSync(join(folder, name), 0, 0);
+        await meanwhile();
+        await check(await tell('go on'), stop);
+      }
+    }
+    const holds = (...numbers) => numbers.some((each) => readFileSync(saveTo).equals(editionOf(each)));
+    async function cutOff(path) {
+      site.stopAt = 2000;
+      await download(path).catch(() => {});
+      site.stopAt = SIZE;
+    }
+
+    for (const [start, prepare] of Object.entries({ new: () => {}, continued: () => breakAt(1000) })) {
+      for (const [other, meanwhile] of Object.entries({
+        'is cut off in a changed resource': () => (site.edition++, cutOff('/?key=SECRET')),
+        'is cut off in another URL': () => cutOff('/other'),
+        'finishes the same resource': () => download('/?key=SECRET'),
+      })) {
+        it(`gives a whole, right file or an error, if a ${start} download's successor ${other}`, () =>
+          stopAtEachMoment(prepare, meanwhile, async (outcome, stop) => {
+            expect(outcome, stop).to.be.oneOf(['saved', 'SINK_FAILED']);
+            if (outcome === 'saved' || existsSync(saveTo))
+              expect(holds(0, site.edition), stop).to.equal(true);
+            // What the two have left must not mislead a third.
+            await download('/?key=SECRET');
+            expect(holds(site.edition), stop).to.equal(true);
+          })).timeout(120_000);
+      }
+    }
+
+    it("starts over when its 206 comes, and leaves its successor's files alone", async () => {
+      await breakAt(1000);
+      site.server.once('request', () => {
+        rmSync(leftover('.part'));
+        writeFileSync(leftover('.json').replace(/json$/, 'part'), 'theirs');
+        writeFileSync(leftover('.lock'), '1 1');
+      });
+      await download('/?key=SECRET');
+      expect([site.ranges, holds(0)]).to.deep.equal([[0, 1000, 0], true]);
+      const left = ['.part', '.lock'].map((ending) => readFileSync(leftover(ending), 'utf8'));
+      expect(left).to.deep.equal(['theirs', '1 1']);
+    });
+  });
+
+  it('does not continue a file that was shortened after it was measured', async () => {
+    await breakAt(1000);
+    site.server.once('request', () => writeFileSync(leftover('.part'), ''));
+    await fails(download('/?key=SECRET'), 'SINK_FAILED');
+    expect(readdirSync(folder)).to.deep.equal([]);
+  });
 
   it('continues what format 1 stored', async () => {
     cpSync(join(import.meta.dirname, 'resume-format-1'), folder, { recursive: true });

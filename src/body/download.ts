@@ -30,7 +30,7 @@ export class Download implements BodyTarget {
   private nameOf: ((head: ResponseHead) => string) | undefined;
   /** A GET without a range of the caller's. Only that can be resumed. */
   private readonly wantsWhole: boolean;
-  /** Undefined without `resume`, or while another request has it. This one then writes a file of its own. */
+  /** Undefined without `resume`, or if another request has it. This one then writes a file of its own. */
   private state: ResumeState | undefined;
   private file: PartialFile | undefined;
   /** Of the bytes in hand, if they can be continued. */
@@ -70,7 +70,9 @@ export class Download implements BodyTarget {
   }
 
   startsOver(head: ResponseHead): boolean {
-    if (!this.resumeHeaders(head.url) || !this.mishandlesRange(head)) return false;
+    if (!this.resumeHeaders(head.url)) return false;
+    if (this.yieldLostState()) return head.status === 206 || this.mishandlesRange(head);
+    if (!this.mishandlesRange(head)) return false;
     return (this.asksForWhole = true);
   }
 
@@ -127,15 +129,24 @@ export class Download implements BodyTarget {
     this.inherited = 0;
   }
 
+  /** If another process has taken the lock, leaves the files to it and returns true. */
+  private yieldLostState(): boolean {
+    if (!this.state || this.state.isLocked) return false;
+    this.discard();
+    this.state.release(false);
+    this.state = undefined;
+    return true;
+  }
+
   private fileFor(head: ResponseHead, resumed: boolean): PartialFile {
-    const { path, state } = this;
+    const { path } = this;
     try {
-      if (resumed) return (this.file ??= new PartialFile(path, state!.partPath, this.inherited));
+      if (resumed) return (this.file ??= new PartialFile(path, this.state!.keptFile(this.inherited)));
+      this.yieldLostState();
       this.discard();
       this.asksForWhole = false;
       this.version = this.wantsWhole ? versionOf(head) : undefined;
-      state?.reset(this.version);
-      return (this.file = new PartialFile(path, state?.partPath));
+      return (this.file = new PartialFile(path, this.state?.newFile(this.version)));
     } catch (error) {
       this.discard();
       throw this.failure(error);

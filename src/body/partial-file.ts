@@ -2,7 +2,6 @@ import { randomBytes } from 'node:crypto';
 import {
   createWriteStream,
   chmodSync,
-  fstatSync,
   openSync,
   realpathSync,
   renameSync,
@@ -25,6 +24,19 @@ export function finalPathOf(path: string): string {
   return existing ? realpathSync(path) : path;
 }
 
+/** A partial file under a name that other processes know, and may put a file of their own under. */
+export interface SharedFile {
+  readonly path: string;
+  /** How much of it is there already. */
+  readonly size: number;
+  /** Returns a descriptor for writing, which the caller closes. `mode` is for a new file. */
+  open(mode: number): number;
+  /** Moves it to a name that only this process writes, and returns that. Throws if it is no longer our file. */
+  withdraw(): string;
+  /** Removes it, if it is still our file. */
+  remove(): void;
+}
+
 /**
  * A file that takes its name only when it is whole. Creating, renaming and removing it are synchronous, so
  * that a cancel can never fall between one of them and the request's outcome.
@@ -34,28 +46,28 @@ export class PartialFile implements CountedStream {
   readonly label: string;
   written: number;
   private readonly final: string;
-  private readonly temporary: string;
+  private temporary: string;
+  /** Undefined while `temporary` is a name of our own. */
+  private shared: SharedFile | undefined;
   private readonly fd: number;
   /** Of the file that it replaces. */
   private readonly mode: number | undefined;
-  private readonly inode: bigint;
   private readonly start: number;
   /** The latest chunks, among them all that the system has not confirmed, and where they begin in the file. */
   private readonly tail: Buffer[] = [];
   private tailStart: number;
 
-  /** `temporary` is a name of our own unless given. With `from`, that file is continued there. */
-  constructor(path: string, temporary?: string, from?: number) {
+  constructor(path: string, shared?: SharedFile) {
     this.label = path;
     this.final = finalPathOf(path);
-    this.temporary = temporary ?? this.newTemporaryPath();
-    this.written = this.start = this.tailStart = from ?? 0;
+    this.shared = shared;
+    this.temporary = shared?.path ?? this.newTemporaryPath();
+    this.written = this.start = this.tailStart = shared?.size ?? 0;
     const existing = statSync(this.final, { throwIfNoEntry: false });
-    const flags = from === undefined ? 'wx' : 'r+';
     this.mode = existing && existing.mode & 0o777;
     // Its owner may write it until it is whole, or it could not be resumed.
-    const fd = (this.fd = openSync(this.temporary, flags, (this.mode ?? 0o666) | 0o600));
-    this.inode = fstatSync(fd, { bigint: true }).ino;
+    const mode = (this.mode ?? 0o666) | 0o600;
+    const fd = (this.fd = shared ? shared.open(mode) : openSync(this.temporary, 'wx', mode));
     const options = { fd, start: this.start, highWaterMark: WRITE_BUFFER };
     this.stream = createWriteStream(this.temporary, options).on('error', ignore);
   }
@@ -69,7 +81,8 @@ export class PartialFile implements CountedStream {
 
   /** Once the stream has finished. */
   publish(): void {
-    if (!this.isOurs) throw new Error('another download has taken its partial file');
+    if (this.shared) this.temporary = this.shared.withdraw();
+    this.shared = undefined;
     if (this.mode !== undefined) keepMode(this.temporary, this.mode);
     renameSync(this.temporary, this.final);
   }
@@ -87,15 +100,11 @@ export class PartialFile implements CountedStream {
   discard(): void {
     this.stream.destroy();
     try {
-      if (this.isOurs) rmSync(this.temporary, { force: true });
+      if (this.shared) this.shared.remove();
+      else rmSync(this.temporary, { force: true });
     } catch {
       // The folder no longer lets us; the request's own failure is the one to report.
     }
-  }
-
-  /** A process on another machine cannot tell that we are alive, and may have put its own file under the name. */
-  private get isOurs(): boolean {
-    return statSync(this.temporary, { bigint: true, throwIfNoEntry: false })?.ino === this.inode;
   }
 
   private newTemporaryPath(): string {
