@@ -71,6 +71,21 @@ describe('quota headers', () => {
     expect(found).to.be.above(50);
   });
 
+  it('are ignored if they are huge, and the others still count', () => {
+    const sane = triple('x-ratelimit', '9', '3', '5', '-tokens');
+    for (const huge of [
+      { 'x-ratelimit-remaining': '1,'.repeat(130_000) },
+      { ratelimit: 'a;r=0;t=9,'.repeat(130_000) },
+      { ratelimit: '\\"'.repeat(500_000) },
+      { ratelimit: 'a', 'ratelimit-policy': '\\"'.repeat(500_000) },
+      { [`ratelimit-${'remaining-'.repeat(200_000)}1`]: '1' },
+    ]) {
+      expect(readQuotas({ ...huge, ...sane }, NOW)).to.deep.equal([
+        { name: 'tokens', remaining: 3, limit: 9, reset: 5000 },
+      ]);
+    }
+  });
+
   it('hold for the tightest quota, unless Retry-After says otherwise', () => {
     const hold = (status, headers) => holdOf(readPaceSigns({ status, headers }, NOW));
     const ratelimit = '"burst";r=0;t=2, "daily";r=0;t=50, "weekly";r=5;t=900';

@@ -16,28 +16,37 @@ const REMAINING = /^(?:[a-z]+-)?rate-?limit-(?:([a-z-]+)-)?remaining(?:-([a-z-]+
 const NUMBER = /^\d{1,15}(\.\d+)?$/;
 const DURATION = /^(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+(?:\.\d+)?)ms)?$/;
 const RFC_3339 = /^\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d(\.\d+)?(z|[+-]\d\d:\d\d)$/i;
-const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"|[^,"])+/g;
+const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
 /** As seconds from now this would be 30 years, so a larger number is a time since 1970. */
 const EPOCH_SECONDS = 1e9;
 const MOST_QUOTAS = 8;
+/** No real quota header comes near these. One that is longer is ignored, which bounds the work of reading it. */
+const LONGEST_NAME = 100;
+const LONGEST_VALUE = 2048;
 
 /** The quotas among a response's headers, without those that make no sense. `now` is the server's time of day. */
 export function readQuotas(headers: ResponseHeaders, now: number): Quota[] {
-  const quotas = headers.ratelimit === undefined ? [] : readStructured(headers, now);
+  const quotas = readStructured(headers, now);
   for (const name in headers) {
-    const match = name.includes('remaining') && REMAINING.exec(name);
+    const match = name.includes('remaining') && name.length <= LONGEST_NAME && REMAINING.exec(name);
     if (match) quotas.push(...readSeparate(headers, name, match[1] ?? match[2] ?? '', now));
   }
   return quotas.length > MOST_QUOTAS ? quotas.slice(0, MOST_QUOTAS) : quotas;
 }
 
+function valueOf(headers: ResponseHeaders, name: string): string | undefined {
+  const value = headers[name];
+  return value !== undefined && value.length <= LONGEST_VALUE ? value : undefined;
+}
+
 /** A header each for what remains, the limit and the reset. Some services list several windows in them. */
 function readSeparate(headers: ResponseHeaders, name: string, unit: string, now: number): Quota[] {
-  const sibling = (word: string): string | undefined => headers[name.replace('remaining', word)];
+  const sibling = (word: string): string | undefined => valueOf(headers, name.replace('remaining', word));
   const limits = sibling('limit')?.split(',');
   const reset = sibling('reset-after') ?? sibling('reset') ?? '';
   const resets = parseHttpDate(reset) === undefined ? reset.split(',') : [reset];
-  return headers[name]!.split(',').flatMap((remaining, index) =>
+  const windows = valueOf(headers, name)?.split(',', MOST_QUOTAS) ?? [];
+  return windows.flatMap((remaining, index) =>
     quotaOf(
       index > 0 ? `${unit} ${index}` : unit,
       remaining,
@@ -50,12 +59,13 @@ function readSeparate(headers: ResponseHeaders, name: string, unit: string, now:
 
 /** The IETF's `RateLimit`: a dictionary in draft 7, and since then a list of items that name their policies. */
 function readStructured(headers: ResponseHeaders, now: number): Quota[] {
-  const text = headers.ratelimit!;
+  const text = valueOf(headers, 'ratelimit');
+  if (text === undefined) return [];
   if (/(^|,)\s*remaining=/.test(text)) {
     const { remaining, limit, reset } = parametersOf(text.split(','));
     return quotaOf('', remaining, limit, reset, now);
   }
-  const policies = new Map(itemsOf(headers['ratelimit-policy'] ?? ''));
+  const policies = new Map(itemsOf(valueOf(headers, 'ratelimit-policy') ?? ''));
   return itemsOf(text).flatMap(([name, { r, t }]) => {
     const { q, qu } = policies.get(name) ?? {};
     if (qu === undefined) return quotaOf(name, r, q, t, now);
