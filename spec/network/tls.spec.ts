@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import { connect } from 'node:net';
 import tls from 'node:tls';
 import { ca, clientIdentity, serverIdentity } from '../support/certificates.js';
+import { runScript } from '../support/child.js';
 import { fails, newClient, textOf } from '../support/client.js';
 import { listen, RAW_OK, serve, serveSocket, serveTls } from '../support/servers.js';
 
@@ -17,6 +18,28 @@ describe('TLS', () => {
       'other.test',
     );
     expect(site.seen).to.have.length(0);
+  });
+
+  it('has its name checked even where the runtime skips that, as Bun 1.3 does', async () => {
+    const site = await serveTls();
+    const skipName = `import tls from 'node:tls';
+      import { syncBuiltinESMExports } from 'node:module';
+      const { connect } = tls;
+      tls.connect = (options) => connect({ ...options, checkServerIdentity() {} });
+      syncBuiltinESMExports();`;
+    const script = `for (const tls of [
+        { servername: 'other.test' },
+        { checkServerIdentity: () => new Error('pin') },
+        { checkServerIdentity() { throw new Error('pin'); } },
+        {},
+        { servername: 'other.test', rejectUnauthorized: false },
+        { servername: 'other.test', checkServerIdentity() {} },
+      ]) {
+        const handle = new MultiClient().request('${site.url}', { tls: { ca: process.env.CA, ...tls } });
+        console.log(await handle.then(({ response }) => response.status, (error) => error.code));
+      }`;
+    const { stdout } = await runScript(script, { CA: ca, NO_COLOR: '1' }, skipName);
+    expect([stdout, site.seen.length]).to.deep.equal(['TLS_FAILED\n'.repeat(3) + '200\n'.repeat(3), 3]);
   });
 
   it('shares connections between equal settings, and never between different ones', async () => {

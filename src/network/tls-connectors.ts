@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
-import { connect, type ConnectionOptions, createSecureContext } from 'node:tls';
-import { Failure } from '../model/errors.js';
+import nodeTls, { connect, type ConnectionOptions, createSecureContext, type TLSSocket } from 'node:tls';
+import { Failure, messageOf } from '../model/errors.js';
 import { RecentMap } from '../model/recent-map.js';
 import type { TlsOptions, TlsSettings } from '../model/tls.js';
 import { authorityOf, type Endpoint } from '../model/url.js';
@@ -38,9 +38,13 @@ export class TlsConnectors {
   }
 }
 
+function verifiesByDefault(): boolean {
+  return process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0';
+}
+
 function optionsFor(given: TlsOptions, peer: TlsPeer): ConnectionOptions {
   // A proxy is judged by the same trust, but the name and the client certificate are for the server.
-  const { ca, rejectUnauthorized = process.env.NODE_TLS_REJECT_UNAUTHORIZED !== '0' } = given;
+  const { ca, rejectUnauthorized = verifiesByDefault() } = given;
   const options: TlsOptions = peer === 'proxy' ? { ca, rejectUnauthorized } : given;
   try {
     const secureContext = options.secureContext ?? createSecureContext(options);
@@ -62,6 +66,7 @@ function connectorFor(options: ConnectionOptions): Handshake {
       const resumption = sessions.get(key) ?? { session: undefined, failures: 0, pause: 0 };
       const session = resumption.pause-- > 0 ? undefined : resumption.session;
       const wantsSession = resumption.pause <= 0;
+      let isNameChecked = false;
       const socket = connect({
         ...options,
         socket: plain,
@@ -69,6 +74,10 @@ function connectorFor(options: ConnectionOptions): Handshake {
         port,
         servername,
         session,
+        checkServerIdentity(name, certificate) {
+          isNameChecked = true;
+          return (options.checkServerIdentity ?? nodeTls.checkServerIdentity)(name, certificate);
+        },
       });
       if (wantsSession)
         socket.on('session', (offered: Buffer) =>
@@ -80,6 +89,12 @@ function connectorFor(options: ConnectionOptions): Handshake {
       };
       const onClose = (): void => fail(new Error('the connection closed'));
       socket.once('error', fail).once('secureConnect', () => {
+        const mismatch = isNameChecked ? undefined : checkName(socket, servername ?? host, options);
+        if (mismatch) {
+          fail(mismatch);
+          socket.destroy();
+          return;
+        }
         if (session) noteOffer(resumption, session, socket.isSessionReused());
         plain.off('close', onClose);
         resolve(socket.off('error', fail));
@@ -90,6 +105,19 @@ function connectorFor(options: ConnectionOptions): Handshake {
       });
       plain.once('close', onClose);
     }).catch((error: unknown) => Promise.reject(tlsFailure(error)));
+}
+
+/** Bun 1.3 checks the chain but not the name, and does not call the caller's `checkServerIdentity` either. */
+function checkName(socket: TLSSocket, name: string, options: ConnectionOptions): Error | undefined {
+  const { rejectUnauthorized = verifiesByDefault(), checkServerIdentity = nodeTls.checkServerIdentity } =
+    options;
+  // A resumed session had its name checked when it was made.
+  if (!rejectUnauthorized || socket.isSessionReused()) return undefined;
+  try {
+    return checkServerIdentity(name, socket.getPeerCertificate(true));
+  } catch (error) {
+    return new Error(messageOf(error), { cause: error });
+  }
 }
 
 /** A session that is declined in several handshakes at once, as after a change of the server's keys, counts once. */

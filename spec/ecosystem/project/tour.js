@@ -19,6 +19,8 @@ async function tour() {
   assert.equal(await textOf('/korean'), '\ub620');
   assert.match(await textOf('/', { body: new Form().add('a', 'b', { filename: 'a.html' }) }), /text\/html/);
   await assert.rejects(textOf(https, { tls: {} }), { code: 'TLS_FAILED' });
+  for (const tls of [{ servername: 'other.test' }, { checkServerIdentity: () => new Error('pin') }])
+    await assert.rejects(textOf(https, { tls: { ca, ...tls } }), { code: 'TLS_FAILED' });
   await assert.rejects(textOf('/', { proxy: http.replace('http', 'socks5') }), /socks5 /i);
   await client.close();
   console.log('toured');
