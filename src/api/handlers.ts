@@ -50,7 +50,7 @@ export async function callHandler(
     if (onError && !refused) process.nextTick(onError, thrown, name);
     throw new ApiError(
       refused ? 'BAD_PAYLOAD' : 'HANDLER_FAILED',
-      reasonOf(thrown).replace(/\n\s+at .*/s, ''),
+      reasonOf(thrown).replace(/\n[ \t]+at .*/s, ''),
     );
   }
 }

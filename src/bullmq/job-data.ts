@@ -70,6 +70,6 @@ function readBody(body: unknown, encoding: unknown): string | Buffer | undefined
   if (typeof body !== 'string') throw new TypeError('body must be a string; for other values, use json');
   if (encoding === 'utf8') return body;
   // Buffer.from would skip what is not base64, and send something else than was meant.
-  if (!/^[\w+/\r\n-]*=?=?\s*$/.test(body)) throw new TypeError('body is not base64');
+  if (!/^[\w+/\r\n-]*=?=?$/.test(body.trimEnd())) throw new TypeError('body is not base64');
   return Buffer.from(body, 'base64');
 }

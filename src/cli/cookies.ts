@@ -32,11 +32,12 @@ export function readCookies(text: string): Cookie[] {
 
 /** A jar for one URL and its redirects. What one URL of a list sets must not reach the next by the luck of timing. */
 export function jarOf(given: readonly Cookie[]): CookieJarLike {
-  let cookies = given;
+  const received = new Map<string, Cookie>();
   return {
     getCookieString(url) {
       const { protocol, hostname, pathname } = new URL(url);
-      return cookies
+      const kept = received.size === 0 ? given : given.filter((cookie) => !received.has(keyOf(cookie)));
+      return [...kept, ...received.values()]
         .filter((cookie) => isFor(cookie, hostname))
         .filter(({ path }) => pathname === path || pathname.startsWith(path.replace(/\/?$/, '/')))
         .filter(({ secure, expires }) => (!secure || protocol === 'https:') && expires > Date.now())
@@ -47,14 +48,17 @@ export function jarOf(given: readonly Cookie[]): CookieJarLike {
     setCookie(header, url) {
       const from = new URL(url);
       const cookie = cookieOf(header, from);
-      const { name, domain, path } = cookie;
-      if (!name || !isFor(cookie, from.hostname)) return;
-      cookies = [
-        ...cookies.filter((old) => old.name !== name || old.domain !== domain || old.path !== path),
-        cookie,
-      ];
+      if (!cookie.name || !isFor(cookie, from.hostname)) return;
+      const key = keyOf(cookie);
+      received.delete(key);
+      received.set(key, cookie);
     },
   };
+}
+
+/** A cookie replaces one with the same key. */
+function keyOf({ name, domain, path }: Cookie): string {
+  return `${name}\n${domain}\n${path}`;
 }
 
 function isFor({ domain, subdomains }: Cookie, hostname: string): boolean {

@@ -13,7 +13,7 @@ export function readCount(flag: string, text: string | undefined): number | unde
 }
 
 function durationOf(text: string): number | undefined {
-  const [, amount, unit] = /^(\d+\.?\d*|\.\d+)(ms|[smhd])$/.exec(text) ?? [];
+  const [, amount, unit] = /^(\d+(?:\.\d*)?|\.\d+)(ms|[smhd])$/.exec(text) ?? [];
   return unit ? Number(amount) * UNITS[unit]! : undefined;
 }
 

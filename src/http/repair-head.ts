@@ -50,7 +50,7 @@ function repairFraming(all: string[]): { fields: string[]; framing: Head['framin
   const lengthFields = all.filter((field) => /^content-length:/i.test(field));
   const codingFields = all.filter((field) => /^transfer-encoding:/i.test(field));
   const lengths = [...new Set(itemsOf(lengthFields).map((length) => length.replace(/^0+(?=\d)/, '')))];
-  const named = itemsOf(codingFields).map((coding) => coding.replace(/\s*;.*/, ''));
+  const named = itemsOf(codingFields).map((coding) => coding.split(';', 1)[0]!.trimEnd());
   const chunked = named.includes('chunked');
   // Words such as "identity" and "binary" describe nothing. Taken for codings, they would hide the length.
   const codings = named.filter((name) => COMPRESSION.test(name));
@@ -73,7 +73,7 @@ function repairFraming(all: string[]): { fields: string[]; framing: Head['framin
   const fields = all.filter((field) => !/^(content-length|transfer-encoding):/i.test(field));
   if (chunked) fields.push(`transfer-encoding: ${[...codings, 'chunked'].join(', ')}`);
   else {
-    fields.push(...lengths.map((each) => `content-length: ${each}`));
+    for (const each of lengths) fields.push(`content-length: ${each}`);
     // undici takes no transfer coding beside a length. Under this name it is undone just the same.
     if (codings.length > 0) fields.push(`content-encoding: ${codings.join(', ')}`);
   }

@@ -5,7 +5,8 @@ import { CRLF, repairDataEnd, repairSizeLine, repairTrailer } from './repair-lin
 
 const CR = 0x0d;
 const LF = 0x0a;
-const HEAD_END = Buffer.from('\r\n\r\n');
+/** How many bytes are first searched for the end of a head. */
+const USUAL_HEAD = 512;
 const BLANK_LINE = /\n\r?\n/;
 
 /**
@@ -107,11 +108,14 @@ export class ResponseRepair {
     let end = at;
     while (!this.held && (chunk[end] === CR || chunk[end] === LF)) end++;
     if (end > at) return chunk.toString('latin1', at, end);
-    end = chunk.indexOf(HEAD_END, at);
-    const text = chunk.toString('latin1', at, end < 0 ? chunk.length : end + HEAD_END.length);
-    // Looking only at what is new keeps a head that drips in from being searched over and over.
-    const blank = BLANK_LINE.exec(this.heldEnd + text);
-    return blank ? text.slice(0, blank.index + blank[0].length - this.heldEnd.length) : text;
+    // Looking only at what is new keeps a head that drips in from being searched over and over. Looking only a little
+    // way ahead does the same for a chunk that holds many heads.
+    for (let size = USUAL_HEAD; ; size *= 4) {
+      const text = chunk.toString('latin1', at, at + size);
+      const blank = BLANK_LINE.exec(this.heldEnd + text);
+      if (blank) return text.slice(0, blank.index + blank[0].length - this.heldEnd.length);
+      if (text.length < size) return text;
+    }
   }
 
   /** Takes a piece of a head or line, and returns what to pass on in its place. */

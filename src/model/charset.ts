@@ -1,5 +1,5 @@
-import { MIMEType } from 'node:util';
 import loadEncodings from './load-encodings.cjs';
+import { parseMimeType } from './mime-type.js';
 
 /** How far into a document its declaration is looked for. Real pages overrun the standard's 1024 bytes. */
 const SNIFF_LENGTH = 4096;
@@ -9,7 +9,8 @@ const XML_TYPE = /[/+]xml$/;
 const XML_DECLARATION = /^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']+)/;
 const HTML_START = /^\s*<(?!\?xml|rss\b|feed\b|svg\b|rdf:)/i;
 const MARKUP = /<!--.*?(?:-->|$)|<!\[CDATA\[.*?(?:\]\]>|$)|<[a-z](?:=\s*"[^"]*"|=\s*'[^']*'|[^>])*/gis;
-const ATTRIBUTE = /([^\s=/]+)\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"']+))/g;
+/** A name without a value matches too, or it would be searched again from each of its letters. */
+const ATTRIBUTE = /([^\s=/]+)(?:\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s"']+)))?/g;
 
 /**
  * Decodes a body as a browser would. `contentType` has every such field, joined with commas. A `charset` from the
@@ -60,14 +61,6 @@ function extractMimeType(contentType: string): { essence: string; charset: strin
   return { essence, charset };
 }
 
-function parseMimeType(text: string): MIMEType | undefined {
-  try {
-    return new MIMEType(text);
-  } catch {
-    return undefined;
-  }
-}
-
 /** Only HTML has meta tags. A feed, JSON or plain text may quote one without being governed by it. */
 function fromDocument(body: Buffer, essence: string): string | undefined {
   if (essence && essence !== 'text/html' && !XML_TYPE.test(essence)) return undefined;
@@ -84,7 +77,8 @@ function fromMetaTags(html: string): string | undefined {
     if (!/^<meta[\s/]/i.test(tag)) continue;
     const attributes = new Map<string, string>();
     for (const [, name = '', double, single, bare] of tag.matchAll(ATTRIBUTE)) {
-      attributes.set(name.toLowerCase(), double ?? single ?? bare?.replace(/\/$/, '') ?? '');
+      const value = double ?? single ?? bare?.replace(/\/$/, '');
+      if (value !== undefined) attributes.set(name.toLowerCase(), value);
     }
     const isContentType = attributes.get('http-equiv')?.toLowerCase() === 'content-type';
     const inContent = isContentType ? /charset\s*=\s*([^\s;]+)/i.exec(attributes.get('content') ?? '') : null;

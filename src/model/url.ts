@@ -3,6 +3,9 @@ import { unescapeBuffer } from './percent.js';
 // Inside, a URL is an "href": the normalised text of an http(s) URL without user info or fragment.
 // One string is the smallest form for a queued request, and its parts can be sliced out without parsing.
 
+/** A name has at most 253 characters, and each may be written as four percent escapes. */
+const LONGEST_HOST = 4096;
+
 /** The parts of an href that an exchange needs. */
 export interface Target {
   readonly href: string;
@@ -59,9 +62,20 @@ export function authorizationOf({ username, password }: URL): string | undefined
   return `Basic ${unescapeBuffer(`${username}:${password}`).toString('base64')}`;
 }
 
+/**
+ * Whether a URL or a reference names a host that is far too long to exist. Ask before parsing another's text, because
+ * `URL` takes quadratic time over a host that is not ASCII.
+ */
+export function hasOverlongHost(text: string): boolean {
+  if (text.length <= LONGEST_HOST) return false;
+  const bare = text.replaceAll(/[\t\n\r]/g, '').trimStart();
+  const authority = /^(?:[a-z][a-z\d+.-]*:|[/\\]{2})[/\\]*([^/\\?#]*)/i.exec(bare)?.[1] ?? '';
+  return authority.length - authority.lastIndexOf('@') - 1 > LONGEST_HOST;
+}
+
 /** A URL as messages and the debug log may show it: no user info, query or control codes. Takes any text. */
 export function printableUrl(text: string): string {
-  const valid = /^https?:\/\//i.test(text) && URL.canParse(text);
+  const valid = /^https?:\/\//i.test(text) && !hasOverlongHost(text) && URL.canParse(text);
   const bare = valid ? hrefOf(new URL(text)) : withoutUserInfo(text);
   const shown = bare.replace(/[?#].*/s, '').replaceAll(/\p{Cc}/gu, '\ufffd');
   return shown.length > 300 ? `${shown.slice(0, 300)}…` : shown;

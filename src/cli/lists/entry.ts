@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import type { HeaderValue } from '../../index.js';
+import { hasOverlongHost } from '../../model/url.js';
 import type { Line } from './lines.js';
 
 /** One URL that the user asked for. */
@@ -43,7 +44,7 @@ export function entryOf(written: string): Entry {
   // URL would find a host in a bare path, and an IP address in a bare number.
   const hasHost =
     /^https?:\/\/(?:[^/?#]*@)?[\p{L}\p{N}_%[]/iu.test(url) && !/^\d+(?:[.,]\d+){0,2}$/.test(text);
-  const parsed = hasHost && URL.parse(url);
+  const parsed = hasHost && !hasOverlongHost(url) && URL.parse(url);
   return parsed && !/[,;="'{}]/.test(parsed.host) ? { url } : refuse('it is not a valid URL');
 }
 

@@ -67,7 +67,7 @@ export class LineSplitter {
     const bytes = Buffer.from(piece, 'latin1');
     if (isUtf8(bytes)) return { number, text: bytes.toString() };
     // A no-break space at either end is the same byte in every Windows code page.
-    const text = piece.replaceAll(/^ *\xa0+|\xa0+ *$/g, ' ').replaceAll(/[\x80-\xff]/g, '\ufffd');
+    const text = piece.replaceAll(/^ *\xa0+|(?<!\xa0)\xa0+ *$/g, ' ').replaceAll(/[\x80-\xff]/g, '\ufffd');
     return { number, text, problem: NOT_UTF8 };
   }
 }

@@ -22,21 +22,18 @@ export class RowSplitter {
   }
 
   push(line: Line): Row[] {
-    const lines = this.open;
-    lines.push(line);
-    if (lines.length > 1 && !line.text.includes('"')) return lines.length < MOST_LINES ? [] : this.giveUp();
-    const text = lines.map((each) => each.text).join('\n');
-    const { data, errors } = this.parser.parse<string[]>(this.tighten(text), {
-      delimiter: this.delimiter,
-      newline: '\n',
-    });
+    const { open } = this;
+    if (open.length === 0) return this.begin(line);
+    // Only the new line is parsed, as the rest of a quoted cell, so that the work does not grow with the record.
+    const errors = line.text.includes('"') ? this.parse(`"\n${line.text}`).errors : ['MissingQuotes'];
     // A stray quote in a later line would otherwise swallow the rows between.
-    if (lines.length > 1 && errors.some(({ code }) => code === 'InvalidQuotes')) return this.giveUp();
-    if (errors.some(({ code }) => code === 'MissingQuotes'))
-      return lines.length < MOST_LINES ? [] : this.giveUp();
+    if (errors.includes('InvalidQuotes')) return [...this.end(), ...this.begin(line)];
+    open.push(line);
+    if (errors.includes('MissingQuotes')) return open.length < MOST_LINES ? [] : this.giveUp();
     this.open = [];
-    const problem = lines.find((each) => each.problem)?.problem;
-    return [{ number: lines[0]!.number, text, problem, cells: (data[0] ?? []).map(trim) }];
+    const text = open.map((each) => each.text).join('\n');
+    const problem = open.find((each) => each.problem)?.problem;
+    return [{ number: open[0]!.number, text, problem, cells: this.parse(text).cells }];
   }
 
   end(): Row[] {
@@ -45,10 +42,32 @@ export class RowSplitter {
     return rows;
   }
 
+  /** The line as a row, or nothing if it opens a record of several lines. */
+  private begin(line: Line): Row[] {
+    const { cells, errors } = this.parse(line.text);
+    if (!errors.includes('MissingQuotes')) return [{ ...line, cells }];
+    if (errors.includes('InvalidQuotes')) return [{ ...line, cells: undefined }];
+    this.open = [line];
+    return [];
+  }
+
+  /** Reports the first open line, and reads on from the second. */
   private giveUp(): Row[] {
     const [first, ...rest] = this.open;
+    const rows: Row[] = [{ ...first!, cells: undefined }];
     this.open = [];
-    return [{ ...first!, cells: undefined }, ...rest.flatMap((line) => this.push(line))];
+    for (const line of rest) {
+      // Each of these lines is known to leave an open quote open.
+      if (this.open.length > 0) this.open.push(line);
+      else rows.push(...this.begin(line));
+    }
+    return rows;
+  }
+
+  private parse(text: string): { cells: string[]; errors: string[] } {
+    const { delimiter } = this;
+    const { data, errors } = this.parser.parse<string[]>(this.tighten(text), { delimiter, newline: '\n' });
+    return { cells: (data[0] ?? []).map(trim), errors: errors.map(({ code }) => code) };
   }
 
   /** People put spaces around quoted cells, where the parser would take the quotes for text. */

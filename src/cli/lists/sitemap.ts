@@ -3,6 +3,8 @@ import { utf16Of } from './lines.js';
 
 const XML_START = /^\s*<(?:[?!]|(?:\w+:)?(?:urlset|sitemapindex|html|rss|feed)[\s>/])/i;
 const NOT_DECODED = 'it is not in the encoding that the file declares; save the file as UTF-8';
+/** The parser searches all open elements for each stray end tag. */
+const DEEPEST = 1000;
 
 export function isXml(start: Buffer): boolean {
   return XML_START.test(new TextDecoder(utf16Of(start)).decode(start));
@@ -29,6 +31,7 @@ export async function* readSitemap(
       prefix = name.slice(0, name.indexOf(':') + 1);
       checkRoot((root = name.slice(prefix.length)));
     }
+    if (path.length > DEEPEST) throw new Error(`it has more than ${DEEPEST} elements that are not closed`);
     [text, line] = ['', parser.line + 1];
   };
   parser.ontext = parser.oncdata = (piece) => {

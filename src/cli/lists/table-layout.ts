@@ -89,10 +89,9 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
   // A title is padded to the table's width, or else is narrower than it. A row that lacks its URL may come first.
   const column = first?.cells.findIndex(holdsUrl) ?? 0;
   const filled = ({ cells }: Cells): number => cells.filter(Boolean).length;
+  const mostFilled = Math.max(...above.map(filled));
   const header =
-    above.findLast(
-      (row) => isHeading(row.cells[column] ?? '') && filled(row) >= Math.max(...above.map(filled)),
-    ) ??
+    above.findLast((row) => isHeading(row.cells[column] ?? '') && filled(row) === mostFilled) ??
     above
       .filter(({ cells }) => cells.length > width && cells[column])
       .reduce<Cells | undefined>((best, row) => (best && filled(best) > filled(row) ? best : row), undefined);
@@ -150,7 +149,7 @@ function endsAtDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
 
 /** Such as `/map/@1.5,2.5`, `/wiki/Paris,_Texas`, `/w_1,h_2/a.jpg` and `/a.jsp;session=1`. */
 function continuesPastDelimiter({ cells: [url = '', next = ''] }: Cells): boolean {
-  return !hasScheme(next) && (/^[_%+]|=|\/.*\./.test(next) || /@-?[\d.]+$/.test(url));
+  return !hasScheme(next) && (/^[_%+]|=|\/[^/.]*\./.test(next) || /@-?[\d.]+$/.test(url));
 }
 
 /** `/a.pdf,docs/a.pdf` is a row, and `/combine/a.js,lib/b.js` a URL. */

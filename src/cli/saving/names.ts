@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
-import { MIMEType } from 'node:util';
 import type { ResponseHead } from '../../index.js';
+import { parseMimeType } from '../../model/mime-type.js';
 
 /** A file name that is safe in any folder, cut where a number may be put in. */
 export interface Name {
@@ -31,7 +31,7 @@ export function nameOfResponse({ headers, url }: ResponseHead): Name {
 
 function fileNameIn(disposition: string): string | undefined {
   // The parameters are written as a media type's are. Some servers leave out the word before them.
-  const { params } = new MIMEType(`a/b;${disposition.replaceAll(/(filename\*?)\s*=\s*/gi, '$1=')}`);
+  const { params } = parseMimeType(`a/b;${disposition.replaceAll(/(filename\*?)\s*=\s*/gi, '$1=')}`)!;
   const [, charset, encoded] = /^(utf-8|iso-8859-1)'[^']*'(.+)$/i.exec(params.get('filename*') ?? '') ?? [];
   if (encoded && /^utf/i.test(charset!)) return unescape(encoded);
   if (encoded)
