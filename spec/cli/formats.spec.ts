@@ -114,6 +114,60 @@ describe('the format of a list', () => {
     expect((await rejection(read(table))).message).to.include('several columns');
   });
 
+  it('reports a first row whose address is mistyped, and does not take it for a header', async () => {
+    const starts = [
+      'htp://',
+      'http:/',
+      'http//',
+      'http:',
+      'http;//',
+      '://',
+      'http:\\\\',
+      'http:// ',
+      'ftp://',
+    ];
+    for (const typo of [...starts.map((start) => `${start}site.test`), 'www,site.test', 'site.test/a b']) {
+      for (const top of ['', 'name\twhere\n']) {
+        for (const name of ['A', '#a']) {
+          const { entries } = await read(`${top}${name}\t${typo}\nB\t${B}\n`);
+          expect(
+            entries.map(({ problem, url }) => Boolean(problem) || url),
+            typo,
+          ).to.deep.equal([true, B]);
+        }
+      }
+    }
+  });
+
+  it("reports each line above a table's header that holds an address", async () => {
+    for (const line of [
+      `[Report](${A})`,
+      `- [Report](${A}), new`,
+      `<a href="${A}">Report</a>`,
+      `See ${A}`,
+      `"Open ${A}`,
+      'See www.a.test',
+      'a.test',
+      'Mirror: 10.0.0.1:8080',
+    ]) {
+      const { urls } = await read(`${line}\n\nname,size,url\na,1,${A}\nb,2,${B}\n`);
+      expect(urls[0], line).to.match(/^1: /);
+      expect(urls.slice(1), line).to.deep.equal([A, B]);
+    }
+    expect((await read(`a,${A}\nsep=,\nb,${B}`)).urls).to.have.length(2);
+    expect((await read(`link: localhost:8080\n${A}`)).urls).to.have.length(2);
+  });
+
+  it('still skips comments, and titles and headers without an address', async () => {
+    for (const top of [
+      `# From ${A}\nname,url`,
+      `#From ${A}\nname,url`,
+      'Export of 1/2/2024, v1.2.3 (report.pdf)\nname,url',
+      'Price/unit,Link (http:// or https://)',
+    ])
+      expect((await read(`${top}\na,${A}\nb,${B}\n`)).urls, top).to.deep.equal([A, B]);
+  });
+
   it('names the columns if several hold URLs, and takes one by name or number', async () => {
     const table = `id,From,Cible é\n1,${A},${B}\n`;
     expect((await rejection(read(table))).message).to.include('2 (From), 3 (Cible é)');

@@ -31,6 +31,15 @@ const PADDING = /[\s\p{Cf}\p{Cc}]/u;
 const FILE_ENDING =
   /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|heic|tiff?|mp[34]|mkv|avi|wav|flac|epub|md|ya?ml|parquet|sql|dmg|msi|apk|rar|bz2|zst|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
 
+/** What shows an address within other text, even if it is mistyped. */
+const ADDRESS_SIGNS = [
+  /:[/\\]{2,}[\p{L}\p{N}[]/u,
+  /\bht{1,3}ps?(?:[:;]?[/\\]+\w|[:;/\\]+ ?[\w-]+\.\w)/i,
+  /\bwww[.,]\w/i,
+  /\.\p{L}{2,}(?::\d+)?[/\\]/u,
+  /(?:\blocalhost|\d(?:\.\d{1,3}){3})(?::\d|\/)/i,
+];
+
 /** Reads one URL as a person would have written it. */
 export function entryOf(written: string): Entry {
   const text = unquote(written);
@@ -81,12 +90,24 @@ export function entryOfPart(part: string, { number, text, problem }: Line): Entr
   return { ...(spoilt ? { url: part, problem } : entryOfListed(part)), line: number };
 }
 
+/** Whether a text holds something that may be meant to be fetched. Such a text is never skipped in silence. */
+export function holdsAddress(text: string): boolean {
+  return ADDRESS_SIGNS.some((sign) => sign.test(text)) || !entryOfListed(text).problem;
+}
+
+/** Whether a cell's first word is an address, be it mistyped. A title may mention one later. */
+export function startsWithAddress(cell: string): boolean {
+  return holdsAddress(/^\S*(?:(?<=\/) \S*\.\S*)?/.exec(cell)![0]);
+}
+
 /** Whether a text is what people write above a column of URLs. */
 export function isHeading(text: string): boolean {
   const words =
     /(^|[\s_-])(ur[li]|(hyper)?link|href|loc|web|(web)?site|domain|host|page|add?ress)(e?s|e)?($|[\s_:-])/i;
   return (
-    !/[./]|[a-z_-]\d/i.test(text) && words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '))
+    !/[./]|[a-z_-]\d/i.test(text) &&
+    !holdsAddress(text) &&
+    words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '))
   );
 }
 

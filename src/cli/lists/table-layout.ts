@@ -1,6 +1,14 @@
 import type Papa from 'papaparse';
 import { UsageError } from '../usage.js';
-import { entryOfLine, entryOfListed, isHeading, isPlainHeading, startsAsComment, trim } from './entry.js';
+import {
+  entryOfLine,
+  entryOfListed,
+  isHeading,
+  isPlainHeading,
+  startsAsComment,
+  startsWithAddress,
+  trim,
+} from './entry.js';
 import type { Line } from './lines.js';
 import { type Row, RowSplitter } from './rows.js';
 
@@ -79,15 +87,16 @@ function cutBy(parser: typeof Papa, delimiter: string, sample: Line[]): Cut {
   const rows = all.filter((row) => row.cells.some(holdsUrl) && !isComment(row));
   const [first] = rows;
   const width = first?.cells.findLastIndex(Boolean) ?? 0;
+  const column = first?.cells.findIndex(holdsUrl) ?? 0;
   const above = all.filter(
     (row) =>
       row.number < (first?.number ?? Infinity) &&
       !isComment(row) &&
       !/^#\d/.test(row.text) &&
-      !row.cells.some(isUrl),
+      !row.cells.some(isUrl) &&
+      !startsWithAddress(row.cells[column] ?? ''),
   );
   // A title is padded to the table's width, or else is narrower than it. A row that lacks its URL may come first.
-  const column = first?.cells.findIndex(holdsUrl) ?? 0;
   const filled = ({ cells }: Cells): number => cells.filter(Boolean).length;
   const mostFilled = Math.max(...above.map(filled));
   const header =

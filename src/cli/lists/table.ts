@@ -1,5 +1,13 @@
 import type Papa from 'papaparse';
-import { type Entry, entryOfPart, type LineReader, startsAsComment, trim } from './entry.js';
+import {
+  type Entry,
+  entryOfPart,
+  holdsAddress,
+  type LineReader,
+  startsAsComment,
+  startsWithAddress,
+  trim,
+} from './entry.js';
 import type { Line } from './lines.js';
 import { type Row, RowSplitter } from './rows.js';
 import type { Layout } from './table-layout.js';
@@ -25,14 +33,21 @@ export class TableReader implements LineReader {
   private entriesOf(row: Row): Entry[] {
     const { column, width, bodyAfter, heading } = this.layout;
     const { cells, number } = row;
-    if (number <= bodyAfter || cells?.some(Boolean) === false) return [];
+    if (cells?.some(Boolean) === false) return [];
     const cell = cells?.[column] ?? '';
     const entry = entryOfPart(cell, row);
-    // With a URL, `#word` may be a cell.
-    if (startsAsComment(row) && (entry.problem || /^#\s/.test(trim(row.text)))) return [];
-    // Files that were joined repeat their header.
-    if (entry.problem && cell === heading) return [];
     const refuse = (problem: string): Entry[] => [{ url: '', line: number, problem }];
+    // With a URL, even a mistyped one, `#word` may be a cell.
+    const hasUrl = !entry.problem || (column > 0 && startsWithAddress(cell));
+    if (startsAsComment(row) && (!hasUrl || /^#\s/.test(trim(row.text)))) return [];
+    // Files that were joined repeat their header.
+    if (number <= bodyAfter || (entry.problem && cell === heading)) {
+      return (cells ?? [row.text]).some(holdsAddress)
+        ? refuse(
+            "it holds an address, but reads as the table's title or header; make it a row, or start it with '# '",
+          )
+        : [];
+    }
     if (!cells) return refuse('it opens a quote that is not closed');
     if (cells.slice(width).some(Boolean))
       return refuse(
