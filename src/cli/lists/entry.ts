@@ -1,6 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
 import type { HeaderValue } from '../../index.js';
-import { hasOverlongHost } from '../../model/url.js';
 import type { Line } from './lines.js';
 
 /** One URL that the user asked for. */
@@ -31,6 +30,9 @@ const PADDING = /[\s\p{Cf}\p{Cc}]/u;
 const FILE_ENDING =
   /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|heic|tiff?|mp[34]|mkv|avi|wav|flac|epub|md|ya?ml|parquet|sql|dmg|msi|apk|rar|bz2|zst|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
 
+/** No real host comes near this, and `URL` takes quadratic time over one that is not ASCII. */
+const LONGEST_HOST = 4096;
+
 /** What shows an address within other text, even if it is mistyped. */
 const ADDRESS_SIGNS = [
   /:[/\\]{2,}[\p{L}\p{N}[]/u,
@@ -53,7 +55,8 @@ export function entryOf(written: string): Entry {
   // URL would find a host in a bare path, and an IP address in a bare number.
   const hasHost =
     /^https?:\/\/(?:[^/?#]*@)?[\p{L}\p{N}_%[]/iu.test(url) && !/^\d+(?:[.,]\d+){0,2}$/.test(text);
-  const parsed = hasHost && !hasOverlongHost(url) && URL.parse(url);
+  const host = /^https?:\/\/(?:[^/\\?#]*@)?([^/\\?#]*)/i.exec(url)?.[1] ?? '';
+  const parsed = hasHost && host.length <= LONGEST_HOST && URL.parse(url);
   return parsed && !/[,;="'{}]/.test(parsed.host) ? { url } : refuse('it is not a valid URL');
 }
 

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
+import { MIMEType } from 'node:util';
 import type { ResponseHead } from '../../index.js';
-import { parseMimeType } from '../../model/mime-type.js';
 
 /** A file name that is safe in any folder, cut where a number may be put in. */
 export interface Name {
@@ -30,8 +30,10 @@ export function nameOfResponse({ headers, url }: ResponseHead): Name {
 }
 
 function fileNameIn(disposition: string): string | undefined {
+  // MIMEType takes quadratic time over a run of white space.
+  const text = disposition.replaceAll(/[\t\n\r ]{2,}/g, (run) => run.slice(0, LONGEST_STEM));
   // The parameters are written as a media type's are. Some servers leave out the word before them.
-  const { params } = parseMimeType(`a/b;${disposition.replaceAll(/(filename\*?)\s*=\s*/gi, '$1=')}`)!;
+  const { params } = new MIMEType(`a/b;${text.replaceAll(/(filename\*?)\s*=\s*/gi, '$1=')}`);
   const [, charset, encoded] = /^(utf-8|iso-8859-1)'[^']*'(.+)$/i.exec(params.get('filename*') ?? '') ?? [];
   if (encoded && /^utf/i.test(charset!)) return unescape(encoded);
   if (encoded)
