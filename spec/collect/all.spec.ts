@@ -30,6 +30,24 @@ describe('all and allSettled', () => {
     expect(second.request).to.deep.equal({ url: '/plain', ...options });
   });
 
+  it('read each option once, so a getter that throws later harms nothing', async () => {
+    const readOnce = (fields) => {
+      const input = {};
+      for (const [name, value] of Object.entries(fields)) {
+        let reads = 0;
+        const get = () => (++reads > 1 ? expect.fail(`${name} was read again`) : value);
+        Object.defineProperty(input, name, { enumerable: true, get });
+      }
+      return input;
+    };
+    const fields = { url: '/drop', required: false, auth: false, json: 1, context: undefined };
+    const [outcome] = await client.allSettled([readOnce(fields)], readOnce({ context: 1, required: true }));
+    expect(outcome.error.code).to.equal('CONNECTION_LOST');
+    await fails(client.request(readOnce(fields), readOnce({ timeout: 5000 })), 'CONNECTION_LOST');
+    await fails(client.allSettled([{ url: '/', timeout: -1, required: true }]), 'INVALID_REQUEST');
+    expect((await client.request('/')).response.status).to.equal(200);
+  });
+
   it('reject with the first failure, and cancel the rest of that batch alone', async () => {
     client.maxConcurrency = 3;
     const bystander = client.request('/never');

@@ -34,8 +34,7 @@ export class EngineRequester {
   }
 
   allSettled(inputs: unknown, options?: RequestOptions): Promise<Outcome[]> {
-    const allRequired = options?.required === true;
-    return gather(this.#batch(options), inputs, ({ request }) => request.required ?? allRequired);
+    return gather(this.#batch(options), inputs, ({ required }) => required);
   }
 
   each(inputs: unknown, options: unknown = {}): AsyncIterableIterator<Outcome> {

@@ -1,5 +1,6 @@
 import type { Batch } from '../collect/batch.js';
 import { Failure, type Fault, messageOf } from '../model/errors.js';
+import { copyOptions } from '../options/layers.js';
 import { readBatchSettings } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import { CLOSED, type Engine, type Submission } from '../transfer/engine.js';
@@ -12,8 +13,9 @@ export function openBatch(engine: Engine, defaults: Settings, options: object | 
   let fault: Fault | undefined;
   try {
     if (options !== undefined) {
-      base = readBatchSettings(options, defaults, engine.hasDispatcher);
-      batchOptions = { ...options };
+      const copy = copyOptions('options', options);
+      base = readBatchSettings(copy, defaults, engine.hasDispatcher);
+      batchOptions = copy;
     }
   } catch (error) {
     fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };

@@ -8,7 +8,7 @@ import type { Batch } from './batch.js';
 export function gather(
   batch: Batch,
   inputs: unknown,
-  isFatal: (outcome: Outcome) => boolean,
+  isFatal: (handle: CollectedHandle) => boolean,
 ): Promise<Outcome[]> {
   return new Promise((resolve, reject) => {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
@@ -28,9 +28,9 @@ export function gather(
       if (complete && collected === handles.length) resolve(handles.map((handle) => handle.outcome!));
     };
     const collector: Collector = {
-      collect(outcome) {
+      collect(outcome, handle) {
         if (failed) return;
-        if (outcome.error && isFatal(outcome)) fail(outcome.error);
+        if (outcome.error && isFatal(handle)) fail(outcome.error);
         else collected++;
         settle();
       },

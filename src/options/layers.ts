@@ -6,11 +6,17 @@ import { REQUEST_OPTIONS, SHARED_READERS } from './readers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
 
+export type Options = Record<string, unknown>;
+
 const ORIGIN_BOUND = ['auth', 'socketPath'] as const;
 
 /** Reads options into a layer over `base`. `current` is that layer, or `base` itself until something changes. */
-export function applyOptions(current: Settings, base: Settings, given: unknown, withUrl: boolean): Settings {
-  const options = withGetters(checkObject('options', given));
+export function applyOptions(
+  current: Settings,
+  base: Settings,
+  options: Options,
+  withUrl: boolean,
+): Settings {
   let settings = current;
   if (options.auth !== undefined || options.baseUrl !== undefined) {
     dropInheritedCredentials((settings = layerOver(settings, base)), base, options);
@@ -37,7 +43,7 @@ export function readClientDefaults(options: Record<string, unknown>, builtIn: Se
 
 /** The defaults of an `extend`. A `baseUrl` may be relative to the one that it replaces. */
 export function readExtension(given: unknown, base: Settings, hasDispatcher: boolean): Settings {
-  const options = { ...withGetters(checkObject('defaults', given)) };
+  const options = copyOptions('defaults', given);
   if (options.baseUrl !== undefined) {
     options.baseUrl = parseHttpUrl('baseUrl', options.baseUrl, base.baseUrl);
     options.sameOrigin ??= true;
@@ -85,11 +91,16 @@ function dropInheritedCredentials(
   settings.headers = headers;
 }
 
-/** A class's getters are not enumerable, and would otherwise be passed over without a word. */
-function withGetters(options: Record<string, unknown>): Record<string, unknown> {
-  if (Object.getPrototypeOf(options) === Object.prototype) return options;
-  const known = Array.from(REQUEST_OPTIONS.keys(), (name) => [name, options[name]] as const);
-  return { ...options, ...Object.fromEntries(known) };
+/** Reads each option once, so that a getter cannot answer differently later. A class's getters are included. */
+export function copyOptions(name: string, given: unknown): Options {
+  const options = checkObject(name, given);
+  const copy = { ...options };
+  if (Object.getPrototypeOf(options) === Object.prototype) return copy;
+  for (const key of ['url', ...REQUEST_OPTIONS.keys()]) {
+    const value = Object.hasOwn(copy, key) ? undefined : options[key];
+    if (value !== undefined) copy[key] = value;
+  }
+  return copy;
 }
 
 /** A request's own layer, made when it first changes something. */

@@ -94,7 +94,7 @@ const REQUEST_READERS: Record<Exclude<keyof RequestOptions, keyof RequestDefault
   sink: (settings, value) => (settings.sink = readSink(value)),
   saveTo: (settings, value) => (settings.saveTo = checkPath('saveTo', value)),
   resume: (settings, value) => (settings.resume = checkBoolean('resume', value)),
-  required: (_settings, value) => checkBoolean('required', value),
+  required: (settings, value) => (settings.required = checkBoolean('required', value)),
   context: ignore,
 };
 

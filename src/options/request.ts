@@ -4,7 +4,7 @@ import { authorizationOf, hrefOf } from '../model/url.js';
 import { requestUpload } from './body.js';
 import { refuse } from './checks.js';
 import { checkBodyOptions, checkConnectionOptions, checkOrigin } from './combinations.js';
-import { applyOptions, layerOver } from './layers.js';
+import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
 
@@ -14,24 +14,31 @@ export interface ParsedRequest {
   readonly settings: Settings;
 }
 
-/** Checks and copies what the caller gave, over `base`. Throws a TypeError that names the field at fault. */
+/** The first argument of `request()`, with an object's options copied. */
+export type Input = string | URL | Request | Options;
+
+export function copyInput(input: unknown): Input {
+  if (typeof input === 'string' || input instanceof URL || isTagged<Request>(input, 'Request')) return input;
+  if (typeof input === 'object' && input !== null && !Array.isArray(input))
+    return copyOptions('options', input);
+  return refuse('the request', 'a URL, an object with a url, or a Request', input);
+}
+
+/** Checks what the caller gave, and lays it over `base`. Throws a TypeError that names the field at fault. */
 export function readRequest(
-  input: unknown,
-  options: unknown,
+  input: Input,
+  options: Options | undefined,
   base: Settings,
   hasDispatcher: boolean,
   fixed?: Partial<Settings>,
 ): ParsedRequest {
   let settings = base;
-  let url = input;
+  let url: unknown = input;
   if (typeof input !== 'string' && !(input instanceof URL)) {
-    if (typeof input !== 'object' || input === null || Array.isArray(input)) {
-      refuse('the request', 'a URL, an object with a url, or a Request', input);
-    }
     settings = isTagged<Request>(input, 'Request')
       ? fromRequest(input, base)
       : applyOptions(base, base, input, true);
-    url = (input as { url?: unknown }).url;
+    url = input.url;
   }
   if (options !== undefined) settings = applyOptions(settings, base, options, false);
   if (fixed) Object.assign((settings = layerOver(settings, base)), fixed);
@@ -63,7 +70,7 @@ function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
 }
 
 /** The settings that a batch's options give to all of its requests. */
-export function readBatchSettings(options: unknown, base: Settings, hasDispatcher: boolean): Settings {
+export function readBatchSettings(options: Options, base: Settings, hasDispatcher: boolean): Settings {
   const settings = applyOptions(base, base, options, false);
   checkConnectionOptions(settings, hasDispatcher);
   checkBodyOptions(settings, base);
@@ -75,6 +82,11 @@ export function readBatchSettings(options: unknown, base: Settings, hasDispatche
     typeof sink === 'object' && !isStandardStream(sink) ? 'sink' : upload?.replayable === false && 'body';
   if (stream) throw new TypeError(`a batch's ${stream} cannot be one stream; give a function that makes one`);
   return settings;
+}
+
+/** For an input that failed its checks, and so has no settings of its own. */
+export function isRequired(input: Input | undefined, base: Settings): boolean {
+  return Boolean((input as Options | undefined)?.required ?? base.required);
 }
 
 export function methodOf(settings: Settings): string {

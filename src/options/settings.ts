@@ -52,6 +52,7 @@ export interface Settings {
   sink: RequestOptions['sink'];
   saveTo: string | undefined;
   resume: boolean;
+  required: boolean;
   /** A WHATWG Request given as input. Its signal follows the caller's only while the Request is alive. */
   fetchRequest: Request | undefined;
   /** The Fetch standard's `redirect: 'error'`. */
@@ -101,6 +102,7 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
     sink: undefined,
     saveTo: undefined,
     resume: false,
+    required: false,
     fetchRequest: undefined,
     refuseRedirects: false,
     timedByCaller: false,

@@ -174,9 +174,15 @@ export class Scheduler<J extends Job> {
   advance(first?: () => void): void {
     if (this.advancing) return first?.();
     this.advancing = true;
-    first?.();
-    for (this.grant(); this.granted.first; this.grant()) this.launch(this.granted.first);
-    this.advancing = false;
+    try {
+      first?.();
+      for (this.grant(); this.granted.first; this.grant()) this.launch(this.granted.first);
+    } catch (error) {
+      this.advanceSoon();
+      throw error;
+    } finally {
+      this.advancing = false;
+    }
   }
 
   /** `change` returns the lanes that it bears on. A rate that is new must know of the jobs that are granted. */

@@ -3,15 +3,22 @@ import { Pool } from '../http/pool.js';
 import { type Failure, type Fault, messageOf } from '../model/errors.js';
 import { LinkedList } from '../model/linked-list.js';
 import type { Outcome } from '../model/outcome.js';
-import type { RequestOptions } from '../model/request.js';
 import type { ReceivedResponse } from '../model/response.js';
 import { emptyStats } from '../model/stats.js';
 import { nextTurn, soon } from '../model/timers.js';
 import { printableUrl } from '../model/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
-import { methodOf, type ParsedRequest, readRequest } from '../options/request.js';
+import { copyOptions, type Options } from '../options/layers.js';
+import {
+  copyInput,
+  type Input,
+  isRequired,
+  methodOf,
+  type ParsedRequest,
+  readRequest,
+} from '../options/request.js';
 import type { Settings } from '../options/settings.js';
-import { presentInBatch, presentRequest, releaseStreamsOf } from '../options/submitted.js';
+import { presentInBatch, presentRequest, presentUnreadable, releaseStreamsOf } from '../options/submitted.js';
 import { SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
 import { FakeTicks } from './fake-ticks.js';
@@ -32,7 +39,7 @@ export interface Submission {
   /** Settings that stand over the input's own. */
   readonly fixed?: Partial<Settings> | undefined;
   /** A batch's options as given, which come back in each `request`. */
-  readonly batchOptions?: RequestOptions | undefined;
+  readonly batchOptions?: Options | undefined;
   /** Fails the request with this. */
   readonly fault?: Fault | undefined;
   /** The submitter waits for room in the queue by itself, so `maxQueued` need not refuse it. */
@@ -100,17 +107,23 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
   /** Neither throws nor emits. Gives no handle only under `onlyIfRoom`. */
   submit(input: unknown, options: unknown, how: Submission): EngineHandle | undefined {
     const { base } = how;
-    let given: string | object = { url: input };
+    let given: string | object | undefined;
+    let copy: Input | undefined;
     let parsed: ParsedRequest | undefined;
     let fault: Fault | undefined;
     try {
-      given = how.batchOptions ? presentInBatch(input, how.batchOptions) : presentRequest(input, options);
-      parsed = readRequest(input, options, base, this.hasDispatcher, how.fixed);
+      const own = options === undefined ? undefined : copyOptions('options', options);
+      copy = copyInput(input);
+      given = how.batchOptions
+        ? presentInBatch(input, copy, how.batchOptions)
+        : presentRequest(input, copy, own);
+      parsed = readRequest(copy, own, base, this.hasDispatcher, how.fixed);
     } catch (error) {
       fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
     }
     const unreadable = !parsed;
-    parsed ??= { href: '', settings: base };
+    given ??= presentUnreadable(input, options ?? how.batchOptions);
+    parsed ??= { href: '', settings: { ...base, required: isRequired(copy, base) } };
     const { settings } = parsed;
     fault = how.fault ?? (this.refusesAsClosed(settings) ? CLOSED : fault);
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);

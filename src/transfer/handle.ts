@@ -19,6 +19,7 @@ export interface Runnable {
 /** A request as a batch or pull queue sees it. */
 export interface CollectedHandle extends Handle {
   readonly outcome: Outcome | undefined;
+  readonly required: boolean;
 }
 
 /** Gathers the outcomes of some requests. */
@@ -93,6 +94,10 @@ export class RequestHandle<T extends Runnable = Runnable>
   /** A cost is in one API's units, which mean nothing at another origin. */
   get cost(): number {
     return this.transfer?.trusted === false ? 1 : this.settings.cost;
+  }
+
+  get required(): boolean {
+    return this.settings.required;
   }
 
   get request(): SubmittedRequest {
