@@ -37,7 +37,7 @@ await Promise.all([
   }),
   build({
     ...common,
-    entryPoints: ['src/model/load-encodings.cts'],
+    entryPoints: ['src/node/primitives/load-encodings.cts'],
     outfile: 'dist/load-encodings.cjs',
     plugins: [linking(/^#encodings$/, './encodings.cjs')],
   }),

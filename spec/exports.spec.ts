@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
-import { VERSION } from '../src/model/version.js';
+import { VERSION } from '../src/core/version.js';
 import { ROOT, runScript } from './support/child.js';
 import { serve } from './support/servers.js';
 
@@ -27,7 +27,6 @@ const EXPORTS = {
     types: 'JobData JobLike JobResult ProcessorOptions RedisLike',
   },
 };
-const LAYERS = ['client', 'collect', 'transfer', 'options', 'scheduling', 'body', 'http', 'network', 'model'];
 
 describe('the package', () => {
   const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'));
@@ -76,21 +75,20 @@ describe('the package', () => {
     );
   });
 
-  it('has imports that point only down its layers, and undici only in http and network', () => {
+  it('has companions that stand on its public interface, and undici only in the transport', () => {
     const source = join(ROOT, 'src');
     for (const file of readdirSync(source, { recursive: true }).filter(
       (name) => name.includes(sep) && name.endsWith('.ts'),
     )) {
-      const [layer] = file.split(sep);
-      const allowed = LAYERS.includes(layer) ? LAYERS.slice(LAYERS.indexOf(layer)) : [layer, 'index.js'];
+      const [folder] = file.split(sep);
       for (const [, path] of readFileSync(join(source, file), 'utf8').matchAll(
         /^import [^;]*?'([^']+)';/gm,
       )) {
-        if (path.startsWith('undici')) expect(layer, file).to.be.oneOf(['http', 'network']);
-        if (path.startsWith('.') && !/\/(test-dispatcher|exchange-controls)\.js$/.test(path))
-          expect(relative(source, join(source, dirname(file), path)).split(sep)[0], file).to.be.oneOf(
-            allowed,
-          );
+        if (path.startsWith('undici')) expect(file).to.match(/^node.transport/);
+        if (/^(core|node|web)$/.test(folder) || /^[^.]|\/(test-dispatcher|exchange-controls)\.js$/.test(path))
+          continue;
+        const [target] = relative(source, join(source, dirname(file), path)).split(sep);
+        expect(target, file).to.be.oneOf([folder, 'index.js']);
       }
     }
   });

@@ -4,10 +4,10 @@ import { Readable } from 'node:stream';
 import { jarOf } from '../src/cli/cookies.js';
 import { readList } from '../src/cli/lists/read-list.js';
 import { nameOfResponse } from '../src/cli/saving/names.js';
-import { repairHead } from '../src/http/repair-head.js';
-import { ResponseRepair } from '../src/http/response-repair.js';
-import { decodeText } from '../src/model/charset.js';
-import { printableUrl } from '../src/model/url.js';
+import { repairHead } from '../src/node/transport/http1/repair-head.js';
+import { ResponseRepair } from '../src/node/transport/http1/response-repair.js';
+import { decodeText } from '../src/node/primitives/charset.js';
+import { printableUrl } from '../src/core/messages/url.js';
 import { newClient, rejection, textOf, times } from './support/client.js';
 import { answer, serve } from './support/servers.js';
 

@@ -1,13 +1,13 @@
 import { expect } from 'chai';
-import { Form } from '../src/options/form.js';
+import { Form } from '../src/node/options/form.js';
 import { entryOfLine } from '../src/cli/lists/entry.js';
 import { LineSplitter } from '../src/cli/lists/lines.js';
-import { decodeText } from '../src/model/charset.js';
-import { EnvProxies } from '../src/options/proxy-env.js';
-import { parseProxy } from '../src/options/proxy.js';
-import { hrefOf, targetOf } from '../src/model/url.js';
-import { resolveLocation } from '../src/transfer/redirect.js';
-import { parseRetryAfter } from '../src/model/retry-after.js';
+import { decodeText } from '../src/node/primitives/charset.js';
+import { EnvProxies } from '../src/node/options/proxy-env.js';
+import { parseProxy } from '../src/node/options/proxy.js';
+import { hrefOf, targetOf } from '../src/core/messages/url.js';
+import { resolveLocation } from '../src/core/links/redirects.js';
+import { parseRetryAfter } from '../src/core/messages/retry-after.js';
 import fc from 'fast-check';
 
 const RUNS = { seed: 1, numRuns: 3000 };

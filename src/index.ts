@@ -1,21 +1,21 @@
-export type { ConnectOptions } from './client/connect.js';
-export { DnsCache, type DnsCacheOptions } from './client/dns-cache.js';
-export { MultiClient } from './client/multi-client.js';
-export type { RawConnection } from './client/raw-connection.js';
-export { requestOnce } from './client/request-once.js';
-export type { Requester } from './client/requester.js';
-export type { EachOptions } from './collect/each.js';
-export type { PullQueue } from './collect/pull-queue.js';
+export type { ConnectOptions } from './node/connect/connect.js';
+export { DnsCache, type DnsCacheOptions } from './node/dns-cache.js';
+export { MultiClient } from './core/client/client.js';
+export type { RawConnection } from './node/connect/raw-connection.js';
+export { requestOnce } from './node/request-once.js';
+export type { Requester } from './core/client/requester.js';
+export type { EachOptions } from './core/batches/each.js';
+export type { PullQueue } from './core/batches/pull-queue.js';
 export type {
   ClientOptions,
   DispatcherLike,
   KeyLimits,
   RateLimit,
   TcpKeepAlive,
-} from './model/client-options.js';
-export type { ErrorCode } from './model/errors.js';
-export type { HeaderValue, HeadersInput, ResponseHeaders } from './model/headers.js';
-export type { Auth, BodyData, CookieJarLike, SignalLike } from './model/options.js';
+} from './core/types/client-options.js';
+export type { ErrorCode } from './core/errors.js';
+export type { HeaderValue, HeadersInput, ResponseHeaders } from './core/messages/headers.js';
+export type { Auth, BodyData, CookieJarLike, SignalLike } from './core/types/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -27,7 +27,7 @@ export type {
   StreamHandle,
   StreamResult,
   ThrottleEvent,
-} from './model/outcome.js';
+} from './core/types/outcome.js';
 export {
   type FailedAttempt,
   type OutgoingRequest,
@@ -39,10 +39,10 @@ export {
   type RequestOptions,
   type RetryOptions,
   type SubmittedRequest,
-} from './model/request.js';
-export type { HttpResponse, ResponseHead } from './model/response.js';
-export type { StandardSchema } from './model/schema.js';
-export type { Stats } from './model/stats.js';
-export type { TlsOptions } from './model/tls.js';
-export { isPublicAddress } from './network/public-address.js';
-export { Form, type PartOptions } from './options/form.js';
+} from './core/types/request.js';
+export type { HttpResponse, ResponseHead } from './core/messages/response.js';
+export type { StandardSchema } from './core/messages/schema.js';
+export type { Stats } from './core/types/stats.js';
+export type { TlsOptions } from './node/network/tls-options.js';
+export { isPublicAddress } from './node/network/public-address.js';
+export { Form, type PartOptions } from './node/options/form.js';

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readClientSettings } from '../../src/options/client-settings.js';
-import { Dial } from '../../src/network/dial.js';
-import { Pool } from '../../src/http/pool.js';
+import { readClientSettings } from '../../src/core/options/client-settings.js';
+import { Dial } from '../../src/node/network/dial.js';
+import { Pool } from '../../src/node/transport/pool.js';
 import { ca } from '../support/certificates.js';
 import { fails, newClient, resolveTo, textOf, times, until } from '../support/client.js';
 import { after, deadUrl, never, ok, RAW_OK, serve, serveRaw, serveTls } from '../support/servers.js';

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { ResponseRepair } from '../../src/http/response-repair.js';
+import { ResponseRepair } from '../../src/node/transport/http1/response-repair.js';
 
 const RUNS = { seed: 1, numRuns: 3000 };
 const oneOf = (choices) => fc.constantFrom(...choices.split('|'));

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { holdOf, readPaceSigns, readQuotas } from '../../src/model/quota-headers.js';
+import { holdOf, readPaceSigns, readQuotas } from '../../src/core/messages/quota-headers.js';
 
 const NOW = Date.UTC(2030, 0, 1);
 const triple = (prefix, limit, remaining, reset, suffix = '') => ({

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
-import { EnvProxies } from '../../src/options/proxy-env.js';
-import { parseProxy } from '../../src/options/proxy.js';
-import { targetOf } from '../../src/model/url.js';
+import { EnvProxies } from '../../src/node/options/proxy-env.js';
+import { parseProxy } from '../../src/node/options/proxy.js';
+import { targetOf } from '../../src/core/messages/url.js';
 
 const proxyFor = (url, env) => new EnvProxies(env).proxyFor(targetOf(new URL(url).href))?.hostname;
 

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { Heap } from '../../src/scheduling/heap.js';
-import { PlainJob } from '../../src/scheduling/lane.js';
-import { Scheduler } from '../../src/scheduling/scheduler.js';
+import { Heap } from '../../src/core/collections/heap.js';
+import { PlainJob } from '../../src/core/scheduling/lane.js';
+import { Scheduler } from '../../src/core/scheduling/scheduler.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
 const HOSTS = ['a', 'b', 'c'];

@@ -2,9 +2,9 @@ import { expect } from 'chai';
 import { once } from 'node:events';
 import { Readable } from 'node:stream';
 import { Agent } from 'undici';
-import { readRetry } from '../../src/options/retry.js';
-import { parseRetryAfter } from '../../src/model/retry-after.js';
-import { retryDelay } from '../../src/transfer/retry.js';
+import { readRetry } from '../../src/core/options/retry.js';
+import { parseRetryAfter } from '../../src/core/messages/retry-after.js';
+import { retryDelay } from '../../src/core/links/retries.js';
 import { fails, jsonOf, newClient, record, textOf, times } from '../support/client.js';
 import {
   answer,

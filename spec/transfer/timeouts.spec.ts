@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultSettings } from '../../src/options/settings.js';
-import { Watchdog } from '../../src/transfer/watchdog.js';
+import { defaultSettings } from '../../src/core/options/settings.js';
+import { Watchdog } from '../../src/core/chain/watchdog.js';
 import { ca } from '../support/certificates.js';
 import { blockFor, fails, newClient, textOf, times, until } from '../support/client.js';
 import { after, answer, never, RAW_OK, serve, serveRaw, serveSilence, serveTls } from '../support/servers.js';

@@ -6,7 +6,7 @@ import {
   type RequestOptions,
   type ThrottleEvent,
 } from '../index.js';
-import { controlsOf } from '../model/exchange-controls.js';
+import { controlsOf } from '../core/links/exchange-controls.js';
 import type { Command } from './arguments.js';
 import { jarOf } from './cookies.js';
 import type { Entry } from './lists/entry.js';

@@ -1,4 +1,4 @@
-import { setTestDispatcher } from '../http/test-dispatcher.js';
+import { setTestDispatcher } from '../node/transport/test-dispatcher.js';
 import type { DispatcherLike } from '../index.js';
 import { fetchDispatcher } from './fetch-dispatcher.js';
 

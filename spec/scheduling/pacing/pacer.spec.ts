@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { Pacers } from '../../../src/scheduling/pacing/pacers.js';
-import { RetryBudget } from '../../../src/scheduling/pacing/retry-budget.js';
+import { Pacers } from '../../../src/core/scheduling/pacing/pacers.js';
+import { RetryBudget } from '../../../src/core/scheduling/pacing/retry-budget.js';
 import { seededRandom } from '../../support/random.js';
 import { fixedWindow, limitingConcurrency, simulate, tokenBucket } from './simulation.js';
 

@@ -1,7 +1,7 @@
 // Runs the real scheduler and pacing policy against simulated servers, on a virtual clock.
-import { PlainJob } from '../../../src/scheduling/lane.js';
-import { Scheduler } from '../../../src/scheduling/scheduler.js';
-import { pacing } from '../../../src/transfer/pacing.js';
+import { PlainJob } from '../../../src/core/scheduling/lane.js';
+import { Scheduler } from '../../../src/core/scheduling/scheduler.js';
+import { pacing } from '../../../src/core/links/refusals.js';
 import { seededRandom } from '../../support/random.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
 

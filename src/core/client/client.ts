@@ -1,0 +1,223 @@
+import type { EachOptions } from '../batches/each.js';
+import type { PullQueue } from '../batches/pull-queue.js';
+import type { ClientOptions, KeyLimits, RateLimit } from '../types/client-options.js';
+import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../types/outcome.js';
+import type { RequestDefaults, RequestInput, RequestOptions } from '../types/request.js';
+import { checkCount, checkObject, checkText } from '../options/checks.js';
+import { readClientSettings, readKeyLimits, readRate } from '../options/client-settings.js';
+import { readClientDefaults } from '../options/layers.js';
+import { defaultSettings, type Settings } from '../options/settings.js';
+import { Engine } from './engine.js';
+import { type ConnectOptions, openRawConnection } from '../../node/connect/connect.js';
+import { Emitter } from './emitter.js';
+import { EngineRequester } from './engine-requester.js';
+import type { RawConnection } from '../../node/connect/raw-connection.js';
+import type { Requester } from './requester.js';
+
+/** As in `Requester`. An exported alias would stop other libraries' declarations from spelling it out. */
+type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
+
+/**
+ * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
+ * or `cancel` event, and its handle's promise agrees.
+ *
+ * @typeParam Context - The type of the `context` that your requests carry.
+ */
+export class MultiClient<Context = unknown>
+  extends Emitter<ClientEvents<Context>>
+  implements Requester<Context>, AsyncDisposable
+{
+  readonly #engine: Engine;
+  readonly #defaults: Settings;
+  readonly #requester: Requester<Context>;
+  readonly #destroying = new AbortController();
+  #closed: Promise<void> | undefined;
+  #maxConcurrency = 0;
+  #maxConcurrencyPerHost = 0;
+
+  /** Throws a `TypeError` that names the option, if one is unknown or has a bad value. */
+  constructor(options: ClientOptions<Context> = {}) {
+    super();
+    const given = checkObject('options', options);
+    const settings = readClientSettings(given);
+    const useEnvProxy = process.env.NODE_USE_ENV_PROXY === '1' && !settings.dispatcher;
+    this.#defaults = readClientDefaults(given, defaultSettings(useEnvProxy));
+    this.#engine = new Engine(settings, this.#defaults, this);
+    this.#requester = new EngineRequester(this.#engine, this.#defaults) as unknown as Requester<Context>;
+    this.maxConcurrency = settings.maxConcurrency;
+    this.maxConcurrencyPerHost = settings.maxConcurrencyPerHost;
+    this.rateLimit = settings.rateLimit;
+    this.rateLimitPerHost = settings.rateLimitPerHost;
+  }
+
+  /** Requests running at once; 0 or `Infinity`: no limit. Lowering it leaves running requests alone. */
+  get maxConcurrency(): number {
+    return this.#maxConcurrency;
+  }
+
+  set maxConcurrency(limit: number) {
+    this.#maxConcurrency = checkCount('maxConcurrency', limit);
+    this.#engine.scheduler.configure({ concurrency: limit || Infinity });
+  }
+
+  /** Requests running at once under one key, which is `limitKey` or else `URL.host`; 0 or `Infinity`: no limit. */
+  get maxConcurrencyPerHost(): number {
+    return this.#maxConcurrencyPerHost;
+  }
+
+  set maxConcurrencyPerHost(limit: number) {
+    this.#maxConcurrencyPerHost = checkCount('maxConcurrencyPerHost', limit);
+    this.#engine.scheduler.configure({ concurrencyPerHost: limit || Infinity });
+  }
+
+  /** Limits starts over all keys. A change applies at once, also to the starts that the old limit has counted. */
+  get rateLimit(): Readonly<RateLimit> | undefined {
+    return this.#engine.scheduler.limits.rateLimit;
+  }
+
+  set rateLimit(limit: RateLimit | undefined) {
+    this.#engine.scheduler.configure({ rateLimit: readRate('rateLimit', limit) });
+  }
+
+  /** The same under each key. */
+  get rateLimitPerHost(): Readonly<RateLimit> | undefined {
+    return this.#engine.scheduler.limits.rateLimitPerHost;
+  }
+
+  set rateLimitPerHost(limit: RateLimit | undefined) {
+    this.#engine.scheduler.configure({ rateLimitPerHost: readRate('rateLimitPerHost', limit) });
+  }
+
+  /**
+   * Gives one key limits in place of the per-host ones, at once. A limit that is left out stays as for any host, and
+   * 0 or `false` lifts it. `undefined` removes the key's own limits.
+   */
+  setLimits(
+    key: string,
+    limits: { maxConcurrency?: number | undefined; rateLimit?: RateLimit | false | undefined } | undefined,
+  ): void {
+    this.#engine.scheduler.configureKey(checkText('key', key), readKeyLimits(limits));
+  }
+
+  /** One key's limits and requests as they stand now, with what `adaptive` has learned. */
+  limitsOf(key: string): KeyLimits {
+    return this.#engine.scheduler.lanes.peek(checkText('key', key)).describe();
+  }
+
+  /** Whether `pause()` is in force. */
+  get paused(): boolean {
+    return this.#engine.scheduler.limits.paused;
+  }
+
+  /** The unfinished requests. One that waits to be retried counts as queued. */
+  get counts(): { queued: number; running: number } {
+    return { queued: this.#engine.queued, running: this.#engine.running };
+  }
+
+  /** The open connections, and how many of them are unused. */
+  get connections(): { open: number; idle: number } {
+    return this.#engine.pool.counts;
+  }
+
+  // The members of a `Requester`, which has their descriptions.
+
+  request<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): Handle<C> {
+    return this.#requester.request(input, options);
+  }
+
+  all<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
+    inputs: List & Iterable<RequestInput<C>>,
+    options?: RequestOptions<C>,
+  ): Promise<OnePer<List, Result<C>>> {
+    return this.#requester.all<C, List>(inputs, options);
+  }
+
+  allSettled<C extends Context = Context, List extends Iterable<unknown> | [] = Iterable<unknown>>(
+    inputs: List & Iterable<RequestInput<C>>,
+    options?: RequestOptions<C>,
+  ): Promise<OnePer<List, Outcome<C>>> {
+    return this.#requester.allSettled<C, List>(inputs, options);
+  }
+
+  each<C extends Context = Context>(
+    inputs: Iterable<RequestInput<C>> | AsyncIterable<RequestInput<C>>,
+    options?: EachOptions<C>,
+  ): AsyncIterableIterator<Outcome<C>> {
+    return this.#requester.each(inputs, options);
+  }
+
+  queue<C extends Context = Context>(...none: []): PullQueue<C> {
+    return this.#requester.queue(...none);
+  }
+
+  stream<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): StreamHandle<C> {
+    return this.#requester.stream(input, options);
+  }
+
+  readonly fetch: Requester['fetch'] = (input, init) => this.#requester.fetch(input, init);
+
+  extend(defaults: RequestDefaults<Context>): Requester<Context> {
+    return this.#requester.extend(defaults);
+  }
+
+  /**
+   * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
+   * settings and address guard as requests. It takes no slot, and stays open until it is closed.
+   */
+  connect(url: string | URL, options: ConnectOptions = {}): Promise<RawConnection> {
+    return openRawConnection(this.#engine, this.#defaults, this.#destroying.signal, url, options);
+  }
+
+  /** The same as `handle.cancel(reason)`. */
+  cancel(handle: Pick<Handle, 'cancel'>, reason?: unknown): boolean {
+    return handle.cancel(reason);
+  }
+
+  /** Cancels every unfinished request, and returns how many there were. */
+  cancelAll(reason?: unknown): number {
+    return this.handles().filter((handle) => handle.cancel(reason)).length;
+  }
+
+  /** The unfinished requests, oldest first. */
+  handles(): Handle<Context>[] {
+    return this.#engine.unfinished.toArray() as Handle[] as Handle<Context>[];
+  }
+
+  /** Gives out no more slots until `resume()`. Requests that have one go on. Does nothing once the client is closing. */
+  pause(): void {
+    if (!this.#engine.closed) this.#engine.scheduler.configure({ paused: true });
+  }
+
+  /** Undoes `pause()`. */
+  resume(): void {
+    this.#engine.scheduler.configure({ paused: false });
+  }
+
+  /** Resolves when no request is queued or running. */
+  idle(): Promise<void> {
+    return this.#engine.whenIdle();
+  }
+
+  /** Closes the unused connections, and returns how many there were. */
+  closeIdleConnections(): number {
+    return this.#engine.pool.closeIdle();
+  }
+
+  /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#engine.close());
+  }
+
+  /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */
+  destroy(): Promise<void> {
+    this.#engine.closed = true;
+    this.cancelAll();
+    this.#destroying.abort();
+    return this.close();
+  }
+
+  /** Calls `close()`, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,172 @@
+import { AsyncResource } from 'node:async_hooks';
+import { inspect } from 'node:util';
+import type { Handle, Outcome, RequestState, Result } from '../types/outcome.js';
+import type { SubmittedRequest } from '../types/request.js';
+import type { ParsedRequest } from '../options/request.js';
+import type { Settings } from '../options/settings.js';
+import type { Job } from '../scheduling/lane.js';
+
+/** A request's working state, which exists only from its first start to its end. */
+export interface Runnable {
+  /** Whether its next exchange goes to the request's own origin. */
+  readonly trusted: boolean;
+  /** The request has a slot, for the first time or again. */
+  run(now: number): void;
+  /** Lets go of everything, and completes the stats. */
+  stop(error: Error | undefined): void;
+}
+
+/** A request as a batch or pull queue sees it. */
+export interface CollectedHandle extends Handle {
+  readonly outcome: Outcome | undefined;
+  readonly required: boolean;
+}
+
+/** Gathers the outcomes of some requests. */
+export interface Collector {
+  onRunning?(change: 1 | -1): void;
+  collect(outcome: Outcome, handle: CollectedHandle): void;
+}
+
+export interface HandleOwner {
+  running: number;
+  cancel(handle: RequestHandle, reason: unknown): boolean;
+  /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
+  isAnnounced(handle: RequestHandle): boolean;
+}
+
+/**
+ * A request from submission on: the caller's handle, the scheduler's job, and the async context of the call that
+ * made it. They are one object because a million may wait.
+ *
+ * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
+ * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
+ */
+export class RequestHandle<T extends Runnable = Runnable>
+  extends AsyncResource
+  implements Job, CollectedHandle
+{
+  readonly priority: number;
+  readonly order: number;
+  place: Job['place'] = 'outside';
+  lane: Job['lane'] = undefined;
+  previous: Job | undefined = undefined;
+  next: Job | undefined = undefined;
+  heapIndex = -1;
+  readonly href: string;
+  readonly settings: Settings;
+  readonly collector: Collector | undefined;
+  queuedAt: number;
+  transfer: T | undefined = undefined;
+  outcome: Outcome | undefined = undefined;
+  /** Its neighbours among the client's unfinished requests. */
+  older: RequestHandle<T> | undefined = undefined;
+  newer: RequestHandle<T> | undefined = undefined;
+  private readonly owner: HandleOwner;
+  private given: string | object;
+  private promised: Promise<Result> | undefined = undefined;
+  /** Rejects too, when given a thenable that does, which spares keeping a second function. */
+  private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
+
+  constructor(
+    owner: HandleOwner,
+    given: string | object,
+    { href, settings }: ParsedRequest,
+    order: number,
+    now: number,
+    collector: Collector | undefined,
+  ) {
+    super('multiclient');
+    this.priority = settings.priority;
+    this.order = order;
+    this.href = href;
+    this.settings = settings;
+    this.collector = collector;
+    this.queuedAt = now;
+    this.owner = owner;
+    this.given = given;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Handle';
+  }
+
+  /** A cost is in one API's units, which mean nothing at another origin. */
+  get cost(): number {
+    return this.transfer?.trusted === false ? 1 : this.settings.cost;
+  }
+
+  get required(): boolean {
+    return this.settings.required;
+  }
+
+  get request(): SubmittedRequest {
+    if (typeof this.given === 'string') this.given = { url: this.given };
+    return this.given as SubmittedRequest;
+  }
+
+  get state(): RequestState {
+    const { outcome, place } = this;
+    if (!outcome) return place === 'outside' || place === 'waiting' ? 'queued' : 'running';
+    if (!outcome.error) return 'done';
+    return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
+  }
+
+  get promise(): Promise<Result> {
+    if (!this.promised) {
+      this.promised = new Promise((resolve) => (this.resolve = resolve));
+      if (this.outcome && this.owner.isAnnounced(this)) this.settlePromise();
+    }
+    return this.promised;
+  }
+
+  // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
+  then<A = Result, B = never>(
+    onResult?: ((result: Result) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.promise.then(onResult, onError);
+  }
+
+  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<Result | B> {
+    return this.promise.catch(onError);
+  }
+
+  finally(onEnd?: (() => void) | null): Promise<Result> {
+    return this.promise.finally(onEnd);
+  }
+
+  cancel(reason?: unknown): boolean {
+    return this.owner.cancel(this, reason);
+  }
+
+  /** Passes the outcome on to the promise, if there are both. */
+  settlePromise(): void {
+    const { resolve, outcome } = this;
+    if (!resolve || !outcome) return;
+    this.resolve = undefined;
+    resolve(outcome.error ? rejecting(outcome.error) : outcome);
+  }
+
+  onRunning(change: 1 | -1): void {
+    this.owner.running += change;
+    this.collector?.onRunning?.(change);
+  }
+
+  /** Logging a handle would otherwise print the whole client, credentials and all. */
+  [inspect.custom](): string {
+    return `Handle { state: '${this.state}' }`;
+  }
+
+  toJSON(): { state: RequestState } {
+    return { state: this.state };
+  }
+}
+
+/** Takes effect a microtask sooner than `Promise.reject` would. */
+function rejecting(error: unknown): PromiseLike<never> {
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable -- that is its purpose
+    then: (_resolve: unknown, reject: (error: unknown) => void) => reject(error),
+  } as PromiseLike<never>;
+}

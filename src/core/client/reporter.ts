@@ -1,0 +1,95 @@
+import { debuglog } from 'node:util';
+import { type Fault, throwUncaught } from '../errors.js';
+import type { ClientEvents, Outcome } from '../types/outcome.js';
+import { RequestError, type SubmittedRequest } from '../types/request.js';
+import type { HttpResponse } from '../messages/response.js';
+import type { Stats } from '../types/stats.js';
+import { printableUrl } from '../messages/url.js';
+import { methodOf, type ParsedRequest } from '../options/request.js';
+import type { RequestHandle } from './handle.js';
+
+export interface EventSink {
+  emit(event: keyof ClientEvents, payload?: unknown): unknown;
+  listenerCount(event: keyof ClientEvents): number;
+}
+
+/** Tells the caller what happens, by events and the debug log. What a listener throws never reaches a request. */
+export class Reporter {
+  /** Undefined unless debugging, so that `log?.()` does not even build its text. */
+  readonly log: ((handle: RequestHandle, step: string) => void) | undefined;
+  private readonly emitter: EventSink;
+
+  constructor(emitter: EventSink, debug: boolean) {
+    this.emitter = emitter;
+    this.log = debug || debuglog('multiclient').enabled ? writeLine : undefined;
+  }
+
+  wants(event: keyof ClientEvents): boolean {
+    return this.emitter.listenerCount(event) > 0;
+  }
+
+  emit<Event extends keyof ClientEvents>(event: Event, payload: ClientEvents[Event][0]): void {
+    try {
+      if (payload === undefined) this.emitter.emit(event);
+      else this.emitter.emit(event, payload);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+  }
+
+  outcome(handle: RequestHandle, outcome: Outcome): void {
+    const { error, stats } = outcome;
+    this.log?.(
+      handle,
+      error ? `${error.code}: ${error.message}` : `done in ${stats.totalTime.toFixed(1)} ms`,
+    );
+    if (error) this.emit(error.code === 'CANCELLED' ? 'cancel' : 'error', error);
+    else this.emit('response', outcome);
+  }
+
+  progress(
+    handle: RequestHandle,
+    direction: 'upload' | 'download',
+    transferred: number,
+    total: number | undefined,
+  ): void {
+    const { onProgress } = handle.settings;
+    if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
+    const progress = { request: handle.request, direction, transferred, total };
+    handle.runInAsyncScope(() => {
+      try {
+        onProgress?.(progress);
+      } catch (thrown) {
+        throwUncaught(thrown);
+      }
+      if (!handle.outcome) this.emit('progress', progress);
+    });
+  }
+}
+
+/** The error that the caller sees for a fault. A request that could not be read has no `href`. */
+export function requestError(
+  subject: ParsedRequest & { readonly request: SubmittedRequest },
+  { code, message, cause }: Fault,
+  stats: Stats,
+  response?: HttpResponse,
+): RequestError {
+  const { request, href, settings } = subject;
+  const label = href ? `${methodOf(settings)} ${printableUrl(href)}` : labelOf(request);
+  return new RequestError(`${label}: ${message}`, { code, request, stats, response, cause });
+}
+
+function labelOf(request: SubmittedRequest): string {
+  try {
+    const { url, method, json, body } = request;
+    const verb = method ?? (json !== undefined || body ? 'POST' : 'GET');
+    const shown = typeof url === 'string' || url instanceof URL ? printableUrl(String(url)) : '(no URL)';
+    return /^[a-z-]{1,20}$/i.test(verb) ? `${verb.toUpperCase()} ${shown}` : shown;
+  } catch {
+    return 'A request';
+  }
+}
+
+function writeLine(handle: RequestHandle, step: string): void {
+  process.stderr.write(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}\n`);
+}

@@ -1,0 +1,110 @@
+import { decodeText } from '../../node/primitives/charset.js';
+import { messageOf } from '../errors.js';
+import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
+import { holdOf, readPaceSigns } from './quota-headers.js';
+import { type StandardSchema, validate } from './schema.js';
+
+/** What is known of a response before its body. */
+export interface ResponseHead {
+  /** The HTTP status code. */
+  readonly status: number;
+  /** The reason phrase. Empty over HTTP/2. */
+  readonly statusText: string;
+  /** The URL that answered, after redirects, without user info or fragment. */
+  readonly url: string;
+  /** `'1.0'`, `'1.1'` or `'2.0'`. */
+  readonly httpVersion: string;
+  /** As the server sent them, also when the body was decompressed. */
+  readonly headers: ResponseHeaders;
+}
+
+/** A response of any status, with its whole body. */
+export interface HttpResponse extends ResponseHead {
+  /** Whether the status is from 200 to 299. */
+  readonly ok: boolean;
+  /** The heads of the redirects that were followed, in order. */
+  readonly history: readonly ResponseHead[];
+  /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
+  readonly body: Buffer;
+  /**
+   * The body as text. Without `charset`, the encoding comes from a byte-order mark, then the Content-Type
+   * header, then an HTML or XML declaration, and is otherwise UTF-8.
+   */
+  text(charset?: string): string;
+  /** The body parsed as JSON. Throws a `SyntaxError` that gives the status and content type. */
+  json<T = unknown>(): T;
+  /** The same, checked by a schema and typed from it. Throws a `TypeError` that lists the paths at fault. */
+  json<Output>(schema: StandardSchema<Output>): Output;
+  /**
+   * How many milliseconds the server asks that nothing more be sent: by Retry-After on a refusal, or else by a
+   * quota that is used up. 0 if it does not.
+   */
+  holdFor(): number;
+}
+
+export function isSuccess(status: number): boolean {
+  return status >= 200 && status < 300;
+}
+
+/** Whether a response has no body, whatever its headers say. */
+export function isBodiless(method: string, status: number): boolean {
+  return method === 'HEAD' || status === 204 || status === 304;
+}
+
+/** The head alone, as plain data. */
+export function headOf({ status, statusText, url, httpVersion, headers }: ResponseHead): ResponseHead {
+  return { status, statusText, url, httpVersion, headers };
+}
+
+export const NO_HISTORY: readonly ResponseHead[] = Object.freeze([]);
+export const EMPTY_BODY = Buffer.alloc(0);
+
+export class ReceivedResponse implements HttpResponse {
+  readonly status: number;
+  readonly statusText: string;
+  readonly ok: boolean;
+  readonly url: string;
+  readonly httpVersion: string;
+  readonly headers: ResponseHeaders;
+  history = NO_HISTORY;
+  body: Buffer = EMPTY_BODY;
+  /** Every Content-Type field, of which `headers` shows only the first. */
+  readonly #contentTypes: HeaderMap[string];
+
+  constructor(status: number, statusText: string, url: string, httpVersion: string, fields: HeaderMap) {
+    this.status = status;
+    this.statusText = statusText;
+    this.ok = isSuccess(status);
+    this.url = url;
+    this.httpVersion = httpVersion;
+    this.#contentTypes = fields['content-type'];
+    this.headers = toResponseHeaders(fields);
+  }
+
+  text(charset?: string): string {
+    return decodeText(this.body, [this.#contentTypes ?? []].flat().join(', '), charset);
+  }
+
+  json<T = unknown>(schema?: StandardSchema<T>): T {
+    const value = this.#parse();
+    return schema === undefined
+      ? (value as T)
+      : validate(schema, value, `The response (status ${this.status})`);
+  }
+
+  holdFor(): number {
+    return holdOf(readPaceSigns(this, Date.now()));
+  }
+
+  #parse(): unknown {
+    try {
+      return JSON.parse(this.text());
+    } catch (cause) {
+      const type = this.headers['content-type'] ?? 'none';
+      throw new SyntaxError(
+        `The response is not JSON (status ${this.status}, content type ${type}): ${messageOf(cause)}`,
+        { cause },
+      );
+    }
+  }
+}

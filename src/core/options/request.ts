@@ -1,0 +1,104 @@
+import { isStandardStream } from '../../node/body/streams.js';
+import { isTagged } from '../shapes.js';
+import { authorizationOf, hrefOf } from '../messages/url.js';
+import { requestUpload } from './body.js';
+import { refuse } from './checks.js';
+import { checkBodyOptions, checkConnectionOptions, checkOrigin } from '../../node/options/combinations.js';
+import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
+import type { Settings } from './settings.js';
+import { parseHttpUrl } from './url.js';
+
+/** All that is needed to send a request. */
+export interface ParsedRequest {
+  readonly href: string;
+  readonly settings: Settings;
+}
+
+/** The first argument of `request()`, with an object's options copied. */
+export type Input = string | URL | Request | Options;
+
+export function copyInput(input: unknown): Input {
+  if (typeof input === 'string' || input instanceof URL || isTagged<Request>(input, 'Request')) return input;
+  if (typeof input === 'object' && input !== null && !Array.isArray(input))
+    return copyOptions('options', input);
+  return refuse('the request', 'a URL, an object with a url, or a Request', input);
+}
+
+/** Checks what the caller gave, and lays it over `base`. Throws a TypeError that names the field at fault. */
+export function readRequest(
+  input: Input,
+  options: Options | undefined,
+  base: Settings,
+  hasDispatcher: boolean,
+  fixed?: Partial<Settings>,
+): ParsedRequest {
+  let settings = base;
+  let url: unknown = input;
+  if (typeof input !== 'string' && !(input instanceof URL)) {
+    settings = isTagged<Request>(input, 'Request')
+      ? fromRequest(input, base)
+      : applyOptions(base, base, input, true);
+    url = input.url;
+  }
+  if (options !== undefined) settings = applyOptions(settings, base, options, false);
+  if (fixed) Object.assign((settings = layerOver(settings, base)), fixed);
+  if (settings !== base) {
+    checkConnectionOptions(settings, hasDispatcher);
+    checkBodyOptions(settings, base);
+    if (settings.resume && !base.resume && !settings.saveTo) throw new TypeError('resume needs saveTo');
+  }
+  const parsed = readUrl(url, settings, base);
+  if (settings.sameOrigin) checkOrigin(parsed.href, settings);
+  return parsed;
+}
+
+function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
+  let settings = given;
+  const parsed = parseHttpUrl('url', url, settings.baseUrl);
+  if (settings.query) parsed.search += (parsed.search ? '&' : '?') + settings.query;
+  const href = hrefOf(parsed);
+  // The caller's own string is shared where it can be: a queued request then has no copy of it.
+  if (href === url) return { href: url, settings };
+
+  const authorization = authorizationOf(parsed);
+  const inherited = settings.headers.authorization === base.headers.authorization;
+  if (authorization && inherited && !(settings.auth && settings.auth !== base.auth)) {
+    settings = layerOver(settings, base);
+    settings.headers = { ...settings.headers, authorization };
+  }
+  return { href, settings };
+}
+
+/** The settings that a batch's options give to all of its requests. */
+export function readBatchSettings(options: Options, base: Settings, hasDispatcher: boolean): Settings {
+  const settings = applyOptions(base, base, options, false);
+  checkConnectionOptions(settings, hasDispatcher);
+  checkBodyOptions(settings, base);
+  // The requests of the batch would overwrite or cancel one another.
+  const single = (['saveTo', 'replaces'] as const).find((name) => settings[name] !== undefined);
+  if (single) throw new TypeError(`${single} belongs to one request, not to a batch`);
+  const { sink, upload } = settings;
+  const stream =
+    typeof sink === 'object' && !isStandardStream(sink) ? 'sink' : upload?.replayable === false && 'body';
+  if (stream) throw new TypeError(`a batch's ${stream} cannot be one stream; give a function that makes one`);
+  return settings;
+}
+
+/** For an input that failed its checks, and so has no settings of its own. */
+export function isRequired(input: Input | undefined, base: Settings): boolean {
+  return Boolean((input as Options | undefined)?.required ?? base.required);
+}
+
+export function methodOf(settings: Settings): string {
+  return settings.method ?? (settings.upload ? 'POST' : 'GET');
+}
+
+function fromRequest(request: Request, base: Settings): Settings {
+  const { method, headers, redirect } = request;
+  const settings = applyOptions(base, base, { method, headers }, false);
+  settings.fetchRequest = request;
+  settings.upload = requestUpload(request) ?? settings.upload;
+  if (redirect === 'manual') settings.maxRedirects = 0;
+  if (redirect === 'error') settings.refuseRedirects = true;
+  return settings;
+}

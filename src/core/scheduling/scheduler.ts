@@ -1,0 +1,323 @@
+import type { RateLimit } from '../types/client-options.js';
+import type { Alarm, Clock } from './clock.js';
+import { Heap } from '../collections/heap.js';
+import { Lanes } from './lanes.js';
+import { type Job, type Lane, type LaneLimits, precedes } from './lane.js';
+import { OrderedQueue } from '../collections/ordered-queue.js';
+import type { Feedback, Verdict } from './pacing/pacer.js';
+import { RateWindow } from './rate-window.js';
+
+export interface Limits {
+  concurrency: number;
+  concurrencyPerHost: number;
+  rateLimit: RateLimit | undefined;
+  rateLimitPerHost: RateLimit | undefined;
+  paused: boolean;
+}
+
+export interface Runner<J> {
+  start(job: J, now: number): void;
+  /** May take charge of a job that is about to start. It is then out of the scheduler, and uses up no rate. */
+  detain?(job: J, key: string): boolean;
+}
+
+/**
+ * Decides who runs next. Each key has a lane; the lanes that could start a job stand in a heap, ordered by
+ * their first jobs, so a full or resting key costs the others nothing. A first job that waits for a rate is not
+ * passed by cheaper ones.
+ *
+ * Slots are granted at once, so counts are always true. `start` is called only from `advance()`, when the
+ * state is whole, and may call back into the scheduler.
+ */
+export class Scheduler<J extends Job> {
+  readonly limits: Limits = {
+    concurrency: Infinity,
+    concurrencyPerHost: Infinity,
+    rateLimit: undefined,
+    rateLimitPerHost: undefined,
+    paused: false,
+  };
+  readonly lanes: Lanes;
+  private readonly clock: Clock;
+  private readonly runner: Runner<J>;
+  private readonly ready = new Heap<Lane>((a, b) => precedes(a.first!, b.first!));
+  private readonly granted = new OrderedQueue<Job>(() => false);
+  private rate: RateWindow | undefined;
+  private active = 0;
+  private alarm: Alarm | undefined;
+  private advancing = false;
+  private advanceDue = false;
+
+  /** `maxWait` is given if the client is adaptive. */
+  constructor(clock: Clock, runner: Runner<J>, maxWait?: number) {
+    this.clock = clock;
+    this.runner = runner;
+    this.lanes = new Lanes(clock, maxWait);
+  }
+
+  configure(changes: Partial<Limits>): void {
+    this.changeLimits(() => {
+      const { rateLimit, concurrencyPerHost, rateLimitPerHost } = Object.assign(this.limits, changes);
+      this.rate = RateWindow.change(this.rate, rateLimit);
+      this.lanes.defaults = { concurrency: concurrencyPerHost, rate: rateLimitPerHost };
+      return 'concurrencyPerHost' in changes || 'rateLimitPerHost' in changes ? this.lanes.all() : [];
+    });
+  }
+
+  /** Gives a key limits of its own, or takes them away. */
+  configureKey(key: string, limits: Partial<LaneLimits> | undefined): void {
+    this.changeLimits(() => (this.lanes.override(key, limits), [this.lanes.open(key)]));
+  }
+
+  /** The most that one start under this key may cost. */
+  largestCost(key: string): number {
+    return Math.min(
+      this.rate?.limit.requests ?? Infinity,
+      this.lanes.limitsOf(key).rate?.requests ?? Infinity,
+    );
+  }
+
+  add(job: J, key: string): void {
+    this.enqueue(job, this.lanes.open(key));
+    this.fill();
+  }
+
+  /** Whether a job would get a slot now, without passing any that waits. */
+  hasRoom(key: string, cost: number): boolean {
+    this.fill();
+    return this.hasSlot() && !this.ready.first && this.admits(this.lanes.peek(key), cost);
+  }
+
+  /** Gives a slot to a job that its owner starts by itself, if there is room. */
+  seize(job: Job, key: string): boolean {
+    if (!this.hasRoom(key, job.cost)) return false;
+    this.enter(job, this.lanes.open(key));
+    return true;
+  }
+
+  /**
+   * Counts a running job's next exchange against `key`. If that key's limits or the rate forbid it now,
+   * the job gives up its slot and waits like any other, and the answer is false.
+   */
+  move(job: J, key: string): boolean {
+    this.release(job);
+    const lane = this.runner.detain?.(job, key) ? undefined : this.lanes.open(key);
+    const admitted = lane !== undefined && this.admits(lane, job.cost);
+    if (admitted) this.enter(job, lane);
+    else if (lane) this.enqueue(job, lane);
+    this.fill();
+    return admitted;
+  }
+
+  /**
+   * Frees a running job's slot while it does nothing, or takes one again. It never waits for that, even past the
+   * limits: the jobs that hold the slots might be waiting for this one.
+   */
+  park(job: Job, parked: boolean): void {
+    const { lane } = job;
+    if (!lane || job.place !== (parked ? 'running' : 'parked')) return;
+    const change = parked ? 1 : -1;
+    job.place = parked ? 'parked' : 'running';
+    lane.parked += change;
+    lane.active -= change;
+    this.active -= change;
+    this.review(lane);
+    this.fill();
+  }
+
+  /** Starts nothing under this key before `until`. */
+  hold(key: string, until: number): void {
+    const lane = this.lanes.open(key);
+    lane.heldUntil = Math.max(lane.heldUntil, until);
+    this.review(lane);
+    this.fill();
+  }
+
+  /** Tells a running job's pacer how its exchange went. */
+  report(job: Job, feedback: Feedback): Verdict | undefined {
+    const { lane } = job;
+    if (!lane?.pacer) return undefined;
+    const verdict = lane.pacer.learn(job, feedback, this.clock.now());
+    this.review(lane);
+    // Not at once: a refused job is on its way back to its place.
+    if (!feedback.refused) this.fill();
+    return verdict;
+  }
+
+  /** Takes a job out, wherever it is. Its slot stays free until the next `fill()` or `advance()`. */
+  release(job: Job): void {
+    const { lane, place } = job;
+    if (!lane) return;
+    job.lane = undefined;
+    job.place = 'outside';
+    if (place === 'waiting') {
+      lane.remove(job);
+      lane.waiting--;
+    } else if (place === 'parked') {
+      lane.parked--;
+      job.onRunning(-1);
+    } else {
+      this.count(job, lane, -1);
+      if (place === 'granted') this.withdraw(job, lane);
+      else lane.pacer?.abandon(job, this.clock.now());
+    }
+    this.review(lane);
+  }
+
+  /** Grants the free slots. Their jobs start after the current stack has unwound. */
+  fill(): void {
+    this.grant();
+    if (!this.advancing && this.granted.first) this.advanceSoon();
+  }
+
+  /** Runs `first`, then grants the free slots and starts their jobs. Not for a stack that the caller is on. */
+  advance(first?: () => void): void {
+    if (this.advancing) return first?.();
+    this.advancing = true;
+    try {
+      first?.();
+      for (this.grant(); this.granted.first; this.grant()) this.launch(this.granted.first);
+    } catch (error) {
+      this.advanceSoon();
+      throw error;
+    } finally {
+      this.advancing = false;
+    }
+  }
+
+  /** `change` returns the lanes that it bears on. A rate that is new must know of the jobs that are granted. */
+  private changeLimits(change: () => Iterable<Lane>): void {
+    for (let job = this.granted.first; job; job = job.next) this.reserve(job, job.lane!, -1);
+    const changed = [...change()];
+    for (const lane of changed) lane.configure(this.lanes.limitsOf(lane.key));
+    for (let job = this.granted.first; job; job = job.next) this.reserve(job, job.lane!, 1);
+    for (const lane of changed) this.review(lane);
+    this.fill();
+  }
+
+  /** Alarms use this too, so that lanes which wake together compete for a slot by priority. */
+  private advanceSoon(): void {
+    if (this.advanceDue) return;
+    this.advanceDue = true;
+    this.clock.defer(() => {
+      this.advanceDue = false;
+      this.advance();
+    });
+  }
+
+  private grant(): void {
+    for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
+      const job = lane.first!;
+      const opensAt = this.rate?.opensAt(job.cost) ?? 0;
+      if (this.isAhead(opensAt)) return this.awaitRate(opensAt);
+      lane.remove(job);
+      lane.waiting--;
+      job.place = 'granted';
+      this.granted.push(job);
+      this.count(job, lane, 1);
+      this.reserve(job, lane, 1);
+      this.review(lane);
+    }
+    if (this.alarm) this.awaitRate(Infinity);
+  }
+
+  private launch(job: Job): void {
+    const lane = job.lane!;
+    if (this.runner.detain?.(job as J, lane.key)) return this.release(job);
+    const now = this.clock.now();
+    job.place = 'running';
+    this.withdraw(job, lane);
+    this.stamp(job, lane, now);
+    if (lane.rate ?? lane.pacer) this.review(lane);
+    this.runner.start(job as J, now);
+  }
+
+  private withdraw(job: Job, lane: Lane): void {
+    this.granted.remove(job);
+    this.reserve(job, lane, -1);
+  }
+
+  private enqueue(job: Job, lane: Lane): void {
+    job.lane = lane;
+    job.place = 'waiting';
+    lane.push(job);
+    lane.waiting++;
+    if (lane.first === job) this.review(lane);
+  }
+
+  private enter(job: Job, lane: Lane): void {
+    job.lane = lane;
+    job.place = 'running';
+    this.count(job, lane, 1);
+    this.stamp(job, lane, this.clock.now());
+    this.review(lane);
+  }
+
+  /** Puts a lane where its state says it belongs: among the ready, asleep, aside or gone. */
+  private review(lane: Lane): void {
+    const { first, isUnused } = lane;
+    const wantsSlot = first !== undefined && lane.active < lane.concurrency;
+    const wakeAt = wantsSlot ? lane.opensAt(first.cost) : isUnused ? lane.forgottenAt : 0;
+    const sleeps = this.isAhead(wakeAt);
+
+    if (wantsSlot && !sleeps) this.ready.place(lane);
+    else this.ready.remove(lane);
+    if (isUnused && !sleeps) this.lanes.delete(lane);
+    if (sleeps || lane.alarm) this.setAlarm(lane, sleeps ? wakeAt : Infinity, isUnused);
+  }
+
+  private setAlarm(lane: Lane, due: number, weak: boolean): void {
+    if (lane.alarm?.due === due && lane.alarm.weak === weak) return;
+    this.clock.clear(lane.alarm);
+    const wake = (): void => {
+      lane.alarm = undefined;
+      this.review(lane);
+      this.advanceSoon();
+    };
+    lane.alarm = due === Infinity ? undefined : this.clock.set(due, { wake }, weak);
+  }
+
+  private awaitRate(due: number): void {
+    if (this.alarm?.due === due) return;
+    this.clock.clear(this.alarm);
+    const wake = (): void => {
+      this.alarm = undefined;
+      this.advanceSoon();
+    };
+    this.alarm = due === Infinity ? undefined : this.clock.set(due, { wake });
+  }
+
+  private hasSlot(): boolean {
+    return this.active < this.limits.concurrency && !this.limits.paused;
+  }
+
+  private admits(lane: Lane, cost: number): boolean {
+    if (this.rate && this.isAhead(this.rate.opensAt(cost))) return false;
+    // Nor may it take what a costlier job in the lane is waiting for.
+    const dearest = Math.max(cost, lane.first?.cost ?? 0);
+    return lane.active < lane.concurrency && !this.isAhead(lane.opensAt(dearest));
+  }
+
+  private isAhead(time: number): boolean {
+    return time > 0 && time > this.clock.now();
+  }
+
+  private count(job: Job, lane: Lane, change: 1 | -1): void {
+    this.active += change;
+    lane.active += change;
+    job.onRunning(change);
+  }
+
+  private reserve(job: Job, lane: Lane, change: 1 | -1): void {
+    lane.granted += change;
+    this.rate?.reserve(change * job.cost);
+    lane.rate?.reserve(change * job.cost);
+    lane.pacer?.reserve(job.cost, change);
+  }
+
+  private stamp(job: Job, lane: Lane, now: number): void {
+    this.rate?.stamp(job.cost, now);
+    lane.rate?.stamp(job.cost, now);
+    lane.pacer?.start(job, job.cost, lane.active - lane.granted, now);
+  }
+}

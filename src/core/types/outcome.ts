@@ -1,0 +1,100 @@
+import type { Readable } from 'node:stream';
+import type { KeyLimits } from './client-options.js';
+import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
+import type { HttpResponse } from '../messages/response.js';
+import type { Stats } from './stats.js';
+
+/** A request that got its response: the `response` event's payload and the value of a handle's promise. */
+export interface Result<Context = unknown> {
+  request: SubmittedRequest<Context>;
+  response: HttpResponse;
+  stats: Stats;
+  /** Never set. It is declared so that checking `error` narrows an `Outcome`. */
+  error?: undefined;
+}
+
+/** How a request ended. Checking `error` narrows it, also when destructured. */
+export type Outcome<Context = unknown> =
+  | Result<Context>
+  | { request: SubmittedRequest<Context>; error: RequestError<Context>; stats: Stats; response?: undefined };
+
+/** A request's place in its life. One that waits to be retried is `'queued'` again. */
+export type RequestState = 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
+
+/** A response whose head has arrived: the value of the promise from `client.stream`. */
+export interface StreamResult<Context = unknown> {
+  request: SubmittedRequest<Context>;
+  /** The final response. Its own `body` stays empty. */
+  response: HttpResponse;
+  /** The decoded bytes. A failure destroys it with the `RequestError`, and destroying it cancels the request. */
+  body: Readable;
+  /** Valid up to the head, and completed when the request ends. */
+  stats: Stats;
+}
+
+/** One request of `client.stream`. Its promise resolves at the head, and the rest is about the whole request. */
+export type StreamHandle<Context = unknown> = Handle<Context, StreamResult<Context>>;
+
+/** One request, to await or cancel. It can be given wherever a `Promise` is wanted. */
+export interface Handle<Context = unknown, Value = Result<Context>> extends Pick<
+  Promise<Value>,
+  'then' | 'catch' | 'finally' | typeof Symbol.toStringTag
+> {
+  /** Made when first asked for, so a handle that nobody awaits never rejects unhandled. */
+  readonly promise: Promise<Value>;
+  /** The same object as in this request's events. */
+  readonly request: SubmittedRequest<Context>;
+  /** Where the request is now. */
+  readonly state: RequestState;
+  /** Ends the request at once, with `reason` as the error's `cause`. Returns false if it had already ended. */
+  cancel(reason?: unknown): boolean;
+}
+
+/** The payload of the `redirect` event. */
+export interface RedirectEvent<Context = unknown> {
+  request: SubmittedRequest<Context>;
+  /** The redirect's status. */
+  status: number;
+  /** The URL that answered with it. */
+  from: string;
+  /** The URL that is asked next. */
+  to: string;
+}
+
+/** The payload of the `retry` event. */
+export interface RetryEvent<Context = unknown> extends FailedAttempt<Context> {
+  /** Milliseconds until the request joins the queue again. */
+  delay: number;
+}
+
+/** The payload of the `throttle` event, with the key's limits as they now stand. */
+export interface ThrottleEvent extends Pick<KeyLimits, 'maxConcurrency' | 'rateLimit'> {
+  /** The request's `limitKey`, or else its `URL.host`. */
+  key: string;
+  /** Whether an announced quota is used up, or the server has refused requests or let them time out. */
+  reason: 'quota' | 'refused';
+  /** Milliseconds for which nothing starts under the key. */
+  wait: number;
+}
+
+/** A client's events. Every request ends in exactly one of `response`, `error` and `cancel`. */
+export interface ClientEvents<Context = unknown> {
+  /** A whole response arrived, with any status. */
+  response: [result: Result<Context>];
+  /** The request failed. Having no listener for it is harmless. */
+  error: [error: RequestError<Context>];
+  /** The request was cancelled. */
+  cancel: [error: RequestError<Context>];
+  /** The request left the queue for the first time. */
+  start: [event: { request: SubmittedRequest<Context> }];
+  /** A redirect is about to be followed. */
+  redirect: [event: RedirectEvent<Context>];
+  /** An attempt failed, and another will follow. */
+  retry: [event: RetryEvent<Context>];
+  /** `adaptive` has slowed a key. */
+  throttle: [event: ThrottleEvent];
+  /** Body bytes moved. */
+  progress: [progress: Progress<Context>];
+  /** The last unfinished request has ended. */
+  idle: [];
+}

@@ -1,0 +1,89 @@
+import type { AsyncResource } from 'node:async_hooks';
+import { Readable } from 'node:stream';
+import { Failure, ignore } from '../../core/errors.js';
+import { hasMethods, isTagged } from '../../core/shapes.js';
+import type { Payload, Upload } from '../../core/body/upload.js';
+import { adoptStream, holdStream, releaseStream } from './streams.js';
+
+/** Sources that have been read from, by this request or any other. */
+const consumed = new WeakSet<object>();
+
+export function alreadySent(cause?: unknown): Failure {
+  const advice = 'give body as a function that returns a new stream';
+  return new Failure(
+    'BODY_FAILED',
+    `the body must be sent, but its stream has already been read; ${advice}`,
+    cause,
+  );
+}
+
+export function wholePayload(data: string | Buffer, type: string | undefined): Payload {
+  return { type, length: Buffer.byteLength(data), data };
+}
+
+export function memoryUpload(data: string | Buffer, type: string | undefined): Upload {
+  const ready = wholePayload(data, type);
+  return { ready, replayable: true, spent: false, open: () => Promise.resolve(ready), dispose: ignore };
+}
+
+export function replayableUpload(open: () => Promise<Payload>): Upload {
+  return { ready: undefined, replayable: true, spent: false, open, dispose: ignore };
+}
+
+export function oneShotUpload(
+  source: AsyncIterable<unknown>,
+  labels?: Promise<Pick<Payload, 'type' | 'length'>>,
+): Upload {
+  adoptStream(source);
+  holdStream(source);
+  let payload: Payload | undefined;
+  return {
+    ready: undefined,
+    replayable: false,
+    get spent() {
+      return isSpent(source);
+    },
+    async open() {
+      if (isSpent(source)) throw alreadySent();
+      payload = streamPayload(source);
+      // Closed with the request, not the exchange: one that fails before reading leaves it for the next.
+      return { ...payload, ...(await labels), close: undefined };
+    },
+    dispose: () => (payload ? payload.close?.() : releaseStream(source)),
+  };
+}
+
+function isSpent(source: object): boolean {
+  if (consumed.has(source)) return true;
+  if (source instanceof Readable) return source.readableEnded && source.readableDidRead;
+  return isTagged<Readable>(source, 'ReadableStream') && Readable.isDisturbed(source);
+}
+
+/** Closing the payload stops the source even while a read of it is pending. */
+export function streamPayload(source: AsyncIterable<unknown>): Payload {
+  let opened: unknown = source;
+  async function* read(): AsyncGenerator {
+    if (consumed.has(source)) throw alreadySent();
+    consumed.add(source);
+    if (hasMethods<ReadableStream<unknown>>(source, 'getReader')) {
+      const reader = source.getReader();
+      opened = reader;
+      for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value;
+    } else {
+      yield* source instanceof Readable ? source.iterator({ destroyOnReturn: false }) : source;
+    }
+  }
+  return { type: undefined, length: undefined, data: read(), close: () => releaseStream(opened) };
+}
+
+/** The same payload, whose source is read in this async context, whoever asks for the next chunk. */
+export function readIn(scope: AsyncResource, payload: Payload): Payload {
+  const { data } = payload;
+  if (typeof data === 'string' || Buffer.isBuffer(data)) return payload;
+  const source = data[Symbol.asyncIterator]();
+  const iterator: AsyncIterator<unknown> = {
+    next: () => scope.runInAsyncScope(() => source.next()),
+    return: source.return?.bind(source),
+  };
+  return { ...payload, data: { [Symbol.asyncIterator]: () => iterator } };
+}

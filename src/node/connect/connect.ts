@@ -1,0 +1,120 @@
+import type { Socket } from 'node:net';
+import { Failure, type Fault, ignore } from '../../core/errors.js';
+import { RequestError, type RequestDefaults } from '../../core/types/request.js';
+import { emptyStats } from '../../core/types/stats.js';
+import { printableUrl, targetOf } from '../../core/messages/url.js';
+import { Dial } from '../network/dial.js';
+import { checkFields, checkLimit } from '../../core/options/checks.js';
+import { readRequest } from '../../core/options/request.js';
+import { DEFAULT_STALL_TIMEOUT, type Settings } from '../../core/options/settings.js';
+import { CLOSED, type Engine } from '../../core/client/engine.js';
+import { proxyFor } from '../../core/chain/outgoing.js';
+import { unwatchSignal, watchSignal } from '../../core/client/signals.js';
+import { Watchdog } from '../../core/chain/watchdog.js';
+import { type RawConnection, SocketConnection } from './raw-connection.js';
+
+const SHARED = [
+  'connectTimeout',
+  'proxy',
+  'proxyFromEnv',
+  'tls',
+  'allowAddress',
+  'socketPath',
+  'localAddress',
+  'signal',
+] as const;
+
+/** The options of `client.connect()`. Those it shares with requests default to the client's. */
+export interface ConnectOptions extends Pick<RequestDefaults, (typeof SHARED)[number]> {
+  /** The most bytes in a line that `readLine` accepts. Default 65536; 0: no limit. */
+  maxLineLength?: number | undefined;
+}
+
+interface ParsedConnect {
+  readonly settings: Settings;
+  readonly dial: Dial;
+  readonly maxLineLength: number;
+}
+
+/** Opens a raw connection. It is cancelled, while connecting or later, by its signal or by `destroying`. */
+export async function openRawConnection(
+  engine: Engine,
+  defaults: Settings,
+  destroying: AbortSignal,
+  url: string | URL,
+  options: ConnectOptions,
+): Promise<RawConnection> {
+  const { clock } = engine;
+  const stats = emptyStats();
+  const toError = ({ code, message, cause }: Fault): Error => {
+    const label = typeof url === 'string' || url instanceof URL ? printableUrl(String(url)) : '(no URL)';
+    const request = { url, context: undefined, ...options };
+    return new RequestError(`CONNECT ${label}: ${message}`, { code, request, stats, cause });
+  };
+  if (engine.closed) throw toError(CLOSED);
+
+  let parsed: ParsedConnect;
+  try {
+    parsed = readConnect(engine, defaults, url, options);
+  } catch (error) {
+    throw toError(Failure.from(error, 'INVALID_REQUEST', 'it cannot be made'));
+  }
+  const { settings, dial, maxLineLength } = parsed;
+
+  let socket: Socket | undefined;
+  let stopped: Failure | undefined;
+  const stop = (failure: Failure): void => {
+    stopped ??= failure;
+    dial.abort();
+    socket?.destroy(failure);
+  };
+  const cancel = (reason: unknown): void => stop(new Failure('CANCELLED', 'cancelled', reason));
+  const signals = settings.signal ? [destroying, settings.signal] : [destroying];
+  const unwatch = (): void => signals.forEach((signal) => unwatchSignal(signal, dial));
+  for (const signal of signals) watchSignal(signal, dial, cancel);
+  if (settings.signal?.aborted) cancel(settings.signal.reason);
+
+  const startedAt = clock.now();
+  const watchdog = new Watchdog(clock, settings, Infinity, { onTimeout: stop });
+  watchdog.connecting(startedAt);
+  try {
+    socket = await dial.run('raw');
+    socket.on('error', ignore).once('close', unwatch);
+    if (stopped) throw stopped;
+    return new SocketConnection(
+      socket,
+      maxLineLength,
+      settings.stallTimeout ?? DEFAULT_STALL_TIMEOUT,
+      toError,
+    );
+  } catch (error) {
+    socket?.destroy();
+    unwatch();
+    throw toError(stopped ?? (error as Failure));
+  } finally {
+    watchdog.stop();
+    dial.addTo(stats);
+    Object.assign(stats, { attempts: 1, totalTime: clock.now() - startedAt });
+  }
+}
+
+function readConnect({ pool }: Engine, defaults: Settings, url: unknown, options: unknown): ParsedConnect {
+  const { maxLineLength = 65_536, ...shared } = checkFields('options', options, [...SHARED, 'maxLineLength']);
+  if (pool.settings.dispatcher) throw new TypeError('a client with a dispatcher opens no connections');
+  const { href, settings } = readRequest({ url }, shared, defaults, false);
+  const { tls, allowAddress, socketPath, localAddress, connectTimeout } = settings;
+  const target = targetOf(href);
+  const dial = new Dial(
+    pool,
+    {
+      ...target,
+      proxy: socketPath ? undefined : proxyFor(target, settings),
+      tls,
+      allowAddress,
+      socketPath,
+      localAddress,
+    },
+    connectTimeout,
+  );
+  return { settings, dial, maxLineLength: checkLimit('maxLineLength', maxLineLength) };
+}

@@ -1,0 +1,48 @@
+import { Failure } from '../core/errors.js';
+import type { HeaderMap } from '../core/messages/headers.js';
+import type { CookieJarLike } from '../core/types/options.js';
+import { readHeaders } from '../core/options/headers.js';
+import type { Hop } from '../core/chain/outgoing.js';
+import type { Policy } from '../core/chain/policy.js';
+
+/** The `cookieJar` option: read before each exchange, and written after it. */
+export const cookies: Policy = {
+  appliesTo: ({ cookieJar }) => cookieJar !== undefined,
+  async prepare(draft, { handle, hop }) {
+    draft.headers = await withCookies(handle.settings.cookieJar!, hop, draft.headers);
+  },
+  record: ({ url, headers }, { handle }) =>
+    headers['set-cookie'] && storeCookies(handle.settings.cookieJar!, url, headers['set-cookie']),
+};
+
+// A cookie is kept as one character per byte. A jar trims 0xA0 off a name or value as if it were a space, but in
+// UTF-8 it is the last byte of characters such as "à". There, a character for private use stands in for it.
+const TRIMMABLE = /\xa0(?=[ \t]*(?:[;=]|$))|(?<=(?:^|=)[ \t]?)\xa0/g;
+const STAND_IN = '\uf7a0';
+
+/** A hop's headers with the jar's cookies after the caller's own. */
+async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderMap): Promise<HeaderMap> {
+  try {
+    const stored = await jar.getCookieString(hop.target.href);
+    if (!stored) return headers;
+    // Cookies from a server hold one character per byte and go back so. Wider text was put in by the caller.
+    const encoded = stored
+      .replaceAll(STAND_IN, '\xa0')
+      .replaceAll(/[^;]+/g, (pair) =>
+        /[\u0100-\uffff]/.test(pair) ? Buffer.from(pair).toString('latin1') : pair,
+      );
+    return { ...headers, ...readHeaders({ cookie: [headers.cookie ?? [], encoded].flat().join('; ') }) };
+  } catch (error) {
+    throw Failure.from(error, 'HOOK_FAILED', 'cookieJar could not be read');
+  }
+}
+
+/** A cookie that the jar rejects, such as one for another domain, is dropped as a browser would drop it. */
+async function storeCookies(jar: CookieJarLike, url: string, lines: string[]): Promise<void> {
+  try {
+    for (const line of lines)
+      await jar.setCookie(line.replaceAll(TRIMMABLE, STAND_IN), url, { ignoreError: true });
+  } catch (error) {
+    throw Failure.from(error, 'HOOK_FAILED', 'cookieJar could not be written');
+  }
+}

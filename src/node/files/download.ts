@@ -1,0 +1,178 @@
+import { Failure } from '../../core/errors.js';
+import type { ResponseHead } from '../../core/messages/response.js';
+import { PartialFile } from './partial-file.js';
+import {
+  completes,
+  digestOf,
+  rangeHeaders,
+  rangeOf,
+  type ResourceVersion,
+  versionOf,
+} from './resource-version.js';
+import { ResumeState } from './resume-state.js';
+import { StreamWriter } from '../body/stream-writer.js';
+import type { BodyTarget, BodyWriter, WriterListener } from '../../core/body/writer.js';
+
+/** Servers often label such a file with its format as a content coding. Browsers and curl save it as sent. */
+const CODING_OF_FILE = { gzip: /\.(gz|tgz|svgz)$/i, br: /\.br$/i, zstd: /\.(zst|tzst)$/i };
+
+const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
+
+/**
+ * The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. With `resume`
+ * it outlives the request too.
+ */
+export class Download implements BodyTarget {
+  readonly committed = false;
+  readonly wantsIdentity: boolean;
+  offset = 0;
+  private readonly path: string;
+  private nameOf: ((head: ResponseHead) => string) | undefined;
+  /** A GET without a range of the caller's. Only that can be resumed. */
+  private readonly wantsWhole: boolean;
+  /** Undefined without `resume`, or if another request has it. This one then writes a file of its own. */
+  private state: ResumeState | undefined;
+  private file: PartialFile | undefined;
+  /** Of the bytes in hand, if they can be continued. */
+  private version: ResourceVersion | undefined;
+  /** How many of them an earlier request left, until there is a `file`. */
+  private inherited = 0;
+  /** The server would not give the rest. What is in hand stays until a 2xx replaces it, as the fault may be another. */
+  private asksForWhole = false;
+  /** The size that a 206 says the finished file has. */
+  private promised: number | undefined;
+
+  /** `resumedHref` is the request's URL, if it has `resume`. */
+  constructor(path: string, wantsWhole: boolean, resumedHref: string | undefined) {
+    this.path = path;
+    this.wantsWhole = wantsWhole;
+    // Encoded bytes cannot be resumed, and a file that is kept compressed must not be so twice.
+    this.wantsIdentity = resumedHref !== undefined || codingOfFile(path) !== undefined;
+    this.state = resumedHref === undefined ? undefined : ResumeState.claim(path, resumedHref);
+    const remnant = this.state?.load();
+    this.version = remnant?.version;
+    this.inherited = remnant?.size ?? 0;
+  }
+
+  keptCoding(head: ResponseHead): string | undefined {
+    return codingOfFile(this.nameOf?.(head) ?? this.path);
+  }
+
+  nameBy(nameOf: (head: ResponseHead) => string): void {
+    this.nameOf = nameOf;
+  }
+
+  resumeHeaders(href: string): Record<string, string> | undefined {
+    const { size, version } = this;
+    return size > 0 && !this.asksForWhole && version?.resource === digestOf(href)
+      ? rangeHeaders(version, size)
+      : undefined;
+  }
+
+  startsOver(head: ResponseHead): boolean {
+    if (!this.resumeHeaders(head.url)) return false;
+    if (this.yieldLostState()) return head.status === 206 || this.mishandlesRange(head);
+    if (!this.mishandlesRange(head)) return false;
+    return (this.asksForWhole = true);
+  }
+
+  accepts({ status }: ResponseHead): boolean {
+    return status >= 200 && status < 300;
+  }
+
+  open(head: ResponseHead, decoded: boolean, limit: number, listener: WriterListener): BodyWriter {
+    const range = head.status === 206 ? rangeOf(head) : undefined;
+    const resumed = range && this.resumeHeaders(head.url);
+    if (
+      head.status === 206 &&
+      this.wantsWhole &&
+      !resumed &&
+      !(range?.first === 0 && range.end === range.total)
+    ) {
+      throw new Failure('INVALID_RESPONSE', 'the server sent a part of the resource unasked (saveTo)');
+    }
+    this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
+    const file = this.fileFor(head, Boolean(resumed));
+    this.offset = file.written;
+    return new StreamWriter(file, limit, {
+      onStored: (body) => {
+        try {
+          this.checkLength(file);
+          file.publish();
+        } catch (error) {
+          this.discard();
+          return listener.onStoreFailure(this.failure(error));
+        }
+        this.file = this.version = undefined;
+        listener.onStored(body);
+      },
+      onStoreFailure: (failure) => listener.onStoreFailure(failure),
+    });
+  }
+
+  close(): void {
+    const { state } = this;
+    const worthKeeping = state !== undefined && this.version !== undefined && this.size > 0;
+    if (worthKeeping) this.file?.keep();
+    else this.discard();
+    this.file = this.state = undefined;
+    state?.release(!worthKeeping);
+  }
+
+  private get size(): number {
+    return this.file?.written ?? this.inherited;
+  }
+
+  private discard(): void {
+    this.file?.discard();
+    this.file = this.version = undefined;
+    this.inherited = 0;
+  }
+
+  /** If another process has taken the lock, leaves the files to it and returns true. */
+  private yieldLostState(): boolean {
+    if (!this.state || this.state.isLocked) return false;
+    this.discard();
+    this.state.release(false);
+    this.state = undefined;
+    return true;
+  }
+
+  private fileFor(head: ResponseHead, resumed: boolean): PartialFile {
+    const { path } = this;
+    try {
+      if (resumed) return (this.file ??= new PartialFile(path, this.state!.keptFile(this.inherited)));
+      this.yieldLostState();
+      this.discard();
+      this.asksForWhole = false;
+      this.version = this.wantsWhole ? versionOf(head) : undefined;
+      return (this.file = new PartialFile(path, this.state?.newFile(this.version)));
+    } catch (error) {
+      this.discard();
+      throw this.failure(error);
+    }
+  }
+
+  private mishandlesRange(head: ResponseHead): boolean {
+    if (head.status === 206) return !completes(head, this.version!, this.size);
+    // Some servers send the part that was asked for as a 200.
+    const range = this.accepts(head) && rangeOf(head);
+    return range ? range.first > 0 || range.end < range.total : RANGE_REFUSALS.has(head.status);
+  }
+
+  private checkLength({ written }: PartialFile): void {
+    if (this.promised === undefined || this.promised === written) return;
+    throw new Failure(
+      'CONNECTION_LOST',
+      `the download has ${written} bytes, but its range ends at ${this.promised}`,
+    );
+  }
+
+  private failure(error: unknown): Failure {
+    return Failure.from(error, 'SINK_FAILED', `the file ${this.path} could not be written (saveTo)`);
+  }
+}
+
+function codingOfFile(name: string): string | undefined {
+  return Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(name))?.[0];
+}

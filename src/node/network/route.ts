@@ -1,0 +1,24 @@
+import { isSocks, type ProxyServer } from './proxy.js';
+import type { TlsSettings } from './tls-options.js';
+
+/** How to reach an origin. */
+export interface Route {
+  readonly origin: string;
+  readonly secure: boolean;
+  readonly proxy: ProxyServer | undefined;
+  readonly tls: TlsSettings | undefined;
+  readonly socketPath: string | undefined;
+  readonly localAddress: string | undefined;
+  readonly allowAddress: ((ip: string) => boolean) | undefined;
+}
+
+/** Routes with equal keys may share connections. `allowAddress` is asked anew at each reuse instead. */
+export function keyOf({ origin, secure, proxy, tls, socketPath, localAddress }: Route): string {
+  if (!proxy && !socketPath && !localAddress) return secure && tls ? `${origin} ${tls.key}` : origin;
+  return [origin, tls?.key, proxy?.label, proxy?.authorization, localAddress, socketPath].join('\n');
+}
+
+/** Plain http goes to an HTTP proxy as a request with a whole URL, since many refuse to tunnel to port 80. */
+export function isForwarded({ secure, proxy }: Route): boolean {
+  return proxy !== undefined && !secure && !isSocks(proxy);
+}

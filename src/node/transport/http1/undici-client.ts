@@ -1,0 +1,30 @@
+import type { Socket } from 'node:net';
+import { Client } from 'undici/index.js';
+import { soon } from '../../primitives/timers.js';
+import { cutOff, exchangeFailure } from '../faults.js';
+
+// The import names the file, because Bun puts a stub in the place of plain `undici`.
+
+/**
+ * An undici client on one socket that is already open. It never reconnects: a request that finds the socket
+ * gone fails unsent, and whoever sent it decides what happens next.
+ */
+export function clientOn(socket: Socket, origin: string, options: Client.Options): Client {
+  let unused = true;
+  return new Client(origin, {
+    ...options,
+    // undici's timers tick twice a second and fire early or late, so transfers keep their own.
+    headersTimeout: 0,
+    bodyTimeout: 0,
+    connect(_where, callback) {
+      const usable = unused;
+      unused = false;
+      // undici does not go on with its queue after a connector that answers synchronously.
+      soon(() => {
+        if (usable && !socket.destroyed) return callback(null, socket);
+        // Always an error of ours: given one of its own back, undici would ask again without end.
+        callback(exchangeFailure(socket.errored ?? cutOff()), null);
+      });
+    },
+  });
+}

@@ -1,0 +1,207 @@
+import type { Socket } from 'node:net';
+import type { TLSSocket } from 'node:tls';
+import { Failure } from '../../core/errors.js';
+import { LinkedList } from '../../core/collections/linked-list.js';
+import { RecentMap } from '../../core/collections/recent-map.js';
+import { isAllowed } from '../network/addresses.js';
+import type { Dial, Network } from '../network/dial.js';
+import { keyOf, type Route } from '../network/route.js';
+import { TlsConnectors } from '../network/tls-connectors.js';
+import { httpTunnel } from './http1/connect-tunnel.js';
+import type { Connection, ConnectionSettings } from './connection.js';
+import { DispatcherConnection } from './dispatcher/connection.js';
+import { Http1Connection } from './http1/connection.js';
+import { Http2Connection } from './http2/connection.js';
+import type { ConnectionOwner, PooledConnection } from './pooled-connection.js';
+import { testDispatcher } from './test-dispatcher.js';
+
+/** A route, and what an exchange asks of a connection on it. */
+export interface Demand extends Route {
+  /** Do not use an idle connection, which may have gone stale. */
+  readonly fresh: boolean;
+  /** It could be sent again if a connection lost it. */
+  readonly resendable: boolean;
+}
+
+/** How many routes are remembered as having refused HTTP/2. */
+const MOST_HTTP1_ONLY = 1000;
+
+/** The connections of one route. It exists only while it has any. */
+interface Group {
+  readonly key: string;
+  /** Those worth looking at for a new exchange: idle HTTP/1.1 ones, most recent last, and all HTTP/2 ones. */
+  readonly offered: PooledConnection[];
+  size: number;
+  speaksHttp1: boolean;
+}
+
+/**
+ * A client's connections. undici's own pool scans its clients for each request and has no cap over all
+ * origins; here taking and giving back an HTTP/1.1 connection cost O(1).
+ */
+export class Pool implements Network, ConnectionOwner {
+  readonly settings: ConnectionSettings;
+  readonly tlsConnectors = new TlsConnectors();
+  readonly httpTunnel = httpTunnel;
+  private readonly groups = new Map<string, Group>();
+  private readonly members = new Map<PooledConnection, Group>();
+  /** The longest unused comes first. */
+  private readonly idle = new LinkedList<PooledConnection>();
+  /** Those that were dropped, and stay open until the server has read their uploads. */
+  private readonly lingering = new Set<PooledConnection>();
+  /** Dials that may bring HTTP/2. Each resolves to whether waiting for such a dial is still worthwhile. */
+  private readonly negotiations = new Map<string, Promise<boolean>>();
+
+  private readonly http1Only = new RecentMap<string, true>(MOST_HTTP1_ONLY);
+
+  constructor(settings: ConnectionSettings) {
+    this.settings = settings;
+  }
+
+  get counts(): { open: number; idle: number } {
+    return { open: this.members.size, idle: this.idle.size };
+  }
+
+  /** A connection that has room now, if there is one. */
+  take(demand: Demand): Connection | undefined {
+    const dispatcher = this.settings.dispatcher ?? testDispatcher();
+    if (dispatcher) return new DispatcherConnection(dispatcher, demand.origin);
+    return this.takeOpen(demand, demand.fresh, demand.resendable);
+  }
+
+  /** A connection made by `dial`, or an HTTP/2 one that was being made or checked already. */
+  async open(dial: Dial): Promise<PooledConnection> {
+    const { route } = dial;
+    const key = keyOf(route);
+    const offersHttp2 = this.settings.http2 && route.secure && !this.http1Only.has(key);
+    let mayShare = offersHttp2 && !this.groups.get(key)?.speaksHttp1;
+    for (
+      let pending = mayShare && this.pendingHttp2(key);
+      pending;
+      pending = mayShare && this.pendingHttp2(key)
+    ) {
+      mayShare = await pending;
+      if (dial.aborted) throw new Failure('CANCELLED', 'aborted');
+      const shared = this.takeOpen(route, false, false);
+      if (shared) return shared;
+    }
+    const opening = dial.run(offersHttp2 ? 'http2' : 'http1').then((socket) => this.adopt(socket, dial, key));
+    if (mayShare) {
+      const verdict = opening.then(
+        (connection) => connection instanceof Http2Connection && connection.settled.then(() => true),
+        () => dial.aborted,
+      );
+      this.negotiations.set(
+        key,
+        verdict.finally(() => this.negotiations.delete(key)),
+      );
+    }
+    return opening;
+  }
+
+  avoidHttp2(connection: PooledConnection): void {
+    this.http1Only.set(connection.key, true);
+  }
+
+  /** `intact` says that the exchange left nothing half sent or half read. HTTP/2 does not need that. */
+  giveBack(connection: PooledConnection, intact: boolean): void {
+    if (--connection.users > 0) return;
+    const group = this.members.get(connection);
+    if (!group) return;
+    const reusable = this.settings.keepAlive && !connection.closing && (intact || connection.multiplexed);
+    if (!reusable) return this.drop(connection);
+    connection.rest();
+    if (!connection.multiplexed) group.offered.push(connection);
+    this.idle.add(connection);
+    if (this.idle.size > this.settings.maxIdleConnections) this.drop(this.idle.oldest!);
+  }
+
+  closeIdle(): number {
+    const count = this.idle.size;
+    while (this.idle.oldest) this.drop(this.idle.oldest);
+    return count;
+  }
+
+  /** Resolves when every socket has closed. */
+  async closeAll(): Promise<void> {
+    const closing = [...this.members.keys(), ...this.lingering].map((connection) => {
+      const closed = new Promise((resolve) => connection.socket.once('close', resolve));
+      this.drop(connection);
+      return closed;
+    });
+    await Promise.all(closing);
+  }
+
+  private takeOpen(route: Route, skipIdle: boolean, resendable: boolean): PooledConnection | undefined {
+    const key = keyOf(route);
+    const offered = this.groups.get(key)?.offered;
+    if (!offered) return undefined;
+    for (let index = offered.length - 1; index >= 0; index--) {
+      const connection = offered[index]!;
+      if (connection.closing || !connection.hasRoom(resendable)) continue;
+      if ((skipIdle && connection.users === 0) || (connection.multiplexed && this.http1Only.has(key)))
+        continue;
+      if (route.allowAddress && !isAllowed(connection.remoteAddress ?? '', route.allowAddress)) continue;
+      if (!connection.multiplexed) removeAt(offered, index);
+      this.idle.remove(connection);
+      connection.users++;
+      return connection;
+    }
+    return undefined;
+  }
+
+  /** What may soon give a route an HTTP/2 connection. It resolves to whether such waiting is still worthwhile. */
+  private pendingHttp2(key: string): Promise<boolean> | undefined {
+    const inDoubt = (each: PooledConnection): each is Http2Connection =>
+      each instanceof Http2Connection && !!each.checking;
+    return (
+      this.negotiations.get(key) ??
+      this.groups
+        .get(key)
+        ?.offered.find(inDoubt)
+        ?.checking?.then(() => true)
+    );
+  }
+
+  private adopt(socket: Socket, dial: Dial, key: string): PooledConnection {
+    if (socket.destroyed || dial.aborted) {
+      socket.destroy();
+      throw new Failure('CONNECTION_LOST', 'the server closed the connection', socket.errored ?? undefined);
+    }
+    const Kind = (socket as TLSSocket).alpnProtocol === 'h2' ? Http2Connection : Http1Connection;
+    const connection = new Kind(this, socket, dial);
+    const group = this.groups.get(key) ?? { key, offered: [], size: 0, speaksHttp1: false };
+    this.groups.set(key, group);
+    this.members.set(connection, group);
+    group.size++;
+    group.speaksHttp1 = !connection.multiplexed;
+    if (connection.multiplexed) group.offered.push(connection);
+    connection.users = 1;
+    socket.once('close', () => {
+      this.forget(connection);
+      this.lingering.delete(connection);
+    });
+    return connection;
+  }
+
+  private drop(connection: PooledConnection): void {
+    this.forget(connection);
+    connection.destroy();
+    if (!connection.socket.destroyed) this.lingering.add(connection);
+  }
+
+  private forget(connection: PooledConnection): void {
+    const group = this.members.get(connection);
+    if (!group) return;
+    this.members.delete(connection);
+    if (this.idle.remove(connection) || connection.multiplexed) {
+      removeAt(group.offered, group.offered.indexOf(connection));
+    }
+    if (--group.size === 0) this.groups.delete(group.key);
+  }
+}
+
+function removeAt(connections: PooledConnection[], index: number): void {
+  if (index === connections.length - 1) connections.pop();
+  else connections.splice(index, 1);
+}
