@@ -51,7 +51,10 @@ describe('the package', () => {
     const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
       destroy each extend handles idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
     const { MultiClient } = await import('multiclient');
-    expect(Object.getOwnPropertyNames(MultiClient.prototype)).to.have.members(members.split(/\s+/));
+    const prototypes = [MultiClient.prototype, Object.getPrototypeOf(MultiClient.prototype)];
+    expect([...new Set(prototypes.flatMap(Object.getOwnPropertyNames))]).to.have.members(
+      members.split(/\s+/),
+    );
   });
 
   it('names its own version in the user agent', () => {
@@ -85,7 +88,7 @@ describe('the package', () => {
         /^import [^;]*?'([^']+)';/gm,
       )) {
         if (path.startsWith('undici')) expect(file).to.match(/^node.transport/);
-        if (/^(core|node|web)$/.test(folder) || /^[^.]|\/(test-dispatcher|exchange-controls)\.js$/.test(path))
+        if (/^(core|node|web)$/.test(folder) || /^[^.]|\/(test-transport|exchange-controls)\.js$/.test(path))
           continue;
         const [target] = relative(source, join(source, dirname(file), path)).split(sep);
         expect(target, file).to.be.oneOf([folder, 'index.js']);

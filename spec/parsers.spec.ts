@@ -5,7 +5,7 @@ import { LineSplitter } from '../src/cli/lists/lines.js';
 import { decodeText } from '../src/node/primitives/charset.js';
 import { EnvProxies } from '../src/node/options/proxy-env.js';
 import { parseProxy } from '../src/node/options/proxy.js';
-import { hrefOf, targetOf } from '../src/core/messages/url.js';
+import { hrefOf } from '../src/core/messages/url.js';
 import { resolveLocation } from '../src/core/links/redirects.js';
 import { parseRetryAfter } from '../src/core/messages/retry-after.js';
 import fc from 'fast-check';
@@ -72,7 +72,7 @@ describe('given any input', () => {
       fc.tuple(textOf(`${URL_PIECES}|/8|/129|%eth0`), fc.constantFrom('a.test', '10.0.0.0', '[::1]')),
       ([list, host]) => {
         const proxyWith = (no_proxy) =>
-          new EnvProxies({ all_proxy: 'proxy', no_proxy }).proxyFor(targetOf(`http://${host}/`));
+          new EnvProxies({ all_proxy: 'proxy', no_proxy }).proxyFor(`http://${host}`);
         expect(proxyWith(`${list},${host}`)).to.equal(undefined);
         return proxyWith(list);
       },

@@ -1,21 +1,16 @@
 export type { ConnectOptions } from './node/connect/connect.js';
 export { DnsCache, type DnsCacheOptions } from './node/dns-cache.js';
-export { MultiClient } from './core/client/client.js';
+export { MultiClient } from './node/multi-client.js';
 export type { RawConnection } from './node/connect/raw-connection.js';
 export { requestOnce } from './node/request-once.js';
 export type { Requester } from './core/client/requester.js';
 export type { EachOptions } from './core/batches/each.js';
 export type { PullQueue } from './core/batches/pull-queue.js';
-export type {
-  ClientOptions,
-  DispatcherLike,
-  KeyLimits,
-  RateLimit,
-  TcpKeepAlive,
-} from './core/types/client-options.js';
+export type { ClientOptions, KeyLimits, RateLimit } from './core/types/client-options.js';
+export type { CookieJarLike, DispatcherLike, TcpKeepAlive } from './node/options/types.js';
 export type { ErrorCode } from './core/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './core/messages/headers.js';
-export type { Auth, BodyData, CookieJarLike, SignalLike } from './core/types/options.js';
+export type { Auth, BodyData, SignalLike } from './core/types/options.js';
 export type {
   ClientEvents,
   Handle,

@@ -1,8 +1,7 @@
 import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { readClientSettings } from '../../src/core/options/client-settings.js';
+import { nodeParts } from '../../src/node/backend.js';
 import { Dial } from '../../src/node/network/dial.js';
-import { Pool } from '../../src/node/transport/pool.js';
 import { ca } from '../support/certificates.js';
 import { fails, newClient, resolveTo, textOf, times, until } from '../support/client.js';
 import { after, deadUrl, never, ok, RAW_OK, serve, serveRaw, serveTls } from '../support/servers.js';
@@ -49,7 +48,7 @@ describe('connections', () => {
 
   it('leave nothing behind for a host that is dead or gone', async () => {
     const site = await serve();
-    const pool = new Pool(readClientSettings({}));
+    const { pool } = nodeParts({});
     const open = (origin) => pool.open(new Dial(pool, { origin, secure: false }, 1000));
     pool.giveBack(await open(site.url), true);
     expect((await open(await deadUrl()).catch((error) => error)).code).to.equal('CONNECT_FAILED');

@@ -61,7 +61,7 @@ describe('the repair stage', () => {
   it('changes no well-formed response, however its bytes are split', () => {
     const property = fc.property(wellFormed, cuts, (text, sizes) => {
       const { passed, stage } = repair(text, sizes);
-      expect([passed, stage.spoilt]).to.deep.equal([text, false]);
+      expect([passed, stage.unsafeToReuse]).to.deep.equal([text, false]);
       expect(stage.complete).to.equal(/^(content-length:|transfer-encoding:.*chunked)/im.test(text));
     });
     fc.assert(property, RUNS);
@@ -108,12 +108,12 @@ describe('the repair stage', () => {
     );
     const property = fc.property(sloppy, cuts, (text, sizes) => {
       const { passed, stage } = repair(text, sizes);
-      expect([passed, stage.complete, stage.spoilt]).to.deep.equal([
+      expect([passed, stage.complete, stage.unsafeToReuse]).to.deep.equal([
         repair(text).passed,
         true,
         passed !== text,
       ]);
-      expect(repair(passed).stage.spoilt).to.equal(false);
+      expect(repair(passed).stage.unsafeToReuse).to.equal(false);
     });
     fc.assert(property, RUNS);
   });

@@ -1,9 +1,8 @@
 import { expect } from 'chai';
 import { EnvProxies } from '../../src/node/options/proxy-env.js';
 import { parseProxy } from '../../src/node/options/proxy.js';
-import { targetOf } from '../../src/core/messages/url.js';
 
-const proxyFor = (url, env) => new EnvProxies(env).proxyFor(targetOf(new URL(url).href))?.hostname;
+const proxyFor = (url, env) => new EnvProxies(env).proxyFor(new URL(url).origin)?.hostname;
 
 describe('the proxy option', () => {
   it('has port 1080 for a bare host, and the usual port for a scheme', () => {
@@ -53,7 +52,7 @@ describe('proxy variables', () => {
   }
 
   it('takes an empty variable for an unset one', () => {
-    const proxyFor = (env) => new EnvProxies(env).proxyFor(targetOf('http://127.0.0.1/'))?.hostname;
+    const proxyFor = (env) => new EnvProxies(env).proxyFor('http://127.0.0.1')?.hostname;
     expect(proxyFor({ http_proxy: 'a.test', no_proxy: '', NO_PROXY: '127.0.0.1' })).to.equal(undefined);
     expect(proxyFor({ http_proxy: ' ', HTTP_PROXY: 'b.test' })).to.equal('b.test');
   });

@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { Agent } from 'undici';
 import { readRetry } from '../../src/core/options/retry.js';
 import { parseRetryAfter } from '../../src/core/messages/retry-after.js';
-import { retryDelay } from '../../src/core/links/retries.js';
+import { retryDelay } from '../../src/core/links/retry-delay.js';
 import { fails, jsonOf, newClient, record, textOf, times } from '../support/client.js';
 import {
   answer,

@@ -6,6 +6,7 @@ import { Watchdog } from '../../src/core/chain/watchdog.js';
 import { ca } from '../support/certificates.js';
 import { blockFor, fails, newClient, textOf, times, until } from '../support/client.js';
 import { after, answer, never, RAW_OK, serve, serveRaw, serveSilence, serveTls } from '../support/servers.js';
+import { virtualClient } from '../support/virtual-client.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 
 describe('timeouts', () => {
@@ -83,14 +84,14 @@ describe('timeouts', () => {
   it("leave the wait for a head to the caller's own limit, unless stallTimeout is set", () => {
     for (const [given, steps, expected] of [
       [{}, ['awaitingHead'], 'STALL_TIMEOUT at 60000'],
-      [{ timeout: 90_000 }, ['awaitingHead'], 'TIMEOUT at 90000'],
+      [{ timeout: 90_000 }, ['awaitingHead'], undefined],
       [{ timedByCaller: true }, ['awaitingHead'], undefined],
       [{ timeout: 90_000 }, [], 'STALL_TIMEOUT at 60000'],
       [{ timeout: 90_000 }, ['awaitingHead', 'flowing'], 'STALL_TIMEOUT at 60000'],
       [{ timeout: 90_000, stallTimeout: 60_000 }, ['awaitingHead'], 'STALL_TIMEOUT at 60000'],
     ]) {
       const clock = new VirtualClock();
-      const settings = { ...defaultSettings(false), ...given };
+      const settings = { ...defaultSettings(), ...given };
       let seen;
       const watchdog = new Watchdog(clock, settings, settings.timeout, {
         onTimeout: ({ code }) => (seen = `${code} at ${clock.now()}`),
@@ -101,15 +102,27 @@ describe('timeouts', () => {
     }
   });
 
+  it('count the time with a slot, and not the wait for the next hop', async () => {
+    const clock = new VirtualClock();
+    const server = ({ href }, reply) =>
+      href.endsWith('/a') && clock.set(400, { wake: () => reply(302, { location: '/b' }) });
+    const options = { timeout: 1000, rateLimit: { requests: 1, interval: 5000 } };
+    const client = virtualClient(options, clock, server);
+    let seen;
+    client.on('error', ({ code }) => (seen = `${code} at ${clock.now()}`));
+    client.request('http://site.test/a');
+    await clock.run();
+    expect(seen).to.equal('TIMEOUT at 5600');
+  });
+
   it('fall due at exactly the right moment, on a virtual clock', () => {
-    const settings = { ...defaultSettings(false), connectTimeout: 100, stallTimeout: 50 };
+    const settings = { ...defaultSettings(), connectTimeout: 100, stallTimeout: 50 };
     const cases = [
       [{ 0: 'connecting' }, 'CONNECT_TIMEOUT at 100'],
       [{ 0: 'connecting', 10: 'flowing' }, 'STALL_TIMEOUT at 60'],
       [{ 0: 'flowing', 40: 'touch', 80: 'touch' }, 'STALL_TIMEOUT at 130'],
-      [{ 0: 'flowing', 10: 'rest', 500: 'flowing' }, 'STALL_TIMEOUT at 550'],
-      [{ 0: 'flowing', 10: 'rest', 20: 'touch' }, 'TIMEOUT at 1000'],
-      [{ 0: 'flowing', 10: 'stop', 300: 'resume' }, 'TIMEOUT at 1300'],
+      [{ 0: 'flowing', 10: 'stop', 500: 'flowing' }, 'STALL_TIMEOUT at 550'],
+      [{ 0: 'flowing', 10: 'stop', 20: 'touch' }, undefined],
     ];
     for (const [steps, expected] of cases) {
       const clock = new VirtualClock();
@@ -118,10 +131,10 @@ describe('timeouts', () => {
       const watchdog = new Watchdog(clock, settings, 1000, { onTimeout });
       for (const [time, step] of Object.entries(steps)) {
         clock.advanceTo(Number(time));
-        watchdog[step](Number(time) + (step === 'resume' ? 1000 : 0));
+        watchdog[step](Number(time));
       }
       clock.advanceTo(5000);
-      expect(seen).to.deep.equal([expected]);
+      expect(seen).to.deep.equal(expected ? [expected] : []);
     }
   });
 });

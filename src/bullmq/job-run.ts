@@ -118,7 +118,7 @@ export class JobRun {
       if (isSafe && admission.wait > LONGEST_WAIT_IN_WORKER && admission.held)
         handle.cancel(new Postponed(admission.wait));
       else
-        await controls.standAside(
+        await controls.waitOutside(
           sleep(Math.min(admission.wait, LONGEST_WAIT_IN_WORKER), undefined, { ref: false }),
         );
     }

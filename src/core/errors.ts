@@ -33,13 +33,21 @@ const TRANSIENT = new Set<ErrorCode>([
   'CONNECTION_LOST',
 ]);
 
-/** What a lower layer knows of a fault. It becomes a `RequestError` where the request is known. */
+/**
+ * Why a request might be sent again: the server never acted on it, it stood behind others on a connection that
+ * the server then retired, or a reused connection gave no answer to it.
+ */
+export type Loss = 'unsent' | 'displaced' | 'unanswered';
+
+/** What a lower layer knows of an error. It becomes a `RequestError` where the request is known. */
 export class Failure extends Error {
   readonly code: ErrorCode;
-  /** Whether trying again could help. The code decides, unless the place of the fault knows better. */
+  /** Whether trying again could help. The code decides, unless the place of the error knows better. */
   transient: boolean;
   /** Whether it is certain that the server did not act on the exchange. */
   unsent = false;
+  /** Set if a connection lost the request, which might then be sent again on another. */
+  loss: Loss | undefined = undefined;
 
   constructor(code: ErrorCode, message: string, cause?: unknown) {
     super(message, cause === undefined ? undefined : { cause });
@@ -74,13 +82,6 @@ export function messageOf(thrown: unknown): string {
 export function codeOf(thrown: unknown): string | undefined {
   const code = (thrown as { code?: unknown } | null | undefined)?.code;
   return typeof code === 'string' ? code : undefined;
-}
-
-/** Makes a listener's error an uncaught exception, on a stack where it can harm no request. */
-export function throwUncaught(thrown: unknown): void {
-  process.nextTick(() => {
-    throw thrown;
-  });
 }
 
 /** For an `error` event or a rejection that is reported by another road. */

@@ -1,18 +1,18 @@
+import type { Link } from '../core/chain/link.js';
+import type { Outgoing } from '../core/chain/outgoing.js';
 import { Failure } from '../core/errors.js';
 import type { HeaderMap } from '../core/messages/headers.js';
-import type { CookieJarLike } from '../core/types/options.js';
 import { readHeaders } from '../core/options/headers.js';
-import type { Hop } from '../core/chain/outgoing.js';
-import type { Policy } from '../core/chain/policy.js';
+import type { CookieJarLike } from './options/types.js';
 
 /** The `cookieJar` option: read before each exchange, and written after it. */
-export const cookies: Policy = {
-  appliesTo: ({ cookieJar }) => cookieJar !== undefined,
-  async prepare(draft, { handle, hop }) {
-    draft.headers = await withCookies(handle.settings.cookieJar!, hop, draft.headers);
-  },
-  record: ({ url, headers }, { handle }) =>
-    headers['set-cookie'] && storeCookies(handle.settings.cookieJar!, url, headers['set-cookie']),
+export const cookies: Link = async (request, next, call) => {
+  const jar = request.settings.cookieJar!;
+  const headers = await call.wait(withCookies(jar, request));
+  const incoming = await next({ ...request, headers }, call);
+  const lines = incoming.response.headers['set-cookie'];
+  if (lines) await call.wait(storeCookies(jar, request.href, lines));
+  return incoming;
 };
 
 // A cookie is kept as one character per byte. A jar trims 0xA0 off a name or value as if it were a space, but in
@@ -20,10 +20,10 @@ export const cookies: Policy = {
 const TRIMMABLE = /\xa0(?=[ \t]*(?:[;=]|$))|(?<=(?:^|=)[ \t]?)\xa0/g;
 const STAND_IN = '\uf7a0';
 
-/** A hop's headers with the jar's cookies after the caller's own. */
-async function withCookies(jar: CookieJarLike, hop: Hop, headers: HeaderMap): Promise<HeaderMap> {
+/** A request's headers with the jar's cookies after the caller's own. */
+async function withCookies(jar: CookieJarLike, { href, headers }: Outgoing): Promise<HeaderMap> {
   try {
-    const stored = await jar.getCookieString(hop.target.href);
+    const stored = await jar.getCookieString(href);
     if (!stored) return headers;
     // Cookies from a server hold one character per byte and go back so. Wider text was put in by the caller.
     const encoded = stored

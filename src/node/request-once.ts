@@ -1,5 +1,5 @@
-import type { ClientOptions } from '../core/types/client-options.js';
 import { messageOf } from '../core/errors.js';
+import type { ClientOptions } from '../core/types/client-options.js';
 import type { Outcome } from '../core/types/outcome.js';
 import {
   RequestError,
@@ -8,8 +8,8 @@ import {
   type SubmittedRequest,
 } from '../core/types/request.js';
 import { emptyStats } from '../core/types/stats.js';
-import { isClientOption } from '../core/options/client-settings.js';
-import { MultiClient } from '../core/client/client.js';
+import { MultiClient } from './multi-client.js';
+import { NODE_OPTIONS } from './options/readers.js';
 
 /**
  * Sends one request on a client of its own, which is closed afterwards. It never rejects: a failure is in the
@@ -23,9 +23,10 @@ export async function requestOnce<Context = unknown>(
   let own: RequestOptions<Context> | undefined = options;
   try {
     const entries = Object.entries(options ?? {});
-    const forClient = entries.filter(([name]) => isClientOption(name));
+    const forClient = entries.filter(([name]) => NODE_OPTIONS.client.has(name));
     client = new MultiClient(Object.fromEntries(forClient));
-    if (forClient.length > 0) own = Object.fromEntries(entries.filter(([name]) => !isClientOption(name)));
+    if (forClient.length > 0)
+      own = Object.fromEntries(entries.filter(([name]) => !NODE_OPTIONS.client.has(name)));
   } catch (cause) {
     const given = typeof input === 'string' || input instanceof URL ? { url: input } : input;
     const request = given as SubmittedRequest<Context>;

@@ -106,10 +106,10 @@ const CASES = {
 
 describe('the pace of a key, in a simulation', () => {
   for (const [name, setUp] of Object.entries(CASES)) {
-    it(`is found against ${name}`, () => {
+    it(`is found against ${name}`, async () => {
       for (const seed of [1, 2, 3]) {
         const [server, options, best, mostRefusals, leastPace] = setUp(seededRandom(`server ${seed}`));
-        const { failed, succeeded, refusalShare, time } = simulate(server, {
+        const { failed, succeeded, refusalShare, time } = await simulate(server, {
           requests: 3000,
           seed,
           ...options,
@@ -121,15 +121,15 @@ describe('the pace of a key, in a simulation', () => {
     });
   }
 
-  it('is given up after maxWait in an outage, which is hardly multiplied', () => {
-    const { failed, sent } = simulate(() => ({ status: 503 }), { requests: 200 });
+  it('is given up after maxWait in an outage, which is hardly multiplied', async () => {
+    const { failed, sent } = await simulate(() => ({ status: 503 }), { requests: 200 });
     expect(failed).to.have.length(200);
     for (const { time } of failed) expect(time).to.be.within(300_000, 300_100);
     expect(sent).to.be.at.most(260);
   });
 
-  it('is not slowed by a request that is always refused, which ends', () => {
-    const { failed, events } = simulate(
+  it('is not slowed by a request that is always refused, which ends', async () => {
+    const { failed, events } = await simulate(
       (_now, { order }) => ({ status: order === 7 ? 503 : 200, work: 100 }),
       { requests: 3000 },
     );
@@ -137,7 +137,7 @@ describe('the pace of a key, in a simulation', () => {
     expect(failed[0].time).to.be.below(5000);
   });
 
-  it('serves the healthy requests, though the first few or one in five are always refused', () => {
+  it('serves the healthy requests, though the first few or one in five are always refused', async () => {
     for (const [isBad, latest] of [
       [(order) => order < 4, 3000],
       [(order) => order % 5 === 0, 30_000],
@@ -147,38 +147,40 @@ describe('the pace of a key, in a simulation', () => {
         status: isBad(order) ? 503 : ((lastSuccess = now), 200),
         work: 10,
       });
-      expect(simulate(server, { requests: 2000 }).failed.filter(({ order }) => !isBad(order))).to.deep.equal(
-        [],
-      );
+      expect(
+        (await simulate(server, { requests: 2000 })).failed.filter(({ order }) => !isBad(order)),
+      ).to.deep.equal([]);
       expect(lastSuccess).to.be.below(latest);
     }
   });
 
-  it('is not cut by a rare refusal that names a wait', () => {
+  it('is not cut by a rare refusal that names a wait', async () => {
     let count = 0;
     const server = () => ({
       status: ++count % 100 ? 200 : 503,
       headers: { 'retry-after-ms': '10' },
       work: 10,
     });
-    expect(simulate(server, { requests: 5000 }).time).to.be.below(2500);
+    expect((await simulate(server, { requests: 5000 })).time).to.be.below(2500);
   });
 
-  it("follows Retry-After before a quota's reset", () => {
+  it("follows Retry-After before a quota's reset", async () => {
     const headers = { 'retry-after': '1', ...announcing(0, 12) };
-    const { time } = simulate((now) => (now < 500 ? { status: 429, headers } : { status: 200 }), {
+    const { time } = await simulate((now) => (now < 500 ? { status: 429, headers } : { status: 200 }), {
       requests: 1,
     });
     expect(time).to.be.within(1000, 1100);
   });
 
-  it('counts requests and not costs against a quota that says so', () => {
+  it('counts requests and not costs against a quota that says so', async () => {
     const headersOf = (left, reset) => ({
       ...announcing(left, reset),
       'ratelimit-policy': '"a";q=40;qu="requests"',
     });
     const window = fixedWindow(40, 1000, headersOf);
-    expect(simulate((now) => window(now, { cost: 1 }), { requests: 200, cost: 0.1 }).refused).to.equal(0);
+    expect(
+      (await simulate((now) => window(now, { cost: 1 }), { requests: 200, cost: 0.1 })).refused,
+    ).to.equal(0);
   });
 
   it('counts no idle time toward maxWait', () => {

@@ -1,7 +1,5 @@
-// Runs the real scheduler and pacing policy against simulated servers, on a virtual clock.
-import { PlainJob } from '../../../src/core/scheduling/lane.js';
-import { Scheduler } from '../../../src/core/scheduling/scheduler.js';
-import { pacing } from '../../../src/core/links/refusals.js';
+// Runs the whole client against simulated servers, on a virtual clock.
+import { virtualClient } from '../../support/virtual-client.js';
 import { seededRandom } from '../../support/random.js';
 import { VirtualClock } from '../../support/virtual-clock.js';
 
@@ -42,7 +40,7 @@ export function fixedWindow(limit, interval, headersOf = () => ({}), work = 0) {
 }
 
 /** Sends `requests` from each of `clients`, and counts what happened. */
-export function simulate(
+export async function simulate(
   server,
   {
     requests,
@@ -62,35 +60,33 @@ export function simulate(
   const oneWay = () => (roundTrip / 2) * (0.8 + 0.4 * random());
 
   for (let count = 0; count < clients; count++) {
-    const start = (job) =>
-      later(oneWay(), () => {
-        const { status, headers = {}, work = 0 } = server(clock.now(), job);
-        result.sent++;
-        result.refused += Number(status !== 200);
-        later(work + oneWay(), () => onHead(job, { status, headers }));
-      });
     const lateClock = {
       now: () => clock.now(),
       defer: (task) => clock.defer(task),
+      nextTurn: (task) => clock.nextTurn(task),
       clear: (alarm) => clock.clear(alarm),
       set: (due, ...rest) => clock.set(due + lateness, ...rest),
     };
-    const scheduler = new Scheduler(lateClock, { start }, maxWait);
-    const services = { scheduler, clock, reporter: { emit: (_name, event) => result.events.push(event) } };
-    const onHead = (handle, head) => {
-      const followUp = pacing.followUp(head, { services, handle, owner: handle, hop: { method: 'GET' } });
-      scheduler.release(handle);
-      if (followUp?.requeueAfter === 0) scheduler.add(handle, 'key');
-      else if (followUp) later(followUp.requeueAfter, () => scheduler.add(handle, 'key'));
-      else if (head.status === 200) result.succeeded++;
-      else result.failed.push({ order: handle.order, time: clock.now() });
+    const options = { adaptive: { maxWait }, maxConcurrency: concurrency, cost };
+    const client = virtualClient(options, lateClock, ({ href }, reply) =>
+      later(oneWay(), () => {
+        const order = Number(href.split('/').at(-1));
+        const { status, headers = {}, work = 0 } = server(clock.now(), { order, cost });
+        result.sent++;
+        result.refused += Number(status !== 200);
+        later(work + oneWay(), () => reply(status, headers));
+      }),
+    );
+    client.on('throttle', (event) => result.events.push(event));
+    client.on('response', ({ request, response }) => {
+      if (response.ok) result.succeeded++;
+      else result.failed.push({ order: request.context, time: clock.now() });
       result.time = clock.now();
-      scheduler.advance();
-    };
-    scheduler.configure({ concurrency });
-    for (let order = 0; order < requests; order++) scheduler.add(new PlainJob(0, order, cost), 'key');
+    });
+    for (let order = 0; order < requests; order++)
+      client.request(`http://site.test/${order}`, { context: order });
   }
-  clock.advanceTo(1e8);
+  await clock.run(1e8);
   return {
     ...result,
     refusalShare: result.refused / (requests * clients),

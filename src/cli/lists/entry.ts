@@ -89,8 +89,8 @@ export function entryOfLine(line: Line): Entry | undefined {
 
 /** The part of a line that holds its URL. Bytes that could not be decoded do no harm elsewhere in the line. */
 export function entryOfPart(part: string, { number, text, problem }: Line): Entry {
-  const spoilt = problem && (part.includes('\ufffd') || !text.includes('\ufffd'));
-  return { ...(spoilt ? { url: part, problem } : entryOfListed(part)), line: number };
+  const unsafeToReuse = problem && (part.includes('\ufffd') || !text.includes('\ufffd'));
+  return { ...(unsafeToReuse ? { url: part, problem } : entryOfListed(part)), line: number };
 }
 
 /** Whether a text holds something that may be meant to be fetched. Such a text is never skipped in silence. */

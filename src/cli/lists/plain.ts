@@ -39,8 +39,8 @@ export class PlainReader implements LineReader {
 
   private name(out: string, { number, text, problem }: Line): Entry[] {
     if (!this.held) return [{ url: trim(text), line: number, problem: 'out= must come right after its URL' }];
-    const spoilt = problem && out.includes('\ufffd') && !this.held.problem;
-    this.held = spoilt ? { ...this.held, line: number, problem } : { ...this.held, out };
+    const unsafeToReuse = problem && out.includes('\ufffd') && !this.held.problem;
+    this.held = unsafeToReuse ? { ...this.held, line: number, problem } : { ...this.held, out };
     return [];
   }
 

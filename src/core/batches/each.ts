@@ -1,12 +1,11 @@
-import { AsyncResource } from 'node:async_hooks';
-import { Readable } from 'node:stream';
+import { AsyncScope } from '../../platform.js';
+import { Fifo } from '../collections/fifo.js';
 import { ignore } from '../errors.js';
+import { refuse } from '../options/checks.js';
+import { hasMethods } from '../shapes.js';
 import type { Outcome } from '../types/outcome.js';
 import type { RequestOptions } from '../types/request.js';
-import { hasMethods } from '../shapes.js';
-import { refuse } from '../options/checks.js';
 import type { Batch } from './batch.js';
-import { Fifo } from '../collections/fifo.js';
 import { Outstanding, Ticket } from './outstanding.js';
 
 /** The options of `each`: request options for all its inputs, and two of its own. */
@@ -38,7 +37,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   private readonly line = new Fifo<Ticket>();
   private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
   /** Inputs are pulled as others finish, but belong to the async context of whoever called `each`. */
-  private readonly scope = new AsyncResource('multiclient');
+  private readonly scope = new AsyncScope('multiclient');
   /** Set from the first `next()` until the source has ended or been left. */
   private source: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private started = false;
@@ -173,7 +172,12 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
     const { source } = this;
     this.source = undefined;
     // Its iterator would close it only after the pending read.
-    if (source && this.pulling && this.inputs instanceof Readable) this.inputs.destroy();
+    if (
+      source &&
+      this.pulling &&
+      hasMethods<{ pipe(): void; destroy(): void }>(this.inputs, 'pipe', 'destroy')
+    )
+      this.inputs.destroy();
     await source?.return?.();
   }
 }

@@ -1,4 +1,4 @@
-import { constants } from 'node:buffer';
+import { type Bytes, LARGEST_BODY } from '../../platform.js';
 import { ByteList } from '../collections/byte-list.js';
 import { type BodyWriter, tooLarge, type WriterListener } from './writer.js';
 
@@ -10,11 +10,11 @@ export class MemoryWriter implements BodyWriter {
   private bytes = new ByteList();
 
   constructor(limit: number, listener: WriterListener) {
-    this.limit = Math.min(limit, constants.MAX_LENGTH);
+    this.limit = Math.min(limit, LARGEST_BODY);
     this.listener = listener;
   }
 
-  write(chunk: Buffer): boolean {
+  write(chunk: Bytes): boolean {
     if (this.bytes.size + chunk.length > this.limit) this.listener.onStoreFailure(tooLarge(this.limit));
     else this.bytes.add(chunk);
     return true;

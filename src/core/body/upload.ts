@@ -1,4 +1,7 @@
-/** A request's body, in the one shape that transfers deal with. */
+import { type AsyncScope, byteLength, type Bytes } from '../../platform.js';
+import { Failure, ignore } from '../errors.js';
+
+/** A request's body, in the one shape that the chain deals with. */
 export interface Upload {
   /** The data, if it is all in memory and so needs no `open()`. */
   readonly ready: Payload | undefined;
@@ -17,7 +20,41 @@ export interface Payload {
   readonly type: string | undefined;
   readonly length: number | undefined;
   /** Chunks come from the caller's code, so their type is checked as they are sent. */
-  readonly data: string | Buffer | AsyncIterable<unknown>;
+  readonly data: string | Bytes | AsyncIterable<unknown>;
   /** Releases what `open()` acquired, whether or not it was read. */
   readonly close?: (() => void) | undefined;
+}
+
+export function alreadySent(cause?: unknown): Failure {
+  const advice = 'give body as a function that returns a new stream';
+  return new Failure(
+    'BODY_FAILED',
+    `the body must be sent, but its stream has already been read; ${advice}`,
+    cause,
+  );
+}
+
+export function wholePayload(data: string | Bytes, type: string | undefined): Payload {
+  return { type, length: byteLength(data), data };
+}
+
+export function memoryUpload(data: string | Bytes, type: string | undefined): Upload {
+  const ready = wholePayload(data, type);
+  return { ready, replayable: true, spent: false, open: () => Promise.resolve(ready), dispose: ignore };
+}
+
+export function replayableUpload(open: () => Promise<Payload>): Upload {
+  return { ready: undefined, replayable: true, spent: false, open, dispose: ignore };
+}
+
+/** The same payload, whose source is read in this async context, whoever asks for the next chunk. */
+export function readIn(scope: AsyncScope, payload: Payload): Payload {
+  const { data } = payload;
+  if (typeof data === 'string' || ArrayBuffer.isView(data)) return payload;
+  const source = data[Symbol.asyncIterator]();
+  const iterator: AsyncIterator<unknown> = {
+    next: () => scope.runInAsyncScope(() => source.next()),
+    return: source.return?.bind(source),
+  };
+  return { ...payload, data: { [Symbol.asyncIterator]: () => iterator } };
 }

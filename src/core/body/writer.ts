@@ -1,21 +1,26 @@
+import type { Bytes } from '../../platform.js';
+import type { Call } from '../chain/call.js';
 import { Failure } from '../errors.js';
 import type { HttpResponse, ResponseHead } from '../messages/response.js';
 
 /** Where one response's body goes. It reports to its `WriterListener` once, unless it is aborted first. */
 export interface BodyWriter {
   /** False asks the writer to wait for `whenDrained`. */
-  write(chunk: Buffer): boolean;
+  write(chunk: Bytes): boolean;
   whenDrained(callback: () => void): void;
   end(): void;
   abort(): void;
 }
 
 export interface WriterListener {
-  onStored(body: Buffer): void;
+  onStored(body: Bytes): void;
   onStoreFailure(failure: Failure): void;
 }
 
-/** A request's `sink` or `saveTo`, over all of its attempts. */
+/** Puts a decoder before a writer. `isWatched`: someone sees the body as it comes. */
+export type Decoding = (next: BodyWriter, listener: WriterListener, isWatched: boolean) => BodyWriter;
+
+/** A request's stream, `sink` or `saveTo`, over all of its attempts. */
 export interface BodyTarget {
   /** Whether it has taken something that a retry could not undo. */
   readonly committed: boolean;
@@ -23,18 +28,12 @@ export interface BodyTarget {
   keptCoding?(head: ResponseHead): string | undefined;
   /** The file will be renamed to what this gives. */
   nameBy?(nameOf: (head: ResponseHead) => string): void;
-  /** Whether the server is not to be offered any content coding. */
-  readonly wantsIdentity?: boolean;
   /** Bytes that earlier attempts brought, and that the body now arriving continues. */
   readonly offset: number;
-  /** Headers that ask a URL only for what is still missing, if what was kept came from there. */
-  resumeHeaders(href: string): Record<string, string> | undefined;
-  /** Whether the request must be sent again without `resumeHeaders`. */
-  startsOver(head: ResponseHead): boolean;
   /** Whether this response's body goes here, and not to memory. */
   accepts(head: ResponseHead): boolean;
   /** Throws a `Failure` if it cannot. `decoded`: what it will be given is not the bytes on the wire. */
-  open(head: HttpResponse, decoded: boolean, limit: number, listener: WriterListener): BodyWriter;
+  open(head: HttpResponse, decoded: boolean, limit: number, listener: WriterListener, call: Call): BodyWriter;
   /** The request has ended, with this error if any. Gives up whatever is unfinished. */
   close(error: Error | undefined): void;
 }

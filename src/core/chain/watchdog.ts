@@ -5,17 +5,17 @@ import type { Alarm, Clock, Sleeper } from '../scheduling/clock.js';
 /** An alarm later than this means that the event loop was blocked. */
 const BLOCKED = 15;
 
-/** The three timeouts of one attempt, on one alarm. Activity only notes the time; the alarm finds out later. */
+/** `connectTimeout` and `stallTimeout` of one exchange, on one alarm. Activity only notes the time; the alarm finds out later. */
 export class Watchdog implements Sleeper {
-  /** When `timeout` runs out. */
-  deadline: number;
+  /** When `timeout` runs out. No alarm is needed from then on. */
+  private readonly deadline: number;
   private readonly clock: Clock;
   private readonly settings: Settings;
   private readonly owner: { onTimeout(failure: Failure): void };
   /** While resting, the wait is ours or the caller's, and only `timeout` runs. */
   private phase: 'resting' | 'connecting' | 'flowing' = 'resting';
   private since = 0;
-  private excused = false;
+  private extended = false;
   private alarm: Alarm | undefined = undefined;
 
   constructor(
@@ -28,11 +28,10 @@ export class Watchdog implements Sleeper {
     this.settings = settings;
     this.deadline = deadline;
     this.owner = owner;
-    this.arm();
   }
 
   connecting(now: number): void {
-    this.excused = false;
+    this.extended = false;
     this.enter('connecting', now);
   }
 
@@ -43,7 +42,7 @@ export class Watchdog implements Sleeper {
   /** The request has been sent. A server may think for as long as a caller with a limit of their own allows. */
   awaitingHead(now: number): void {
     const { stallTimeout, timeout, timedByCaller } = this.settings;
-    if (stallTimeout === undefined && (timeout < Infinity || timedByCaller)) this.rest();
+    if (stallTimeout === undefined && (timeout < Infinity || timedByCaller)) this.phase = 'resting';
     else this.touch(now);
   }
 
@@ -52,38 +51,26 @@ export class Watchdog implements Sleeper {
     if (this.phase === 'flowing') this.since = now;
   }
 
-  rest(): void {
-    this.phase = 'resting';
-  }
-
   stop(): void {
     this.phase = 'resting';
     this.clock.clear(this.alarm);
     this.alarm = undefined;
   }
 
-  /** Goes on after `stop()`. */
-  resume(deadline: number): void {
-    this.deadline = deadline;
-    this.arm();
-  }
-
   wake(now: number): void {
     const rangFor = this.alarm?.due ?? now;
-    const { timeout, connectTimeout, stallTimeout = DEFAULT_STALL_TIMEOUT } = this.settings;
+    const { connectTimeout, stallTimeout = DEFAULT_STALL_TIMEOUT } = this.settings;
     this.alarm = undefined;
-    if (this.phase === 'connecting' && !this.excused && now - this.phaseDue > BLOCKED) {
+    if (this.phase === 'connecting' && !this.extended && now - this.phaseDue > BLOCKED) {
       // Connecting takes several turns of the event loop, and we were not there to take them.
-      this.excused = true;
+      this.extended = true;
       this.since = now - connectTimeout + Math.min(now - this.phaseDue, connectTimeout);
     }
-    if (Math.min(this.deadline, this.phaseDue) > rangFor) return this.arm();
+    if (this.phaseDue > rangFor) return this.arm();
     this.owner.onTimeout(
-      this.deadline <= rangFor
-        ? new Failure('TIMEOUT', `not finished within ${timeout} ms (timeout)`)
-        : this.phase === 'connecting'
-          ? new Failure('CONNECT_TIMEOUT', `not connected within ${connectTimeout} ms (connectTimeout)`)
-          : new Failure('STALL_TIMEOUT', `no data for ${stallTimeout} ms (stallTimeout)`),
+      this.phase === 'connecting'
+        ? new Failure('CONNECT_TIMEOUT', `not connected within ${connectTimeout} ms (connectTimeout)`)
+        : new Failure('STALL_TIMEOUT', `no data for ${stallTimeout} ms (stallTimeout)`),
     );
   }
 
@@ -100,8 +87,8 @@ export class Watchdog implements Sleeper {
   }
 
   private arm(): void {
-    const due = Math.min(this.deadline, this.phaseDue);
-    if (due >= (this.alarm?.due ?? Infinity)) return;
+    const due = this.phaseDue;
+    if (due >= (this.alarm?.due ?? this.deadline)) return;
     this.clock.clear(this.alarm);
     this.alarm = this.clock.set(due, this);
   }

@@ -1,49 +1,34 @@
 import type { EachOptions } from '../batches/each.js';
 import type { PullQueue } from '../batches/pull-queue.js';
-import type { ClientOptions, KeyLimits, RateLimit } from '../types/client-options.js';
+import { checkCount, checkText } from '../options/checks.js';
+import { readKeyLimits, readRate } from '../options/client-settings.js';
+import type { KeyLimits, RateLimit } from '../types/client-options.js';
 import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../types/outcome.js';
 import type { RequestDefaults, RequestInput, RequestOptions } from '../types/request.js';
-import { checkCount, checkObject, checkText } from '../options/checks.js';
-import { readClientSettings, readKeyLimits, readRate } from '../options/client-settings.js';
-import { readClientDefaults } from '../options/layers.js';
-import { defaultSettings, type Settings } from '../options/settings.js';
-import { Engine } from './engine.js';
-import { type ConnectOptions, openRawConnection } from '../../node/connect/connect.js';
 import { Emitter } from './emitter.js';
 import { EngineRequester } from './engine-requester.js';
-import type { RawConnection } from '../../node/connect/raw-connection.js';
+import { type ClientParts, Engine } from './engine.js';
 import type { Requester } from './requester.js';
 
 /** As in `Requester`. An exported alias would stop other libraries' declarations from spelling it out. */
 type OnePer<List, T> = List extends readonly unknown[] ? { -readonly [Index in keyof List]: T } : T[];
 
-/**
- * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
- * or `cancel` event, and its handle's promise agrees.
- *
- * @typeParam Context - The type of the `context` that your requests carry.
- */
-export class MultiClient<Context = unknown>
+/** The client on every platform. A platform's `MultiClient` gives it its parts. */
+export class Client<Context = unknown>
   extends Emitter<ClientEvents<Context>>
   implements Requester<Context>, AsyncDisposable
 {
   readonly #engine: Engine;
-  readonly #defaults: Settings;
   readonly #requester: Requester<Context>;
-  readonly #destroying = new AbortController();
   #closed: Promise<void> | undefined;
   #maxConcurrency = 0;
   #maxConcurrencyPerHost = 0;
 
-  /** Throws a `TypeError` that names the option, if one is unknown or has a bad value. */
-  constructor(options: ClientOptions<Context> = {}) {
+  constructor(parts: ClientParts) {
     super();
-    const given = checkObject('options', options);
-    const settings = readClientSettings(given);
-    const useEnvProxy = process.env.NODE_USE_ENV_PROXY === '1' && !settings.dispatcher;
-    this.#defaults = readClientDefaults(given, defaultSettings(useEnvProxy));
-    this.#engine = new Engine(settings, this.#defaults, this);
-    this.#requester = new EngineRequester(this.#engine, this.#defaults) as unknown as Requester<Context>;
+    const { settings, defaults } = parts;
+    this.#engine = new Engine(parts, this);
+    this.#requester = new EngineRequester(this.#engine, defaults) as unknown as Requester<Context>;
     this.maxConcurrency = settings.maxConcurrency;
     this.maxConcurrencyPerHost = settings.maxConcurrencyPerHost;
     this.rateLimit = settings.rateLimit;
@@ -114,11 +99,6 @@ export class MultiClient<Context = unknown>
     return { queued: this.#engine.queued, running: this.#engine.running };
   }
 
-  /** The open connections, and how many of them are unused. */
-  get connections(): { open: number; idle: number } {
-    return this.#engine.pool.counts;
-  }
-
   // The members of a `Requester`, which has their descriptions.
 
   request<C extends Context = Context>(input: RequestInput<C>, options?: RequestOptions<C>): Handle<C> {
@@ -160,14 +140,6 @@ export class MultiClient<Context = unknown>
     return this.#requester.extend(defaults);
   }
 
-  /**
-   * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
-   * settings and address guard as requests. It takes no slot, and stays open until it is closed.
-   */
-  connect(url: string | URL, options: ConnectOptions = {}): Promise<RawConnection> {
-    return openRawConnection(this.#engine, this.#defaults, this.#destroying.signal, url, options);
-  }
-
   /** The same as `handle.cancel(reason)`. */
   cancel(handle: Pick<Handle, 'cancel'>, reason?: unknown): boolean {
     return handle.cancel(reason);
@@ -198,21 +170,15 @@ export class MultiClient<Context = unknown>
     return this.#engine.whenIdle();
   }
 
-  /** Closes the unused connections, and returns how many there were. */
-  closeIdleConnections(): number {
-    return this.#engine.pool.closeIdle();
-  }
-
   /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
   close(): Promise<void> {
     return (this.#closed ??= this.#engine.close());
   }
 
-  /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */
+  /** Refuses new requests, cancels the unfinished ones, and closes all connections. */
   destroy(): Promise<void> {
-    this.#engine.closed = true;
+    this.#engine.refuseAll();
     this.cancelAll();
-    this.#destroying.abort();
     return this.close();
   }
 

@@ -66,10 +66,7 @@ export class EngineRequester {
     fetchWith(this.#engine, this.#how.base, input, init);
 
   extend(defaults: unknown): EngineRequester {
-    return new EngineRequester(
-      this.#engine,
-      readExtension(defaults, this.#how.base, this.#engine.hasDispatcher),
-    );
+    return new EngineRequester(this.#engine, readExtension(defaults, this.#how.base));
   }
 
   #batch(options: object | undefined): Batch {

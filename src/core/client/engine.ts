@@ -1,35 +1,36 @@
-import { releaseStream } from '../../node/body/streams.js';
-import { Pool } from '../../node/transport/pool.js';
-import { type Failure, type Fault, messageOf } from '../errors.js';
+import type { Transport } from '../backend.js';
+import { Call, FINISHED, type Services } from '../chain/call.js';
+import { Chains } from '../chain/compose.js';
+import { firstRequest, limitKeyOf } from '../chain/outgoing.js';
+import { run } from '../chain/run.js';
+import { type RequestJob, Slot } from '../chain/slot.js';
 import { LinkedList } from '../collections/linked-list.js';
-import type { Outcome } from '../types/outcome.js';
+import { Failure, type Fault, messageOf } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
-import { emptyStats } from '../types/stats.js';
-import { nextTurn, soon } from '../../node/primitives/timers.js';
 import { printableUrl } from '../messages/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
-import { copyOptions, type Options } from '../options/layers.js';
-import {
-  copyInput,
-  type Input,
-  isRequired,
-  methodOf,
-  type ParsedRequest,
-  readRequest,
-} from '../options/request.js';
+import type { Options } from '../options/layers.js';
+import { methodOf } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
-import { presentInBatch, presentRequest, presentUnreadable, releaseStreamsOf } from '../options/submitted.js';
-import { SystemClock } from '../scheduling/clock.js';
+import { readSubmission, releaseStreamsOf } from '../options/submitted.js';
+import { type Clock, SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
-import { FakeTicks } from '../../node/primitives/fake-ticks.js';
+import { soon } from '../soon.js';
+import type { Outcome } from '../types/outcome.js';
+import { emptyStats } from '../types/stats.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
-import { limitKeyOf } from '../chain/outgoing.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
-import { type TokenOwner, Tokens } from './tokens.js';
-import { Transfer, type TransferOwner } from '../chain/transfer.js';
+import { fetchingToken, type TokenOwner, Tokens } from './tokens.js';
 
-type EngineHandle = RequestHandle<Transfer>;
+/** What a platform makes a client from. */
+export interface ClientParts {
+  readonly settings: ClientSettings;
+  readonly defaults: Settings;
+  readonly transport: Transport;
+  /** Tests give a virtual one. */
+  readonly clock?: Clock;
+}
 
 /** How a request is submitted. */
 export interface Submission {
@@ -49,51 +50,50 @@ export interface Submission {
 }
 
 export const CLOSED: Fault = { code: 'CLIENT_CLOSED', message: 'the client is closed' };
+const OWN_TOKEN: Fault = {
+  code: 'INVALID_REQUEST',
+  message: 'it would wait for the token that it is to fetch; give it auth: false',
+};
 
 /** Takes requests in and sees that each ends exactly once: every ending passes through `end()`. */
-export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<EngineHandle> {
-  readonly clock = new SystemClock();
-  readonly pool: Pool;
-  readonly scheduler: Scheduler<EngineHandle>;
+export class Engine implements HandleOwner, Services, TokenOwner, Runner<RequestJob> {
+  readonly clock: Clock;
+  readonly scheduler: Scheduler<RequestJob>;
   readonly reporter: Reporter;
   readonly tokens = new Tokens(this);
   /** The unfinished requests. */
-  readonly unfinished = new LinkedList<EngineHandle>();
+  readonly unfinished = new LinkedList<RequestHandle>();
   running = 0;
   closed = false;
+  private destroyed = false;
+  private readonly transport: Transport;
+  private readonly chains: Chains;
   private readonly closer = new AbortController();
   /** Aborted when `close()` is called. */
   readonly closing: AbortSignal = this.closer.signal;
   private readonly settings: ClientSettings;
-  private readonly byKey = new Map<unknown, EngineHandle>();
+  private readonly byKey = new Map<unknown, RequestHandle>();
   private submitted = 0;
   /** Requests that have ended, and whose events are yet to come. */
   private readonly unannounced = new Set<RequestHandle>();
   private announcing = false;
-  private readonly fakeTicks = new FakeTicks(() => !this.isIdle);
+  private readonly isBusy = (): boolean => !this.isIdle;
   private idleWaiters: (() => void)[] = [];
   private idleDue = false;
   /** Whether a request has come, before closing, since the last `idle` event. */
   private wasBusy = false;
 
-  constructor(settings: ClientSettings, defaults: Settings, emitter: EventSink) {
+  constructor({ settings, defaults, transport, clock = new SystemClock() }: ClientParts, emitter: EventSink) {
     this.settings = settings;
-    this.pool = new Pool(settings);
-    try {
-      if (defaults.tls) this.pool.tlsConnectors.get(defaults.tls, settings.http2 ? 'http2' : 'http1');
-    } catch (cause) {
-      throw new TypeError(messageOf(cause), { cause });
-    }
+    this.clock = clock;
+    this.transport = transport;
+    this.chains = new Chains(settings, defaults.backend, transport.send);
     this.reporter = new Reporter(emitter, settings.debug);
     this.scheduler = new Scheduler(this.clock, this, settings.adaptive?.maxWait);
   }
 
   get queued(): number {
     return this.unfinished.size - this.running;
-  }
-
-  get hasDispatcher(): boolean {
-    return this.settings.dispatcher !== undefined;
   }
 
   get isQueueFull(): boolean {
@@ -105,72 +105,59 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
   }
 
   /** Neither throws nor emits. Gives no handle only under `onlyIfRoom`. */
-  submit(input: unknown, options: unknown, how: Submission): EngineHandle | undefined {
-    const { base } = how;
-    let given: string | object | undefined;
-    let copy: Input | undefined;
-    let parsed: ParsedRequest | undefined;
-    let fault: Fault | undefined;
-    try {
-      const own = options === undefined ? undefined : copyOptions('options', options);
-      copy = copyInput(input);
-      given = how.batchOptions
-        ? presentInBatch(input, copy, how.batchOptions)
-        : presentRequest(input, copy, own);
-      parsed = readRequest(copy, own, base, this.hasDispatcher, how.fixed);
-    } catch (error) {
-      fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
-    }
-    const unreadable = !parsed;
-    given ??= presentUnreadable(input, options ?? how.batchOptions);
-    parsed ??= { href: '', settings: { ...base, required: isRequired(copy, base) } };
+  submit(input: unknown, options: unknown, how: Submission): RequestHandle | undefined {
+    const { given, parsed, fault: unreadable } = readSubmission(input, options, how);
     const { settings } = parsed;
-    fault = how.fault ?? (this.refusesAsClosed(settings) ? CLOSED : fault);
+    // Accepted requests may need a token, so its function's own requests pass `close()` and `maxQueued`.
+    const tokenFor = fetchingToken.value;
+    const isRefused = this.closed && (this.destroyed || !tokenFor || this.isIdle);
+    let fault = how.fault ?? (isRefused ? CLOSED : unreadable);
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
+    if (tokenFor && tokenFor === this.tokens.sourceFor(settings)) fault ??= OWN_TOKEN;
     const key = fault ? '' : limitKeyOf(parsed);
     if (settings.cost > 1) fault ??= this.checkCost(settings.cost, key);
     if (how.onlyIfRoom && !fault && !this.scheduler.hasRoom(key, settings.cost)) return undefined;
 
-    const handle: EngineHandle = new RequestHandle(
-      this,
-      given,
-      parsed,
-      ++this.submitted,
-      this.clock.now(),
-      how.collector,
-    );
+    const create = (): RequestHandle =>
+      new RequestHandle(this, given, parsed, ++this.submitted, this.clock.now(), how.collector);
+    // What its listeners send is no part of the token function.
+    const handle = tokenFor ? fetchingToken.without(create) : create();
     this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
-    this.fakeTicks.keepRunning();
-    fault ??= this.admit(handle, key, how.paced ? Infinity : this.settings.maxQueued);
+    this.transport.wake?.(this.isBusy);
+    fault ??= this.admit(handle, key, how.paced || tokenFor ? Infinity : this.settings.maxQueued);
     if (fault) this.endQuietly(handle, fault);
-    if (unreadable) releaseStreamsOf(given, handle.outcome?.error);
+    if (unreadable) releaseStreamsOf(given, settings.backend, handle.outcome?.error);
     return handle;
   }
 
-  start(handle: EngineHandle, now: number): void {
-    const transfer = (handle.transfer ??= new Transfer(this, handle, now));
-    handle.runInAsyncScope(() => transfer.run(now));
+  start(job: RequestJob, now: number): void {
+    if (job instanceof Slot) job.start(now);
+    else job.handle.runInAsyncScope(() => this.enterChain(job.handle, now));
   }
 
-  detain(handle: EngineHandle, key: string): boolean {
+  divert(job: RequestJob, key: string): boolean {
     // A rate may have been lowered since the request was accepted.
-    const fault = handle.cost > 1 && this.checkCost(handle.cost, key);
-    if (fault) soon(() => this.finish(handle, undefined, fault));
-    return Boolean(fault) || (handle.transfer?.trusted !== false && this.tokens.detain(handle, key));
+    const fault = job.cost > 1 && this.checkCost(job.cost, key);
+    if (fault) soon(() => this.fail(job, fault));
+    return Boolean(fault) || this.tokens.divert(job, key);
   }
 
-  requeue(handle: RequestHandle, key: string): void {
-    this.tokens.forget(handle);
-    this.scheduler.add(handle as EngineHandle, key);
+  onRunning(change: 1 | -1): void {
+    this.running += change;
   }
 
-  fail(handle: RequestHandle, failure: Failure): void {
-    this.finish(handle, undefined, failure);
+  requeue(job: RequestJob, key: string): void {
+    this.scheduler.add(job, key);
+  }
+
+  fail(job: RequestJob, failure: Failure): void {
+    if (job instanceof Slot) job.stop(failure);
+    else this.finish(job.handle, undefined, failure);
   }
 
   cancel(handle: RequestHandle, reason: unknown, message = 'cancelled'): boolean {
-    const outcome = this.end(handle as EngineHandle, undefined, {
+    const outcome = this.end(handle, undefined, {
       code: 'CANCELLED',
       message,
       cause: reason,
@@ -181,12 +168,16 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     return true;
   }
 
-  finish(handle: RequestHandle, response: ReceivedResponse | undefined, fault: Fault | undefined): void {
-    const outcome = this.end(handle as EngineHandle, response, fault);
+  readonly finish = (
+    handle: RequestHandle,
+    response: ReceivedResponse | undefined,
+    fault: Fault | undefined,
+  ): void => {
+    const outcome = this.end(handle, response, fault);
     if (!outcome) return;
     // Listeners go first: they may pause the client, or add something more urgent than what is waiting.
     this.scheduler.advance(() => this.announce(handle, outcome));
-  }
+  };
 
   whenIdle(): Promise<void> {
     return this.isIdle && !this.idleDue
@@ -202,49 +193,52 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     this.closer.abort();
     await idle;
     this.clock.tidy();
-    this.fakeTicks.keepRunning();
-    await this.pool.closeAll();
+    this.transport.wake?.(this.isBusy);
+    await this.transport.close();
+  }
+
+  /** Refuses new requests, a token function's too. */
+  refuseAll(): void {
+    this.closed = this.destroyed = true;
   }
 
   private get isIdle(): boolean {
     return this.unfinished.size === 0 && this.unannounced.size === 0;
   }
 
-  /** Requests that were accepted may still need a token, which its function may get by a request that needs none. */
-  private refusesAsClosed(settings: Settings): boolean {
-    return this.closed && !(this.tokens.waiting > 0 && !this.tokens.sourceFor(settings));
+  private enterChain(handle: RequestHandle, now: number): void {
+    const { settings } = handle;
+    const request = firstRequest(handle);
+    const call = (handle.call = new Call(
+      this,
+      handle,
+      settings.bodyTarget ?? settings.backend.targetOf(request),
+    ));
+    call.startClock(now);
+    void run(this.chains.for(settings), request, call, this.finish);
   }
 
-  private checkCost(cost: number, key: string): Fault | undefined {
+  private checkCost(cost: number, key: string): Failure | undefined {
     const largest = this.scheduler.largestCost(key);
     return cost > largest
-      ? { code: 'INVALID_REQUEST', message: `cost is ${cost}, but a rate allows only ${largest}` }
+      ? new Failure('INVALID_REQUEST', `cost is ${cost}, but a rate allows only ${largest}`)
       : undefined;
   }
 
-  private admit(handle: EngineHandle, key: string, maxQueued: number): Fault | undefined {
+  private admit(handle: RequestHandle, key: string, maxQueued: number): Fault | undefined {
     const { settings } = handle;
     const { replaces } = settings;
-    const tokenSource = this.tokens.sourceFor(settings);
-    if (tokenSource?.calling) {
-      return {
-        code: 'INVALID_REQUEST',
-        message: 'it would wait for the token that it is to fetch; give it auth: false',
-      };
-    }
     if (replaces !== undefined) {
       const earlier = this.byKey.get(replaces);
       if (earlier)
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
       this.byKey.set(replaces, handle);
     }
-    // Those that wait for a token must not keep out the request that is to fetch it.
-    const most = tokenSource ? maxQueued : maxQueued + this.tokens.waiting;
     // A slot may have come free in the listener that we are called from; what waits gets it first.
-    if (this.queued > most) this.scheduler.fill();
+    if (this.queued > maxQueued) this.scheduler.fill();
     if (
-      this.queued > most &&
-      (tokenSource?.isValid === false || !this.scheduler.hasRoom(key, settings.cost))
+      this.queued > maxQueued &&
+      (this.tokens.sourceFor(settings)?.isValid === false || !this.scheduler.hasRoom(key, settings.cost))
     ) {
       return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
     }
@@ -267,10 +261,10 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
   }
 
   /** Ends a request from inside `request()`, which must return before anything is emitted. */
-  private endQuietly(handle: EngineHandle, fault: Fault): void {
+  private endQuietly(handle: RequestHandle, fault: Fault): void {
     // Not a microtask: a listener that submits again on each refusal would then starve timers and I/O.
     this.unannounced.add(handle);
-    if (!this.announcing) nextTurn(() => this.announceQuietEnds());
+    if (!this.announcing) this.clock.nextTurn(() => this.announceQuietEnds());
     this.announcing = true;
     this.end(handle, undefined, fault);
     this.scheduler.fill();
@@ -286,23 +280,23 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
 
   /** Returns undefined if the request had ended already. */
   private end(
-    handle: EngineHandle,
+    handle: RequestHandle,
     response: ReceivedResponse | undefined,
     fault: Fault | undefined,
   ): Outcome | undefined {
     if (handle.outcome) return undefined;
-    const { transfer, settings, request } = handle;
-    const stats = transfer?.stats ?? emptyStats();
+    const { call, settings, request } = handle;
+    const stats = call?.stats ?? emptyStats();
     if (handle.place === 'waiting' || handle.place === 'granted')
       stats.queueTime += this.clock.now() - handle.queuedAt;
     const outcome: Outcome = fault
-      ? { request, error: requestError(handle, fault, stats, response ?? transfer?.response), stats }
+      ? { request, error: requestError(handle, fault, stats, response ?? call?.response), stats }
       : { request, response: response!, stats };
 
     // Our own state is made whole first, because closing the caller's streams runs the caller's code.
     handle.outcome = outcome;
     this.scheduler.release(handle);
-    handle.transfer = undefined;
+    handle.call = undefined;
     this.unfinished.remove(handle);
     this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
@@ -310,9 +304,11 @@ export class Engine implements HandleOwner, TransferOwner, TokenOwner, Runner<En
     }
     if (settings.signal || settings.fetchRequest)
       for (const signal of signalsOf(settings)) unwatchSignal(signal, handle);
-    transfer?.stop(outcome.error);
+    call?.stop(outcome.error ?? FINISHED);
+    call?.target?.close(outcome.error);
+    call?.countTime();
     settings.upload?.dispose();
-    if (fault) releaseStream(settings.sink, outcome.error);
+    if (fault) settings.backend.releaseSink(settings, outcome.error);
     return outcome;
   }
 

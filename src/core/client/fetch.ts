@@ -1,10 +1,11 @@
-import { codeOf } from '../errors.js';
-import type { StreamResult } from '../types/outcome.js';
-import type { RequestError } from '../types/request.js';
+import { AsyncVariable } from '../../platform.js';
+import type { ResponseStream } from '../body/response-stream.js';
+import { codeOf, ignore } from '../errors.js';
 import { type FetchCall, readFetch } from '../options/fetch-init.js';
 import type { Settings } from '../options/settings.js';
+import type { StreamResult } from '../types/outcome.js';
+import type { RequestError } from '../types/request.js';
 import type { Engine } from './engine.js';
-import { toWebStream } from '../../node/body/fetch-body.js';
 import { checkIntegrity } from './integrity.js';
 import { StreamedRequest } from './streamed-request.js';
 
@@ -12,6 +13,9 @@ const NO_BODY = new Set([204, 205, 304]);
 
 /** As it was at first, since a program may put `client.fetch` in its place. */
 const builtInFetch = globalThis.fetch;
+
+/** The method and URL of the exchange that `sendThrough()` is handing to the global `fetch`. */
+export const sendingByFetch = new AsyncVariable<string>();
 
 /** The WHATWG `fetch`, as a streamed request. */
 export async function fetchWith(
@@ -29,7 +33,17 @@ export async function fetchWith(
   if (/^(data|blob):/i.test(url ?? '')) return builtInFetch(input as Request, init ?? undefined);
 
   const call = readFetch(input, init ?? {});
-  const result = await new Promise<StreamResult>((onHead, reject) => {
+  // The global `fetch` has led back here, and the request would wait for itself.
+  if (sendingByFetch.value === `${call.method} ${url}`)
+    return builtInFetch(input as Request, init ?? undefined);
+  const response = await new Promise<Response>((resolve, reject) => {
+    const onHead = (result: StreamResult, stream: ResponseStream): void => {
+      try {
+        resolve(toResponse(result, stream, call));
+      } catch (error) {
+        reject(error);
+      }
+    };
     const onFailure = (error: RequestError): void => reject(toFetchError(error, call.signal, 'fetch failed'));
     return new StreamedRequest(
       engine,
@@ -39,7 +53,6 @@ export async function fetchWith(
       { onHead, onFailure },
     );
   });
-  const response = toResponse(result, call);
   return call.integrity ? checkIntegrity(response, call.integrity) : response;
 }
 
@@ -54,17 +67,22 @@ function toFetchError(
   return new TypeError(code === 'INVALID_REQUEST' ? error.message : message, { cause: error });
 }
 
-function toResponse({ response: head, body, stats }: StreamResult, { method, signal }: FetchCall): Response {
+function toResponse(
+  { response: head, stats }: StreamResult,
+  stream: ResponseStream,
+  { method, signal }: FetchCall,
+): Response {
   const { status, statusText, url } = head;
-  const failure = (): unknown => {
-    if (body.errored) return toFetchError(body.errored, signal, 'terminated');
+  const failure = (error: Error | undefined): unknown => {
+    if (error) return toFetchError(error, signal, 'terminated');
     // An abort counts until the body has been read, though all of it has arrived.
     return signal?.aborted ? signal.reason : undefined;
   };
   const hasBody = method !== 'HEAD' && !NO_BODY.has(status);
-  if (!hasBody) body.resume();
+  // A 205 may have a body all the same, and the request ends only when that has been read.
+  if (status === 205) stream.toWeb(failure).pipeTo(new WritableStream()).catch(ignore);
   // The constructor refuses some statuses and reason phrases that servers do send.
-  const response = new Response(hasBody ? toWebStream(body, failure) : null, {
+  const response = new Response(hasBody ? stream.toWeb(failure) : null, {
     status: Math.min(status, 599),
   });
   const { headers } = response;

@@ -1,20 +1,11 @@
-import { AsyncResource } from 'node:async_hooks';
-import { inspect } from 'node:util';
-import type { Handle, Outcome, RequestState, Result } from '../types/outcome.js';
-import type { SubmittedRequest } from '../types/request.js';
+import { AsyncScope } from '../../platform.js';
+import type { Call } from '../chain/call.js';
+import type { RequestJob } from '../chain/slot.js';
 import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import type { Job } from '../scheduling/lane.js';
-
-/** A request's working state, which exists only from its first start to its end. */
-export interface Runnable {
-  /** Whether its next exchange goes to the request's own origin. */
-  readonly trusted: boolean;
-  /** The request has a slot, for the first time or again. */
-  run(now: number): void;
-  /** Lets go of everything, and completes the stats. */
-  stop(error: Error | undefined): void;
-}
+import type { Handle, Outcome, RequestState, Result } from '../types/outcome.js';
+import type { SubmittedRequest } from '../types/request.js';
 
 /** A request as a batch or pull queue sees it. */
 export interface CollectedHandle extends Handle {
@@ -29,24 +20,20 @@ export interface Collector {
 }
 
 export interface HandleOwner {
-  running: number;
+  onRunning(change: 1 | -1): void;
   cancel(handle: RequestHandle, reason: unknown): boolean;
   /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
   isAnnounced(handle: RequestHandle): boolean;
 }
 
 /**
- * A request from submission on: the caller's handle, the scheduler's job, and the async context of the call that
+ * A request from submission on: the caller's handle, the scheduler's job until it starts, and the async context of the call that
  * made it. They are one object because a million may wait.
  *
  * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
  * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
  */
-export class RequestHandle<T extends Runnable = Runnable>
-  extends AsyncResource
-  implements Job, CollectedHandle
-{
-  readonly priority: number;
+export class RequestHandle extends AsyncScope implements RequestJob, CollectedHandle {
   readonly order: number;
   place: Job['place'] = 'outside';
   lane: Job['lane'] = undefined;
@@ -56,13 +43,16 @@ export class RequestHandle<T extends Runnable = Runnable>
   readonly href: string;
   readonly settings: Settings;
   readonly collector: Collector | undefined;
-  queuedAt: number;
-  transfer: T | undefined = undefined;
+  readonly queuedAt: number;
+  /** Exists only from its entry into the chain to its end. */
+  call: Call | undefined = undefined;
   outcome: Outcome | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
-  older: RequestHandle<T> | undefined = undefined;
-  newer: RequestHandle<T> | undefined = undefined;
+  older: RequestHandle | undefined = undefined;
+  newer: RequestHandle | undefined = undefined;
   private readonly owner: HandleOwner;
+  /** How many slots it has. An interceptor may send several requests at once. */
+  private slots = 0;
   private given: string | object;
   private promised: Promise<Result> | undefined = undefined;
   /** Rejects too, when given a thenable that does, which spares keeping a second function. */
@@ -77,7 +67,6 @@ export class RequestHandle<T extends Runnable = Runnable>
     collector: Collector | undefined,
   ) {
     super('multiclient');
-    this.priority = settings.priority;
     this.order = order;
     this.href = href;
     this.settings = settings;
@@ -91,9 +80,16 @@ export class RequestHandle<T extends Runnable = Runnable>
     return 'Handle';
   }
 
-  /** A cost is in one API's units, which mean nothing at another origin. */
+  get handle(): this {
+    return this;
+  }
+
+  get priority(): number {
+    return this.settings.priority;
+  }
+
   get cost(): number {
-    return this.transfer?.trusted === false ? 1 : this.settings.cost;
+    return this.settings.cost;
   }
 
   get required(): boolean {
@@ -106,8 +102,8 @@ export class RequestHandle<T extends Runnable = Runnable>
   }
 
   get state(): RequestState {
-    const { outcome, place } = this;
-    if (!outcome) return place === 'outside' || place === 'waiting' ? 'queued' : 'running';
+    const { outcome } = this;
+    if (!outcome) return this.slots > 0 ? 'running' : 'queued';
     if (!outcome.error) return 'done';
     return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
   }
@@ -149,12 +145,14 @@ export class RequestHandle<T extends Runnable = Runnable>
   }
 
   onRunning(change: 1 | -1): void {
-    this.owner.running += change;
+    this.slots += change;
+    if (this.slots !== (change > 0 ? 1 : 0)) return;
+    this.owner.onRunning(change);
     this.collector?.onRunning?.(change);
   }
 
   /** Logging a handle would otherwise print the whole client, credentials and all. */
-  [inspect.custom](): string {
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Handle { state: '${this.state}' }`;
   }
 

@@ -13,8 +13,8 @@ export function openBatch(engine: Engine, defaults: Settings, options: object | 
   let fault: Fault | undefined;
   try {
     if (options !== undefined) {
-      const copy = copyOptions('options', options);
-      base = readBatchSettings(copy, defaults, engine.hasDispatcher);
+      const copy = copyOptions('options', options, defaults);
+      base = readBatchSettings(copy, defaults);
       batchOptions = copy;
     }
   } catch (error) {

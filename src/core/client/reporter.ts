@@ -1,11 +1,11 @@
-import { debuglog } from 'node:util';
-import { type Fault, throwUncaught } from '../errors.js';
-import type { ClientEvents, Outcome } from '../types/outcome.js';
-import { RequestError, type SubmittedRequest } from '../types/request.js';
+import { isDebugging, throwUncaught, writeDebugLine } from '../../platform.js';
+import type { Fault } from '../errors.js';
 import type { HttpResponse } from '../messages/response.js';
-import type { Stats } from '../types/stats.js';
 import { printableUrl } from '../messages/url.js';
 import { methodOf, type ParsedRequest } from '../options/request.js';
+import type { ClientEvents, Outcome } from '../types/outcome.js';
+import { RequestError, type SubmittedRequest } from '../types/request.js';
+import type { Stats } from '../types/stats.js';
 import type { RequestHandle } from './handle.js';
 
 export interface EventSink {
@@ -21,7 +21,7 @@ export class Reporter {
 
   constructor(emitter: EventSink, debug: boolean) {
     this.emitter = emitter;
-    this.log = debug || debuglog('multiclient').enabled ? writeLine : undefined;
+    this.log = debug || isDebugging() ? writeLine : undefined;
   }
 
   wants(event: keyof ClientEvents): boolean {
@@ -91,5 +91,5 @@ function labelOf(request: SubmittedRequest): string {
 }
 
 function writeLine(handle: RequestHandle, step: string): void {
-  process.stderr.write(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}\n`);
+  writeDebugLine(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}`);
 }

@@ -1,8 +1,7 @@
-import { inspect } from 'node:util';
 import { ignore } from '../errors.js';
+import type { Settings } from '../options/settings.js';
 import type { Handle, RequestState, StreamHandle, StreamResult } from '../types/outcome.js';
 import type { SubmittedRequest } from '../types/request.js';
-import type { Settings } from '../options/settings.js';
 import type { Engine } from './engine.js';
 import { StreamedRequest } from './streamed-request.js';
 
@@ -12,7 +11,7 @@ export class HeadHandle implements StreamHandle {
   #handle!: Handle;
 
   constructor(engine: Engine, base: Settings, input: unknown, options: unknown) {
-    this.promise = new Promise((onHead, onFailure) => {
+    this.promise = new Promise((onHead: (result: StreamResult) => void, onFailure) => {
       this.#handle = new StreamedRequest(engine, input, options, { base }, { onHead, onFailure }).handle;
     });
     // As with any handle, a failure that nobody awaits is only an event.
@@ -40,8 +39,8 @@ export class HeadHandle implements StreamHandle {
     return this.#handle.cancel(reason);
   }
 
-  [inspect.custom](): string {
-    return inspect(this.#handle);
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Handle { state: '${this.state}' }`;
   }
 
   toJSON(): { state: RequestState } {

@@ -1,16 +1,18 @@
-import { BodyStream, type BodyStreamOwner } from '../../node/body/body-stream.js';
+import { afterRealDelay, type Bytes, currentTimers, EMPTY_BODY, nextTurn } from '../../platform.js';
 import { DEFAULT_MEMORY_LIMIT } from '../body/memory-writer.js';
-import type { BodyTarget, BodyWriter, WriterListener } from '../body/writer.js';
+import type { ResponseStream, StreamOwner } from '../body/response-stream.js';
+import { type BodyTarget, type BodyWriter, tooLarge, type WriterListener } from '../body/writer.js';
+import type { Call } from '../chain/call.js';
+import type { Slot } from '../chain/slot.js';
+import { Failure } from '../errors.js';
+import type { HttpResponse } from '../messages/response.js';
+import type { Alarm, Sleeper } from '../scheduling/clock.js';
+import { soon } from '../soon.js';
 import type { Outcome, StreamResult } from '../types/outcome.js';
 import type { RequestError } from '../types/request.js';
-import type { HttpResponse } from '../messages/response.js';
-import { afterRealDelay, nextTurn, soon } from '../../node/primitives/timers.js';
-import { currentTimers } from '../../node/primitives/time.js';
-import type { Alarm, Sleeper } from '../scheduling/clock.js';
 import type { Engine, Submission } from './engine.js';
 import type { Collector, RequestHandle } from './handle.js';
 import { unwatchSignal, watchSignal } from './signals.js';
-import type { Transfer } from '../chain/transfer.js';
 
 /** How long a body keeps its slot before its first read. A caller may have a file to open first. */
 const FIRST_READ_GRACE = 100;
@@ -19,7 +21,7 @@ const LONGEST_PAUSE = 1000;
 
 /** Hears one of `onHead` and `onFailure`. */
 export interface HeadListener {
-  onHead(result: StreamResult): void;
+  onHead(result: StreamResult, stream: ResponseStream): void;
   onFailure(error: RequestError): void;
 }
 
@@ -27,18 +29,23 @@ export interface HeadListener {
  * A request whose caller gets the response at its head, and reads the body as it comes: what `client.stream` and
  * `client.fetch` share. A body that nobody is reading gives up its slot, and takes one again when it is read.
  */
-export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, Sleeper {
+export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper {
   readonly offset = 0;
-  readonly handle: RequestHandle<Transfer>;
+  readonly handle: RequestHandle;
   private readonly engine: Engine;
   /** Let go once it has been answered, since its promise holds the body. */
   private listener: HeadListener | undefined;
-  private body: BodyStream | undefined;
+  private opened: { stream: ResponseStream; slot: Slot; limit: number; listener: WriterListener } | undefined;
+  private written = 0;
+  private isWhole = false;
+  private drained: (() => void) | undefined;
+  /** The client is closing, so the body is taken in though nobody reads it. */
+  private readsAhead = false;
   private readAt: number | undefined;
   private alarm: Alarm | undefined;
   private reads = 0;
   /** Until the caller can have the body, it could not hear of its failure. */
-  private handover: Promise<unknown> | undefined;
+  private isHandedOver = false;
 
   constructor(
     engine: Engine,
@@ -54,43 +61,69 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
   }
 
   get committed(): boolean {
-    return this.body !== undefined;
-  }
-
-  resumeHeaders(): undefined {}
-
-  startsOver(): boolean {
-    return false;
+    return this.opened !== undefined;
   }
 
   accepts(): boolean {
     return true;
   }
 
-  open(response: HttpResponse, _decoded: boolean, limit: number, writerListener: WriterListener): BodyWriter {
-    const { listener, handle } = this;
-    const transfer = handle.transfer!;
-    const body = (this.body = new BodyStream(this));
-    const answer = (): void =>
-      listener?.onHead({ request: handle.request, response, body, stats: transfer.stats });
+  open(
+    response: HttpResponse,
+    _decoded: boolean,
+    limit: number,
+    listener: WriterListener,
+    call: Call,
+  ): BodyWriter {
+    const { handle } = this;
+    const stream = handle.settings.backend.openStream(this);
+    this.opened = { stream, slot: call.slot, limit, listener };
+    call.countTime();
+    this.listener?.onHead(
+      { request: handle.request, response, body: stream.body, stats: call.stats },
+      stream,
+    );
     this.listener = undefined;
-    // The caller's next request may follow at once, and must find this response's cookies in the jar.
-    const recorded = transfer.completeHead();
-    if (!recorded) answer();
-    this.handover = (recorded?.then(answer) ?? Promise.resolve()).then(() => (this.handover = undefined));
     // Most bodies arrive with their head, and need no watching.
-    soon(() => handle.outcome || this.watch());
-    return body.writer(limit, writerListener);
+    soon(() => this.isWhole || handle.outcome || this.watch());
+    return this;
   }
+
+  write(chunk: Bytes): boolean {
+    const { stream, limit, listener } = this.opened!;
+    const isAhead = this.readsAhead && !stream.awaited;
+    if ((this.written += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
+    else if (isAhead && stream.buffered >= DEFAULT_MEMORY_LIMIT)
+      listener.onStoreFailure(
+        new Failure('CLIENT_CLOSED', 'the client was closed, and the unread body is too large to keep'),
+      );
+    else {
+      if (stream.awaited) this.onRead();
+      return stream.push(chunk, this.onRoom) || isAhead;
+    }
+    return true;
+  }
+
+  whenDrained(callback: () => void): void {
+    this.drained = callback;
+  }
+
+  /** The stream itself ends with the request, so that its end means success. */
+  end(): void {
+    this.isWhole = true;
+    this.opened!.listener.onStored(EMPTY_BODY);
+  }
+
+  abort(): void {}
 
   close(error: Error | undefined): void {
     this.engine.clock.clear(this.alarm);
-    if (!this.body) return;
+    if (!this.opened) return;
+    const { stream } = this.opened;
     unwatchSignal(this.engine.closing, this);
-    if (!error) return;
-    const destroy = (): unknown => this.body!.destroy(error);
-    if (this.handover) void this.handover.then(() => nextTurn(destroy));
-    else destroy();
+    if (!error) stream.end();
+    else if (this.readAt !== undefined || this.isHandedOver) stream.fail(error);
+    else nextTurn(() => stream.fail(error));
   }
 
   collect({ error }: Outcome): void {
@@ -101,40 +134,48 @@ export class StreamedRequest implements BodyTarget, BodyStreamOwner, Collector, 
   onRead(): void {
     const { handle, engine } = this;
     if (handle.outcome) return;
+    this.readsAhead = false;
     this.readAt = engine.clock.now();
-    engine.scheduler.park(handle, false);
+    this.opened!.slot.park(false);
     this.alarm ??= engine.clock.set(this.readAt + LONGEST_PAUSE, this);
     if (!currentTimers().fake) return;
     const reads = ++this.reads;
-    afterRealDelay(LONGEST_PAUSE, () => reads !== this.reads || this.body!.awaited || this.park());
+    afterRealDelay(LONGEST_PAUSE, () => reads !== this.reads || this.opened!.stream.awaited || this.park());
   }
 
-  onDestroy(reason: Error | null): void {
-    this.handle.cancel(reason ?? undefined);
+  onDestroy(reason: unknown): void {
+    this.handle.cancel(reason);
   }
 
   wake(now: number): void {
-    const { clock } = this.engine;
-    const due = (this.body!.awaited ? now : this.readAt!) + LONGEST_PAUSE;
-    this.alarm = due > now ? clock.set(due, this) : undefined;
+    const due = (this.opened!.stream.awaited ? now : this.readAt!) + LONGEST_PAUSE;
+    this.alarm = due > now ? this.engine.clock.set(due, this) : undefined;
     if (!this.alarm) this.park();
   }
 
+  private readonly onRoom = (): void => {
+    const { drained } = this;
+    this.drained = undefined;
+    drained?.();
+  };
+
   private watch(): void {
-    const checkRead = (): void => {
-      if (this.readAt === undefined) this.park();
-    };
+    nextTurn(() => (this.isHandedOver = true));
     // By the real clock, or a test with fake timers would wait for the slot forever.
-    if (this.readAt === undefined) afterRealDelay(FIRST_READ_GRACE, checkRead, true);
+    if (this.readAt === undefined) afterRealDelay(FIRST_READ_GRACE, () => this.readAt ?? this.park(), true);
   }
 
   private park(): void {
-    const { handle, engine, body } = this;
+    const { handle, engine } = this;
+    const { slot } = this.opened!;
     if (handle.outcome) return;
-    engine.scheduler.park(handle, true);
+    slot.park(true);
     // `close()` waits for the request, whose caller may never read it, or only afterwards.
-    const finish = (): void => body!.readAhead(DEFAULT_MEMORY_LIMIT);
-    if (engine.closing.aborted) finish();
-    else watchSignal(engine.closing, this, () => handle.place === 'parked' && finish());
+    const readAhead = (): void => {
+      this.readsAhead = true;
+      this.onRoom();
+    };
+    if (engine.closing.aborted) readAhead();
+    else watchSignal(engine.closing, this, () => slot.place === 'parked' && readAhead());
   }
 }

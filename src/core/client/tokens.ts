@@ -1,9 +1,9 @@
+import { AsyncVariable, nextTurn, now } from '../../platform.js';
+import type { Outgoing } from '../chain/outgoing.js';
+import type { RequestJob } from '../chain/slot.js';
 import { Failure, messageOf } from '../errors.js';
-import { now } from '../../node/primitives/time.js';
-import { nextTurn } from '../../node/primitives/timers.js';
 import { bearerHeader, type TokenFunction } from '../options/auth.js';
 import type { Settings } from '../options/settings.js';
-import type { RequestHandle } from './handle.js';
 
 /** A call that has not settled in this time is taken to be lost, once a further request needs its token. */
 const LONGEST_CALL = 60_000;
@@ -14,21 +14,22 @@ export interface Token {
 }
 
 export interface TokenOwner {
-  /** Puts a request that waited back in the queue. */
-  requeue(handle: RequestHandle, key: string): void;
-  fail(handle: RequestHandle, failure: Failure): void;
+  /** Puts a job that waited back in the queue. */
+  requeue(job: RequestJob, key: string): void;
+  fail(job: RequestJob, failure: Failure): void;
 }
+
+/** The source whose function is running, as seen from inside that function. */
+export const fetchingToken = new AsyncVariable<TokenSource>();
 
 /** The token of one function, and the requests that wait for it. They hold no slot meanwhile. */
 export class TokenSource {
   /** The last that the function gave, though it may have expired since. */
   latest: Token | undefined;
-  /** The function is running, and has not yet awaited anything. */
-  calling = false;
   private readonly tokenFunction: TokenFunction;
   private readonly owner: TokenOwner;
   /** With the key that each is to be queued under. */
-  private readonly waiting = new Map<RequestHandle, string>();
+  private readonly waiting = new Map<RequestJob, string>();
   private state: 'stale' | 'fetching' | 'valid' = 'stale';
   private calledAt = 0;
 
@@ -46,18 +47,18 @@ export class TokenSource {
     if (token === this.latest && this.isValid) this.state = 'stale';
   }
 
-  wait(handle: RequestHandle, key: string): void {
-    this.waiting.set(handle, key);
+  wait(job: RequestJob, key: string): void {
+    this.waiting.set(job, key);
     if (this.state === 'fetching' && now() - this.calledAt < LONGEST_CALL) return;
     this.state = 'fetching';
     this.calledAt = now();
     // A turn later, so that a function which fails at once, for a caller who asks again, starves nothing.
-    handle.runInAsyncScope(() => nextTurn(() => this.fetch()));
+    job.handle.runInAsyncScope(() => nextTurn(() => this.fetch()));
   }
 
   /** Returns whether it was waiting. */
-  forget(handle: RequestHandle): boolean {
-    return this.waiting.delete(handle);
+  forget(job: RequestJob): boolean {
+    return this.waiting.delete(job);
   }
 
   private async fetch(): Promise<void> {
@@ -65,7 +66,9 @@ export class TokenSource {
     let token = latest;
     let failure: Failure | undefined;
     try {
-      token = { header: bearerHeader('what it returns', await this.call()) };
+      token = {
+        header: bearerHeader('what it returns', await fetchingToken.during(this, this.tokenFunction)),
+      };
     } catch (cause) {
       failure = new Failure('HOOK_FAILED', `auth.bearer failed: ${messageOf(cause)}`, cause);
     }
@@ -74,27 +77,16 @@ export class TokenSource {
     this.latest = token;
     this.state = failure ? 'stale' : 'valid';
     // A copy, since a listener of one failure may send a request that waits for the next call.
-    for (const [handle, key] of Array.from(this.waiting)) {
-      if (failure) this.owner.fail(handle, failure);
-      else this.owner.requeue(handle, key);
-    }
-  }
-
-  private call(): unknown {
-    const { tokenFunction } = this;
-    this.calling = true;
-    try {
-      return tokenFunction();
-    } finally {
-      this.calling = false;
+    for (const [job, key] of Array.from(this.waiting)) {
+      if (!this.forget(job)) continue;
+      if (failure) this.owner.fail(job, failure);
+      else this.owner.requeue(job, key);
     }
   }
 }
 
 /** A client's tokens, each kept for as long as its function is. */
 export class Tokens {
-  /** How many requests wait for a token. */
-  waiting = 0;
   private readonly sources = new WeakMap<TokenFunction, TokenSource>();
   private readonly owner: TokenOwner;
 
@@ -102,24 +94,25 @@ export class Tokens {
     this.owner = owner;
   }
 
-  /** Where a request's token comes from, unless it has none or its own header takes the token's place. */
-  sourceFor({ auth, headers }: Settings): TokenSource | undefined {
-    if (typeof auth !== 'function' || 'authorization' in headers) return undefined;
+  /** Where a request's token comes from, unless it has none, has left its origin, or has a header in its place. */
+  sourceFor(settings: Settings, request?: Outgoing): TokenSource | undefined {
+    const { auth } = settings;
+    if (typeof auth !== 'function' || request?.trusted === false) return undefined;
+    if ('authorization' in (request ?? settings).headers) return undefined;
     if (!this.sources.has(auth)) this.sources.set(auth, new TokenSource(auth, this.owner));
     return this.sources.get(auth);
   }
 
-  /** Takes charge of a request that cannot be sent until there is a new token. */
-  detain(handle: RequestHandle, key: string): boolean {
-    const source = this.sourceFor(handle.settings);
+  /** Takes charge of a job that cannot be sent until there is a new token. */
+  divert(job: RequestJob, key: string): boolean {
+    const source = this.sourceFor(job.handle.settings, job.exchange);
     if (!source || source.isValid) return false;
-    this.waiting++;
-    source.wait(handle, key);
+    source.wait(job, key);
     return true;
   }
 
-  /** The request waits no more, if it did. */
-  forget(handle: RequestHandle): void {
-    if (this.sourceFor(handle.settings)?.forget(handle)) this.waiting--;
+  /** The job waits no more, if it did. */
+  forget(job: RequestJob): void {
+    this.sourceFor(job.handle.settings, job.exchange)?.forget(job);
   }
 }

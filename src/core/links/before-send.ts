@@ -1,55 +1,40 @@
+import type { Link } from '../chain/link.js';
 import { Failure } from '../errors.js';
-import { CONTROLS, type ExchangeControls } from './exchange-controls.js';
-import { omitHeaders } from '../messages/headers.js';
-import type { OutgoingRequest } from '../types/request.js';
+import { copyHeaders, type HeaderMap } from '../messages/headers.js';
+import type { HttpResponse } from '../messages/response.js';
 import { readHeaders } from '../options/headers.js';
-import type { ExchangeContext, Policy } from '../chain/policy.js';
+import type { OutgoingRequest } from '../types/request.js';
+import { CONTROLS, type ExchangeControls } from './exchange-controls.js';
 
-/** The `beforeSend` option. */
-export const beforeSendHook: Policy = {
-  appliesTo: ({ beforeSend }) => beforeSend !== undefined,
-  async prepare(draft, context) {
-    const { handle, hop } = context;
-    const { beforeSend } = handle.settings;
-    const outgoing: OutgoingRequest = {
-      request: handle.request,
-      url: hop.target.href,
-      method: hop.method,
-      headers: structuredClone(omitHeaders(draft.headers)),
-    };
-    const controls: ExchangeControls = {
-      standAside: (wait) => standAside(wait, context),
-      useSocket: (path) => (draft.socketPath = path),
-      nameFileBy: (nameOf) => context.bodyTarget?.nameBy?.(nameOf),
-      onHead: (listener) => (draft.onHead = listener),
-    };
-    Object.defineProperty(outgoing, CONTROLS, { value: controls });
-    try {
-      await beforeSend!(outgoing);
-      const spellings = {};
-      draft.headers = readHeaders(outgoing.headers, spellings);
-      draft.spellings = { ...draft.spellings, ...spellings };
-    } catch (error) {
-      throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
-    }
-  },
-  record(head, { draft }): undefined {
-    draft?.onHead?.(head);
-  },
+/** Runs the `beforeSend` hook, and sends the headers that it leaves. */
+export const beforeSend: Link = async (request, next, call) => {
+  const { handle, slot, target, stopped } = call;
+  if (stopped) throw stopped;
+  let { socketPath } = request;
+  let onHead: ((head: HttpResponse) => void) | undefined;
+  const outgoing: OutgoingRequest = {
+    request: handle.request,
+    url: request.href,
+    method: request.method,
+    headers: copyHeaders(request.headers),
+  };
+  const controls: ExchangeControls = {
+    waitOutside: (wait) => slot.waitOutside(wait),
+    useSocket: (path) => (socketPath = path),
+    nameFileBy: (nameOf) => target?.nameBy?.(nameOf),
+    onHead: (listener) => (onHead = listener),
+  };
+  Object.defineProperty(outgoing, CONTROLS, { value: controls });
+
+  const spellings = { ...request.spellings };
+  let headers: HeaderMap;
+  try {
+    await call.wait(request.settings.beforeSend!(outgoing));
+    headers = readHeaders(outgoing.headers, spellings);
+  } catch (error) {
+    throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
+  }
+  const incoming = await next({ ...request, headers, spellings, socketPath }, call);
+  onHead?.(incoming.response);
+  return incoming;
 };
-
-async function standAside(
-  wait: Promise<void>,
-  { services, handle, watchdog, stats }: ExchangeContext,
-): Promise<void> {
-  const { clock, scheduler } = services;
-  const since = clock.now();
-  watchdog.stop();
-  scheduler.park(handle, true);
-  await wait;
-  if (handle.outcome) return;
-  const waited = clock.now() - since;
-  stats.queueTime += waited;
-  scheduler.park(handle, false);
-  watchdog.resume(watchdog.deadline + waited);
-}

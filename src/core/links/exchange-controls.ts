@@ -7,7 +7,7 @@ export const CONTROLS = Symbol.for('multiclient.controls');
 /** What this package's own hooks can do with an exchange, beyond the public interface. */
 export interface ExchangeControls {
   /** Waits without a slot and outside the timeout, as for a limit of the client's own. */
-  standAside(wait: Promise<void>): Promise<void>;
+  waitOutside(wait: Promise<void>): Promise<void>;
   /** Sends it through this Unix socket, whatever its origin. */
   useSocket(path: string): void;
   /** Tells `saveTo` the name that its file will get, which decides whether a packed body is unpacked. */

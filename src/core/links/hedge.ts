@@ -1,41 +1,60 @@
-import { IDEMPOTENT_METHODS } from '../messages/methods.js';
-import { type Job, PlainJob } from '../scheduling/lane.js';
-import type { RequestHandle } from '../client/handle.js';
-import { type Hop, limitKeyOf } from '../chain/outgoing.js';
+import type { Call } from '../chain/call.js';
+import type { Link } from '../chain/link.js';
+import { isResendable, limitKeyOf } from '../chain/outgoing.js';
+import { PlainJob } from '../scheduling/lane.js';
 import { spendRetry } from './refusals.js';
-import type { Services } from '../chain/policy.js';
 
-/** A second attempt beside a slow one. Both go to one host, so their slots are alike: the winner keeps the request's. */
-export class Hedge<Racer extends { drop(): void }> {
-  readonly second: Racer;
-  private readonly first: Racer;
-  private readonly scheduler: Services['scheduler'];
-  private readonly slot: Job;
+/**
+ * Sends a request a second time if it has no response after `hedgeAfter`, and takes the first answer. It stands
+ * after admission, because the wait in the queue must not count, and a hedge that has to queue is of no use.
+ */
+export const hedge: Link = (request, next, call) => {
+  if (request.history.length > 0 || !isResendable(request)) return next(request, call);
+  const { clock, scheduler, reporter } = call.services;
+  const racers = new Set<Call>();
+  // Both go to one host, so their slots are alike, and whichever goes on keeps the request's.
+  const secondSlot = new PlainJob(call.slot.priority, call.slot.order, call.slot.cost);
 
-  constructor(scheduler: Services['scheduler'], slot: Job, first: Racer, second: Racer) {
-    this.scheduler = scheduler;
-    this.slot = slot;
-    this.first = first;
-    this.second = second;
-  }
-
-  rivalOf(racer: Racer): Racer {
-    return racer === this.first ? this.second : this.first;
-  }
-
-  end(winner: Racer): void {
-    this.scheduler.release(this.slot);
-    this.scheduler.fill();
-    this.rivalOf(winner).drop();
-  }
-}
-
-/** A slot for a hedge, if the request may be sent twice, one is free now, and the key's budget allows it. */
-export function slotForHedge(services: Services, handle: RequestHandle, hop: Hop): Job | undefined {
-  if (!IDEMPOTENT_METHODS.has(hop.method) || hop.upload?.replayable === false) return undefined;
-  const { scheduler } = services;
-  const key = limitKeyOf(handle);
-  if (!scheduler.hasRoom(key, handle.cost) || !spendRetry(services, handle)) return undefined;
-  const slot = new PlainJob(handle.priority, handle.order, handle.cost);
-  return scheduler.seize(slot, key) ? slot : undefined;
-}
+  return new Promise((resolve, reject) => {
+    const endRace = (winner: Call): void => {
+      clock.clear(alarm);
+      scheduler.release(secondSlot);
+      scheduler.advanceSoon();
+      for (const racer of racers) {
+        if (racer === winner) continue;
+        racers.delete(racer);
+        racer.stop(new DOMException('another attempt answered first', 'AbortError'));
+      }
+      winner.keepStats();
+      call.remove(race);
+    };
+    const send = async (): Promise<void> => {
+      const racer = call.forkToRace();
+      racers.add(racer);
+      try {
+        const incoming = await next(request, racer);
+        if (!racers.has(racer)) return;
+        endRace(racer);
+        resolve(incoming);
+      } catch (error) {
+        if (!racers.has(racer)) return;
+        const rival = [...racers].find((each) => each !== racer);
+        endRace(rival ?? racer);
+        if (!rival) reject(error);
+      }
+    };
+    const sendSecond = (): void => {
+      const key = limitKeyOf(request);
+      if (!scheduler.hasRoom(key, secondSlot.cost) || !spendRetry(call.services, key)) return;
+      scheduler.seize(secondSlot, key);
+      reporter.log?.(call.handle, 'hedging');
+      call.stats.attempts++;
+      void send();
+    };
+    const race = call.add({ stop: () => endRace([...racers][0]!) });
+    const alarm = clock.set(clock.now() + request.settings.hedgeAfter, {
+      wake: () => call.handle.runInAsyncScope(sendSecond),
+    });
+    void send();
+  });
+};

@@ -1,9 +1,9 @@
+import type { Call, Services } from '../chain/call.js';
+import type { Link } from '../chain/link.js';
+import type { Failure } from '../errors.js';
 import { IDEMPOTENT_METHODS } from '../messages/methods.js';
 import { holdOf, type PaceSigns, readPaceSigns } from '../messages/quota-headers.js';
 import { type Feedback, gapAfter, type Verdict } from '../scheduling/pacing/pacer.js';
-import type { RequestHandle } from '../client/handle.js';
-import { limitKeyOf } from '../chain/outgoing.js';
-import type { ExchangeContext, Policy, Services } from '../chain/policy.js';
 
 /** So many times a refused request goes straight back to its place. After that, it lets others go first. */
 const PROMPT_RETURNS = 3;
@@ -17,49 +17,52 @@ const MOST_STRIKE_DOUBLINGS = 4;
 const NO_SIGNS: PaceSigns = { quotas: [], refused: false, retryAfter: undefined };
 
 /** The `adaptive` option: tells the key's pacer of each response, and puts a refused request back in the queue. */
-export const pacing: Policy = {
-  appliesTo: (_settings, { scheduler }) => scheduler.lanes.pacers !== undefined,
-
-  followUp(head, context) {
-    const { services, handle, hop, owner } = context;
+export const resendRefused: Link = async (request, next, call) => {
+  const { clock, scheduler, reporter } = call.services;
+  let refusals = 0;
+  let strikes = 0;
+  let successes: number | undefined;
+  let giveUpAt: number | undefined;
+  for (;;) {
+    const incoming = await next(request, call).catch((error: Failure) => {
+      if (error.code?.endsWith?.('TIMEOUT')) report(call, NO_SIGNS, 'timedOut', refusals);
+      throw error;
+    });
+    const head = incoming.response;
     const signs = readPaceSigns(head, Date.now());
-    const pacer = handle.lane?.pacer;
-    const verdict = report(context, signs, head.status < 500 ? 'answered' : 'failed');
+    const pacer = call.slot.lane?.pacer;
+    const verdict = report(call, signs, head.status < 500 ? 'answered' : 'failed', refusals);
     // A 503 does not promise that the server has done nothing.
-    const safe = head.status !== 503 || IDEMPOTENT_METHODS.has(hop.method);
-    if (!signs.refused || !verdict?.patient || !safe || hop.upload?.replayable === false) return undefined;
+    const safe = head.status !== 503 || IDEMPOTENT_METHODS.has(request.method);
+    if (!signs.refused || !verdict?.patient || !safe || request.upload?.replayable === false) return incoming;
 
-    const now = services.clock.now();
-    const giveUpAt = now + services.scheduler.lanes.pacers!.maxWait;
-    const refusals = (owner.refusals ??= { count: 0, strikes: 0, successes: pacer!.successes, giveUpAt });
-    const othersSucceed = pacer!.successes > refusals.successes;
-    refusals.successes = pacer!.successes;
-    refusals.strikes += Number(othersSucceed);
-    if (othersSucceed && refusals.strikes === STRIKES_TO_EXCUSE) pacer!.excuse();
-    if (refusals.strikes >= MOST_STRIKES || now + holdOf(signs) >= refusals.giveUpAt) return undefined;
+    const now = clock.now();
+    giveUpAt ??= now + scheduler.lanes.pacers!.maxWait;
+    const othersSucceed = pacer!.successes > (successes ?? Infinity);
+    successes = pacer!.successes;
+    strikes += Number(othersSucceed);
+    if (othersSucceed && strikes === STRIKES_TO_EXCUSE) pacer!.excuse();
+    if (strikes >= MOST_STRIKES || now + holdOf(signs) >= giveUpAt) return incoming;
 
-    const late = refusals.count++ - PROMPT_RETURNS;
+    const late = refusals++ - PROMPT_RETURNS;
     const backoff =
       late < 0 ? 0 : holdOf(signs) + gapAfter(othersSucceed ? Math.min(late, MOST_STRIKE_DOUBLINGS) : late);
     pacer!.expectBack(now + backoff);
-    services.reporter.log?.(handle, `queued again after ${head.status}`);
-    return { next: () => ({ ...hop, resends: 0 }), requeueAfter: Math.min(backoff, refusals.giveUpAt - now) };
-  },
-
-  onTimeout: (context) => void report(context, NO_SIGNS, 'timedOut'),
+    reporter.log?.(call.handle, `queued again after ${head.status}`);
+    incoming.discard();
+    call.slot.leave();
+    if (backoff > 0) await call.sleep(Math.min(backoff, giveUpAt - now));
+  }
 };
 
 function report(
-  { services, handle, owner }: ExchangeContext,
+  { services, slot }: Call,
   signs: PaceSigns,
   outcome: Feedback['outcome'],
+  refusals: number,
 ): Verdict | undefined {
-  const { lane } = handle;
-  const verdict = services.scheduler.report(handle, {
-    ...signs,
-    outcome,
-    refusals: owner.refusals?.count ?? 0,
-  });
+  const { lane } = slot;
+  const verdict = services.scheduler.report(slot, { ...signs, outcome, refusals });
   if (lane && verdict?.slowed) {
     const { heldFor: wait, maxConcurrency, rateLimit } = lane.describe();
     services.reporter.emit('throttle', {
@@ -74,6 +77,6 @@ function report(
 }
 
 /** Takes a retry or a hedge from the budget of the request's key. Without `adaptive`, there is no end to it. */
-export function spendRetry({ scheduler, clock }: Services, handle: RequestHandle): boolean {
-  return !scheduler.lanes.pacers || scheduler.lanes.peek(limitKeyOf(handle)).pacer!.budget.spend(clock.now());
+export function spendRetry({ scheduler, clock }: Services, key: string): boolean {
+  return !scheduler.lanes.pacers || scheduler.lanes.peek(key).pacer!.budget.spend(clock.now());
 }

@@ -1,49 +1,100 @@
-import { Failure } from '../errors.js';
+import { isStreamed } from '../body/open-writer.js';
+import { alreadySent } from '../body/upload.js';
+import { type Call, FINISHED } from '../chain/call.js';
+import { withBody } from '../chain/incoming.js';
+import type { Incoming, Link } from '../chain/link.js';
+import { limitKeyOf } from '../chain/outgoing.js';
+import { requestError } from '../client/reporter.js';
+import type { Failure } from '../errors.js';
+import type { ReceivedResponse } from '../messages/response.js';
+import type { RetryEvent } from '../types/outcome.js';
 import type { FailedAttempt } from '../types/request.js';
-import type { ResponseHead } from '../messages/response.js';
-import { retryAfterOf } from '../messages/retry-after.js';
-import { dropPromise } from '../shapes.js';
-import { checkDuration } from '../options/checks.js';
-import type { RetryPolicy } from '../options/retry.js';
+import { spendRetry } from './refusals.js';
+import { holdAskedBy, retryDelay } from './retry-delay.js';
 
-/** How long a response asks that nothing at all be sent to its host. */
-export function holdAskedBy(head: ResponseHead, { statuses, maxDelay }: RetryPolicy): number | undefined {
-  const { status } = head;
-  const wait =
-    status === 429 || status === 503 || statuses.has(status)
-      ? retryAfterOf(head.headers, Date.now())
-      : undefined;
-  return wait && wait <= maxDelay ? wait : undefined;
-}
+/** Tries a request again after a failure or a status that its `retry` option covers. */
+export const retry: Link = (request, next, call) => {
+  const { handle, target, services } = call;
+  const { clock, scheduler, reporter } = services;
+  const policy = request.settings.retry!;
+  const hasHook = policy.when !== undefined || typeof policy.delay === 'function';
+  let tries = 0;
+  let attempt: Call;
+  return send();
 
-/**
- * How long to wait before the next attempt, or undefined if there is to be none.
- * Throws a `Failure` if one of the caller's functions does.
- */
-export function retryDelay(
-  policy: RetryPolicy,
-  failed: FailedAttempt,
-  transient: boolean,
-): number | undefined {
-  // A head counts though its body has failed.
-  const { error, attempt, response = error?.response } = failed;
-  const refused = response && (response.status >= 400 || policy.statuses.has(response.status));
-  const asked = refused ? retryAfterOf(response.headers, Date.now()) : undefined;
-  if (asked !== undefined && asked > policy.maxDelay) return undefined;
-  const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
-  if (!byRule && !error && response!.status < 400) return undefined;
-  try {
-    const verdict: unknown = policy.when?.(failed);
-    if (dropPromise(verdict)) throw new TypeError('when must not return a promise');
-    if (!(verdict ?? byRule)) return undefined;
-    if (asked !== undefined) return asked;
-    const { delay, maxDelay } = policy;
-    if (typeof delay === 'function')
-      return Math.min(checkDuration('what delay returns', delay(attempt, failed)), maxDelay);
-    const longest = Math.min(delay * 2 ** Math.min(attempt - 1, 64), maxDelay);
-    // Whole, so that a test can advance a fake clock by just this much.
-    return Math.min(Math.ceil(longest * (0.5 + Math.random() / 2)), longest);
-  } catch (thrown) {
-    throw Failure.from(thrown, 'HOOK_FAILED', 'a function in retry failed');
+  async function send(): Promise<Incoming> {
+    for (;;) {
+      tries++;
+      attempt = call.fork();
+      let incoming: Incoming;
+      try {
+        incoming = await next(request, attempt);
+        const wait = holdAskedBy(incoming.response, policy);
+        if (wait) scheduler.hold(limitKeyOf(incoming.request), clock.now() + wait);
+        incoming = await withBody(incoming, attempt, hasHook && mayRetry(undefined));
+      } catch (error) {
+        await recover(error as Failure);
+        continue;
+      }
+      const planned = plan(incoming.response, undefined);
+      if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
+      incoming.discard();
+      await backOff(planned, FINISHED);
+    }
   }
-}
+
+  /** A file can be continued, and a sink that has taken nothing can still take another response. */
+  function withRetriedBody(incoming: Incoming): Incoming {
+    return {
+      request: incoming.request,
+      response: incoming.response,
+      peek: () => incoming.peek(),
+      discard: () => incoming.discard(),
+      read: () =>
+        incoming.read().catch(async (error: Failure) => {
+          await recover(error);
+          return (await send()).read();
+        }),
+    };
+  }
+
+  /** Waits for the next try, or throws if there is to be none. */
+  function recover(failure: Failure): Promise<void> {
+    const planned = plan(attempt.response, failure);
+    if (!planned) throw failure;
+    return backOff(planned, failure);
+  }
+
+  function mayRetry(failure: Failure | undefined): boolean {
+    if (call.stopped || tries > policy.limit || target?.committed) return false;
+    return (
+      policy.methods.has(request.method) ||
+      (policy.anyUnsent && failure?.unsent === true && !attempt.answered)
+    );
+  }
+
+  function plan(
+    response: ReceivedResponse | undefined,
+    failure: Failure | undefined,
+  ): RetryEvent | undefined {
+    if (!mayRetry(failure)) return undefined;
+    const failed: FailedAttempt = { request: handle.request, attempt: tries };
+    call.countTime();
+    if (failure) failed.error = requestError(handle, failure, { ...call.stats }, response);
+    else failed.response = response;
+    const delay = retryDelay(policy, failed, failure?.transient ?? false);
+    if (delay === undefined || !spendRetry(services, limitKeyOf(request))) return undefined;
+    if (request.upload?.spent) throw alreadySent(failure);
+    return { ...failed, delay };
+  }
+
+  function backOff(planned: RetryEvent, reason: Error): Promise<void> {
+    const { delay, error, response } = planned;
+    attempt.stop(reason);
+    if (call.stopped) throw call.stopped;
+    const slept = call.sleep(delay);
+    reporter.log?.(handle, `retrying in ${delay.toFixed(0)} ms after ${error?.code ?? response?.status}`);
+    reporter.emit('retry', planned);
+    return slept;
+  }
+};

@@ -1,24 +1,27 @@
-import type { Policy } from '../chain/policy.js';
+import type { Link } from '../chain/link.js';
+import type { RequestHandle } from '../client/handle.js';
 
-/** `auth.bearer` as a function: sends its token, and after a 401 sends the request once more with a new one. */
-export const bearerToken: Policy = {
-  appliesTo: ({ auth }) => typeof auth === 'function',
+/** If a request's new token is refused too, a third would fare no better. */
+const renewed = new WeakSet<RequestHandle>();
 
-  prepare(draft, { services, handle, hop }) {
-    // A header here is the caller's own, or from the user info of a Location.
-    if (!hop.trusted || 'authorization' in hop.headers) return;
-    draft.token = services.tokens.sourceFor(handle.settings)?.latest;
-    draft.headers.authorization = draft.token?.header;
-  },
+/** After a 401, sends the request once more with a new bearer token. Admission waits for that token. */
+export const renewToken: Link = async (request, next, call) => {
+  const { tokens, reporter } = call.services;
+  const incoming = await next(request, call);
+  const { token, headers } = incoming.request;
+  if (incoming.response.status !== 401 || !token || headers.authorization !== token.header) return incoming;
+  if (renewed.has(call.handle)) return incoming;
+  tokens.sourceFor(request.settings, request)!.expire(token);
+  if (request.upload?.replayable === false) return incoming;
+  renewed.add(call.handle);
+  incoming.discard();
+  reporter.log?.(call.handle, 'sending again with a new token');
+  return next(request, call);
+};
 
-  followUp({ status }, { services, handle, hop, draft, owner }) {
-    const token = status === 401 && draft?.token;
-    // If the new token is refused too, a third would fare no better.
-    if (!token || draft.headers.authorization !== token.header || owner.reauthorized) return undefined;
-    services.tokens.sourceFor(handle.settings)!.expire(token);
-    if (hop.upload?.replayable === false) return undefined;
-    owner.reauthorized = true;
-    services.reporter.log?.(handle, 'sending again with a new token');
-    return { next: () => ({ ...hop, resends: 0 }) };
-  },
+/** Adds the token as it is at the moment of sending, however long the request has waited. */
+export const addToken: Link = (request, next, call) => {
+  const token = call.services.tokens.sourceFor(request.settings, request)?.latest;
+  if (!token) return next(request, call);
+  return next({ ...request, token, headers: { ...request.headers, authorization: token.header } }, call);
 };

@@ -32,12 +32,10 @@ const SINGLE_VALUED = new Set([
   'retry-after',
 ]);
 
-/** A copy without the named headers, and without the marks of removed ones. */
-export function omitHeaders(headers: HeaderMap, names: readonly string[] = []): HeaderMap {
+/** A deep copy, without the marks of removed headers. */
+export function copyHeaders(headers: HeaderMap): HeaderMap {
   const kept: HeaderMap = {};
-  for (const name in headers) {
-    if (headers[name] !== undefined && !names.includes(name)) kept[name] = headers[name];
-  }
+  for (const name in headers) if (headers[name] !== undefined) kept[name] = headers[name].slice();
   return kept;
 }
 

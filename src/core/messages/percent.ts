@@ -1,9 +1,14 @@
-/** Decodes percent escapes once, to bytes. A `%` that starts no escape stands for itself. */
-export function unescapeBuffer(text: string): Buffer {
-  const bytes = Buffer.from(text).toString('latin1');
-  return Buffer.from(
-    bytes.replaceAll(/%([\da-f]{2})/gi, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16))),
-    'latin1',
+import { encodeText } from '../../platform.js';
+
+/** Text as UTF-8, with one character for each byte. */
+export function toByteString(text: string): string {
+  return Array.from(encodeText(text), (byte) => String.fromCharCode(byte)).join('');
+}
+
+/** Decodes percent escapes once, to one character for each byte. A `%` that starts no escape stands for itself. */
+export function unescapeBytes(text: string): string {
+  return toByteString(text).replaceAll(/%([\da-f]{2})/gi, (_, hex: string) =>
+    String.fromCharCode(Number.parseInt(hex, 16)),
   );
 }
 

@@ -1,4 +1,4 @@
-import { decodeText } from '../../node/primitives/charset.js';
+import { type Bytes, decodeText, EMPTY_BODY } from '../../platform.js';
 import { messageOf } from '../errors.js';
 import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
 import { holdOf, readPaceSigns } from './quota-headers.js';
@@ -25,7 +25,7 @@ export interface HttpResponse extends ResponseHead {
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
-  readonly body: Buffer;
+  readonly body: Bytes;
   /**
    * The body as text. Without `charset`, the encoding comes from a byte-order mark, then the Content-Type
    * header, then an HTML or XML declaration, and is otherwise UTF-8.
@@ -57,7 +57,6 @@ export function headOf({ status, statusText, url, httpVersion, headers }: Respon
 }
 
 export const NO_HISTORY: readonly ResponseHead[] = Object.freeze([]);
-export const EMPTY_BODY = Buffer.alloc(0);
 
 export class ReceivedResponse implements HttpResponse {
   readonly status: number;
@@ -67,7 +66,7 @@ export class ReceivedResponse implements HttpResponse {
   readonly httpVersion: string;
   readonly headers: ResponseHeaders;
   history = NO_HISTORY;
-  body: Buffer = EMPTY_BODY;
+  body: Bytes = EMPTY_BODY;
   /** Every Content-Type field, of which `headers` shows only the first. */
   readonly #contentTypes: HeaderMap[string];
 

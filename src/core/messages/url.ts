@@ -1,4 +1,4 @@
-import { unescapeBuffer } from './percent.js';
+import { unescapeBytes } from './percent.js';
 
 // Inside, a URL is an "href": the normalised text of an http(s) URL without user info or fragment.
 // One string is the smallest form for a queued request, and its parts can be sliced out without parsing.
@@ -6,46 +6,13 @@ import { unescapeBuffer } from './percent.js';
 /** A name has at most 253 characters, and each may be written as four percent escapes. */
 const LONGEST_HOST = 4096;
 
-/** The parts of an href that an exchange needs. */
-export interface Target {
-  readonly href: string;
-  readonly origin: string;
-  /** With the query. */
-  readonly path: string;
-  readonly secure: boolean;
-}
-
-/** Where a socket goes. An IPv6 `hostname` has no brackets. */
-export interface Endpoint {
-  readonly hostname: string;
-  readonly port: number;
-}
-
-export function targetOf(href: string): Target {
-  const pathAt = href.indexOf('/', 'https://'.length);
-  return { href, origin: href.slice(0, pathAt), path: href.slice(pathAt), secure: href[4] === 's' };
+export function originOf(href: string): string {
+  return href.slice(0, href.indexOf('/', 'https://'.length));
 }
 
 /** `URL.host`: what per-host limits count by. */
 export function hostOf(href: string): string {
   return href.slice(href.indexOf('/') + 2, href.indexOf('/', 'https://'.length));
-}
-
-export function endpointOf(origin: string): Endpoint {
-  const url = new URL(origin);
-  return {
-    hostname: unbracket(url.hostname),
-    port: Number(url.port || (url.protocol === 'https:' ? 443 : 80)),
-  };
-}
-
-export function unbracket(hostname: string): string {
-  return hostname.startsWith('[') ? hostname.slice(1, -1) : hostname;
-}
-
-/** `host:port`, as CONNECT and messages write it. */
-export function authorityOf({ hostname, port }: Endpoint): string {
-  return `${hostname.includes(':') ? `[${hostname}]` : hostname}:${port}`;
 }
 
 export function hrefOf(url: URL): string {
@@ -59,7 +26,7 @@ export function hrefOf(url: URL): string {
 /** The Basic credentials in a URL's user info. */
 export function authorizationOf({ username, password }: URL): string | undefined {
   if (!username && !password) return undefined;
-  return `Basic ${unescapeBuffer(`${username}:${password}`).toString('base64')}`;
+  return `Basic ${btoa(unescapeBytes(`${username}:${password}`))}`;
 }
 
 /**

@@ -1,3 +1,4 @@
+import { toByteString } from '../messages/percent.js';
 import { checkFields, refuse } from './checks.js';
 
 /** Gives a bearer token. What it returns is checked by `bearerHeader`. */
@@ -17,7 +18,7 @@ export function readAuth(value: unknown): string | TokenFunction | undefined {
   if (username.includes(':')) throw new TypeError('auth.username cannot hold a colon');
   // Without showing the value, as the other checks would.
   if (typeof password !== 'string') throw new TypeError('auth.password must be a string');
-  return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+  return `Basic ${btoa(toByteString(`${username}:${password}`))}`;
 }
 
 /** Space around a token is dropped, since one that was read from a file ends in a line break. */

@@ -1,5 +1,3 @@
-import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { hasMethods } from '../shapes.js';
 
 // Each check returns its value, typed, or throws a TypeError that names the option, what it takes and what came.
@@ -92,12 +90,4 @@ export function checkPairs(name: string, value: unknown): [string, unknown][] {
       ? (pair as [string, unknown])
       : refuse(`each entry of ${name}`, 'a [name, value] pair', pair),
   );
-}
-
-/** Made absolute, so that a later change of directory does not change which file is meant. */
-export function checkPath(name: string, value: unknown): string {
-  const path = value instanceof URL && value.protocol === 'file:' ? fileURLToPath(value) : value;
-  return typeof path === 'string' && path && !path.includes('\0')
-    ? resolve(path)
-    : refuse(name, 'a path', value);
 }

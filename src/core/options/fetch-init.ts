@@ -1,7 +1,7 @@
-import { types } from 'node:util';
-import { memoryUpload } from '../../node/body/uploads.js';
-import type { RequestOptions } from '../types/request.js';
+import { isArrayBuffer } from '../../platform.js';
+import { memoryUpload } from '../body/upload.js';
 import { hasMethods, isTagged } from '../shapes.js';
+import type { RequestOptions } from '../types/request.js';
 import { checkPairs, refuse } from './checks.js';
 import type { Settings } from './settings.js';
 
@@ -76,7 +76,7 @@ function readFetchHeaders(headers: unknown): Record<string, string | undefined> 
 
 function isBody(value: unknown): value is RequestOptions['body'] {
   if (typeof value !== 'object') return typeof value === 'function';
-  const isBytes = ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value);
+  const isBytes = ArrayBuffer.isView(value) || isArrayBuffer(value);
   const isForm = value instanceof URLSearchParams || isTagged(value, 'FormData');
   return (
     isBytes ||

@@ -1,14 +1,9 @@
 import { CREDENTIAL_HEADERS, isHarmless } from '../messages/headers.js';
 import { checkObject } from './checks.js';
-import { isClientOption } from './client-settings.js';
-import { checkConnectionOptions } from '../../node/options/combinations.js';
-import { REQUEST_OPTIONS, SHARED_READERS } from './readers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
 
 export type Options = Record<string, unknown>;
-
-const ORIGIN_BOUND = ['auth', 'socketPath'] as const;
 
 /** Reads options into a layer over `base`. `current` is that layer, or `base` itself until something changes. */
 export function applyOptions(
@@ -23,8 +18,8 @@ export function applyOptions(
   }
   for (const name in options) {
     if (name === 'context' || (withUrl && name === 'url')) continue;
-    const read = REQUEST_OPTIONS.get(name);
-    if (!read) throw new TypeError(unknownOption(name));
+    const read = base.backend.options.request.get(name);
+    if (!read) throw new TypeError(unknownOption(name, base));
     const value = options[name];
     if (value !== undefined) read((settings = layerOver(settings, base)), value);
   }
@@ -37,36 +32,31 @@ export function applyOptions(
 /** The request defaults among a client's options, over the built-in ones. */
 export function readClientDefaults(options: Record<string, unknown>, builtIn: Settings): Settings {
   const defaults: Record<string, unknown> = {};
-  for (const name in options) if (!isClientOption(name)) defaults[name] = options[name];
-  return readDefaults(defaults, builtIn, options.dispatcher !== undefined, 'the client');
+  for (const name in options) if (!builtIn.backend.options.client.has(name)) defaults[name] = options[name];
+  return readDefaults(defaults, builtIn, 'the client');
 }
 
 /** The defaults of an `extend`. A `baseUrl` may be relative to the one that it replaces. */
-export function readExtension(given: unknown, base: Settings, hasDispatcher: boolean): Settings {
-  const options = copyOptions('defaults', given);
+export function readExtension(given: unknown, base: Settings): Settings {
+  const options = copyOptions('defaults', given, base);
   if (options.baseUrl !== undefined) {
     options.baseUrl = parseHttpUrl('baseUrl', options.baseUrl, base.baseUrl);
     options.sameOrigin ??= true;
   }
-  return readDefaults(options, base, hasDispatcher, 'extend');
+  return readDefaults(options, base, 'extend');
 }
 
 /** The result is flat, so that a request's settings are never many prototypes deep. */
-function readDefaults(
-  options: Record<string, unknown>,
-  base: Settings,
-  hasDispatcher: boolean,
-  owner: string,
-): Settings {
+function readDefaults(options: Record<string, unknown>, base: Settings, owner: string): Settings {
+  const { request, shared, client } = base.backend.options;
   for (const name in options) {
-    if (Object.hasOwn(SHARED_READERS, name) || (REQUEST_OPTIONS.has(name) && options[name] === undefined))
-      continue;
-    if (REQUEST_OPTIONS.has(name) || name === 'url')
+    if (shared.has(name) || (request.has(name) && options[name] === undefined)) continue;
+    if (request.has(name) || name === 'url')
       throw new TypeError(`${name} is an option of a request, not of ${owner}`);
-    if (isClientOption(name)) throw new TypeError(`${name} is an option of the client, not of ${owner}`);
+    if (client.has(name)) throw new TypeError(`${name} is an option of the client, not of ${owner}`);
   }
   const settings = applyOptions({ ...base }, base, options, false);
-  checkConnectionOptions(settings, hasDispatcher);
+  base.backend.check(settings, settings);
   return settings;
 }
 
@@ -82,7 +72,8 @@ function dropInheritedCredentials(
     parseHttpUrl('baseUrl', baseUrl).origin !== new URL(base.baseUrl).origin;
   const names = auth ? ['authorization'] : [];
   if (leaves) {
-    for (const name of ORIGIN_BOUND) if (settings[name] === base[name]) settings[name] = undefined;
+    for (const name of base.backend.originBound)
+      if (settings[name] === base[name]) Reflect.set(settings, name, undefined);
     if (base.sameOrigin) names.push(...Object.keys(base.headers).filter((name) => !isHarmless(name)));
     else if (sameOrigin) names.push(...CREDENTIAL_HEADERS);
   }
@@ -92,11 +83,11 @@ function dropInheritedCredentials(
 }
 
 /** Reads each option once, so that a getter cannot answer differently later. A class's getters are included. */
-export function copyOptions(name: string, given: unknown): Options {
+export function copyOptions(name: string, given: unknown, { backend }: Settings): Options {
   const options = checkObject(name, given);
   const copy = { ...options };
   if (Object.getPrototypeOf(options) === Object.prototype) return copy;
-  for (const key of ['url', ...REQUEST_OPTIONS.keys()]) {
+  for (const key of ['url', ...backend.options.request.keys()]) {
     const value = Object.hasOwn(copy, key) ? undefined : options[key];
     if (value !== undefined) copy[key] = value;
   }
@@ -108,9 +99,9 @@ export function layerOver(settings: Settings, base: Settings): Settings {
   return settings === base ? (Object.create(base) as Settings) : settings;
 }
 
-function unknownOption(name: string): string {
+function unknownOption(name: string, { backend }: Settings): string {
   if (name === 'url') return 'url belongs in the first argument';
-  return isClientOption(name)
+  return backend.options.client.has(name)
     ? `${name} is an option of the client, not of a request`
     : `unknown option "${name}"`;
 }

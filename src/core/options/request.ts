@@ -1,9 +1,7 @@
-import { isStandardStream } from '../../node/body/streams.js';
-import { isTagged } from '../shapes.js';
 import { authorizationOf, hrefOf } from '../messages/url.js';
+import { isTagged } from '../shapes.js';
 import { requestUpload } from './body.js';
 import { refuse } from './checks.js';
-import { checkBodyOptions, checkConnectionOptions, checkOrigin } from '../../node/options/combinations.js';
 import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
@@ -17,10 +15,10 @@ export interface ParsedRequest {
 /** The first argument of `request()`, with an object's options copied. */
 export type Input = string | URL | Request | Options;
 
-export function copyInput(input: unknown): Input {
+export function copyInput(input: unknown, base: Settings): Input {
   if (typeof input === 'string' || input instanceof URL || isTagged<Request>(input, 'Request')) return input;
   if (typeof input === 'object' && input !== null && !Array.isArray(input))
-    return copyOptions('options', input);
+    return copyOptions('options', input, base);
   return refuse('the request', 'a URL, an object with a url, or a Request', input);
 }
 
@@ -29,7 +27,6 @@ export function readRequest(
   input: Input,
   options: Options | undefined,
   base: Settings,
-  hasDispatcher: boolean,
   fixed?: Partial<Settings>,
 ): ParsedRequest {
   let settings = base;
@@ -42,11 +39,7 @@ export function readRequest(
   }
   if (options !== undefined) settings = applyOptions(settings, base, options, false);
   if (fixed) Object.assign((settings = layerOver(settings, base)), fixed);
-  if (settings !== base) {
-    checkConnectionOptions(settings, hasDispatcher);
-    checkBodyOptions(settings, base);
-    if (settings.resume && !base.resume && !settings.saveTo) throw new TypeError('resume needs saveTo');
-  }
+  if (settings !== base) base.backend.check(settings, base);
   const parsed = readUrl(url, settings, base);
   if (settings.sameOrigin) checkOrigin(parsed.href, settings);
   return parsed;
@@ -70,23 +63,20 @@ function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
 }
 
 /** The settings that a batch's options give to all of its requests. */
-export function readBatchSettings(options: Options, base: Settings, hasDispatcher: boolean): Settings {
+export function readBatchSettings(options: Options, base: Settings): Settings {
   const settings = applyOptions(base, base, options, false);
-  checkConnectionOptions(settings, hasDispatcher);
-  checkBodyOptions(settings, base);
-  // The requests of the batch would overwrite or cancel one another.
-  const single = (['saveTo', 'replaces'] as const).find((name) => settings[name] !== undefined);
-  if (single) throw new TypeError(`${single} belongs to one request, not to a batch`);
-  const { sink, upload } = settings;
-  const stream =
-    typeof sink === 'object' && !isStandardStream(sink) ? 'sink' : upload?.replayable === false && 'body';
-  if (stream) throw new TypeError(`a batch's ${stream} cannot be one stream; give a function that makes one`);
+  base.backend.check(settings, base, true);
+  // The requests of the batch would cancel one another.
+  if (settings.replaces !== undefined) throw new TypeError('replaces belongs to one request, not to a batch');
+  if (settings.upload?.replayable === false)
+    throw new TypeError("a batch's body cannot be one stream; give a function that makes one");
   return settings;
 }
 
-/** For an input that failed its checks, and so has no settings of its own. */
-export function isRequired(input: Input | undefined, base: Settings): boolean {
-  return Boolean((input as Options | undefined)?.required ?? base.required);
+export function checkOrigin(href: string, { baseUrl }: Settings): void {
+  if (!baseUrl) throw new TypeError('sameOrigin needs a baseUrl');
+  const { origin } = new URL(baseUrl);
+  if (!href.startsWith(`${origin}/`)) throw new TypeError(`url is outside ${origin} (sameOrigin)`);
 }
 
 export function methodOf(settings: Settings): string {
@@ -97,7 +87,7 @@ function fromRequest(request: Request, base: Settings): Settings {
   const { method, headers, redirect } = request;
   const settings = applyOptions(base, base, { method, headers }, false);
   settings.fetchRequest = request;
-  settings.upload = requestUpload(request) ?? settings.upload;
+  settings.upload = requestUpload(request, base.backend) ?? settings.upload;
   if (redirect === 'manual') settings.maxRedirects = 0;
   if (redirect === 'error') settings.refuseRedirects = true;
   return settings;

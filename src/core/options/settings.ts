@@ -1,33 +1,27 @@
+import type { PlatformSettings } from '../../platform.js';
+import type { Backend } from '../backend.js';
+import type { Upload } from '../body/upload.js';
 import type { BodyTarget } from '../body/writer.js';
 import type { HeaderMap, Spellings } from '../messages/headers.js';
-import type { CookieJarLike, SignalLike } from '../types/options.js';
-import type { ProxyServer } from '../../node/network/proxy.js';
+import type { SignalLike } from '../types/options.js';
 import type { OutgoingRequest, RequestDefaults, RequestOptions } from '../types/request.js';
-import type { TlsSettings } from '../../node/network/tls-options.js';
-import type { Upload } from '../body/upload.js';
-import { VERSION } from '../version.js';
 import type { TokenFunction } from './auth.js';
-import { EnvProxies } from '../../node/options/proxy-env.js';
 import type { RetryPolicy } from './retry.js';
 
 /**
  * A request's options, checked and copied. "No limit" is `Infinity` throughout.
  * Settings are layered by prototype (client, batch, request), so a queued request holds only what it changed.
  */
-export interface Settings {
+export interface Settings extends PlatformSettings {
+  readonly backend: Backend;
   timeout: number;
   connectTimeout: number;
   /** Undefined until set, because the default does not always limit the wait for a head. */
   stallTimeout: number | undefined;
   maxRedirects: number;
-  proxy: ProxyServer | false | undefined;
-  envProxies: EnvProxies | undefined;
-  tls: TlsSettings | undefined;
   baseUrl: string | undefined;
   sameOrigin: boolean;
   auth: string | TokenFunction | undefined;
-  socketPath: string | undefined;
-  localAddress: string | undefined;
   responseBody: NonNullable<RequestDefaults['responseBody']>;
   headers: HeaderMap;
   spellings: Spellings | undefined;
@@ -43,15 +37,10 @@ export interface Settings {
   hedgeAfter: number;
   decompress: boolean;
   onProgress: RequestDefaults['onProgress'];
-  cookieJar: CookieJarLike | undefined;
-  allowAddress: RequestDefaults['allowAddress'];
   method: string | undefined;
   query: string | undefined;
   upload: Upload | undefined;
   replaces: RequestOptions['replaces'];
-  sink: RequestOptions['sink'];
-  saveTo: string | undefined;
-  resume: boolean;
   required: boolean;
   /** A WHATWG Request given as input. Its signal follows the caller's only while the Request is alive. */
   fetchRequest: Request | undefined;
@@ -65,22 +54,18 @@ export interface Settings {
 
 export const DEFAULT_STALL_TIMEOUT = 60_000;
 
-export function defaultSettings(useEnvProxy: boolean): Settings {
+export function defaultSettings(backend: Backend): Omit<Settings, keyof PlatformSettings> {
   return {
+    backend,
     timeout: Infinity,
     connectTimeout: 10_000,
     stallTimeout: undefined,
     maxRedirects: 20,
-    proxy: undefined,
-    envProxies: useEnvProxy ? new EnvProxies(process.env) : undefined,
-    tls: undefined,
     baseUrl: undefined,
     sameOrigin: false,
     auth: undefined,
-    socketPath: undefined,
-    localAddress: undefined,
     responseBody: 'keep',
-    headers: { 'user-agent': `multiclient/${VERSION}`, accept: '*/*' },
+    headers: {},
     spellings: undefined,
     maxResponseSize: undefined,
     failOnStatus: false,
@@ -93,15 +78,10 @@ export function defaultSettings(useEnvProxy: boolean): Settings {
     hedgeAfter: Infinity,
     decompress: true,
     onProgress: undefined,
-    cookieJar: undefined,
-    allowAddress: undefined,
     method: undefined,
     query: undefined,
     upload: undefined,
     replaces: undefined,
-    sink: undefined,
-    saveTo: undefined,
-    resume: false,
     required: false,
     fetchRequest: undefined,
     refuseRedirects: false,

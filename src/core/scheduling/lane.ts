@@ -23,9 +23,9 @@ export interface Job {
 
 /** A job that is nothing more. */
 export class PlainJob implements Job {
-  readonly priority: number;
+  priority: number;
   readonly order: number;
-  readonly cost: number;
+  cost: number;
   place: Job['place'] = 'outside';
   lane: Lane | undefined = undefined;
   previous: Job | undefined = undefined;
@@ -60,6 +60,8 @@ export class Lane extends OrderedQueue<Job> {
   /** Slots held, and how many of those jobs have not started yet. */
   active = 0;
   granted = 0;
+  /** The cost of those that have not started. */
+  reserved = 0;
   parked = 0;
   heldUntil = 0;
   alarm: Alarm | undefined = undefined;
@@ -102,7 +104,7 @@ export class Lane extends OrderedQueue<Job> {
   opensAt(cost: number): number {
     return Math.max(
       this.heldUntil,
-      this.rate?.opensAt(cost) ?? 0,
+      this.rate?.opensAt(cost, this.reserved) ?? 0,
       this.pacer?.opensAt(cost, this.clock.now()) ?? 0,
     );
   }

@@ -10,7 +10,6 @@ const ROUNDING = 1e-6;
 export class RateWindow {
   /** May be changed, and then applies to the starts that are still in the window. */
   limit: RateLimit;
-  private reserved = 0;
   private times: number[] = [];
   /** For each start, the cost of all those before it. */
   private sums: number[] = [];
@@ -27,12 +26,12 @@ export class RateWindow {
   }
 
   /**
-   * When a start of this cost is allowed. `Infinity` while that depends on starts that are only reserved.
+   * When a start of this cost is allowed, after `reserved`. `Infinity` while that depends on those starts.
    * One that could never be allowed is not kept waiting for its refusal.
    */
-  opensAt(cost: number): number {
+  opensAt(cost: number, reserved: number): number {
     const { times, sums, limit } = this;
-    const mustExpire = this.total + this.reserved + cost - limit.requests - ROUNDING;
+    const mustExpire = this.total + reserved + cost - limit.requests - ROUNDING;
     if (cost > limit.requests || mustExpire <= (sums[this.oldest] ?? this.total)) return 0;
     if (mustExpire > this.total) return Infinity;
     let [low, high] = [this.oldest, times.length - 1];
@@ -47,10 +46,6 @@ export class RateWindow {
   /** When the window no longer remembers anything. */
   get emptyAt(): number {
     return (this.times.at(-1) ?? -Infinity) + this.limit.interval;
-  }
-
-  reserve(cost: number): void {
-    this.reserved += cost;
   }
 
   stamp(cost: number, now: number): void {

@@ -18,7 +18,7 @@ export interface Limits {
 export interface Runner<J> {
   start(job: J, now: number): void;
   /** May take charge of a job that is about to start. It is then out of the scheduler, and uses up no rate. */
-  detain?(job: J, key: string): boolean;
+  divert?(job: J, key: string): boolean;
 }
 
 /**
@@ -44,6 +44,8 @@ export class Scheduler<J extends Job> {
   private readonly granted = new OrderedQueue<Job>(() => false);
   private rate: RateWindow | undefined;
   private active = 0;
+  /** The cost of the jobs that are granted and have not started. */
+  private reserved = 0;
   private alarm: Alarm | undefined;
   private advancing = false;
   private advanceDue = false;
@@ -56,17 +58,18 @@ export class Scheduler<J extends Job> {
   }
 
   configure(changes: Partial<Limits>): void {
-    this.changeLimits(() => {
-      const { rateLimit, concurrencyPerHost, rateLimitPerHost } = Object.assign(this.limits, changes);
-      this.rate = RateWindow.change(this.rate, rateLimit);
-      this.lanes.defaults = { concurrency: concurrencyPerHost, rate: rateLimitPerHost };
-      return 'concurrencyPerHost' in changes || 'rateLimitPerHost' in changes ? this.lanes.all() : [];
-    });
+    const { rateLimit, concurrencyPerHost, rateLimitPerHost } = Object.assign(this.limits, changes);
+    this.rate = RateWindow.change(this.rate, rateLimit);
+    this.lanes.defaults = { concurrency: concurrencyPerHost, rate: rateLimitPerHost };
+    this.reconfigure(
+      'concurrencyPerHost' in changes || 'rateLimitPerHost' in changes ? this.lanes.all() : [],
+    );
   }
 
   /** Gives a key limits of its own, or takes them away. */
   configureKey(key: string, limits: Partial<LaneLimits> | undefined): void {
-    this.changeLimits(() => (this.lanes.override(key, limits), [this.lanes.open(key)]));
+    this.lanes.override(key, limits);
+    this.reconfigure([this.lanes.open(key)]);
   }
 
   /** The most that one start under this key may cost. */
@@ -95,13 +98,22 @@ export class Scheduler<J extends Job> {
     return true;
   }
 
+  /** Passes a running job's slot to another job. */
+  handOver(from: Job, to: Job): void {
+    to.lane = from.lane;
+    to.place = from.place;
+    from.lane = undefined;
+    from.place = 'outside';
+    to.lane!.pacer?.handOver(from, to);
+  }
+
   /**
    * Counts a running job's next exchange against `key`. If that key's limits or the rate forbid it now,
    * the job gives up its slot and waits like any other, and the answer is false.
    */
   move(job: J, key: string): boolean {
     this.release(job);
-    const lane = this.runner.detain?.(job, key) ? undefined : this.lanes.open(key);
+    const lane = this.runner.divert?.(job, key) ? undefined : this.lanes.open(key);
     const admitted = lane !== undefined && this.admits(lane, job.cost);
     if (admitted) this.enter(job, lane);
     else if (lane) this.enqueue(job, lane);
@@ -185,18 +197,8 @@ export class Scheduler<J extends Job> {
     }
   }
 
-  /** `change` returns the lanes that it bears on. A rate that is new must know of the jobs that are granted. */
-  private changeLimits(change: () => Iterable<Lane>): void {
-    for (let job = this.granted.first; job; job = job.next) this.reserve(job, job.lane!, -1);
-    const changed = [...change()];
-    for (const lane of changed) lane.configure(this.lanes.limitsOf(lane.key));
-    for (let job = this.granted.first; job; job = job.next) this.reserve(job, job.lane!, 1);
-    for (const lane of changed) this.review(lane);
-    this.fill();
-  }
-
-  /** Alarms use this too, so that lanes which wake together compete for a slot by priority. */
-  private advanceSoon(): void {
+  /** Runs `advance()` once the stack has unwound. Lanes that wake together thus compete for a slot by priority. */
+  advanceSoon(): void {
     if (this.advanceDue) return;
     this.advanceDue = true;
     this.clock.defer(() => {
@@ -205,10 +207,18 @@ export class Scheduler<J extends Job> {
     });
   }
 
+  private reconfigure(lanes: Iterable<Lane>): void {
+    for (const lane of lanes) {
+      lane.configure(this.lanes.limitsOf(lane.key));
+      this.review(lane);
+    }
+    this.fill();
+  }
+
   private grant(): void {
     for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
       const job = lane.first!;
-      const opensAt = this.rate?.opensAt(job.cost) ?? 0;
+      const opensAt = this.rate?.opensAt(job.cost, this.reserved) ?? 0;
       if (this.isAhead(opensAt)) return this.awaitRate(opensAt);
       lane.remove(job);
       lane.waiting--;
@@ -223,7 +233,7 @@ export class Scheduler<J extends Job> {
 
   private launch(job: Job): void {
     const lane = job.lane!;
-    if (this.runner.detain?.(job as J, lane.key)) return this.release(job);
+    if (this.runner.divert?.(job as J, lane.key)) return this.release(job);
     const now = this.clock.now();
     job.place = 'running';
     this.withdraw(job, lane);
@@ -292,7 +302,7 @@ export class Scheduler<J extends Job> {
   }
 
   private admits(lane: Lane, cost: number): boolean {
-    if (this.rate && this.isAhead(this.rate.opensAt(cost))) return false;
+    if (this.rate && this.isAhead(this.rate.opensAt(cost, this.reserved))) return false;
     // Nor may it take what a costlier job in the lane is waiting for.
     const dearest = Math.max(cost, lane.first?.cost ?? 0);
     return lane.active < lane.concurrency && !this.isAhead(lane.opensAt(dearest));
@@ -310,8 +320,9 @@ export class Scheduler<J extends Job> {
 
   private reserve(job: Job, lane: Lane, change: 1 | -1): void {
     lane.granted += change;
-    this.rate?.reserve(change * job.cost);
-    lane.rate?.reserve(change * job.cost);
+    // Sums of fractions do not come back to 0 by themselves.
+    lane.reserved = lane.granted === 0 ? 0 : lane.reserved + change * job.cost;
+    this.reserved = this.granted.first ? this.reserved + change * job.cost : 0;
     lane.pacer?.reserve(job.cost, change);
   }
 

@@ -1,4 +1,4 @@
-import type { LookupFunction } from 'node:net';
+import type { PlatformClientOptions } from '../../platform.js';
 import type { RequestDefaults } from './request.js';
 
 /** At most `requests` starts in any span of `interval` milliseconds. A start counts as its `cost`. */
@@ -19,23 +19,8 @@ export interface KeyLimits {
   queued: number;
 }
 
-/** TCP keep-alive probes, with times rounded up to seconds. `interval` and `count` need Node.js 24.21 or 26; older ones warn and ignore them. */
-export interface TcpKeepAlive {
-  /** Silence before the first probe. Default 60000. */
-  idle?: number | undefined;
-  /** Time between probes. */
-  interval?: number | undefined;
-  /** Unanswered probes before the connection is dropped. */
-  count?: number | undefined;
-}
-
-/** A dispatcher of undici 7 or later. It is loosely typed, because each version's own types fit no other's. */
-export interface DispatcherLike {
-  dispatch(options: object, handler: object): unknown;
-}
-
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
-export interface ClientOptions<Context = unknown> extends RequestDefaults<Context> {
+export interface ClientOptions<Context = unknown> extends RequestDefaults<Context>, PlatformClientOptions {
   /** Requests running at once. Default 50; 0 or `Infinity`: no limit. */
   maxConcurrency?: number | undefined;
   /** Requests running at once under one key: `limitKey`, or else `URL.host`. Default 0: no limit. */
@@ -51,22 +36,6 @@ export interface ClientOptions<Context = unknown> extends RequestDefaults<Contex
    * most `maxWait` without a success, 300000 by default. Default false.
    */
   adaptive?: boolean | { maxWait?: number | undefined } | undefined;
-  /** Reuse connections. Default true. */
-  keepAlive?: boolean | undefined;
-  /** How long an unused connection stays. Default 4000; 0: as long as the server keeps it. */
-  idleTimeout?: number | undefined;
-  /** Unused connections kept over all hosts; the longest unused goes first. Default 256; 0 keeps none. */
-  maxIdleConnections?: number | undefined;
-  /** Default `{ idle: 60000 }`; `false` sends no probes. */
-  tcpKeepAlive?: TcpKeepAlive | false | undefined;
-  /** The most bytes of response headers. Default 256 KiB. */
-  maxHeaderSize?: number | undefined;
-  /** Resolves names in place of `dns.lookup`; see `DnsCache`. */
-  lookup?: LookupFunction | undefined;
-  /** Offer HTTP/2 to https servers, and fall back to HTTP/1.1. Default false. */
-  http2?: boolean | undefined;
-  /** An undici dispatcher to use in place of our connections. Not with `proxy`, `tls` or `allowAddress`. */
-  dispatcher?: DispatcherLike | undefined;
   /** Write one line per step to standard error. `NODE_DEBUG=multiclient` does the same. */
   debug?: boolean | undefined;
 }

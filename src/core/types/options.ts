@@ -1,5 +1,4 @@
 import type { HeadersInput } from '../messages/headers.js';
-import type { TlsOptions } from '../../node/network/tls-options.js';
 
 /** A native `AbortSignal`, or one from the `abort-controller` package. */
 export interface SignalLike {
@@ -7,12 +6,6 @@ export interface SignalLike {
   readonly reason?: unknown;
   addEventListener(type: 'abort', listener: () => void): void;
   removeEventListener(type: 'abort', listener: () => void): void;
-}
-
-/** The part of a tough-cookie `CookieJar` that the client uses. */
-export interface CookieJarLike {
-  getCookieString(url: string): Promise<string> | string;
-  setCookie(cookie: string, url: string, options: { ignoreError: boolean }): unknown;
 }
 
 /** A body's data. Streams and async iterables can be sent only once; a `Form` any number of times. */
@@ -38,8 +31,6 @@ export type Auth =
 export interface PlainOptions {
   /** For one attempt, from its start to its last byte, redirects included. Default 0: none. */
   timeout?: number | undefined;
-  /** For DNS, TCP, a proxy's handshake and TLS together. Default 10000; 0: none. */
-  connectTimeout?: number | undefined;
   /**
    * For a spell with no byte either way, unless a sink causes it; 0: none. The default, 60000, does not limit
    * the wait for a response's head if there is a `timeout`.
@@ -47,25 +38,12 @@ export interface PlainOptions {
   stallTimeout?: number | undefined;
   /** Default 20. With 0, a redirect is returned as the response. */
   maxRedirects?: number | undefined;
-  /** `host[:port]` (port 1080 if absent), or an http, https, socks5 or socks5h URL. `false` goes direct. */
-  proxy?: string | URL | false | undefined;
-  /**
-   * Without `proxy`, follow `http_proxy`, `https_proxy`, `all_proxy` and `no_proxy`.
-   * Default: whether `NODE_USE_ENV_PROXY` is 1.
-   */
-  proxyFromEnv?: boolean | undefined;
-  /** Node.js TLS options. A request's replace the client's as a whole. */
-  tls?: TlsOptions | undefined;
   /** What relative URLs resolve against, by URL rules: end it with a slash to keep its last segment. */
   baseUrl?: string | URL | undefined;
   /** Refuse a URL outside `baseUrl`'s origin. Default false, but true in an `extend` that sets `baseUrl`. */
   sameOrigin?: boolean | undefined;
   /** Goes only to the request's own origin. An `authorization` header on the request wins. `false` turns it off. */
   auth?: Auth | false | undefined;
-  /** A Unix socket or named pipe to connect to, for the request's own origin. Not with a proxy or `allowAddress`. */
-  socketPath?: string | false | undefined;
-  /** The IP address to connect from. */
-  localAddress?: string | false | undefined;
   /** `'drop'` reads the body and throws it away, and `'skip'` ends the request at the head. Default `'keep'`. */
   responseBody?: 'keep' | 'drop' | 'skip' | undefined;
   /** Merged over the client's, without regard to case. `undefined` removes one. */
@@ -84,10 +62,4 @@ export interface PlainOptions {
   cost?: number | undefined;
   /** Send an idempotent request a second time if it has no response by then and a slot is free. 0: never. */
   hedgeAfter?: number | undefined;
-  /** Ask for compressed responses and decode them. Default true. */
-  decompress?: boolean | undefined;
-  /** A tough-cookie `CookieJar`, read and written on every hop. `false` turns the client's off. */
-  cookieJar?: CookieJarLike | false | undefined;
-  /** Decides which IP addresses may be connected to; see `isPublicAddress`. Not with a proxy. */
-  allowAddress?: ((ip: string) => boolean) | undefined;
 }

@@ -1,7 +1,7 @@
-import type { Readable } from 'node:stream';
+import type { StreamedBody } from '../../platform.js';
+import type { HttpResponse } from '../messages/response.js';
 import type { KeyLimits } from './client-options.js';
 import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
-import type { HttpResponse } from '../messages/response.js';
 import type { Stats } from './stats.js';
 
 /** A request that got its response: the `response` event's payload and the value of a handle's promise. */
@@ -27,7 +27,7 @@ export interface StreamResult<Context = unknown> {
   /** The final response. Its own `body` stays empty. */
   response: HttpResponse;
   /** The decoded bytes. A failure destroys it with the `RequestError`, and destroying it cancels the request. */
-  body: Readable;
+  body: StreamedBody;
   /** Valid up to the head, and completed when the request ends. */
   stats: Stats;
 }

@@ -1,7 +1,8 @@
+import type { PlatformDefaults, PlatformRequestOptions } from '../../platform.js';
 import type { ErrorCode } from '../errors.js';
 import type { HeaderValue } from '../messages/headers.js';
+import type { HttpResponse } from '../messages/response.js';
 import type { BodyData, PlainOptions } from './options.js';
-import type { HttpResponse, ResponseHead } from '../messages/response.js';
 import type { Stats } from './stats.js';
 
 // A request holds hooks, the hooks are shown errors, and an error holds its request. So these share a file.
@@ -34,7 +35,7 @@ export interface Progress<Context = unknown> {
 }
 
 /** Options that a request may carry and a client or `extend` may give as defaults. Times are milliseconds. */
-export interface RequestDefaults<Context = unknown> extends PlainOptions {
+export interface RequestDefaults<Context = unknown> extends PlainOptions, PlatformDefaults {
   /**
    * Runs before each exchange, redirects and retries included, and may change its headers. It replaces the default
    * one, which it can run by calling `inherited`.
@@ -48,7 +49,7 @@ export interface RequestDefaults<Context = unknown> extends PlainOptions {
 }
 
 /** Everything that one request may carry beside its URL. */
-export interface RequestOptions<Context = unknown> extends RequestDefaults<Context> {
+export interface RequestOptions<Context = unknown> extends RequestDefaults<Context>, PlatformRequestOptions {
   /** Default GET, or POST with `body` or `json`. */
   method?: string | undefined;
   /**
@@ -66,15 +67,6 @@ export interface RequestOptions<Context = unknown> extends RequestDefaults<Conte
   replaces?: string | number | symbol | object | undefined;
   /** In `allSettled`, makes this request's failure fail the batch. */
   required?: boolean | undefined;
-  /**
-   * Where the body goes in place of memory. The stream is ended on success and destroyed on failure.
-   * A function is called only once there is a response for it.
-   */
-  sink?: NodeJS.WritableStream | ((head: ResponseHead) => NodeJS.WritableStream) | undefined;
-  /** A path where the body of a 2xx response appears, whole or not at all. */
-  saveTo?: string | URL | undefined;
-  /** With `saveTo`: keep the partial file when the request fails or the process dies, for a later one to continue. */
-  resume?: boolean | undefined;
 }
 
 /** A request as one object. */

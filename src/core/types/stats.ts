@@ -48,3 +48,13 @@ export function emptyStats(): Stats {
     remoteAddress: undefined,
   };
 }
+
+/** Adds the stats of later exchanges to a request's. */
+export function addStats(sum: Stats, later: Stats): void {
+  for (const name in later) {
+    const value = later[name as keyof Stats];
+    if (typeof value === 'number') sum[name as 'attempts'] += value;
+  }
+  sum.reusedConnection = later.reusedConnection;
+  sum.remoteAddress = later.remoteAddress ?? sum.remoteAddress;
+}

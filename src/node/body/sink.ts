@@ -24,12 +24,6 @@ export class SinkTarget implements BodyTarget {
     return this.called || this.finished || (this.counted?.written ?? 0) > 0;
   }
 
-  resumeHeaders(): undefined {}
-
-  startsOver(): boolean {
-    return false;
-  }
-
   accepts(): boolean {
     return true;
   }

@@ -1,8 +1,8 @@
 import { finished, type Writable } from 'node:stream';
-import { Failure } from '../../core/errors.js';
-import { EMPTY_BODY } from '../../core/messages/response.js';
-import { isStandardStream } from './streams.js';
 import { type BodyWriter, tooLarge, type WriterListener } from '../../core/body/writer.js';
+import { Failure } from '../../core/errors.js';
+import { EMPTY_BODY } from '../primitives/bytes.js';
+import { isStandardStream } from './streams.js';
 
 /** A Writable that may serve several attempts, and how much it has been given. */
 export interface CountedStream {

@@ -1,34 +1,10 @@
-import type { AsyncResource } from 'node:async_hooks';
 import { Readable } from 'node:stream';
-import { Failure, ignore } from '../../core/errors.js';
+import { alreadySent, type Payload, type Upload } from '../../core/body/upload.js';
 import { hasMethods, isTagged } from '../../core/shapes.js';
-import type { Payload, Upload } from '../../core/body/upload.js';
 import { adoptStream, holdStream, releaseStream } from './streams.js';
 
 /** Sources that have been read from, by this request or any other. */
 const consumed = new WeakSet<object>();
-
-export function alreadySent(cause?: unknown): Failure {
-  const advice = 'give body as a function that returns a new stream';
-  return new Failure(
-    'BODY_FAILED',
-    `the body must be sent, but its stream has already been read; ${advice}`,
-    cause,
-  );
-}
-
-export function wholePayload(data: string | Buffer, type: string | undefined): Payload {
-  return { type, length: Buffer.byteLength(data), data };
-}
-
-export function memoryUpload(data: string | Buffer, type: string | undefined): Upload {
-  const ready = wholePayload(data, type);
-  return { ready, replayable: true, spent: false, open: () => Promise.resolve(ready), dispose: ignore };
-}
-
-export function replayableUpload(open: () => Promise<Payload>): Upload {
-  return { ready: undefined, replayable: true, spent: false, open, dispose: ignore };
-}
 
 export function oneShotUpload(
   source: AsyncIterable<unknown>,
@@ -74,16 +50,4 @@ export function streamPayload(source: AsyncIterable<unknown>): Payload {
     }
   }
   return { type: undefined, length: undefined, data: read(), close: () => releaseStream(opened) };
-}
-
-/** The same payload, whose source is read in this async context, whoever asks for the next chunk. */
-export function readIn(scope: AsyncResource, payload: Payload): Payload {
-  const { data } = payload;
-  if (typeof data === 'string' || Buffer.isBuffer(data)) return payload;
-  const source = data[Symbol.asyncIterator]();
-  const iterator: AsyncIterator<unknown> = {
-    next: () => scope.runInAsyncScope(() => source.next()),
-    return: source.return?.bind(source),
-  };
-  return { ...payload, data: { [Symbol.asyncIterator]: () => iterator } };
 }

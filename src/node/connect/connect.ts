@@ -1,16 +1,18 @@
 import type { Socket } from 'node:net';
+import { Watchdog } from '../../core/chain/watchdog.js';
+import { CLOSED } from '../../core/client/engine.js';
+import { unwatchSignal, watchSignal } from '../../core/client/signals.js';
 import { Failure, type Fault, ignore } from '../../core/errors.js';
-import { RequestError, type RequestDefaults } from '../../core/types/request.js';
-import { emptyStats } from '../../core/types/stats.js';
-import { printableUrl, targetOf } from '../../core/messages/url.js';
-import { Dial } from '../network/dial.js';
+import { originOf, printableUrl } from '../../core/messages/url.js';
 import { checkFields, checkLimit } from '../../core/options/checks.js';
 import { readRequest } from '../../core/options/request.js';
 import { DEFAULT_STALL_TIMEOUT, type Settings } from '../../core/options/settings.js';
-import { CLOSED, type Engine } from '../../core/client/engine.js';
-import { proxyFor } from '../../core/chain/outgoing.js';
-import { unwatchSignal, watchSignal } from '../../core/client/signals.js';
-import { Watchdog } from '../../core/chain/watchdog.js';
+import { SystemClock } from '../../core/scheduling/clock.js';
+import { type RequestDefaults, RequestError } from '../../core/types/request.js';
+import { emptyStats } from '../../core/types/stats.js';
+import { Dial } from '../network/dial.js';
+import { proxyFor } from '../options/proxy-env.js';
+import type { Pool } from '../transport/pool.js';
 import { type RawConnection, SocketConnection } from './raw-connection.js';
 
 const SHARED = [
@@ -36,26 +38,49 @@ interface ParsedConnect {
   readonly maxLineLength: number;
 }
 
-/** Opens a raw connection. It is cancelled, while connecting or later, by its signal or by `destroying`. */
-export async function openRawConnection(
-  engine: Engine,
-  defaults: Settings,
-  destroying: AbortSignal,
+/** A client's raw connections. */
+export class RawConnections {
+  readonly pool: Pool;
+  readonly defaults: Settings;
+  readonly destroyer = new AbortController();
+  closed = false;
+
+  constructor(pool: Pool, defaults: Settings) {
+    this.pool = pool;
+    this.defaults = defaults;
+  }
+
+  open(url: string | URL, options: ConnectOptions): Promise<RawConnection> {
+    return openRawConnection(this, url, options);
+  }
+
+  refuseNew(): void {
+    this.closed = true;
+  }
+
+  destroy(): void {
+    this.destroyer.abort();
+  }
+}
+
+/** It is cancelled, while connecting or later, by its signal or by the client's `destroy()`. */
+async function openRawConnection(
+  { pool, defaults, closed, destroyer: { signal: destroying } }: RawConnections,
   url: string | URL,
   options: ConnectOptions,
 ): Promise<RawConnection> {
-  const { clock } = engine;
+  const clock = new SystemClock();
   const stats = emptyStats();
   const toError = ({ code, message, cause }: Fault): Error => {
     const label = typeof url === 'string' || url instanceof URL ? printableUrl(String(url)) : '(no URL)';
     const request = { url, context: undefined, ...options };
     return new RequestError(`CONNECT ${label}: ${message}`, { code, request, stats, cause });
   };
-  if (engine.closed) throw toError(CLOSED);
+  if (closed) throw toError(CLOSED);
 
   let parsed: ParsedConnect;
   try {
-    parsed = readConnect(engine, defaults, url, options);
+    parsed = readConnect(pool, defaults, url, options);
   } catch (error) {
     throw toError(Failure.from(error, 'INVALID_REQUEST', 'it cannot be made'));
   }
@@ -93,22 +118,23 @@ export async function openRawConnection(
     throw toError(stopped ?? (error as Failure));
   } finally {
     watchdog.stop();
+    clock.tidy();
     dial.addTo(stats);
     Object.assign(stats, { attempts: 1, totalTime: clock.now() - startedAt });
   }
 }
 
-function readConnect({ pool }: Engine, defaults: Settings, url: unknown, options: unknown): ParsedConnect {
+function readConnect(pool: Pool, defaults: Settings, url: unknown, options: unknown): ParsedConnect {
   const { maxLineLength = 65_536, ...shared } = checkFields('options', options, [...SHARED, 'maxLineLength']);
   if (pool.settings.dispatcher) throw new TypeError('a client with a dispatcher opens no connections');
-  const { href, settings } = readRequest({ url }, shared, defaults, false);
+  const { href, settings } = readRequest({ url }, shared, defaults);
   const { tls, allowAddress, socketPath, localAddress, connectTimeout } = settings;
-  const target = targetOf(href);
+  const target = { origin: originOf(href), secure: href.startsWith('https') };
   const dial = new Dial(
     pool,
     {
       ...target,
-      proxy: socketPath ? undefined : proxyFor(target, settings),
+      proxy: socketPath ? undefined : proxyFor(target.origin, settings),
       tls,
       allowAddress,
       socketPath,

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { Failure, type Fault, ignore } from '../../core/errors.js';
-import { EMPTY_BODY } from '../../core/messages/response.js';
-import { LONGEST_TIMER } from '../primitives/timers.js';
 import { checkCount, checkText, refuse } from '../../core/options/checks.js';
+import { LONGEST_TIMER } from '../../core/scheduling/clock.js';
+import { EMPTY_BODY } from '../primitives/bytes.js';
 
 /** A TCP or TLS connection from `client.connect()`. Its methods fail with a `RequestError`. */
 export interface RawConnection extends AsyncDisposable {

@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
 import { ignore } from '../../core/errors.js';
-import { EMPTY_BODY } from '../../core/messages/response.js';
+import { EMPTY_BODY } from '../primitives/bytes.js';
 
 /** Encoded bytes as they come, for formats that must be looked into before they are decoded. */
 export class ByteReader {

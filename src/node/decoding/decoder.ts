@@ -1,10 +1,12 @@
 import { PassThrough, type Readable, type Transform } from 'node:stream';
+import type { BodyWriter, Decoding, WriterListener } from '../../core/body/writer.js';
 import { ByteList } from '../../core/collections/byte-list.js';
 import { Failure } from '../../core/errors.js';
+import type { ResponseHead } from '../../core/messages/response.js';
+import type { Settings } from '../../core/options/settings.js';
 import { afterRealDelay, nextTurn } from '../primitives/timers.js';
 import { ByteReader } from './byte-reader.js';
-import type { Coding } from './codings.js';
-import type { BodyWriter, WriterListener } from '../../core/body/writer.js';
+import { type Coding, codingsOf } from './codings.js';
 
 /** Up to this much is gathered, for up to this long, to be decoded in one piece if it is all. */
 const MOST_HELD = 256 * 1024;
@@ -124,4 +126,30 @@ export class Decoder implements BodyWriter {
 async function* undo(coding: Coding, input: ByteReader): AsyncGenerator<Buffer> {
   if ((await input.peek(1)).length > 0) yield* coding.stream(input);
   await input.skipRest();
+}
+
+/** How to undo a response's codings, but for `kept`. Undefined if there are none. */
+export function decodingOf(
+  head: ResponseHead,
+  { decompress }: Settings,
+  kept?: string,
+): Decoding | undefined {
+  const codings = codingsToUndo(head, decompress, kept);
+  return codings && ((next, listener, isWatched) => new Decoder(codings, next, listener, isWatched));
+}
+
+/** Outermost first, or undefined for none. An unknown coding leaves the body as it was sent. */
+function codingsToUndo(
+  { headers }: ResponseHead,
+  decompress: boolean,
+  kept: string | undefined,
+): Coding[] | undefined {
+  const { 'content-encoding': content, 'transfer-encoding': transfer = 'chunked' } = headers;
+  if (content === undefined && transfer === 'chunked') return undefined;
+  // A transfer coding belongs to the connection, and not to the content that `decompress` is about.
+  const outer = transfer === 'chunked' ? [] : codingsOf(transfer);
+  if (!outer) return undefined;
+  const inner = (decompress && content && codingsOf(content)) || [];
+  const codings = [...inner.slice(inner[0]?.name === kept ? 1 : 0), ...outer];
+  return codings.length > 0 ? codings.toReversed() : undefined;
 }

@@ -24,6 +24,7 @@ const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
  */
 export class Download implements BodyTarget {
   readonly committed = false;
+  /** Whether the server is not to be offered any content coding. */
   readonly wantsIdentity: boolean;
   offset = 0;
   private readonly path: string;
@@ -62,6 +63,7 @@ export class Download implements BodyTarget {
     this.nameOf = nameOf;
   }
 
+  /** Headers that ask a URL only for what is still missing, if what was kept came from there. */
   resumeHeaders(href: string): Record<string, string> | undefined {
     const { size, version } = this;
     return size > 0 && !this.asksForWhole && version?.resource === digestOf(href)
@@ -69,6 +71,7 @@ export class Download implements BodyTarget {
       : undefined;
   }
 
+  /** Whether the request must be sent again without `resumeHeaders`. */
   startsOver(head: ResponseHead): boolean {
     if (!this.resumeHeaders(head.url)) return false;
     if (this.yieldLostState()) return head.status === 206 || this.mishandlesRange(head);

@@ -1,8 +1,14 @@
-import type { Policy } from '../../core/chain/policy.js';
+import type { Link } from '../../core/chain/link.js';
+import type { Download } from './download.js';
 
-/** Asks again for the whole file when a server cannot give the rest of a partial one. */
-export const downloadRestart: Policy = {
-  appliesTo: ({ saveTo }) => saveTo !== undefined,
-  followUp: (head, { bodyTarget, hop }) =>
-    bodyTarget?.startsOver(head) ? { next: () => ({ ...hop, resends: 0 }) } : undefined,
+/** Asks only for what a partial file lacks, and again for the whole if the server cannot give that. */
+export const resumeDownload: Link = async (request, next, call) => {
+  const download = call.target as Download;
+  const offered = download.wantsIdentity ? { 'accept-encoding': undefined } : undefined;
+  for (;;) {
+    const headers = { ...offered, ...request.headers, ...download.resumeHeaders(request.href) };
+    const incoming = await next({ ...request, headers }, call);
+    if (!download.startsOver(incoming.response)) return incoming;
+    incoming.discard();
+  }
 };

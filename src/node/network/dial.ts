@@ -1,12 +1,12 @@
 import { isIP, type LookupFunction, type NetConnectOpts, type Socket } from 'node:net';
-import type { TcpKeepAlive } from '../../core/types/client-options.js';
 import { Failure } from '../../core/errors.js';
-import { isSocks, type ProxyServer } from './proxy.js';
 import type { Stats } from '../../core/types/stats.js';
+import type { TcpKeepAlive } from '../options/types.js';
 import { now } from '../primitives/time.js';
-import { type Endpoint, endpointOf } from '../../core/messages/url.js';
 import { blocked, isAllowed, resolveName } from './addresses.js';
+import { type Endpoint, endpointOf } from './endpoint.js';
 import { proxyFailure } from './faults.js';
+import { isSocks, type ProxyServer } from './proxy.js';
 import { isForwarded, type Route } from './route.js';
 import { socksTunnel } from './socks.js';
 import { connectToAny } from './tcp.js';

@@ -1,4 +1,4 @@
-import type { Endpoint } from '../../core/messages/url.js';
+import type { Endpoint } from './endpoint.js';
 
 export interface ProxyServer extends Endpoint {
   readonly scheme: 'http' | 'https' | 'socks5' | 'socks5h';

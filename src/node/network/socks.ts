@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import { Failure } from '../../core/errors.js';
-import type { ProxyServer } from './proxy.js';
-import type { Endpoint } from '../../core/messages/url.js';
+import type { Endpoint } from './endpoint.js';
 import { proxyFailure } from './faults.js';
+import type { ProxyServer } from './proxy.js';
 
 /** The library's words for refusals that another try would meet again. */
 const LASTING = /authentication|NotAllowed|NotSupported/i;

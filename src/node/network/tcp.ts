@@ -1,7 +1,7 @@
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
 import { codeOf, Failure, ignore, messageOf } from '../../core/errors.js';
 import { afterRealDelay } from '../primitives/timers.js';
-import { authorityOf } from '../../core/messages/url.js';
+import { authorityOf } from './endpoint.js';
 
 /** RFC 8305's delay before the next address is tried beside the earlier ones. */
 const STAGGER = 250;

@@ -1,10 +1,10 @@
 import { isIP, type Socket } from 'node:net';
-import nodeTls, { connect, type ConnectionOptions, createSecureContext, type TLSSocket } from 'node:tls';
-import { Failure, messageOf } from '../../core/errors.js';
 import { RecentMap } from '../../core/collections/recent-map.js';
-import type { TlsOptions, TlsSettings } from './tls-options.js';
-import { authorityOf, type Endpoint } from '../../core/messages/url.js';
+import { Failure, messageOf } from '../../core/errors.js';
+import { authorityOf, type Endpoint } from './endpoint.js';
 import { tlsFailure } from './faults.js';
+import type { TlsOptions, TlsSettings } from './tls-options.js';
+import nodeTls, { connect, type ConnectionOptions, createSecureContext, type TLSSocket } from 'node:tls';
 
 /** With whom a handshake is made, and what is offered to them. */
 export type TlsPeer = 'http1' | 'http2' | 'proxy';

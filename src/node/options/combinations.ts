@@ -1,8 +1,19 @@
 import type { Settings } from '../../core/options/settings.js';
+import { isStandardStream } from '../body/streams.js';
 
-// Options that cannot be honoured together are refused, since dropping one of them would be unsafe.
+export function checkCombinations(settings: Settings, base: Settings, isBatch = false): void {
+  checkConnectionOptions(settings);
+  checkBodyOptions(settings, base, isBatch);
+  if (isBatch) checkBatchOptions(settings);
+}
 
-export function checkConnectionOptions(settings: Settings, hasDispatcher: boolean): void {
+function checkBatchOptions({ saveTo, sink }: Settings): void {
+  if (saveTo !== undefined) throw new TypeError('saveTo belongs to one request, not to a batch');
+  if (typeof sink === 'object' && !isStandardStream(sink))
+    throw new TypeError("a batch's sink cannot be one stream; give a function that makes one");
+}
+
+function checkConnectionOptions(settings: Settings): void {
   if (settings.allowAddress && settings.proxy) throw new TypeError(GUARD_WITH_PROXY);
   if (settings.socketPath) {
     const other =
@@ -11,7 +22,7 @@ export function checkConnectionOptions(settings: Settings, hasDispatcher: boolea
       (settings.localAddress && 'localAddress');
     if (other) throw new TypeError(`socketPath cannot be used with ${other}`);
   }
-  if (!hasDispatcher) return;
+  if (!settings.hasDispatcher) return;
   const clash =
     (settings.proxy && 'proxy') ||
     (settings.proxy !== false && settings.envProxies && 'proxyFromEnv') ||
@@ -24,8 +35,7 @@ export function checkConnectionOptions(settings: Settings, hasDispatcher: boolea
 
 export const GUARD_WITH_PROXY = 'allowAddress cannot be used with a proxy, which chooses the address itself';
 
-/** For a request's settings, or a batch's. */
-export function checkBodyOptions(settings: Settings, base: Settings): void {
+function checkBodyOptions(settings: Settings, base: Settings, isBatch: boolean): void {
   const { bodyTarget, sink, saveTo } = settings;
   const targets = [bodyTarget && 'stream()', sink && 'sink', saveTo && 'saveTo'].filter(Boolean);
   // A default gives way to a request that says where its body goes.
@@ -34,10 +44,6 @@ export function checkBodyOptions(settings: Settings, base: Settings): void {
   if (targets.length > 1) throw new TypeError(`${targets[0]} and ${targets[1]} cannot both be given`);
   if (saveTo && settings.method === 'HEAD')
     throw new TypeError('saveTo cannot be used with HEAD, which brings no body');
-}
-
-export function checkOrigin(href: string, { baseUrl }: Settings): void {
-  if (!baseUrl) throw new TypeError('sameOrigin needs a baseUrl');
-  const { origin } = new URL(baseUrl);
-  if (!href.startsWith(`${origin}/`)) throw new TypeError(`url is outside ${origin} (sameOrigin)`);
+  // A batch may give `resume` to those of its requests that have a `saveTo`.
+  if (settings.resume && !base.resume && !saveTo && !isBatch) throw new TypeError('resume needs saveTo');
 }

@@ -1,7 +1,7 @@
 import { PassThrough } from 'node:stream';
+import { memoryUpload, type Upload } from '../../core/body/upload.js';
 import { releaseStream } from '../body/streams.js';
-import { memoryUpload, oneShotUpload } from '../body/uploads.js';
-import type { Upload } from '../../core/body/upload.js';
+import { oneShotUpload } from '../body/uploads.js';
 
 /** A form of the npm package `form-data`, which is a stream of the old kind. */
 export interface PackageForm extends NodeJS.EventEmitter {

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
-import { encodeMultipart, type Part } from '../body/multipart.js';
 import type { Payload } from '../../core/body/upload.js';
+import { checkFields, checkText, refuse } from '../../core/options/checks.js';
+import { encodeMultipart, type Part } from '../body/multipart.js';
 import { copyBytes } from '../primitives/bytes.js';
-import { checkFields, checkPath, checkText, refuse } from '../../core/options/checks.js';
+import { checkPath } from './path.js';
 
 /** How one part of a `Form` is labelled. */
 export interface PartOptions {

@@ -1,7 +1,10 @@
 import { BlockList, isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
+import { Failure, messageOf } from '../../core/errors.js';
+import type { Settings } from '../../core/options/settings.js';
+import { type Endpoint, endpointOf } from '../network/endpoint.js';
 import type { ProxyServer } from '../network/proxy.js';
-import { type Endpoint, endpointOf, type Target } from '../../core/messages/url.js';
+import { GUARD_WITH_PROXY } from './combinations.js';
 import { parseProxy } from './proxy.js';
 
 type Variable = readonly [name: string, value: string];
@@ -23,10 +26,10 @@ export class EnvProxies {
   }
 
   /** Throws a TypeError naming the variable if it is malformed, so only requests that need it fail. */
-  proxyFor(target: Target): ProxyServer | undefined {
-    const chosen = target.secure ? this.https : this.http;
+  proxyFor(origin: string): ProxyServer | undefined {
+    const chosen = origin.startsWith('https') ? this.https : this.http;
     if (!chosen) return undefined;
-    const endpoint = endpointOf(target.origin);
+    const endpoint = endpointOf(origin);
     return this.bypass.some((rule) => rule(endpoint)) ? undefined : parseProxy(...chosen);
   }
 }
@@ -61,4 +64,18 @@ function suffixRule(entry: string): (hostname: string) => boolean {
   const suffix = domainToASCII(entry.replace(/^\*?\./, '').replace(/\.$/, ''));
   return (hostname) =>
     suffix !== '' && !isIP(hostname) && `.${hostname.replace(/\.$/, '')}`.endsWith(`.${suffix}`);
+}
+
+/** The proxy for an origin, if any. Throws a `Failure` if the environment names one that cannot be used. */
+export function proxyFor(origin: string, settings: Settings): ProxyServer | undefined {
+  if (settings.proxy !== undefined || !settings.envProxies) return settings.proxy || undefined;
+  let proxy: ProxyServer | undefined;
+  try {
+    proxy = settings.envProxies.proxyFor(origin);
+  } catch (error) {
+    throw new Failure('INVALID_REQUEST', `${messageOf(error)} (proxyFromEnv)`);
+  }
+  if (proxy && settings.allowAddress)
+    throw new Failure('INVALID_REQUEST', `${GUARD_WITH_PROXY} (proxyFromEnv)`);
+  return proxy;
 }

@@ -1,7 +1,7 @@
-import { unescapeBuffer } from '../../core/messages/percent.js';
-import type { ProxyServer } from '../network/proxy.js';
-import { authorityOf, unbracket } from '../../core/messages/url.js';
+import { unescapeBytes } from '../../core/messages/percent.js';
 import { refuse } from '../../core/options/checks.js';
+import { authorityOf, unbracket } from '../network/endpoint.js';
+import type { ProxyServer } from '../network/proxy.js';
 
 const DEFAULT_PORTS = { http: 80, https: 443, socks5: 1080, socks5h: 1080 };
 
@@ -27,8 +27,8 @@ export function parseProxy(name: string, value: unknown): ProxyServer {
   const endpoint = { hostname: unbracket(new URL(`http://${host}`).hostname), port };
   const [, username = '', password = ''] = /^([^:]*):?(.*)$/s.exec(userInfo ?? '') ?? [];
   const credentials = {
-    username: unescapeBuffer(username).toString(),
-    password: unescapeBuffer(password).toString(),
+    username: Buffer.from(unescapeBytes(username), 'latin1').toString(),
+    password: Buffer.from(unescapeBytes(password), 'latin1').toString(),
   };
   if (
     scheme.startsWith('socks') &&
@@ -40,9 +40,7 @@ export function parseProxy(name: string, value: unknown): ProxyServer {
     ...endpoint,
     scheme,
     credentials: userInfo ? credentials : undefined,
-    authorization: userInfo
-      ? `Basic ${unescapeBuffer(`${username}:${password}`).toString('base64')}`
-      : undefined,
+    authorization: userInfo ? `Basic ${btoa(unescapeBytes(`${username}:${password}`))}` : undefined,
     label: `${scheme}://${authorityOf(endpoint)}`,
   };
 }

@@ -13,15 +13,12 @@ interface Faked {
  * socket moves. While a client is busy, this has their clock run those tasks. It never advances the time.
  */
 export class FakeTicks {
-  private readonly isBusy: () => boolean;
+  private isBusy!: () => boolean;
   private roundsLeft = 0;
 
-  constructor(isBusy: () => boolean) {
-    this.isBusy = isBusy;
-  }
-
-  keepRunning(): void {
+  keepRunning(isBusy: () => boolean): void {
     if (!currentTimers().fake) return;
+    this.isBusy = isBusy;
     if (this.roundsLeft === 0) this.scheduleRound();
     this.roundsLeft = LINGER;
   }

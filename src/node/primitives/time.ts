@@ -1,14 +1,25 @@
 import { performance } from 'node:perf_hooks';
+import nodeTimers from 'node:timers';
 import { ignore } from '../../core/errors.js';
 
 // The time that timeouts, backoff, rates and stats go by. It follows a test's fake timers, whenever they are
 // installed or removed, and never jumps or goes back on that account.
 
+/** What `setTimeout` returns. A fake one may return a number. */
+export interface Timer {
+  ref?(): unknown;
+  unref?(): unknown;
+}
+
 /** The global timers as they stand. It is replaced whenever they are. */
 export interface Timers {
   readonly fake: boolean;
+  set(task: () => void, delay: number): Timer;
+  clear(timer: Timer): void;
+}
+
+interface FoundTimers extends Timers {
   readonly setTimeout: typeof setTimeout;
-  readonly clearTimeout: typeof clearTimeout;
   readonly setImmediate: typeof setImmediate | undefined;
   readonly source: { now(): number };
 }
@@ -17,7 +28,7 @@ let timers = findTimers();
 let offset = timers.fake ? 1 - timers.source.now() : 0;
 let latest = 0;
 
-export function currentTimers(): Timers {
+export function currentTimers(): FoundTimers {
   if (globalThis.setTimeout === timers.setTimeout && globalThis.setImmediate === timers.setImmediate)
     return timers;
   latest = Math.max(latest, timers.source.now() + offset);
@@ -41,16 +52,32 @@ export function catchUp(time: number): void {
   offset += Math.max(Math.ceil(time - now()), 0);
 }
 
-function findTimers(): Timers {
-  const { setTimeout, clearTimeout, setImmediate, clearImmediate } = globalThis as Omit<Timers, 'source'> &
-    Partial<typeof globalThis>;
-  // Monitoring tools wrap the real timers too, so fakes are told by what they return.
-  const timeout = setTimeout(ignore, 1);
-  const immediate = setImmediate?.(ignore);
-  const fake = [timeout, immediate ?? timeout].some((handle) => !('_destroyed' in Object(handle)));
-  clearTimeout(timeout);
-  if (immediate) clearImmediate?.(immediate);
+function findTimers(): FoundTimers {
+  const { setTimeout, clearTimeout, setImmediate, clearImmediate } = globalThis;
+  const fake =
+    !isReal('Timeout', () => setTimeout(ignore, 1), clearTimeout) ||
+    // jsdom has no `setImmediate`.
+    (typeof setImmediate === 'function' && !isReal('Immediate', () => setImmediate(ignore), clearImmediate));
   // node:test fakes `Date`, but not `performance`.
   const faked = globalThis.performance === performance ? Date : globalThis.performance;
-  return { fake, setTimeout, clearTimeout, setImmediate, source: fake ? faked : performance };
+  // A wrapper's own kind of handle could not be told to let the process exit.
+  const { setTimeout: set, clearTimeout: clear } = fake ? globalThis : nodeTimers;
+  return {
+    fake,
+    setTimeout,
+    setImmediate,
+    source: fake ? faked : performance,
+    set: (task, delay) => set(task, delay),
+    clear: (timer) => clear(timer as NodeJS.Timeout),
+  };
+}
+
+/** Monitoring tools and jsdom wrap the real timers, and may return anything. Only a fake starts no timer of Node.js's. */
+function isReal<Handle>(kind: string, start: () => Handle, clear: (handle: Handle) => void): boolean {
+  const count = (): number => process.getActiveResourcesInfo().filter((each) => each === kind).length;
+  const before = count();
+  const handle = start();
+  const real = '_destroyed' in Object(handle) || count() > before;
+  clear(handle);
+  return real;
 }

@@ -5,17 +5,9 @@ import { scheduler } from 'node:timers/promises';
 const realYield = scheduler.yield.bind(scheduler);
 const realWait: (delay: number, options: object) => Promise<void> = scheduler.wait.bind(scheduler);
 
-/** A Node.js timer that is set for longer than this fires at once. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
-
 /** Runs a task once the event loop has looked at its sockets and timers. */
 export function nextTurn(task: () => unknown): void {
   void realYield().then(task);
-}
-
-/** Runs a task once the current stack has unwound. */
-export function soon(task: () => unknown): void {
-  void Promise.resolve().then(task);
 }
 
 /** Runs a task after a short time by the real clock. Returns the way to call it off. */

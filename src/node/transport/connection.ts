@@ -1,21 +1,9 @@
 import type { Dispatcher } from 'undici';
-import type { DispatcherLike } from '../../core/types/client-options.js';
-import type { Failure } from '../../core/errors.js';
+import type { Failure, Loss } from '../../core/errors.js';
 import type { HeaderMap, Spellings } from '../../core/messages/headers.js';
-import type { NetworkSettings } from '../network/dial.js';
 
 /** What fits into any socket's buffer, and TCP's first window. */
 const ONE_FLIGHT = 8 * 1024;
-
-/** The client's options that bear on its connections. */
-export interface ConnectionSettings extends NetworkSettings {
-  readonly http2: boolean;
-  readonly keepAlive: boolean;
-  readonly idleTimeout: number;
-  readonly maxIdleConnections: number;
-  readonly maxHeaderSize: number;
-  readonly dispatcher: DispatcherLike | undefined;
-}
 
 export interface Message {
   readonly method: string;
@@ -27,12 +15,6 @@ export interface Message {
 
 /** The part of undici's controller that an exchange uses. */
 export type FlowControl = Pick<Dispatcher.DispatchController, 'pause' | 'resume' | 'abort'>;
-
-/**
- * Why a request might be sent again: the server never acted on it, it stood behind others on a connection that
- * the server then retired, or a reused connection gave no answer to it.
- */
-export type Loss = 'unsent' | 'displaced' | 'unanswered';
 
 /** What a connection tells the exchange that it carries. */
 export interface Handler {

@@ -1,22 +1,23 @@
 import type { AsyncResource } from 'node:async_hooks';
+import type { Payload } from '../../core/body/upload.js';
+import type { Reception, Wire } from '../../core/chain/reception.js';
 import { ByteList } from '../../core/collections/byte-list.js';
-import { Failure } from '../../core/errors.js';
+import { Failure, type Loss } from '../../core/errors.js';
 import type { HeaderMap, Spellings } from '../../core/messages/headers.js';
 import { isBodiless, ReceivedResponse } from '../../core/messages/response.js';
+import { soon } from '../../core/soon.js';
 import type { Stats } from '../../core/types/stats.js';
-import { soon } from '../primitives/timers.js';
-import { now } from '../primitives/time.js';
-import type { Payload } from '../../core/body/upload.js';
 import { Dial } from '../network/dial.js';
 import { proxyFailure, proxyRefusal } from '../network/faults.js';
 import { isForwarded } from '../network/route.js';
-import type { Connection, FlowControl, Handler, Loss, Message } from './connection.js';
+import { now } from '../primitives/time.js';
+import type { Connection, FlowControl, Handler, Message } from './connection.js';
 import { cutOff, exchangeFailure, uploadCutOff } from './faults.js';
 import { lengthOf, slices, type UploadWatcher } from './outgoing-body.js';
-import type { Demand, Pool } from './pool.js';
+import type { ConnectionRequest, Pool } from './pool.js';
 import { BODY_SKIPPED, Trace } from './trace.js';
 
-export interface ExchangeRequest extends Demand {
+export interface ExchangeRequest extends ConnectionRequest {
   readonly href: string;
   readonly path: string;
   readonly method: string;
@@ -29,31 +30,15 @@ export interface ExchangeRequest extends Demand {
   readonly connectTimeout: number;
 }
 
-/** Exactly one of `onEnd` and `onFailure` is called, unless the exchange is aborted. Nothing follows either. */
-export interface ExchangeListener {
-  onConnecting(now: number): void;
-  onSending(now: number, reused: boolean): void;
-  /** All of the request has been sent, and no head has come. */
-  onSent(now: number): void;
-  onSentAfterHead(): void;
-  onActivity(now: number): void;
-  onUpload(sent: number, total: number | undefined): void;
-  /** `length` is the body's size on the wire, if known. */
-  onHead(response: ReceivedResponse, length: number | undefined): void;
-  onData(chunk: Buffer, received: number, total: number | undefined): void;
-  onEnd(): void;
-  onFailure(failure: Failure, loss: Loss | undefined): void;
-}
-
 /** Past this many chunks of under `TINY` bytes, such chunks are joined, since each costs every later stage. */
 const MOST_TINY = 16;
 const TINY = 256;
 
 /** One request and its response, on one connection of any kind. */
-export class Exchange implements Handler, UploadWatcher {
+export class Exchange implements Wire, Handler, UploadWatcher {
   private readonly pool: Pool;
   private readonly request: ExchangeRequest;
-  private readonly listener: ExchangeListener;
+  private readonly listener: Reception;
   private dial: Dial | undefined = undefined;
   private connection: Connection | undefined = undefined;
   private control: FlowControl | undefined = undefined;
@@ -75,7 +60,7 @@ export class Exchange implements Handler, UploadWatcher {
   private headAt = 0;
   private lastAt = 0;
 
-  constructor(pool: Pool, request: ExchangeRequest, listener: ExchangeListener) {
+  constructor(pool: Pool, request: ExchangeRequest, listener: Reception) {
     this.pool = pool;
     this.request = request;
     this.listener = listener;
@@ -106,7 +91,6 @@ export class Exchange implements Handler, UploadWatcher {
     );
   }
 
-  /** Returns whether there is anything left to hold back. */
   pause(): boolean {
     // Paused on the last byte, undici would take a closing connection for a cut-off body.
     if (this.over || this.received === this.length) return false;
@@ -119,12 +103,10 @@ export class Exchange implements Handler, UploadWatcher {
     soon(() => this.over || this.awaitsUpload || this.control?.resume());
   }
 
-  /** Without a reason, it has given all that was wanted of it. */
-  abort(reason: Error | undefined): void {
+  abort(reason?: Error): void {
     if (!this.over) this.close(reason ?? BODY_SKIPPED);
   }
 
-  /** Counts what happened up to the head, once. */
   addHeadTo(stats: Stats): void {
     if (this.headCounted) return;
     this.headCounted = true;
@@ -134,7 +116,6 @@ export class Exchange implements Handler, UploadWatcher {
     if (this.connection) stats.remoteAddress = this.connection.remoteAddress;
   }
 
-  /** For an exchange that has ended or been aborted. */
   addTo(stats: Stats): void {
     this.addHeadTo(stats);
     if (this.headAt > 0) stats.downloadTime += this.lastAt - this.headAt;
@@ -203,7 +184,7 @@ export class Exchange implements Handler, UploadWatcher {
     const declared = Number(head.headers['content-length']);
     this.length = isBodiless(request.method, status) ? 0 : declared >= 0 ? declared : undefined;
     this.headAt = this.lastAt;
-    this.listener.onHead((this.head = head), this.length);
+    this.listener.onHead((this.head = head), this.length, this.headAt);
     if (this.over) return;
     if (this.awaitsUpload) this.control!.pause();
     else if (this.describesUnsentBody) this.end(false, BODY_SKIPPED);
@@ -214,7 +195,7 @@ export class Exchange implements Handler, UploadWatcher {
     this.received += chunk.length;
     if (this.gathered) this.gathered.add(chunk);
     else if (chunk.length < TINY && ++this.tinyChunks > MOST_TINY) this.gatherFrom(chunk);
-    else this.listener.onData(chunk, this.received, this.length);
+    else this.listener.onData(chunk);
     if (!this.over && this.awaitsUpload) this.control!.pause();
   }
 
@@ -292,7 +273,7 @@ export class Exchange implements Handler, UploadWatcher {
   private flush(): void {
     const { gathered } = this;
     this.gathered = undefined;
-    if (gathered && !this.over) this.listener.onData(gathered.take(), this.received, this.length);
+    if (gathered && !this.over) this.listener.onData(gathered.take());
   }
 
   private end(intact: boolean, stop?: Error): void {
@@ -305,8 +286,9 @@ export class Exchange implements Handler, UploadWatcher {
   private fail(failure: Failure, loss: Loss | undefined): void {
     if (this.over) return;
     failure.unsent ||= !this.wasSent || loss === 'unsent' || loss === 'displaced';
+    failure.loss = loss;
     this.close(failure);
-    this.listener.onFailure(failure, loss);
+    this.listener.onFailure(failure);
   }
 
   /** `stop` is the reason, if the connection must be told to stop. */

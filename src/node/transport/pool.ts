@@ -1,26 +1,29 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { Failure } from '../../core/errors.js';
 import { LinkedList } from '../../core/collections/linked-list.js';
 import { RecentMap } from '../../core/collections/recent-map.js';
+import { Failure } from '../../core/errors.js';
 import { isAllowed } from '../network/addresses.js';
 import type { Dial, Network } from '../network/dial.js';
 import { keyOf, type Route } from '../network/route.js';
 import { TlsConnectors } from '../network/tls-connectors.js';
-import { httpTunnel } from './http1/connect-tunnel.js';
-import type { Connection, ConnectionSettings } from './connection.js';
+import type { ConnectionSettings } from '../options/connection.js';
+import type { DispatcherLike } from '../options/types.js';
+import type { Connection } from './connection.js';
 import { DispatcherConnection } from './dispatcher/connection.js';
+import { httpTunnel } from './http1/connect-tunnel.js';
 import { Http1Connection } from './http1/connection.js';
 import { Http2Connection } from './http2/connection.js';
 import type { ConnectionOwner, PooledConnection } from './pooled-connection.js';
-import { testDispatcher } from './test-dispatcher.js';
 
 /** A route, and what an exchange asks of a connection on it. */
-export interface Demand extends Route {
+export interface ConnectionRequest extends Route {
   /** Do not use an idle connection, which may have gone stale. */
   readonly fresh: boolean;
   /** It could be sent again if a connection lost it. */
   readonly resendable: boolean;
+  /** What `sendThrough()` has put in the place of our connections. */
+  readonly standIn: DispatcherLike | undefined;
 }
 
 /** How many routes are remembered as having refused HTTP/2. */
@@ -63,10 +66,10 @@ export class Pool implements Network, ConnectionOwner {
   }
 
   /** A connection that has room now, if there is one. */
-  take(demand: Demand): Connection | undefined {
-    const dispatcher = this.settings.dispatcher ?? testDispatcher();
-    if (dispatcher) return new DispatcherConnection(dispatcher, demand.origin);
-    return this.takeOpen(demand, demand.fresh, demand.resendable);
+  take(request: ConnectionRequest): Connection | undefined {
+    const dispatcher = this.settings.dispatcher ?? request.standIn;
+    if (dispatcher) return new DispatcherConnection(dispatcher, request.origin);
+    return this.takeOpen(request, request.fresh, request.resendable);
   }
 
   /** A connection made by `dial`, or an HTTP/2 one that was being made or checked already. */

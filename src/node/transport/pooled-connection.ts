@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Dial } from '../network/dial.js';
 import { keyOf } from '../network/route.js';
-import type { Connection, ConnectionSettings, Handler, Message } from './connection.js';
+import type { ConnectionSettings } from '../options/connection.js';
+import type { Connection, Handler, Message } from './connection.js';
 import { SLICE } from './outgoing-body.js';
 
 /** The pool, as its connections see it. */

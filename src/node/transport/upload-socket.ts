@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { EMPTY_BODY } from '../../core/messages/response.js';
+import { EMPTY_BODY } from '../primitives/bytes.js';
 import { nextTurn } from '../primitives/timers.js';
 
 type WriteCallback = (error?: Error | null) => void;

@@ -145,6 +145,11 @@ export class Pacer {
     this.carry(cost, 1);
   }
 
+  handOver(from: object, to: object): void {
+    this.samples.set(to, this.samples.get(from)!);
+    this.samples.delete(from);
+  }
+
   /** The job's exchange is over without a word from the server, if it has one. */
   abandon(job: object, now: number): void {
     const sample = this.end(job, now);

@@ -1,15 +1,15 @@
 import type { Dispatcher } from 'undici';
-import type { DispatcherLike } from '../../../core/types/client-options.js';
 import { ignore } from '../../../core/errors.js';
-import { type HeaderMap, omitHeaders } from '../../../core/messages/headers.js';
+import { copyHeaders, type HeaderMap } from '../../../core/messages/headers.js';
 import { isSuccess } from '../../../core/messages/response.js';
+import type { DispatcherLike } from '../../options/types.js';
 import { nextTurn } from '../../primitives/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from '../connection.js';
-import { watchLag } from './upload-watch.js';
-import { watchSends } from './send-watch.js';
-import { DispatchedUpload } from './upload.js';
 import { cutOff, failureToConnect, uploadCutOff } from '../faults.js';
 import { abortTraced, dispatchTraced } from '../trace.js';
+import { watchSends } from './send-watch.js';
+import { watchLag } from './upload-watch.js';
+import { DispatchedUpload } from './upload.js';
 
 /** The caller's dispatcher, for one exchange. */
 export class DispatcherConnection implements Connection, Dispatcher.DispatchHandler {
@@ -50,7 +50,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
       origin: this.origin,
       method,
       path,
-      headers: omitHeaders(headers),
+      headers: copyHeaders(headers),
       body: isStreamed(body) ? this.streamOf(body) : body,
       headersTimeout: 0,
       bodyTimeout: 0,

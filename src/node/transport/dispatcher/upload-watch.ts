@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
 import { ignore } from '../../../core/errors.js';
 import { isSuccess } from '../../../core/messages/response.js';
-import { soon } from '../../primitives/timers.js';
-import { Subscription } from './subscription.js';
+import { soon } from '../../../core/soon.js';
 import { afterWrites, holdsUnsent } from '../upload-socket.js';
+import { Subscription } from './subscription.js';
 
 type OnLag = (restLeaves: Promise<boolean>) => void;
 

@@ -1,11 +1,11 @@
 import { maxHeaderSize } from 'node:http';
 import type { Socket } from 'node:net';
 import { ignore } from '../../../core/errors.js';
-import type { ProxyServer } from '../../network/proxy.js';
 import { isSuccess } from '../../../core/messages/response.js';
-import { authorityOf, type Endpoint } from '../../../core/messages/url.js';
+import { authorityOf, type Endpoint } from '../../network/endpoint.js';
 import { proxyRefusal } from '../../network/faults.js';
-import { intercept } from './filter-socket.js';
+import type { ProxyServer } from '../../network/proxy.js';
+import { filterSocket } from './filter-socket.js';
 import { ResponseRepair } from './response-repair.js';
 import { clientOn } from './undici-client.js';
 
@@ -15,7 +15,7 @@ export function httpTunnel(socket: Socket, proxy: ProxyServer, target: Endpoint)
     const path = authorityOf(target);
     const headers = { host: path, 'proxy-authorization': proxy.authorization };
     const repair = new ResponseRepair(maxHeaderSize);
-    const restore = intercept(socket, (chunk, pass) =>
+    const restore = filterSocket(socket, (chunk, pass) =>
       chunk ? repair.filter(chunk).forEach(pass) : pass(null),
     );
     repair.expect('CONNECT');

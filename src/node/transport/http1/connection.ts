@@ -3,17 +3,18 @@ import type { Client, Dispatcher } from 'undici';
 import type { HeaderMap, Spellings } from '../../../core/messages/headers.js';
 import { IDEMPOTENT_METHODS } from '../../../core/messages/methods.js';
 import { isBodiless, isSuccess } from '../../../core/messages/response.js';
-import { LONGEST_TIMER, nextTurn } from '../../primitives/timers.js';
-import { currentTimers } from '../../primitives/time.js';
+import { LONGEST_TIMER } from '../../../core/scheduling/clock.js';
 import type { Dial } from '../../network/dial.js';
+import { currentTimers } from '../../primitives/time.js';
+import { nextTurn } from '../../primitives/timers.js';
 import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from '../connection.js';
 import { cutOff } from '../faults.js';
-import { intercept } from './filter-socket.js';
 import { type ConnectionOwner, PooledConnection } from '../pooled-connection.js';
-import { NotHttp, ResponseRepair } from './response-repair.js';
 import { abortTraced, dispatchTraced } from '../trace.js';
-import { clientOn } from './undici-client.js';
 import { afterWrites, delayWriteErrors, untilFlushed } from '../upload-socket.js';
+import { filterSocket } from './filter-socket.js';
+import { NotHttp, ResponseRepair } from './response-repair.js';
+import { clientOn } from './undici-client.js';
 
 /** How long before the end of a server's announced Keep-Alive timeout we stop using the connection. */
 const KEEP_ALIVE_MARGIN = 500;
@@ -39,7 +40,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   /** The end of a 2xx that came during the upload. undici would stop sending if it saw it. */
   private heldEnd: (() => void)[] = [];
   /** The length of a body that the last response described and must not have, as after HEAD. Some send it anyway. */
-  private phantom = 0;
+  private strayLength = 0;
 
   constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
     super(owner, socket, dial);
@@ -52,7 +53,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
       keepAliveMaxTimeout: idleTimeout,
       keepAliveTimeoutThreshold: KEEP_ALIVE_MARGIN,
     });
-    intercept(socket, (chunk, pass) => (chunk ? this.onChunk(chunk, pass) : this.onEof(pass)));
+    filterSocket(socket, (chunk, pass) => (chunk ? this.onChunk(chunk, pass) : this.onEof(pass)));
   }
 
   get httpVersion(): string {
@@ -61,11 +62,11 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
 
   get closing(): boolean {
     // undici waits for an immediate before it uses a connection again, and a fake one may never come.
-    return this.socket.destroyed || this.repair.spoilt || currentTimers().fake;
+    return this.socket.destroyed || this.repair.unsafeToReuse || currentTimers().fake;
   }
 
   hasRoom(resendable: boolean): boolean {
-    return this.users === 0 && (resendable || this.phantom === 0);
+    return this.users === 0 && (resendable || this.strayLength === 0);
   }
 
   send({ method, path, headers, spellings, body }: Message, handler: Handler): void {
@@ -124,7 +125,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
 
   onResponseStart(_control: FlowControl, status: number, headers: HeaderMap, statusText = ''): void {
     const unframed = this.method === 'HEAD' ? Infinity : 0;
-    this.phantom = isBodiless(this.method, status)
+    this.strayLength = isBodiless(this.method, status)
       ? Number(headers['content-length'] ?? (headers['transfer-encoding'] ? Infinity : unframed))
       : 0;
     this.handler?.onResponseStart(status, headers, statusText);
@@ -162,7 +163,7 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     const { repair } = this;
     if (!this.receiving) return this.destroy();
     this.handler?.onBytes();
-    if (this.isPhantom(chunk)) throw new NotHttp();
+    if (this.isStrayBody(chunk)) throw new NotHttp();
     const pieces = repair.filter(chunk);
     if (this.mayLag && isSuccess(repair.head?.status ?? 0)) this.awaitLaggingBody();
     // With a length, the exchange holds undici on the last byte by itself.
@@ -180,11 +181,12 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   }
 
   /** A body that looks like a response is told by its length. A true response of that length costs one resend. */
-  private isPhantom(chunk: Buffer): boolean {
-    const { phantom } = this;
-    if (phantom === 0 || phantom > chunk.length || this.repair.head) return false;
+  private isStrayBody(chunk: Buffer): boolean {
+    const { strayLength } = this;
+    if (strayLength === 0 || strayLength > chunk.length || this.repair.head) return false;
     return (
-      chunk.length === phantom || chunk.toString('latin1', phantom, phantom + 'HTTP/'.length) === 'HTTP/'
+      chunk.length === strayLength ||
+      chunk.toString('latin1', strayLength, strayLength + 'HTTP/'.length) === 'HTTP/'
     );
   }
 

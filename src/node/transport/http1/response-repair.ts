@@ -33,7 +33,7 @@ export class ResponseRepair {
   /** The latest final response's, once it has arrived. */
   head: Head | undefined = undefined;
   /** Something was repaired or left over, so the server's idea of where responses end may not be ours. */
-  spoilt = false;
+  unsafeToReuse = false;
   private readonly limit: number;
   private part: Part = 'done';
   private method = '';
@@ -89,7 +89,7 @@ export class ResponseRepair {
       }
       at += text.length;
     }
-    if (at < chunk.length) this.spoilt = true;
+    if (at < chunk.length) this.unsafeToReuse = true;
     if (at > clean) passed.push(at - clean === chunk.length ? chunk : chunk.subarray(clean, at));
     return passed;
   }
@@ -175,14 +175,14 @@ export class ResponseRepair {
   }
 
   private replace(text: string, repaired: string | undefined): string {
-    if (repaired !== text) this.spoilt = true;
+    if (repaired !== text) this.unsafeToReuse = true;
     return repaired ?? this.giveUp(text);
   }
 
   /** What cannot be repaired goes on as it is, for undici to refuse. */
   private giveUp(text: string): string {
     this.part = 'rest';
-    this.spoilt = true;
+    this.unsafeToReuse = true;
     return text;
   }
 }

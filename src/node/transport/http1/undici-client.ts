@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import { Client } from 'undici/index.js';
-import { soon } from '../../primitives/timers.js';
+import { soon } from '../../../core/soon.js';
 import { cutOff, exchangeFailure } from '../faults.js';
 
 // The import names the file, because Bun puts a stub in the place of plain `undici`.

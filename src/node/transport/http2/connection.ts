@@ -2,15 +2,17 @@ import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settin
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { ignore } from '../../../core/errors.js';
-import { afterRealDelay, LONGEST_TIMER } from '../../primitives/timers.js';
+import { LONGEST_TIMER } from '../../../core/scheduling/clock.js';
 import type { Dial } from '../../network/dial.js';
+import { afterRealDelay } from '../../primitives/timers.js';
 import type { Handler, Message } from '../connection.js';
 import { cutOff } from '../faults.js';
-import { Delivery } from './delivery.js';
-import { watchForReset } from './reset-watch.js';
-import { Http2Stream, type StreamOwner } from './stream.js';
 import { type ConnectionOwner, PooledConnection } from '../pooled-connection.js';
 import { Trace } from '../trace.js';
+import { Delivery } from './delivery.js';
+import { watchForReset } from './reset-watch.js';
+import { Http2Stream, type StreamConnection } from './stream.js';
+import nodeTimers from 'node:timers';
 
 /** Servers take many resets for an attack, and close the connection: nghttp2 does after 1,000. */
 const MOST_RESETS = 500;
@@ -25,7 +27,7 @@ const HTTP1_ONLY = new Set(['host', 'connection', 'proxy-connection', 'http2-set
  * An HTTP/2 connection, on node:http2 directly.
  * undici's client sends streamed bodies one at a time, and fails running requests on a graceful GOAWAY.
  */
-export class Http2Connection extends PooledConnection implements StreamOwner {
+export class Http2Connection extends PooledConnection implements StreamConnection {
   readonly multiplexed = true;
   readonly httpVersion = '2.0';
   /** Resolves once the server's limit of streams is known, or never will be. */
@@ -142,12 +144,12 @@ export class Http2Connection extends PooledConnection implements StreamOwner {
     if (!this.delivery.pending) this.socket.unref();
     if (this.idleTimer) this.idleTimer.refresh();
     else if (idleTimeout <= LONGEST_TIMER) {
-      this.idleTimer = setTimeout(() => this.resting && this.destroy(), idleTimeout).unref();
+      this.idleTimer = nodeTimers.setTimeout(() => this.resting && this.destroy(), idleTimeout).unref();
     }
   }
 
   override destroy(): void {
-    clearTimeout(this.idleTimer);
+    nodeTimers.clearTimeout(this.idleTimer);
     this.dismissed = true;
     if (this.delivery.pending) return;
     this.session.destroy();

@@ -3,8 +3,10 @@ import { addAbortSignal } from 'node:stream';
 import { ByteList } from '../../../core/collections/byte-list.js';
 import { ignore } from '../../../core/errors.js';
 import type { HeaderMap } from '../../../core/messages/headers.js';
-import { EMPTY_BODY, isSuccess } from '../../../core/messages/response.js';
-import { nextTurn, soon } from '../../primitives/timers.js';
+import { isSuccess } from '../../../core/messages/response.js';
+import { soon } from '../../../core/soon.js';
+import { EMPTY_BODY } from '../../primitives/bytes.js';
+import { nextTurn } from '../../primitives/timers.js';
 import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from '../connection.js';
 import { cutOff, uploadCutOff } from '../faults.js';
 import type { Trace } from '../trace.js';
@@ -14,7 +16,7 @@ const REFUSED_STREAM = 7;
 const HTTP_1_1_REQUIRED = 13;
 
 /** The connection, as its streams see it. */
-export interface StreamOwner {
+export interface StreamConnection {
   onHeard(): void;
   /** We have reset a stream. */
   onReset(): void;
@@ -28,7 +30,7 @@ export class Http2Stream implements FlowControl {
   private readonly stream: ClientHttp2Stream;
   /** Let go at the end: the stream outlives several collections, and would keep the whole response alive with it. */
   private handler: Handler | undefined;
-  private readonly owner: StreamOwner;
+  private readonly owner: StreamConnection;
   private readonly trace: Trace | undefined;
   private status = 0;
   private uploading = false;
@@ -42,7 +44,12 @@ export class Http2Stream implements FlowControl {
   /** An upload has left that the server could answer before it has read it. */
   private mayBeUnread = false;
 
-  constructor(stream: ClientHttp2Stream, handler: Handler, owner: StreamOwner, trace: Trace | undefined) {
+  constructor(
+    stream: ClientHttp2Stream,
+    handler: Handler,
+    owner: StreamConnection,
+    trace: Trace | undefined,
+  ) {
     this.trace = trace;
     this.stream = stream;
     this.handler = handler;

@@ -1,0 +1,37 @@
+import type { ResponseStream, StreamOwner } from './body/response-stream.js';
+import type { Upload } from './body/upload.js';
+import type { BodyTarget, Decoding } from './body/writer.js';
+import type { ChainEntry, Send } from './chain/link.js';
+import type { Outgoing } from './chain/outgoing.js';
+import type { ResponseHead } from './messages/response.js';
+import type { OptionTable } from './options/readers.js';
+import type { Settings } from './options/settings.js';
+
+/** What a platform adds to the core: its own options, kinds of body and links. */
+export interface Backend {
+  readonly options: OptionTable;
+  /** The settings that are dropped when `baseUrl` moves to another origin. */
+  readonly originBound: readonly (keyof Settings)[];
+  /** Throws a TypeError if options cannot be honoured together, since dropping one of them would be unsafe. */
+  check(settings: Settings, base: Settings, isBatch?: boolean): void;
+  /** Undefined for a kind of `body` that it does not know. */
+  streamedUpload(body: unknown): Upload | undefined;
+  readonly acceptEncoding: string | undefined;
+  /** How to undo a response's content codings, but for `kept`. Undefined if there are none. */
+  decodingOf(head: ResponseHead, settings: Settings, kept?: string): Decoding | undefined;
+  /** Where the platform's options send the response's body. */
+  targetOf(request: Outgoing): BodyTarget | undefined;
+  /** Closes the stream among those options, when its request has failed. */
+  releaseSink(options: object, error: Error | undefined): void;
+  /** The body of `client.stream` and `client.fetch`. */
+  openStream(owner: StreamOwner): ResponseStream;
+  readonly links: { readonly resumeDownload?: ChainEntry; readonly cookies?: ChainEntry };
+}
+
+/** Carries a client's exchanges. */
+export interface Transport {
+  readonly send: Send;
+  /** The client has a new request, or is about to close. `isBusy` tells whether it still has any. */
+  wake?(isBusy: () => boolean): void;
+  close(): Promise<void>;
+}

@@ -1,0 +1,153 @@
+import type { BodyTarget } from '../body/writer.js';
+import type { RequestHandle } from '../client/handle.js';
+import type { Reporter } from '../client/reporter.js';
+import type { Tokens } from '../client/tokens.js';
+import { Failure } from '../errors.js';
+import type { ReceivedResponse } from '../messages/response.js';
+import type { Clock } from '../scheduling/clock.js';
+import type { Scheduler } from '../scheduling/scheduler.js';
+import { addStats, emptyStats, type Stats } from '../types/stats.js';
+import { type RequestJob, Slot } from './slot.js';
+
+/** What all of a client's requests share. */
+export interface Services {
+  readonly clock: Clock;
+  readonly scheduler: Scheduler<RequestJob>;
+  readonly reporter: Reporter;
+  readonly tokens: Tokens;
+}
+
+/** Work that is done for a call, and that must stop when the call does. */
+export interface Task {
+  stop(reason: Error): void;
+}
+
+/** The reason for stopping a call that has not failed. */
+export const FINISHED = new Failure('CANCELLED', 'the request has ended');
+
+/**
+ * A request on its way through the chain: how it is cancelled, its slot and its stats. A link that must stop one
+ * send and go on, as a retry does, gives that send a fork. Stopping a call stops its forks.
+ */
+export class Call implements Task {
+  readonly services: Services;
+  readonly handle: RequestHandle;
+  /** Where the body goes, if not to memory. */
+  readonly target: BodyTarget | undefined;
+  readonly slot: Slot;
+  stats: Stats;
+  /** Why it has stopped. Everything that it waits for rejects with this. */
+  stopped: Error | undefined = undefined;
+  /** The latest exchange's, once its head has arrived. */
+  response: ReceivedResponse | undefined = undefined;
+  /** Whether any exchange has had a response. */
+  answered = false;
+  private readonly parent: Call | undefined;
+  private tasks: Task[] = [];
+  private started = false;
+  private startedAt = 0;
+
+  constructor(
+    services: Services,
+    handle: RequestHandle,
+    target: BodyTarget | undefined,
+    parent?: Call,
+    slot?: Slot,
+  ) {
+    this.services = services;
+    this.handle = handle;
+    this.target = target;
+    this.parent = parent;
+    this.stats = parent && !slot ? parent.stats : emptyStats();
+    this.slot = slot ?? new Slot(this);
+  }
+
+  /** A call with a slot and a `timeout` of its own. */
+  fork(): Call {
+    return this.add(new Call(this.services, this.handle, this.target, this));
+  }
+
+  /** A call that shares this one's slot, and whose stats count only after `keepStats()`. */
+  forkToRace(): Call {
+    return this.add(new Call(this.services, this.handle, this.target, this, this.slot));
+  }
+
+  keepStats(): void {
+    const { stats } = this.parent!;
+    if (this.stats !== stats) addStats(stats, this.stats);
+    this.stats = stats;
+  }
+
+  /** Throws if the call has stopped, so nothing can start after that. */
+  add<T extends Task>(task: T): T {
+    if (this.stopped) throw this.stopped;
+    this.tasks.push(task);
+    return task;
+  }
+
+  remove(task: Task): void {
+    const { tasks } = this;
+    const index = tasks.lastIndexOf(task);
+    if (index < 0) return;
+    tasks.copyWithin(index, index + 1).pop();
+  }
+
+  /** The promise, cut short if the call stops. For whatever may take long and cannot itself be stopped. */
+  wait<T>(promise: T | PromiseLike<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const task = { stop: reject };
+      void Promise.resolve(promise)
+        .then(resolve, reject)
+        .then(() => this.remove(task));
+      this.add(task);
+    });
+  }
+
+  sleep(delay: number): Promise<void> {
+    const { clock } = this.services;
+    return new Promise((resolve, reject) => {
+      const task = this.add({ stop: (reason) => (clock.clear(alarm), reject(reason)) });
+      const alarm = clock.set(clock.now() + delay, { wake: () => (this.remove(task), resolve()) });
+    });
+  }
+
+  /** A head has arrived, or with undefined, a new exchange begins. */
+  setResponse(response: ReceivedResponse | undefined): void {
+    this.response = response;
+    this.answered ||= response !== undefined;
+    this.parent?.setResponse(response);
+  }
+
+  /** Returns whether this is the request's first exchange. */
+  markStarted(): boolean {
+    if (this.parent) return this.parent.markStarted();
+    return !this.started && (this.started = true);
+  }
+
+  /** `totalTime` counts from here. */
+  startClock(now: number): void {
+    if (this.parent) this.parent.startClock(now);
+    else this.startedAt = now;
+  }
+
+  /** Brings `totalTime` up to now. */
+  countTime(): void {
+    if (this.parent) this.parent.countTime();
+    else this.stats.totalTime = this.services.clock.now() - this.startedAt;
+  }
+
+  /** Stops its tasks, but keeps the slot until the listeners have heard of the failure. */
+  interrupt(reason: Error): void {
+    if (this.stopped) return;
+    const { tasks } = this;
+    this.stopped = reason;
+    this.tasks = [];
+    for (const task of tasks) task.stop(reason);
+  }
+
+  stop(reason: Error): void {
+    if (this.slot !== this.parent?.slot) this.slot.stop(reason);
+    this.parent?.remove(this);
+    this.interrupt(reason);
+  }
+}

@@ -1,0 +1,68 @@
+import type { Backend } from '../backend.js';
+import { admit } from '../links/admission.js';
+import { beforeSend } from '../links/before-send.js';
+import { hedge } from '../links/hedge.js';
+import { prepare } from '../links/prepare.js';
+import { followRedirects } from '../links/redirects.js';
+import { resendRefused } from '../links/refusals.js';
+import { resendLost } from '../links/resend.js';
+import { retry } from '../links/retries.js';
+import { addToken, renewToken } from '../links/token.js';
+import type { ClientSettings } from '../options/client-settings.js';
+import type { Settings } from '../options/settings.js';
+import type { ChainEntry, Send } from './link.js';
+
+const ALWAYS = (): boolean => true;
+
+/** Builds a client's chains, each with only the links that a request needs, and each only once. */
+export class Chains {
+  private readonly client: ClientSettings;
+  private readonly transport: Send;
+  private readonly entries: ChainEntry[];
+  /** By a bit for each entry. */
+  private readonly composed = new Map<number, Send>();
+
+  constructor(client: ClientSettings, { links }: Backend, transport: Send) {
+    const entries: (ChainEntry | undefined)[] = [
+      [retry, (settings) => settings.retry],
+      [followRedirects, (settings) => settings.maxRedirects > 0 || settings.refuseRedirects],
+      links.resumeDownload,
+      [renewToken, (settings) => typeof settings.auth === 'function'],
+      [resendRefused, (_settings, { adaptive }) => adaptive],
+      [admit, ALWAYS],
+      // From here on, the request holds a slot.
+      [resendLost, ALWAYS],
+      [hedge, (settings) => settings.hedgeAfter < Infinity],
+      [prepare, ALWAYS],
+      [addToken, (settings) => typeof settings.auth === 'function'],
+      links.cookies,
+      // Last, so that it can sign what is really sent.
+      [beforeSend, (settings) => settings.beforeSend],
+    ];
+    this.client = client;
+    this.transport = transport;
+    this.entries = entries.filter((entry) => entry !== undefined);
+  }
+
+  for(settings: Settings): Send {
+    const { entries, client } = this;
+    let needed = 0;
+    for (let index = 0; index < entries.length; index++) {
+      if (entries[index]![1](settings, client)) needed |= 1 << index;
+    }
+    let chain = this.composed.get(needed);
+    if (!chain) this.composed.set(needed, (chain = this.compose(needed)));
+    return chain;
+  }
+
+  private compose(needed: number): Send {
+    return this.entries
+      .filter((_entry, index) => needed & (1 << index))
+      .reduceRight<Send>(
+        (next, [link]) =>
+          (request, call) =>
+            link(request, next, call),
+        this.transport,
+      );
+  }
+}

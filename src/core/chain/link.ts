@@ -1,0 +1,31 @@
+import type { Bytes } from '../../platform.js';
+import type { ReceivedResponse } from '../messages/response.js';
+import type { ClientSettings } from '../options/client-settings.js';
+import type { Settings } from '../options/settings.js';
+import type { Call } from './call.js';
+import type { Outgoing } from './outgoing.js';
+
+/** Sends a request, and resolves at the response's head. It rejects with a `Failure`. A transport is a `Send`. */
+export type Send = (request: Outgoing, call: Call) => Promise<Incoming>;
+
+/** One step of the chain. It may change the request, call `next` any number of times, or answer by itself. */
+export type Link = (request: Outgoing, next: Send, call: Call) => Promise<Incoming>;
+
+/** A link, and the test of whether a request's settings need it. */
+export type ChainEntry = readonly [
+  link: Link,
+  isNeeded: (settings: Settings, client: ClientSettings) => unknown,
+];
+
+/** A response whose head has arrived. Whoever holds it must return it, read it or discard it. */
+export interface Incoming {
+  /** The request as it was sent. */
+  readonly request: Outgoing;
+  readonly response: ReceivedResponse;
+  /** Writes the body to the call's target, or else to `response.body`. A retry may end in another response. */
+  read(): Promise<ReceivedResponse>;
+  /** The start of the decoded body. `read()` still gets every byte. */
+  peek(): Promise<Bytes>;
+  /** Drops the body without waiting for it. */
+  discard(): void;
+}

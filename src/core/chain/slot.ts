@@ -1,0 +1,135 @@
+import type { RequestHandle } from '../client/handle.js';
+import { Failure } from '../errors.js';
+import type { Alarm, Sleeper } from '../scheduling/clock.js';
+import { type Job, PlainJob } from '../scheduling/lane.js';
+import type { Call } from './call.js';
+import { limitKeyOf, type Outgoing } from './outgoing.js';
+
+/** What waits in the scheduler: a request for its first slot, or one of its calls for a later one. */
+export interface RequestJob extends Job {
+  readonly handle: RequestHandle;
+  /** The exchange that it is for, once the request is in the chain. */
+  readonly exchange?: Outgoing;
+}
+
+/** A call's place in the scheduler, and its `timeout`, which runs only while it has a slot. */
+export class Slot extends PlainJob implements RequestJob, Sleeper {
+  exchange!: Outgoing;
+  /** When `timeout` runs out, while that is running. */
+  deadline = Infinity;
+  private readonly call: Call;
+  /** What is left of `timeout`. Undefined between attempts. */
+  private timeLeft: number | undefined = undefined;
+  private alarm: Alarm | undefined = undefined;
+  private waiter: { since: number; resolve(): void; reject(reason: Error): void } | undefined = undefined;
+
+  constructor(call: Call) {
+    super(call.handle.priority, call.handle.order);
+    this.call = call;
+  }
+
+  get handle(): RequestHandle {
+    return this.call.handle;
+  }
+
+  /** Gets a slot for an exchange, under its key. Returns a promise only if it must wait. */
+  take(request: Outgoing): Promise<void> | undefined {
+    const { handle, services, stopped } = this.call;
+    const { clock, scheduler } = services;
+    if (stopped) throw stopped;
+    const now = clock.now();
+    this.exchange = request;
+    this.priority = request.settings.priority;
+    // A cost is in one API's units, which mean nothing at another origin.
+    this.cost = request.trusted ? request.settings.cost : 1;
+    if (handle.place === 'running') {
+      scheduler.handOver(handle, this);
+      return void this.begin(now, now - handle.queuedAt);
+    }
+    this.pauseTimeout(now);
+    if (!this.lane) scheduler.add(this, limitKeyOf(request));
+    else if (scheduler.move(this, limitKeyOf(request))) return void this.begin(now, 0);
+    return new Promise((resolve, reject) => (this.waiter = { since: now, resolve, reject }));
+  }
+
+  /** The scheduler has granted the slot that it waited for. */
+  start(now: number): void {
+    const waiter = this.waiter!;
+    this.waiter = undefined;
+    this.begin(now, now - waiter.since);
+    waiter.resolve();
+  }
+
+  /** Ends the attempt. The next `take` waits its turn, and has a new `timeout`. */
+  leave(): void {
+    const { handle, services } = this.call;
+    const { clock, scheduler } = services;
+    clock.clear(this.alarm);
+    this.alarm = this.timeLeft = undefined;
+    if (!this.lane) return;
+    scheduler.release(this);
+    // At a request's end, its listeners run before the slot is given away.
+    if (!handle.outcome) scheduler.advanceSoon();
+  }
+
+  stop(reason: Error): void {
+    const { waiter, call } = this;
+    this.leave();
+    if (!waiter) return;
+    this.waiter = undefined;
+    call.services.tokens.forget(this);
+    call.stats.queueTime += call.services.clock.now() - waiter.since;
+    waiter.reject(reason);
+  }
+
+  /** Frees the slot while nobody reads the body, or takes it back. A parked request does not hold the process. */
+  park(parked: boolean): void {
+    if (this.place !== (parked ? 'running' : 'parked')) return;
+    const { clock, scheduler } = this.call.services;
+    scheduler.park(this, parked);
+    clock.clear(this.alarm);
+    this.alarm &&= clock.set(this.deadline, this, parked);
+  }
+
+  /** Waits as if in the queue: without a slot, and outside `timeout`. */
+  async waitOutside(wait: Promise<void>): Promise<void> {
+    const { clock } = this.call.services;
+    const since = clock.now();
+    this.pauseTimeout(since);
+    this.park(true);
+    await this.call.wait(wait);
+    this.park(false);
+    this.begin(clock.now(), clock.now() - since);
+  }
+
+  wake(): void {
+    const failure = new Failure(
+      'TIMEOUT',
+      `not finished within ${this.exchange.settings.timeout} ms (timeout)`,
+    );
+    this.alarm = undefined;
+    // An exchange that has been sent corrects this as it stops.
+    failure.unsent = true;
+    this.call.interrupt(failure);
+  }
+
+  override onRunning(change: 1 | -1): void {
+    this.call.handle.onRunning(change);
+  }
+
+  private begin(now: number, waited: number): void {
+    const { call } = this;
+    const { stats } = call;
+    stats.queueTime += waited;
+    if (this.timeLeft === undefined && stats.attempts++ === 0) call.startClock(now);
+    this.deadline = now + (this.timeLeft ??= this.exchange.settings.timeout);
+    if (this.deadline < Infinity) this.alarm = call.services.clock.set(this.deadline, this);
+  }
+
+  private pauseTimeout(now: number): void {
+    if (!this.alarm) return;
+    this.call.services.clock.clear(this.alarm);
+    this.alarm = undefined;
+    this.timeLeft = this.deadline - now;
+  }
+}

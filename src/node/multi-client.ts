@@ -1,0 +1,55 @@
+import { Client } from '../core/client/client.js';
+import type { ClientOptions } from '../core/types/client-options.js';
+import { nodeParts } from './backend.js';
+import { type ConnectOptions, RawConnections } from './connect/connect.js';
+import type { RawConnection } from './connect/raw-connection.js';
+import type { Pool } from './transport/pool.js';
+
+/**
+ * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
+ * or `cancel` event, and its handle's promise agrees.
+ *
+ * @typeParam Context - The type of the `context` that your requests carry.
+ */
+export class MultiClient<Context = unknown> extends Client<Context> {
+  readonly #pool: Pool;
+  readonly #raw: RawConnections;
+
+  /** Throws a `TypeError` that names the option, if one is unknown or has a bad value. */
+  constructor(options: ClientOptions<Context> = {}) {
+    const { pool, ...parts } = nodeParts(options);
+    super(parts);
+    this.#pool = pool;
+    this.#raw = new RawConnections(pool, parts.defaults);
+  }
+
+  /** The open connections, and how many of them are unused. */
+  get connections(): { open: number; idle: number } {
+    return this.#pool.counts;
+  }
+
+  /**
+   * Opens a raw connection, TCP for an http URL and TLS for an https one, through the same DNS, proxy, TLS
+   * settings and address guard as requests. It takes no slot, and stays open until it is closed.
+   */
+  connect(url: string | URL, options: ConnectOptions = {}): Promise<RawConnection> {
+    return this.#raw.open(url, options);
+  }
+
+  /** Closes the unused connections, and returns how many there were. */
+  closeIdleConnections(): number {
+    return this.#pool.closeIdle();
+  }
+
+  /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
+  override close(): Promise<void> {
+    this.#raw.refuseNew();
+    return super.close();
+  }
+
+  /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */
+  override destroy(): Promise<void> {
+    this.#raw.destroy();
+    return super.destroy();
+  }
+}

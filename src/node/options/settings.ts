@@ -1,0 +1,41 @@
+import type { Backend } from '../../core/backend.js';
+import { defaultSettings, type Settings } from '../../core/options/settings.js';
+import { VERSION } from '../../core/version.js';
+import type { ProxyServer } from '../network/proxy.js';
+import type { TlsSettings } from '../network/tls-options.js';
+import { EnvProxies } from './proxy-env.js';
+import type { CookieJarLike, PlatformDefaults, PlatformRequestOptions } from './types.js';
+
+/** Node.js's part of a request's settings. */
+export interface PlatformSettings {
+  proxy: ProxyServer | false | undefined;
+  envProxies: EnvProxies | undefined;
+  tls: TlsSettings | undefined;
+  socketPath: string | undefined;
+  localAddress: string | undefined;
+  cookieJar: CookieJarLike | undefined;
+  allowAddress: PlatformDefaults['allowAddress'];
+  sink: PlatformRequestOptions['sink'];
+  saveTo: string | undefined;
+  resume: boolean;
+  readonly hasDispatcher: boolean;
+}
+
+export function nodeSettings(backend: Backend, hasDispatcher: boolean): Settings {
+  const useEnvProxy = process.env.NODE_USE_ENV_PROXY === '1' && !hasDispatcher;
+  return {
+    ...defaultSettings(backend),
+    headers: { 'user-agent': `multiclient/${VERSION}`, accept: '*/*' },
+    proxy: undefined,
+    envProxies: useEnvProxy ? new EnvProxies(process.env) : undefined,
+    tls: undefined,
+    socketPath: undefined,
+    localAddress: undefined,
+    cookieJar: undefined,
+    allowAddress: undefined,
+    sink: undefined,
+    saveTo: undefined,
+    resume: false,
+    hasDispatcher,
+  };
+}

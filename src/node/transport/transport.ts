@@ -1,0 +1,82 @@
+import type { AsyncResource } from 'node:async_hooks';
+import type { Transport } from '../../core/backend.js';
+import type { Send } from '../../core/chain/link.js';
+import { isResendable, type Outgoing } from '../../core/chain/outgoing.js';
+import { receive } from '../../core/chain/reception.js';
+import { originOf } from '../../core/messages/url.js';
+import { FetchExchange } from '../../web/fetch-exchange.js';
+import { isSocks } from '../network/proxy.js';
+import { proxyFor } from '../options/proxy-env.js';
+import type { DispatcherLike } from '../options/types.js';
+import { FakeTicks } from '../primitives/fake-ticks.js';
+import { Exchange, type ExchangeRequest } from './exchange.js';
+import { MOCKED_FETCH } from './mocked-fetch.js';
+import type { Pool } from './pool.js';
+import { testTransport } from './test-transport.js';
+
+/** Carries a client's exchanges on its pool, or on what `sendThrough()` has put in its place. */
+export class NodeTransport implements Transport {
+  private readonly pool: Pool;
+  private readonly fakeTicks = new FakeTicks();
+
+  constructor(pool: Pool) {
+    this.pool = pool;
+  }
+
+  readonly send: Send = (request, call) => {
+    const { pool } = this;
+    const standIn = pool.settings.dispatcher ? undefined : testTransport();
+    return receive(request, call, (reception) =>
+      standIn === 'fetch'
+        ? new FetchExchange(request, reception, MOCKED_FETCH)
+        : new Exchange(pool, route(request, call.handle, standIn), reception),
+    );
+  };
+
+  wake(isBusy: () => boolean): void {
+    this.fakeTicks.keepRunning(isBusy);
+  }
+
+  close(): Promise<void> {
+    return this.pool.closeAll();
+  }
+}
+
+/** Adds how to reach the server. Throws a `Failure` if the environment names a proxy that cannot be used. */
+function route(
+  request: Outgoing,
+  scope: AsyncResource,
+  standIn: DispatcherLike | undefined,
+): ExchangeRequest {
+  const { href, method, headers, spellings, payload, settings, fresh } = request;
+  const { tls, allowAddress, localAddress, connectTimeout } = settings;
+  const origin = originOf(href);
+  const socketPath = request.socketPath ?? (request.trusted ? settings.socketPath : undefined);
+  let proxy = socketPath || standIn ? undefined : proxyFor(origin, settings);
+  const authorization = headers['proxy-authorization'];
+  if (authorization !== undefined && (settings.proxy !== undefined || settings.envProxies)) {
+    // It is for the proxy. Left among the headers, it would reach the server through a tunnel or a direct hop.
+    headers['proxy-authorization'] = undefined;
+    if (proxy && !isSocks(proxy)) proxy = { ...proxy, authorization: String(authorization) };
+  }
+  return {
+    href,
+    origin,
+    path: href.slice(origin.length),
+    secure: href[4] === 's',
+    method,
+    headers,
+    spellings,
+    scope,
+    payload,
+    proxy,
+    tls,
+    allowAddress,
+    socketPath,
+    localAddress,
+    connectTimeout,
+    fresh,
+    resendable: isResendable(request),
+    standIn,
+  };
+}

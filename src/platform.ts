@@ -1,0 +1,27 @@
+// What the core takes from Node.js. A build for the web has `platform.web.ts` in this file's place.
+
+export { AsyncResource as AsyncScope } from 'node:async_hooks';
+export { releaseStream } from './node/body/streams.js';
+export type { PlatformSettings } from './node/options/settings.js';
+export type {
+  PlatformClientOptions,
+  PlatformDefaults,
+  PlatformRequestOptions,
+  StreamedBody,
+} from './node/options/types.js';
+export { AsyncVariable } from './node/primitives/async-variable.js';
+export {
+  byteLength,
+  type Bytes,
+  concatBytes,
+  copyBytes,
+  EMPTY_BODY,
+  encodeText,
+  isArrayBuffer,
+  LARGEST_BODY,
+  viewBytes,
+} from './node/primitives/bytes.js';
+export { decodeText } from './node/primitives/charset.js';
+export { isDebugging, throwUncaught, writeDebugLine } from './node/primitives/process.js';
+export { catchUp, currentTimers, now, type Timer, type Timers } from './node/primitives/time.js';
+export { afterRealDelay, nextTurn } from './node/primitives/timers.js';

@@ -1,0 +1,132 @@
+import type { Outgoing } from '../core/chain/outgoing.js';
+import type { Reception, Wire } from '../core/chain/reception.js';
+import { Failure, ignore } from '../core/errors.js';
+import { copyHeaders, type HeaderMap } from '../core/messages/headers.js';
+import { isBodiless, ReceivedResponse } from '../core/messages/response.js';
+import type { Stats } from '../core/types/stats.js';
+import { copyBytes, nextTurn, now } from '../platform.js';
+
+const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|zstd))*$/i;
+
+/** What differs between the users of `fetch`. */
+export interface FetchRules {
+  send(
+    request: Outgoing,
+    init: { headers: HeaderMap; signal: AbortSignal },
+    onUpload: (sent: number, total: number | undefined) => void,
+  ): Promise<Response>;
+  failureOf(error: unknown): Failure;
+}
+
+/** One exchange on the WHATWG `fetch`. */
+export class FetchExchange implements Wire {
+  readonly wasSent = true;
+  readonly isUploading = false;
+  private readonly request: Outgoing;
+  private readonly reception: Reception;
+  private readonly rules: FetchRules;
+  private readonly aborter = new AbortController();
+  private over = false;
+  /** Pending while paused. */
+  private resumed: Promise<void> | undefined;
+  private wake = ignore;
+  private sentAt = 0;
+  private headAt = 0;
+  private headCounted = false;
+  private sent = 0;
+  private received = 0;
+
+  constructor(request: Outgoing, reception: Reception, rules: FetchRules) {
+    this.request = request;
+    this.reception = reception;
+    this.rules = rules;
+  }
+
+  start(): void {
+    const { reception } = this;
+    reception.onSending((this.sentAt = now()), false);
+    reception.onSent(this.sentAt);
+    // A mock answers without I/O, and a run of its answers would starve timers and sockets.
+    nextTurn(() => {
+      if (this.over) return;
+      this.exchange().catch(
+        (error: unknown) => this.over || reception.onFailure(this.rules.failureOf(error)),
+      );
+    });
+  }
+
+  pause(): boolean {
+    this.resumed ??= new Promise((resolve) => (this.wake = resolve));
+    return !this.over;
+  }
+
+  resume(): void {
+    this.resumed = undefined;
+    this.wake();
+  }
+
+  abort(reason?: Error): void {
+    if (this.over) return;
+    this.over = true;
+    this.aborter.abort(reason);
+    this.resume();
+    this.request.payload?.close?.();
+  }
+
+  addHeadTo(stats: Stats): void {
+    if (!this.headCounted) stats.waitTime += (this.headAt || now()) - this.sentAt;
+    this.headCounted = true;
+  }
+
+  addTo(stats: Stats): void {
+    this.addHeadTo(stats);
+    if (this.headAt > 0) stats.downloadTime += now() - this.headAt;
+    stats.bytesSent += this.sent;
+    stats.bytesReceived += this.received;
+  }
+
+  private async exchange(): Promise<void> {
+    const { request, reception } = this;
+    const init = { headers: copyHeaders(request.headers), signal: this.aborter.signal };
+    const response = await this.rules.send(request, init, (sent, total) => {
+      reception.onActivity(now());
+      reception.onUpload((this.sent = sent), total);
+    });
+    const reader = (response.body as ReadableStream<Uint8Array> | null)?.getReader();
+    // Only its bytes tell whether a stub's body is still packed.
+    const mayBePacked =
+      response.type === 'default' && /gzip$/i.test(response.headers.get('content-encoding') ?? '');
+    let step = mayBePacked ? await reader?.read() : undefined;
+    if (this.over) return void reader?.cancel().catch(ignore);
+    const headers = headersOf(response, step?.value?.[0] === 0x1f && step.value[1] === 0x8b);
+    const declared = Number(headers['content-length']);
+    const length = isBodiless(request.method, response.status) ? 0 : declared >= 0 ? declared : undefined;
+    const head = new ReceivedResponse(response.status, response.statusText, request.href, '1.1', headers);
+    reception.onHead(head, length, (this.headAt = now()));
+
+    for (step ??= await reader?.read(); step && !step.done; step = await reader?.read()) {
+      await this.resumed;
+      if (this.over) return void reader?.cancel().catch(ignore);
+      this.received += step.value.length;
+      reception.onActivity(now());
+      reception.onData(copyBytes(step.value)!);
+    }
+    if (this.over) return;
+    if (length !== undefined && this.received !== length)
+      throw new Failure('CONNECTION_LOST', 'the connection ended before the response was complete');
+    this.over = true;
+    request.payload?.close?.();
+    reception.onEnd();
+  }
+}
+
+function headersOf(response: Response, isPacked: boolean): HeaderMap {
+  const headers: HeaderMap = Object.fromEntries(response.headers);
+  if (headers['set-cookie'] !== undefined) headers['set-cookie'] = response.headers.getSetCookie();
+  // `fetch` has decoded the body, and left the headers that describe the encoded one.
+  if (response.body && !isPacked && DECODED_BY_FETCH.test(String(headers['content-encoding']))) {
+    delete headers['content-encoding'];
+    delete headers['content-length'];
+  }
+  return headers;
+}
