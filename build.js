@@ -17,14 +17,16 @@ function asCommonJs(name, contents, outfile) {
 }
 
 const entries = { ...common, outdir: 'dist', packages: 'external' };
-const encodings = linking(/load-encodings\.cjs$/, './load-encodings.cjs');
+const loaders = ['load-encodings', 'load-client'].map((name) =>
+  linking(new RegExp(`${name}\\.cjs$`), `./${name}.cjs`),
+);
 
 await Promise.all([
   build({
     ...entries,
     entryPoints: [...LIBRARIES, 'cli/main'].map((name) => `src/${name}.ts`),
     format: 'esm',
-    plugins: [encodings, linking(/^(\.\.\/)+index\.js$/, '../index.js')],
+    plugins: [...loaders, linking(/^(\.\.\/)+index\.js$/, '../index.js')],
   }),
   // For loaders that cannot `require` an ES module, such as jest's. Node.js itself never loads these.
   build({
@@ -33,13 +35,19 @@ await Promise.all([
     outExtension: { '.js': '.cjs' },
     supported: { 'dynamic-import': false },
     define: { 'import.meta.url': '__filename' },
-    plugins: [encodings, linking(/^\.\.\/index\.js$/, '../index.cjs'), linking(/^mime$/, './mime.cjs')],
+    plugins: [...loaders, linking(/^\.\.\/index\.js$/, '../index.cjs'), linking(/^mime$/, './mime.cjs')],
   }),
   build({
     ...common,
     entryPoints: ['src/node/primitives/load-encodings.cts'],
     outfile: 'dist/load-encodings.cjs',
     plugins: [linking(/^#encodings$/, './encodings.cjs')],
+  }),
+  build({
+    ...common,
+    entryPoints: ['src/node/transport/http1/load-client.cts'],
+    outfile: 'dist/load-client.cjs',
+    packages: 'external',
   }),
   asCommonJs(
     '@exodus/bytes',

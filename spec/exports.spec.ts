@@ -13,7 +13,8 @@ const EXPORTS = {
       ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse KeyLimits Outcome OutgoingRequest
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
-      SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions`,
+      SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions
+      Interceptor`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
@@ -66,16 +67,16 @@ describe('the package', () => {
       if (/^(?!node:|file:)[\\w@]/.test(name)) process._rawDebug(name);
       return next(name, context);
     }`;
-    const { stderr } = await runScript(
-      `await new MultiClient().request('${(await serve()).url}');`,
+    const { stdout, stderr } = await runScript(
+      `await new MultiClient().request('${(await serve()).url}');
+      console.log(JSON.stringify(Object.keys((await import('node:module')).createRequire(import.meta.url).cache)));`,
       { NODE_OPTIONS: '--disable-warning=DEP0205' }, // Node.js 20 lacks what replaces `register`.
       `import { register } from 'node:module'; register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hook)}`)});`,
     );
-    expect(new Set(stderr.trim().split('\n'))).to.have.all.keys(
-      'multiclient',
-      'undici/index.js',
-      'eventemitter3',
-    );
+    expect(new Set(stderr.trim().split('\n'))).to.have.all.keys('multiclient', 'eventemitter3');
+    const required = JSON.parse(stdout).flatMap((path) => /node_modules.([^/]+)/.exec(path)?.[1] ?? []);
+    expect(new Set(required)).to.have.all.keys('undici', 'eventemitter3');
+    expect(stdout).not.to.match(/undici.index\.js/);
   });
 
   it('has companions that stand on its public interface, and undici only in the transport', () => {

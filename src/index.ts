@@ -25,6 +25,7 @@ export type {
 } from './core/types/outcome.js';
 export {
   type FailedAttempt,
+  type Interceptor,
   type OutgoingRequest,
   type Progress,
   type RequestDefaults,

@@ -17,6 +17,8 @@ const OUTPUTS = {
     '{"id":2,"price":20} {"id":3,"price":30}',
     'HTTP_STATUS 404',
   ],
+  'aws-signing.js': ['valid', 'valid'],
+  'interceptors.js': ['GET /up 200 primary', 'GET /down 200 mirror'],
   'connect.js': ['HTTP/1.1 200 OK', '{"id":1,"price":10}'],
   'crawler.js': times(7, (index) => `200 /page/${index + 1}`),
   'events.js': ['row', 'event'].flatMap((kind) => [1, 2].map((step) => `${kind} { step: ${step} }`)),

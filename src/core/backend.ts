@@ -25,7 +25,7 @@ export interface Backend {
   releaseSink(options: object, error: Error | undefined): void;
   /** The body of `client.stream` and `client.fetch`. */
   openStream(owner: StreamOwner): ResponseStream;
-  readonly links: { readonly resumeDownload?: ChainEntry; readonly cookies?: ChainEntry };
+  readonly links: Partial<Record<'restartDownload' | 'resumeDownload' | 'cookies', ChainEntry>>;
 }
 
 /** Carries a client's exchanges. */

@@ -11,7 +11,7 @@ import { cookies } from './cookies.js';
 import { ACCEPT_ENCODING } from './decoding/codings.js';
 import { decodingOf } from './decoding/decoder.js';
 import { Download } from './files/download.js';
-import { resumeDownload } from './files/resume-link.js';
+import { restartDownload, resumeDownload } from './files/resume-link.js';
 import { streamedUpload } from './options/body.js';
 import { checkCombinations } from './options/combinations.js';
 import { CONNECTION_READERS } from './options/connection.js';
@@ -37,6 +37,7 @@ const nodeBackend: Backend = {
   releaseSink: (options, error) => releaseStream((options as PlatformRequestOptions).sink, error),
   openStream: (owner) => new ReadableBody(owner),
   links: {
+    restartDownload: [restartDownload, (settings) => settings.saveTo],
     resumeDownload: [resumeDownload, (settings) => settings.saveTo],
     cookies: [cookies, (settings) => settings.cookieJar],
   },

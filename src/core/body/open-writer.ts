@@ -6,19 +6,22 @@ import type { HttpResponse, ResponseHead } from '../messages/response.js';
 import { DEFAULT_MEMORY_LIMIT, MemoryWriter } from './memory-writer.js';
 import { type BodyWriter, type Decoding, tooLarge, type WriterListener } from './writer.js';
 
-/** The way from a response's bytes to the call's target, or to memory. Throws a `Failure` if there is none. */
+/**
+ * The way from a response's bytes to the call's target, or to memory. Throws a `Failure` if there is none.
+ * `encodedAs` is the head that names their codings, unless they are decoded already.
+ */
 export function openWriter(
   head: HttpResponse,
   length: number | undefined,
-  mayBeEncoded: boolean,
+  encodedAs: ResponseHead | undefined,
   call: Call,
   listener: WriterListener,
 ): BodyWriter {
   const { settings } = call.handle;
   const target = isStreamed(head, call) ? call.target : undefined;
   const decoding =
-    mayBeEncoded && length !== 0
-      ? settings.backend.decodingOf(head, settings, target?.keptCoding?.(head))
+    encodedAs && length !== 0
+      ? settings.backend.decodingOf(encodedAs, settings, target?.keptCoding?.(head))
       : undefined;
   const inMemory = !target && settings.responseBody === 'keep';
   const limit = settings.maxResponseSize ?? (inMemory ? DEFAULT_MEMORY_LIMIT : Infinity);

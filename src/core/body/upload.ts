@@ -1,4 +1,4 @@
-import { type AsyncScope, byteLength, type Bytes } from '../../platform.js';
+import { type AsyncScope, byteLength, type Bytes, encodeText } from '../../platform.js';
 import { Failure, ignore } from '../errors.js';
 
 /** A request's body, in the one shape that the chain deals with. */
@@ -9,6 +9,8 @@ export interface Upload {
   readonly replayable: boolean;
   /** Whether it can be sent only once, and has been. */
   readonly spent: boolean;
+  /** Set if `open()` gives data in memory and has no side effects. Hooks are shown that data up to this size. */
+  readonly largestShown?: number;
   /** Makes the data for one exchange. */
   open(): Promise<Payload>;
   /** Releases the caller's stream, once the request has ended. */
@@ -57,4 +59,17 @@ export function readIn(scope: AsyncScope, payload: Payload): Payload {
     return: source.return?.bind(source),
   };
   return { ...payload, data: { [Symbol.asyncIterator]: () => iterator } };
+}
+
+export function openUpload(upload: Upload): Promise<Payload> {
+  return upload.open().catch((error: unknown) => {
+    throw Failure.from(error, 'BODY_FAILED', 'the body could not be made');
+  });
+}
+
+/** The bytes that hooks are shown. Undefined if there are none, or they are streamed. */
+export function bytesOf(upload: Upload | undefined, payload: Payload | undefined): Bytes | undefined {
+  if (!payload?.length || payload.length > (upload?.largestShown ?? Infinity)) return undefined;
+  const { data } = payload;
+  return typeof data === 'string' ? encodeText(data) : ArrayBuffer.isView(data) ? data : undefined;
 }

@@ -7,6 +7,7 @@ import type { ReceivedResponse } from '../messages/response.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
+import type { Outgoing } from './outgoing.js';
 import { type RequestJob, Slot } from './slot.js';
 
 /** What all of a client's requests share. */
@@ -15,6 +16,8 @@ export interface Services {
   readonly scheduler: Scheduler<RequestJob>;
   readonly reporter: Reporter;
   readonly tokens: Tokens;
+  /** A request that entered the chain early now wants a slot. Throws `QUEUE_FULL` if it may not wait. */
+  joinQueue(handle: RequestHandle, request: Outgoing): void;
 }
 
 /** Work that is done for a call, and that must stop when the call does. */

@@ -2,6 +2,7 @@ import type { Backend } from '../backend.js';
 import { admit } from '../links/admission.js';
 import { beforeSend } from '../links/before-send.js';
 import { hedge } from '../links/hedge.js';
+import { intercept } from '../links/interceptors.js';
 import { prepare } from '../links/prepare.js';
 import { followRedirects } from '../links/redirects.js';
 import { resendRefused } from '../links/refusals.js';
@@ -14,6 +15,11 @@ import type { ChainEntry, Send } from './link.js';
 
 const ALWAYS = (): boolean => true;
 
+/** Whether a request has a link that must run before it waits for a slot. Any other stays a small record until then. */
+export function entersEarly(settings: Settings): boolean {
+  return settings.interceptors !== undefined;
+}
+
 /** Builds a client's chains, each with only the links that a request needs, and each only once. */
 export class Chains {
   private readonly client: ClientSettings;
@@ -24,15 +30,17 @@ export class Chains {
 
   constructor(client: ClientSettings, { links }: Backend, transport: Send) {
     const entries: (ChainEntry | undefined)[] = [
+      [intercept, (settings) => settings.interceptors],
       [retry, (settings) => settings.retry],
       [followRedirects, (settings) => settings.maxRedirects > 0 || settings.refuseRedirects],
-      links.resumeDownload,
+      links.restartDownload,
       [renewToken, (settings) => typeof settings.auth === 'function'],
       [resendRefused, (_settings, { adaptive }) => adaptive],
       [admit, ALWAYS],
       // From here on, the request holds a slot.
       [resendLost, ALWAYS],
       [hedge, (settings) => settings.hedgeAfter < Infinity],
+      links.resumeDownload,
       [prepare, ALWAYS],
       [addToken, (settings) => typeof settings.auth === 'function'],
       links.cookies,

@@ -1,12 +1,13 @@
 import { afterRealDelay, type Bytes, concatBytes, EMPTY_BODY } from '../../platform.js';
-import { decodeStart, isStreamed, openWriter } from '../body/open-writer.js';
+import { decodeStart, openWriter } from '../body/open-writer.js';
 import type { BodyWriter, WriterListener } from '../body/writer.js';
-import { type Failure, ignore } from '../errors.js';
+import type { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { soon } from '../soon.js';
 import type { Call, Task } from './call.js';
 import type { Incoming } from './link.js';
 import type { Outgoing } from './outgoing.js';
+import type { Slot } from './slot.js';
 
 /** How much of a body is taken in before anyone reads it. It is also what `peek` shows. */
 const MOST_HELD = 64 * 1024;
@@ -23,7 +24,7 @@ export interface BodySource {
 /** A response and its body, which is held until someone reads it, and then passes through with back-pressure. */
 export class IncomingResponse implements Incoming, Task, WriterListener {
   readonly request: Outgoing;
-  readonly response: ReceivedResponse;
+  response: ReceivedResponse;
   private readonly call: Call;
   /** Undefined for a body that was made in memory, and so is not encoded. */
   private readonly source: BodySource | undefined;
@@ -57,16 +58,22 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     call.add(this);
   }
 
-  read(): Promise<ReceivedResponse> {
+  get slot(): Slot {
+    return this.call.slot;
+  }
+
+  read(response = this.response): Promise<ReceivedResponse> {
     return new Promise((resolve, reject) => {
-      const { call, response, held } = this;
+      const { call, held } = this;
+      const encodedAs = this.source && this.response;
+      this.response = response;
       if (call.stopped) throw call.stopped;
       this.resolve = resolve;
       this.reject = reject;
       if (this.isSkipped && !this.awaitsUpload) return this.onStored(EMPTY_BODY);
       response.body = EMPTY_BODY;
       try {
-        this.writer = openWriter(response, this.length, this.source !== undefined, call, this);
+        this.writer = openWriter(response, this.length, encodedAs, call, this);
       } catch (error) {
         return this.stop(error as Failure);
       }
@@ -180,24 +187,4 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     this.source?.close(reason);
     writer?.abort();
   }
-}
-
-/**
- * Makes a response ready to be judged. A body that is kept in memory is read whole. With `peek`, the start of a
- * streamed error is put in `response.body`.
- */
-export async function withBody(incoming: Incoming, call: Call, peek: boolean): Promise<Incoming> {
-  const { request, response } = incoming;
-  if (isStreamed(response, call)) {
-    if (peek && response.status >= 400) response.body = await incoming.peek();
-    return incoming;
-  }
-  const whole = await incoming.read();
-  return {
-    request,
-    response: whole,
-    read: () => Promise.resolve(whole),
-    peek: () => Promise.resolve(whole.body),
-    discard: ignore,
-  };
 }

@@ -4,6 +4,7 @@ import type { ClientSettings } from '../options/client-settings.js';
 import type { Settings } from '../options/settings.js';
 import type { Call } from './call.js';
 import type { Outgoing } from './outgoing.js';
+import type { Slot } from './slot.js';
 
 /** Sends a request, and resolves at the response's head. It rejects with a `Failure`. A transport is a `Send`. */
 export type Send = (request: Outgoing, call: Call) => Promise<Incoming>;
@@ -22,8 +23,13 @@ export interface Incoming {
   /** The request as it was sent. */
   readonly request: Outgoing;
   readonly response: ReceivedResponse;
-  /** Writes the body to the call's target, or else to `response.body`. A retry may end in another response. */
-  read(): Promise<ReceivedResponse>;
+  /** The slot that its exchange holds. */
+  readonly slot: Slot;
+  /**
+   * Writes the body to the call's target, or else to `response.body`. `head` stands in for the response.
+   * A retry may end in another one.
+   */
+  read(head?: ReceivedResponse): Promise<ReceivedResponse>;
   /** The start of the decoded body. `read()` still gets every byte. */
   peek(): Promise<Bytes>;
   /** Drops the body without waiting for it. */

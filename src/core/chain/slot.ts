@@ -91,6 +91,13 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.alarm &&= clock.set(this.deadline, this, parked);
   }
 
+  /** Takes back a parked slot once the limits allow. Returns a promise only if it is parked. */
+  reclaim(): Promise<void> | undefined {
+    if (this.place !== 'parked') return undefined;
+    const { call } = this;
+    return call.wait(new Promise((resolve) => call.services.scheduler.unparkInTurn(this, resolve)));
+  }
+
   /** Waits as if in the queue: without a slot, and outside `timeout`. */
   async waitOutside(wait: Promise<void>): Promise<void> {
     const { clock } = this.call.services;

@@ -1,7 +1,7 @@
 import type { Transport } from '../backend.js';
 import { Call, FINISHED, type Services } from '../chain/call.js';
-import { Chains } from '../chain/compose.js';
-import { firstRequest, limitKeyOf } from '../chain/outgoing.js';
+import { Chains, entersEarly } from '../chain/compose.js';
+import { firstRequest, limitKeyOf, type Outgoing } from '../chain/outgoing.js';
 import { run } from '../chain/run.js';
 import { type RequestJob, Slot } from '../chain/slot.js';
 import { LinkedList } from '../collections/linked-list.js';
@@ -74,6 +74,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   private readonly settings: ClientSettings;
   private readonly byKey = new Map<unknown, RequestHandle>();
   private submitted = 0;
+  /** Requests that are in the chain, and have not yet asked for a slot. `maxQueued` does not count them. */
+  private unadmitted = 0;
   /** Requests that have ended, and whose events are yet to come. */
   private readonly unannounced = new Set<RequestHandle>();
   private announcing = false;
@@ -125,7 +127,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.unfinished.add(handle);
     this.wasBusy ||= !this.closed;
     this.transport.wake?.(this.isBusy);
-    fault ??= this.admit(handle, key, how.paced || tokenFor ? Infinity : this.settings.maxQueued);
+    fault ??= this.admit(handle, key, !how.paced && !tokenFor, how.onlyIfRoom);
     if (fault) this.endQuietly(handle, fault);
     if (unreadable) releaseStreamsOf(given, settings.backend, handle.outcome?.error);
     return handle;
@@ -137,10 +139,19 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   }
 
   divert(job: RequestJob, key: string): boolean {
+    if (job === job.handle && job.handle.unadmitted) return true;
     // A rate may have been lowered since the request was accepted.
     const fault = job.cost > 1 && this.checkCost(job.cost, key);
     if (fault) soon(() => this.fail(job, fault));
     return Boolean(fault) || this.tokens.divert(job, key);
+  }
+
+  joinQueue(handle: RequestHandle, request: Outgoing): void {
+    const mayRefuse = handle.unadmitted === 'refusable';
+    handle.unadmitted = undefined;
+    this.unadmitted--;
+    const full = mayRefuse && this.checkQueue(request.settings, limitKeyOf(request));
+    if (full) throw full;
   }
 
   onRunning(change: 1 | -1): void {
@@ -206,6 +217,13 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     return this.unfinished.size === 0 && this.unannounced.size === 0;
   }
 
+  private enterEarly(handle: RequestHandle): void {
+    if (handle.outcome) return;
+    this.scheduler.release(handle);
+    this.scheduler.fill();
+    handle.runInAsyncScope(() => this.enterChain(handle, this.clock.now()));
+  }
+
   private enterChain(handle: RequestHandle, now: number): void {
     const { settings } = handle;
     const request = firstRequest(handle);
@@ -225,7 +243,12 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
       : undefined;
   }
 
-  private admit(handle: RequestHandle, key: string, maxQueued: number): Fault | undefined {
+  private admit(
+    handle: RequestHandle,
+    key: string,
+    mayRefuse: boolean,
+    onlyIfRoom = false,
+  ): Fault | undefined {
     const { settings } = handle;
     const { replaces } = settings;
     if (replaces !== undefined) {
@@ -234,14 +257,9 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
       this.byKey.set(replaces, handle);
     }
-    // A slot may have come free in the listener that we are called from; what waits gets it first.
-    if (this.queued > maxQueued) this.scheduler.fill();
-    if (
-      this.queued > maxQueued &&
-      (this.tokens.sourceFor(settings)?.isValid === false || !this.scheduler.hasRoom(key, settings.cost))
-    ) {
-      return { code: 'QUEUE_FULL', message: `${maxQueued} requests are already waiting (maxQueued)` };
-    }
+    const isEarly = entersEarly(settings);
+    const full = mayRefuse && !isEarly && this.checkQueue(settings, key);
+    if (full) return full;
     if (settings.signal || settings.fetchRequest) {
       try {
         for (const signal of signalsOf(settings)) {
@@ -256,8 +274,26 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
       }
     }
     this.reporter.log?.(handle, `queued ${methodOf(settings)} ${printableUrl(handle.href)}`);
-    this.scheduler.add(handle, key);
+    if (isEarly) {
+      handle.unadmitted = mayRefuse ? 'refusable' : 'exempt';
+      this.unadmitted++;
+      soon(() => this.enterEarly(handle));
+    }
+    // The next `tryAdd` must find this slot taken, though the request gives it back as it enters the chain.
+    if (!isEarly || onlyIfRoom) this.scheduler.add(handle, key);
     return undefined;
+  }
+
+  private checkQueue(settings: Settings, key: string): Failure | undefined {
+    const { maxQueued } = this.settings;
+    if (this.queued - this.unadmitted <= maxQueued) return undefined;
+    // A slot may have come free in the listener that we are called from; what waits gets it first.
+    this.scheduler.fill();
+    const needsToken = this.tokens.sourceFor(settings)?.isValid === false;
+    return this.queued - this.unadmitted > maxQueued &&
+      (needsToken || !this.scheduler.hasRoom(key, settings.cost))
+      ? new Failure('QUEUE_FULL', `${maxQueued} requests are already waiting (maxQueued)`)
+      : undefined;
   }
 
   /** Ends a request from inside `request()`, which must return before anything is emitted. */
@@ -298,6 +334,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.scheduler.release(handle);
     handle.call = undefined;
     this.unfinished.remove(handle);
+    if (handle.unadmitted) this.unadmitted--;
+    handle.unadmitted = undefined;
     this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);

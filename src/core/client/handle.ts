@@ -46,6 +46,8 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   readonly queuedAt: number;
   /** Exists only from its entry into the chain to its end. */
   call: Call | undefined = undefined;
+  /** Set while it is in the chain and has not asked for a slot. It says whether `maxQueued` may refuse it then. */
+  unadmitted: 'refusable' | 'exempt' | undefined = undefined;
   outcome: Outcome | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
   older: RequestHandle | undefined = undefined;

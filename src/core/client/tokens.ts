@@ -105,7 +105,7 @@ export class Tokens {
 
   /** Takes charge of a job that cannot be sent until there is a new token. */
   divert(job: RequestJob, key: string): boolean {
-    const source = this.sourceFor(job.handle.settings, job.exchange);
+    const source = this.sourceFor((job.exchange ?? job.handle).settings, job.exchange);
     if (!source || source.isValid) return false;
     source.wait(job, key);
     return true;
@@ -113,6 +113,6 @@ export class Tokens {
 
   /** The job waits no more, if it did. */
   forget(job: RequestJob): void {
-    this.sourceFor(job.handle.settings, job.exchange)?.forget(job);
+    this.sourceFor((job.exchange ?? job.handle).settings, job.exchange)?.forget(job);
   }
 }

@@ -7,6 +7,7 @@ export const admit: Link = (request, next, call) => {
     if (call.markStarted()) announceStart(call);
     return next(request, call);
   };
+  if (call.handle.unadmitted) call.services.joinQueue(call.handle, request);
   call.setResponse(undefined);
   return call.slot.take(request)?.then(send) ?? send();
 };

@@ -1,3 +1,4 @@
+import { bytesOf } from '../body/upload.js';
 import type { Link } from '../chain/link.js';
 import { Failure } from '../errors.js';
 import { copyHeaders, type HeaderMap } from '../messages/headers.js';
@@ -17,6 +18,7 @@ export const beforeSend: Link = async (request, next, call) => {
     url: request.href,
     method: request.method,
     headers: copyHeaders(request.headers),
+    body: bytesOf(request.upload, request.payload),
   };
   const controls: ExchangeControls = {
     waitOutside: (wait) => slot.waitOutside(wait),

@@ -1,8 +1,8 @@
-import { type Payload, readIn, type Upload } from '../body/upload.js';
+import { openUpload, type Payload, readIn, type Upload } from '../body/upload.js';
 import type { Call } from '../chain/call.js';
 import type { Incoming, Link, Send } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
-import { Failure, ignore } from '../errors.js';
+import { ignore } from '../errors.js';
 import type { HeaderMap } from '../messages/headers.js';
 
 /** Opens the body for one exchange, and adds the headers that follow from it and from `decompress`. */
@@ -15,9 +15,7 @@ export const prepare: Link = (request, next, call) => {
 
 async function sendOpened(request: Outgoing, upload: Upload, next: Send, call: Call): Promise<Incoming> {
   if (call.stopped) throw call.stopped;
-  const opening = upload.open().catch((error: unknown) => {
-    throw Failure.from(error, 'BODY_FAILED', 'the body could not be made');
-  });
+  const opening = openUpload(upload);
   try {
     return await next(withPayload(request, readIn(call.handle, await call.wait(opening))), call);
   } catch (error) {
@@ -36,7 +34,7 @@ function withPayload(request: Outgoing, payload: Payload | undefined): Outgoing 
 }
 
 /** The body's own type, unless the caller has set or removed the header. */
-export function contentTypeOf(headers: HeaderMap, type: string): HeaderMap[string] {
+function contentTypeOf(headers: HeaderMap, type: string): HeaderMap[string] {
   const boundary = /^multipart\/form-data(; boundary=.*)/.exec(type)?.[1];
   if (!boundary) return 'content-type' in headers ? headers['content-type'] : type;
   // No form can be read without its own boundary, so of the caller's type only a multipart subtype is kept.

@@ -1,9 +1,9 @@
 import { isStreamed } from '../body/open-writer.js';
 import { alreadySent } from '../body/upload.js';
 import { type Call, FINISHED } from '../chain/call.js';
-import { withBody } from '../chain/incoming.js';
 import type { Incoming, Link } from '../chain/link.js';
 import { limitKeyOf } from '../chain/outgoing.js';
+import { withBody, wrap } from '../chain/responses.js';
 import { requestError } from '../client/reporter.js';
 import type { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
@@ -45,17 +45,12 @@ export const retry: Link = (request, next, call) => {
 
   /** A file can be continued, and a sink that has taken nothing can still take another response. */
   function withRetriedBody(incoming: Incoming): Incoming {
-    return {
-      request: incoming.request,
-      response: incoming.response,
-      peek: () => incoming.peek(),
-      discard: () => incoming.discard(),
-      read: () =>
-        incoming.read().catch(async (error: Failure) => {
-          await recover(error);
-          return (await send()).read();
-        }),
-    };
+    return wrap(incoming, incoming.response, (head) =>
+      incoming.read(head).catch(async (error: Failure) => {
+        await recover(error);
+        return (await send()).read();
+      }),
+    );
   }
 
   /** Waits for the next try, or throws if there is to be none. */

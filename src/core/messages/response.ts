@@ -22,6 +22,8 @@ export interface ResponseHead {
 export interface HttpResponse extends ResponseHead {
   /** Whether the status is from 200 to 299. */
   readonly ok: boolean;
+  /** Where it came from. */
+  readonly source: 'network' | 'interceptor';
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
@@ -65,6 +67,7 @@ export class ReceivedResponse implements HttpResponse {
   readonly url: string;
   readonly httpVersion: string;
   readonly headers: ResponseHeaders;
+  source: HttpResponse['source'] = 'network';
   history = NO_HISTORY;
   body: Bytes = EMPTY_BODY;
   /** Every Content-Type field, of which `headers` shows only the first. */

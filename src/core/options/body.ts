@@ -43,9 +43,10 @@ export function requestUpload(request: Request, backend: Backend): Upload | unde
     return backend.streamedUpload(request.body);
   }
   let bytes: Promise<Payload> | undefined;
-  return replayableUpload(
+  const upload = replayableUpload(
     () => (bytes ??= copy.arrayBuffer().then((buffer) => wholePayload(viewBytes(buffer), undefined))),
   );
+  return { ...upload, largestShown: 1024 * 1024 };
 }
 
 async function fromFactory(factory: () => unknown, backend: Backend): Promise<Payload> {

@@ -1,9 +1,9 @@
-import { type HeaderMap, type Spellings, TOKEN, trimSpace } from '../messages/headers.js';
+import { copyHeaders, type HeaderMap, type Spellings, TOKEN, trimSpace } from '../messages/headers.js';
 import { checkPairs, refuse } from './checks.js';
 
 const NOT_FIELD_TEXT = /[^\t\x20-\x7e\x80-\xff]/;
 
-const CONNECTION_LEVEL = new Set(['transfer-encoding', 'keep-alive', 'upgrade']);
+const CONNECTION_LEVEL = ['transfer-encoding', 'keep-alive', 'upgrade'];
 
 /** Adds headers to those of a layer of settings, whose own objects are left unchanged. */
 export function mergeHeaders(
@@ -20,6 +20,20 @@ export function mergeHeaders(
 
 /** The names that are not written in lower case are noted in `spellings`. */
 export function readHeaders(input: unknown, spellings: Spellings = {}): HeaderMap {
+  const headers = readFields(input, spellings);
+  for (const name of CONNECTION_LEVEL) {
+    if (headers[name] !== undefined)
+      throw new TypeError(`headers.${name} cannot be set: the connection owns it`);
+  }
+  return headers;
+}
+
+/** The headers of a response that the caller has made. */
+export function readResponseHeaders(input: unknown): HeaderMap {
+  return copyHeaders(readFields(input, {}));
+}
+
+function readFields(input: unknown, spellings: Spellings): HeaderMap {
   const headers: HeaderMap = {};
   const repeats = Array.isArray(input);
   for (const [given, raw] of checkPairs('headers', input)) {
@@ -40,8 +54,6 @@ export function readHeaders(input: unknown, spellings: Spellings = {}): HeaderMa
 
 function readValue(name: string, value: unknown): string | string[] | undefined {
   if (value === undefined) return undefined;
-  if (CONNECTION_LEVEL.has(name))
-    throw new TypeError(`headers.${name} cannot be set: the connection owns it`);
   if (Array.isArray(value) && value.length === 1) return readValue(name, readText(name, value[0]));
   if (Array.isArray(value) && name !== 'content-length') return value.map((item) => readText(name, item));
   const text = readText(name, value);

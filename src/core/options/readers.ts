@@ -3,10 +3,11 @@ import { ignore } from '../errors.js';
 import { TOKEN } from '../messages/headers.js';
 import { hasMethods } from '../shapes.js';
 import type { SignalLike } from '../types/options.js';
-import type { RequestDefaults, RequestOptions } from '../types/request.js';
+import type { Interceptor, RequestDefaults, RequestOptions } from '../types/request.js';
 import { readAuth } from './auth.js';
 import { jsonUpload, toUpload } from './body.js';
 import {
+  checkArray,
   checkBoolean,
   checkCount,
   checkFunction,
@@ -40,6 +41,12 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
   failOnStatus: (settings, value) => (settings.failOnStatus = checkBoolean('failOnStatus', value)),
   signal: (settings, value) => (settings.signal = readSignal(value)),
   beforeSend: (settings, value) => (settings.beforeSend = readBeforeSend(value, settings.beforeSend)),
+  interceptors: (settings, value) => {
+    const own = checkArray('interceptors', value).map((each) =>
+      checkFunction<Interceptor>('each of interceptors', each),
+    );
+    if (own.length > 0) settings.interceptors = [...(settings.interceptors ?? []), ...own];
+  },
   priority: (settings, value) =>
     (settings.priority =
       typeof value === 'number' && !Number.isNaN(value) ? value : refuse('priority', 'a number', value)),

@@ -4,7 +4,7 @@ import type { Upload } from '../body/upload.js';
 import type { BodyTarget } from '../body/writer.js';
 import type { HeaderMap, Spellings } from '../messages/headers.js';
 import type { SignalLike } from '../types/options.js';
-import type { OutgoingRequest, RequestDefaults, RequestOptions } from '../types/request.js';
+import type { Interceptor, OutgoingRequest, RequestDefaults, RequestOptions } from '../types/request.js';
 import type { TokenFunction } from './auth.js';
 import type { RetryPolicy } from './retry.js';
 
@@ -30,6 +30,7 @@ export interface Settings extends PlatformSettings {
   failOnStatus: boolean;
   signal: SignalLike | undefined;
   beforeSend: ((outgoing: OutgoingRequest) => unknown) | undefined;
+  interceptors: readonly Interceptor[] | undefined;
   priority: number;
   limitKey: string | undefined;
   cost: number;
@@ -71,6 +72,7 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     failOnStatus: false,
     signal: undefined,
     beforeSend: undefined,
+    interceptors: undefined,
     priority: 0,
     limitKey: undefined,
     cost: 1,

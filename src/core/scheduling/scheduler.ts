@@ -42,6 +42,7 @@ export class Scheduler<J extends Job> {
   private readonly runner: Runner<J>;
   private readonly ready = new Heap<Lane>((a, b) => precedes(a.first!, b.first!));
   private readonly granted = new OrderedQueue<Job>(() => false);
+  private readonly returning = new Map<Job, () => void>();
   private rate: RateWindow | undefined;
   private active = 0;
   /** The cost of the jobs that are granted and have not started. */
@@ -126,14 +127,14 @@ export class Scheduler<J extends Job> {
    * limits: the jobs that hold the slots might be waiting for this one.
    */
   park(job: Job, parked: boolean): void {
-    const { lane } = job;
-    if (!lane || job.place !== (parked ? 'running' : 'parked')) return;
-    const change = parked ? 1 : -1;
-    job.place = parked ? 'parked' : 'running';
-    lane.parked += change;
-    lane.active -= change;
-    this.active -= change;
-    this.review(lane);
+    if (job.place !== (parked ? 'running' : 'parked')) return;
+    this.setParked(job, parked);
+    this.fill();
+  }
+
+  /** Gives a parked job a slot again when one is free, ahead of the jobs that have not started. */
+  unparkInTurn(job: Job, then: () => void): void {
+    this.returning.set(job, then);
     this.fill();
   }
 
@@ -167,6 +168,7 @@ export class Scheduler<J extends Job> {
       lane.waiting--;
     } else if (place === 'parked') {
       lane.parked--;
+      this.returning.delete(job);
       job.onRunning(-1);
     } else {
       this.count(job, lane, -1);
@@ -215,7 +217,28 @@ export class Scheduler<J extends Job> {
     this.fill();
   }
 
+  private setParked(job: Job, parked: boolean): void {
+    const lane = job.lane!;
+    const change = parked ? 1 : -1;
+    job.place = parked ? 'parked' : 'running';
+    lane.parked += change;
+    lane.active -= change;
+    this.active -= change;
+    this.review(lane);
+  }
+
+  private grantToReturning(): void {
+    for (const [job, then] of this.returning) {
+      if (this.active >= this.limits.concurrency) return;
+      if (job.lane!.active >= job.lane!.concurrency) continue;
+      this.returning.delete(job);
+      this.setParked(job, false);
+      then();
+    }
+  }
+
   private grant(): void {
+    if (this.returning.size > 0) this.grantToReturning();
     for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
       const job = lane.first!;
       const opensAt = this.rate?.opensAt(job.cost, this.reserved) ?? 0;

@@ -1,6 +1,6 @@
-import type { PlatformDefaults, PlatformRequestOptions } from '../../platform.js';
+import type { Bytes, PlatformDefaults, PlatformRequestOptions } from '../../platform.js';
 import type { ErrorCode } from '../errors.js';
-import type { HeaderValue } from '../messages/headers.js';
+import type { HeadersInput, HeaderValue } from '../messages/headers.js';
 import type { HttpResponse } from '../messages/response.js';
 import type { BodyData, PlainOptions } from './options.js';
 import type { Stats } from './stats.js';
@@ -20,7 +20,51 @@ export interface OutgoingRequest<Context = unknown> {
   readonly method: string;
   /** With lower-case names. Changes apply to this exchange alone. */
   headers: Record<string, HeaderValue>;
+  /** The bytes that are sent, to be read and not changed. Undefined if there are none, or they are streamed. */
+  readonly body?: Bytes | undefined;
 }
+
+/** What an interceptor sees of a request. Pass a changed copy to `next`. */
+export interface InterceptedRequest<Context = unknown> {
+  /** Absolute, with the query. */
+  url: string;
+  /** In upper case. */
+  method: string;
+  /** With lower-case names. Cookies, a token from a function and `accept-encoding` are added later. */
+  headers: Record<string, HeaderValue>;
+  /** The encoded bytes. Undefined if there are none, or they are streamed. */
+  body: Bytes | undefined;
+  /** The request's `context`. */
+  context: Context;
+  /** The option of that name, if it was given. */
+  limitKey: string | undefined;
+  /** The option of that name. */
+  cost: number;
+  /** The option of that name. */
+  priority: number;
+}
+
+/** A response that an interceptor makes by itself. */
+interface OwnResponse {
+  status: number;
+  headers?: HeadersInput | undefined;
+  body?: string | ArrayBuffer | ArrayBufferView | null | undefined;
+}
+
+/**
+ * Runs once for each request, around its retries and redirects. `next` sends the request, or a changed copy, and may
+ * be called any number of times. Return its response, or one of your own.
+ */
+export type Interceptor<Context = unknown> = Hook<
+  [
+    request: InterceptedRequest<Context>,
+    next: Hook<
+      [request?: Partial<Omit<InterceptedRequest<Context>, 'body'>> & Pick<RequestOptions, 'body'>],
+      Promise<HttpResponse>
+    >,
+  ],
+  OwnResponse | Response | PromiseLike<OwnResponse | Response>
+>;
 
 /** The payload of the `progress` event and of `onProgress`. Bytes are counted as on the wire. */
 export interface Progress<Context = unknown> {
@@ -42,6 +86,8 @@ export interface RequestDefaults<Context = unknown> extends PlainOptions, Platfo
    */
   beforeSend?:
     Hook<[outgoing: OutgoingRequest<Context>, inherited: () => Promise<void>], unknown> | undefined;
+  /** They run first to last, and add up: the client's, each `extend`'s, then the request's. */
+  interceptors?: readonly Interceptor<Context>[] | undefined;
   /** How many times to try again, or the rules for it. Off by default. */
   retry?: number | RetryOptions<Context> | false | undefined;
   /** Called as body bytes move, like a `progress` listener for this request alone. */
@@ -93,7 +139,7 @@ export interface FailedAttempt<Context = unknown> {
   request: SubmittedRequest<Context>;
   /** Which attempt this was: 1 for the first try. */
   attempt: number;
-  /** The response, if the attempt got one. Its body is empty for a request with a `sink`. */
+  /** The response, if the attempt got one. Of a streamed one, only an error's first 64 KiB are in its body. */
   response?: HttpResponse | undefined;
   /** The error, if the attempt did not get a whole response. */
   error?: RequestError<Context> | undefined;

@@ -33,6 +33,7 @@ export class Download implements BodyTarget {
   private readonly wantsWhole: boolean;
   /** Undefined without `resume`, or if another request has it. This one then writes a file of its own. */
   private state: ResumeState | undefined;
+  private unclaimedHref: string | undefined;
   private file: PartialFile | undefined;
   /** Of the bytes in hand, if they can be continued. */
   private version: ResourceVersion | undefined;
@@ -49,7 +50,14 @@ export class Download implements BodyTarget {
     this.wantsWhole = wantsWhole;
     // Encoded bytes cannot be resumed, and a file that is kept compressed must not be so twice.
     this.wantsIdentity = resumedHref !== undefined || codingOfFile(path) !== undefined;
-    this.state = resumedHref === undefined ? undefined : ResumeState.claim(path, resumedHref);
+    this.unclaimedHref = resumedHref;
+  }
+
+  /** With `resume`, takes over what an earlier request has left. Only the first call counts. */
+  claimState(): void {
+    if (this.unclaimedHref === undefined) return;
+    this.state = ResumeState.claim(this.path, this.unclaimedHref);
+    this.unclaimedHref = undefined;
     const remnant = this.state?.load();
     this.version = remnant?.version;
     this.inherited = remnant?.size ?? 0;

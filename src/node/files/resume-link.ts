@@ -1,14 +1,21 @@
 import type { Link } from '../../core/chain/link.js';
 import type { Download } from './download.js';
 
-/** Asks only for what a partial file lacks, and again for the whole if the server cannot give that. */
-export const resumeDownload: Link = async (request, next, call) => {
-  const download = call.target as Download;
-  const offered = download.wantsIdentity ? { 'accept-encoding': undefined } : undefined;
+/** Asks again for the whole file when the server cannot give the rest of a partial one. */
+export const restartDownload: Link = async (request, next, call) => {
   for (;;) {
-    const headers = { ...offered, ...request.headers, ...download.resumeHeaders(request.href) };
-    const incoming = await next({ ...request, headers }, call);
-    if (!download.startsOver(incoming.response)) return incoming;
+    const incoming = await next(request, call);
+    if (!(call.target as Download).startsOver(incoming.response)) return incoming;
     incoming.discard();
   }
+};
+
+/** Asks only for what a partial file lacks. It stands after admission, so a queued request holds no file. */
+export const resumeDownload: Link = (request, next, call) => {
+  if (call.stopped) throw call.stopped;
+  const download = call.target as Download;
+  download.claimState();
+  const offered = download.wantsIdentity ? { 'accept-encoding': undefined } : undefined;
+  const headers = { ...offered, ...request.headers, ...download.resumeHeaders(request.href) };
+  return next({ ...request, headers }, call);
 };

@@ -21,6 +21,8 @@ export interface Timers {
 interface FoundTimers extends Timers {
   readonly setTimeout: typeof setTimeout;
   readonly setImmediate: typeof setImmediate | undefined;
+  /** Whether the global `setTimeout` returns something that has `unref`. */
+  readonly hasUnref: boolean;
   readonly source: { now(): number };
 }
 
@@ -54,8 +56,9 @@ export function catchUp(time: number): void {
 
 function findTimers(): FoundTimers {
   const { setTimeout, clearTimeout, setImmediate, clearImmediate } = globalThis;
+  let timer: Timer | undefined;
   const fake =
-    !isReal('Timeout', () => setTimeout(ignore, 1), clearTimeout) ||
+    !isReal('Timeout', () => (timer = setTimeout(ignore, 1)), clearTimeout) ||
     // jsdom has no `setImmediate`.
     (typeof setImmediate === 'function' && !isReal('Immediate', () => setImmediate(ignore), clearImmediate));
   // node:test fakes `Date`, but not `performance`.
@@ -64,6 +67,7 @@ function findTimers(): FoundTimers {
   const { setTimeout: set, clearTimeout: clear } = fake ? globalThis : nodeTimers;
   return {
     fake,
+    hasUnref: typeof timer?.unref === 'function',
     setTimeout,
     setImmediate,
     source: fake ? faked : performance,

@@ -1,5 +1,5 @@
 import type { Dispatcher } from 'undici';
-import { ignore } from '../../../core/errors.js';
+import { Failure, ignore } from '../../../core/errors.js';
 import { copyHeaders, type HeaderMap } from '../../../core/messages/headers.js';
 import { isSuccess } from '../../../core/messages/response.js';
 import type { DispatcherLike } from '../../options/types.js';
@@ -122,6 +122,22 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   onResponseError(_control: FlowControl, error: unknown): void {
     this.handler.onResponseError(failureToConnect(error) ?? error);
   }
+
+  // Only undici 6 and older call these. Without them, its interceptors throw where nothing can catch it.
+
+  onConnect(abort: (reason: Error) => void): void {
+    abort(this.onError());
+  }
+
+  onError(): Failure {
+    const failure = new Failure('INVALID_REQUEST', 'dispatcher must be of undici 7 or later');
+    this.handler.onResponseError(failure);
+    return failure;
+  }
+
+  readonly onHeaders = (): boolean => false;
+  readonly onData = this.onHeaders;
+  readonly onComplete = ignore;
 
   private awaitUpload(lagging: Promise<boolean>): void {
     this.handler.onStillUploading();

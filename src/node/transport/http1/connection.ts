@@ -61,8 +61,10 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   }
 
   get closing(): boolean {
-    // undici waits for an immediate before it uses a connection again, and a fake one may never come.
-    return this.socket.destroyed || this.repair.unsafeToReuse || currentTimers().fake;
+    // Before undici uses a connection again it waits for an immediate, and a fake one may never come. It also calls
+    // `unref` on the idle connection's timer, and nothing could catch the error if there were none.
+    const { fake, hasUnref } = currentTimers();
+    return this.socket.destroyed || this.repair.unsafeToReuse || fake || !hasUnref;
   }
 
   hasRoom(resendable: boolean): boolean {
@@ -96,9 +98,12 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
 
   pause(): void {
     this.control?.pause();
+    // A body that nobody reads does not keep the process alive.
+    if (!this.uploading) this.socket.unref();
   }
 
   resume(): void {
+    this.socket.ref();
     this.control?.resume();
   }
 

@@ -1,9 +1,8 @@
 import type { Socket } from 'node:net';
-import { Client } from 'undici/index.js';
+import type { Client } from 'undici';
 import { soon } from '../../../core/soon.js';
 import { cutOff, exchangeFailure } from '../faults.js';
-
-// The import names the file, because Bun puts a stub in the place of plain `undici`.
+import UndiciClient from './load-client.cjs';
 
 /**
  * An undici client on one socket that is already open. It never reconnects: a request that finds the socket
@@ -11,9 +10,9 @@ import { cutOff, exchangeFailure } from '../faults.js';
  */
 export function clientOn(socket: Socket, origin: string, options: Client.Options): Client {
   let unused = true;
-  return new Client(origin, {
+  return new UndiciClient(origin, {
     ...options,
-    // undici's timers tick twice a second and fire early or late, so transfers keep their own.
+    // undici's timers tick twice a second and fire early or late, so we keep our own.
     headersTimeout: 0,
     bodyTimeout: 0,
     connect(_where, callback) {

@@ -40,6 +40,9 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
   /** One until the server has said, since it refuses those past its limit. */
   private streams = 1;
   private resets = 0;
+  /** Streams whose reader has stopped. */
+  private unread = 0;
+  private holdsProcess = true;
   private heardAt = performance.now();
   private readonly delivery: Delivery;
   private idleTimer: NodeJS.Timeout | undefined;
@@ -67,7 +70,7 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
     }));
     this.delivery = new Delivery(session, socket, () => {
       if (this.dismissed) this.destroy();
-      else if (this.resting) socket.unref();
+      else this.holdProcess();
     });
     watchForReset(socket);
     // After a GOAWAY, Node.js would take a reset for a clean end, and so a cut upload for one that was declined.
@@ -93,10 +96,8 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
 
   send(message: Message, handler: Handler): void {
     this.used = true;
-    if (this.resting) {
-      this.resting = false;
-      this.socket.ref();
-    }
+    this.resting = false;
+    this.holdProcess();
     const { body } = message;
     const trace = Trace.begin(this.origin, message);
     let stream: ClientHttp2Stream;
@@ -132,6 +133,17 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
 
   onUploadAccepted(): void {
     this.delivery.add();
+    this.holdProcess();
+  }
+
+  onUnread(change: 1 | -1): void {
+    this.unread += change;
+    this.holdProcess();
+  }
+
+  override release(intact: boolean): void {
+    super.release(intact);
+    this.holdProcess();
   }
 
   onHttp1Required(): void {
@@ -141,7 +153,6 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
   rest(): void {
     const { idleTimeout } = this.owner.settings;
     this.resting = true;
-    if (!this.delivery.pending) this.socket.unref();
     if (this.idleTimer) this.idleTimer.refresh();
     else if (idleTimeout <= LONGEST_TIMER) {
       this.idleTimer = nodeTimers.setTimeout(() => this.resting && this.destroy(), idleTimeout).unref();
@@ -154,6 +165,13 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
     if (this.delivery.pending) return;
     this.session.destroy();
     super.destroy();
+  }
+
+  /** Neither an idle connection nor a body that nobody reads keeps the process alive. */
+  private holdProcess(): void {
+    const holds = this.users > this.unread || this.delivery.pending;
+    if (holds !== this.holdsProcess) this.socket[holds ? 'ref' : 'unref']();
+    this.holdsProcess = holds;
   }
 }
 

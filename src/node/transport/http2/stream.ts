@@ -22,6 +22,8 @@ export interface StreamConnection {
   onReset(): void;
   /** An upload has left and has a 2xx, but the server may not have read all of it. */
   onUploadAccepted(): void;
+  /** A stream's reader has stopped, or gone on. */
+  onUnread(change: 1 | -1): void;
   onHttp1Required(): void;
 }
 
@@ -35,6 +37,7 @@ export class Http2Stream implements FlowControl {
   private status = 0;
   private uploading = false;
   private paused = false;
+  private unread = false;
   /** What came while paused, or before the `response` event, which Node.js emits a tick late. */
   private backlog: ByteList | undefined = undefined;
   /** The server has ended its side. */
@@ -78,10 +81,12 @@ export class Http2Stream implements FlowControl {
 
   pause(): void {
     this.paused = !this.complete;
+    this.setUnread(this.paused && !this.uploading && !this.stream.closed);
   }
 
   resume(): void {
     this.paused = false;
+    this.setUnread(false);
     this.flush();
     // This makes the stream ask for more.
     if (!this.paused && !this.complete && !this.stream.closed) this.stream.push(EMPTY_BODY);
@@ -92,6 +97,11 @@ export class Http2Stream implements FlowControl {
     this.trace?.end(reason);
     if (!this.stream.closed && !this.stream.destroyed) this.owner.onReset();
     addAbortSignal(AbortSignal.abort(), this.stream);
+  }
+
+  private setUnread(unread: boolean): void {
+    if (unread !== this.unread) this.owner.onUnread(unread ? 1 : -1);
+    this.unread = unread;
   }
 
   private onBytes(): void {
@@ -155,6 +165,7 @@ export class Http2Stream implements FlowControl {
   private onClose(): void {
     const { handler } = this;
     const { errored, rstCode } = this.stream;
+    this.setUnread(false);
     if (this.awaitsUpload) {
       this.awaitsUpload = false;
       // With NO_ERROR the upload is over, or the server declines the rest and its response stands (RFC 9113, 8.1).

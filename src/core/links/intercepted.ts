@@ -1,0 +1,109 @@
+import { copyBytes, encodeText } from '../../platform.js';
+import { bytesOf, openUpload } from '../body/upload.js';
+import type { Outgoing } from '../chain/outgoing.js';
+import { Failure } from '../errors.js';
+import { copyHeaders, type HeaderMap } from '../messages/headers.js';
+import { type HttpResponse, ReceivedResponse, type ResponseHead } from '../messages/response.js';
+import { authorizationOf, hrefOf } from '../messages/url.js';
+import { checkFields, checkObject, refuse } from '../options/checks.js';
+import { readHeaders, readResponseHeaders } from '../options/headers.js';
+import { applyOptions, layerOver, type Options } from '../options/layers.js';
+import { checkOrigin } from '../options/request.js';
+import { parseHttpUrl } from '../options/url.js';
+import { isTagged } from '../shapes.js';
+import type { InterceptedRequest } from '../types/request.js';
+import { secretsAmong, staysAtOrigin } from './redirects.js';
+
+// What interceptors are shown, and the checks of what they give back.
+
+const FIELDS = ['url', 'method', 'headers', 'body', 'context', 'limitKey', 'cost', 'priority'];
+
+type Shown = InterceptedRequest & { headers: HeaderMap };
+
+export async function showRequest(request: Outgoing, context: unknown): Promise<Shown> {
+  const { href: url, method, upload, settings } = request;
+  const { limitKey, cost, priority } = settings;
+  const payload = upload?.ready ?? (upload?.largestShown ? await openUpload(upload) : undefined);
+  const headers = copyHeaders(request.headers);
+  if (payload?.type && !('content-type' in request.headers)) headers['content-type'] = payload.type;
+  return { url, method, headers, body: bytesOf(upload, payload), context, limitKey, cost, priority };
+}
+
+/** The request that an interceptor has passed on. A field that it left out stays as it was. */
+export function readChanges(
+  request: Outgoing,
+  shown: Shown,
+  changed: unknown,
+): { request: Outgoing; context: unknown } {
+  try {
+    const copy = { ...shown, ...checkFields('request', changed, FIELDS) } as Options;
+    return { request: applyChanges(request, shown, copy), context: copy.context };
+  } catch (error) {
+    throw Failure.from(error, 'INVALID_REQUEST', 'an interceptor passed on a bad request');
+  }
+}
+
+function applyChanges(request: Outgoing, shown: Shown, copy: Options): Outgoing {
+  const base = request.settings;
+  const spellings = { ...request.spellings };
+  const removed = Object.entries(request.headers).filter(([, value]) => value === undefined);
+  const headers: HeaderMap = { ...Object.fromEntries(removed), ...readHeaders(copy.headers, spellings) };
+  const dropInherited = (name: string): unknown =>
+    name in shown.headers && String(headers[name]) === String(shown.headers[name]) && delete headers[name];
+  let settings = base;
+  let { href } = request;
+
+  if (copy.url !== href) {
+    const url = parseHttpUrl('url', copy.url, base.baseUrl);
+    if (base.sameOrigin) checkOrigin(hrefOf(url), base);
+    if (!staysAtOrigin(href, url)) {
+      for (const name of secretsAmong(headers, base)) dropInherited(name);
+      settings = Object.assign(layerOver(settings, base), { limitKey: undefined, cost: 1 });
+      for (const name of base.backend.originBound) Reflect.set(settings, name, undefined);
+    }
+    const authorization = authorizationOf(url);
+    if (authorization) headers.authorization = authorization;
+    href = hrefOf(url);
+  }
+  const options: Options = {};
+  for (const name of ['method', 'limitKey', 'cost', 'priority'] as const)
+    if (copy[name] !== shown[name]) options[name] = copy[name];
+  if (copy.body !== shown.body) {
+    options.body = copy.body ?? null;
+    dropInherited('content-length');
+    if (options.body === null) dropInherited('content-type');
+  }
+  settings = applyOptions(settings, base, options, false);
+  if (settings !== base) base.backend.check(settings, base);
+  const method = options.method === undefined ? request.method : settings.method!;
+  return { ...request, settings, href, method, headers, spellings, upload: settings.upload };
+}
+
+/** A response that an interceptor has made, and its `body` as given. */
+export interface Answer {
+  readonly response: ReceivedResponse;
+  readonly body: unknown;
+}
+
+export async function readAnswer(result: unknown, request: Outgoing): Promise<Answer> {
+  const given = checkObject('what it returns', result) as Partial<Record<keyof HttpResponse, unknown>>;
+  const { status, statusText, url, httpVersion, history } = given;
+  if (typeof status !== 'number' || !Number.isInteger(status) || status < 200 || status > 999)
+    refuse('status', 'an HTTP status from 200 up', status);
+  const isWhatwg = isTagged<Response>(result, 'Response');
+  const body = isWhatwg ? await result.arrayBuffer() : (given.body ?? '');
+  const textOr = (value: unknown, otherwise: string): string =>
+    (typeof value === 'string' && value) || otherwise;
+  const response = new ReceivedResponse(
+    status,
+    textOr(statusText, ''),
+    textOr(url, request.href),
+    textOr(httpVersion, '1.1'),
+    readResponseHeaders(isWhatwg ? [...result.headers] : (given.headers ?? {})),
+  );
+  response.source = 'interceptor';
+  if (Array.isArray(history)) response.history = history as ResponseHead[];
+  response.body =
+    typeof body === 'string' ? encodeText(body) : (copyBytes(body) ?? refuse('body', 'text or bytes', body));
+  return { response, body };
+}

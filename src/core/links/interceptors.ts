@@ -1,0 +1,102 @@
+import { afterRealDelay, concatBytes, EMPTY_BODY } from '../../platform.js';
+import { isStreamed } from '../body/open-writer.js';
+import { type Call, FINISHED } from '../chain/call.js';
+import type { Incoming, Link } from '../chain/link.js';
+import type { Outgoing } from '../chain/outgoing.js';
+import { replay, withBody, wrap } from '../chain/responses.js';
+import { requestError } from '../client/reporter.js';
+import { Failure, ignore } from '../errors.js';
+import { copyHeaders } from '../messages/headers.js';
+import type { HttpResponse } from '../messages/response.js';
+import { type Answer, readAnswer, readChanges, showRequest } from './intercepted.js';
+
+/** How long a streamed response keeps its slot while the interceptors decide. Most need no time at all. */
+const SLOT_GRACE = 100;
+
+/** Runs the caller's interceptors, first to last, around everything else. */
+export const intercept: Link = async (first, next, call) => {
+  const { handle } = call;
+  const interceptors = first.settings.interceptors!;
+  /** The responses and errors that `next` has given out, so that they are known when they come back. */
+  const given = new Map<unknown, Incoming>();
+  const failures = new Map<unknown, Failure>();
+  const forks = new Map<Call, Incoming | undefined>();
+  let isDecided = false;
+
+  const incoming = await pass(0, first, handle.request.context);
+  isDecided = true;
+  for (const [fork, other] of forks) {
+    if (other?.slot === incoming.slot) continue;
+    other?.discard();
+    fork.stop(FINISHED);
+  }
+  await incoming.slot.reclaim();
+  return incoming;
+
+  async function pass(index: number, request: Outgoing, context: unknown): Promise<Incoming> {
+    const interceptor = interceptors[index];
+    if (!interceptor) return send(request);
+    const original = await call.wait(showRequest(request, context));
+    const shown = { ...original, headers: copyHeaders(original.headers) };
+
+    const passOn = async (changed: unknown): Promise<HttpResponse> => {
+      try {
+        if (isDecided) throw FINISHED;
+        const copy = readChanges(request, original, changed);
+        const { upload } = copy.request;
+        if (upload && upload !== request.upload) call.add({ stop: () => upload.dispose() });
+        const incoming = await pass(index + 1, copy.request, copy.context);
+        given.set(incoming.response, incoming);
+        return incoming.response;
+      } catch (failure) {
+        throw toError(failure);
+      }
+    };
+    const nextOf = (changed: unknown = shown): Promise<HttpResponse> => {
+      const response = passOn(changed);
+      // The interceptor may have answered by itself meanwhile.
+      response.catch(ignore);
+      return response;
+    };
+
+    try {
+      const result = await call.wait(interceptor(shown, nextOf));
+      return given.get(result) ?? ownAnswer(await call.wait(readAnswer(result, request)), request);
+    } catch (error) {
+      throw failures.get(error) ?? Failure.from(error, 'HOOK_FAILED', 'an interceptor failed');
+    }
+  }
+
+  async function send(request: Outgoing): Promise<Incoming> {
+    for (const earlier of forks.values()) earlier?.slot.park(true);
+    const fork = call.fork();
+    forks.set(fork, undefined);
+    try {
+      const incoming = await withBody(await next(request, fork), fork, true);
+      if (isStreamed(incoming.response, call)) {
+        forks.set(fork, incoming);
+        // An empty body of its own tells it apart, if it comes back in a copy of the response.
+        if (incoming.response.body === EMPTY_BODY) incoming.response.body = concatBytes([]);
+        afterRealDelay(SLOT_GRACE, () => isDecided || incoming.slot.park(true));
+      }
+      return incoming;
+    } finally {
+      if (!forks.get(fork) && forks.delete(fork)) fork.stop(FINISHED);
+    }
+  }
+
+  function ownAnswer({ response, body }: Answer, request: Outgoing): Incoming {
+    const streamed = [...forks.values()].find((each) => each && each.response.body === body);
+    if (!streamed) return replay(request, response, call);
+    response.body = streamed.response.body;
+    return wrap(streamed, response, (head = response) => streamed.read(head));
+  }
+
+  function toError(thrown: unknown): unknown {
+    if (!(thrown instanceof Failure)) return thrown;
+    if (!handle.outcome) call.countTime();
+    const error = requestError(handle, thrown, { ...call.stats }, call.response);
+    failures.set(error, thrown);
+    return error;
+  }
+};
