@@ -126,7 +126,7 @@ describe('features mixed at random', () => {
         if (result?.status === 200 && !result.body.equals(contentOf(id))) state.wrong.push(`response ${id}`);
       };
 
-      const pending = [];
+      const pending: Promise<void>[] = [];
       for (let step = 0; step < 12; step++) {
         pending.push(...times(pick(0, 2, 6), (index) => send(pending.length + index)));
         pick(

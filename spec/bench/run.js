@@ -1,4 +1,5 @@
-// npm run bench -- [SCENARIO... | all] [--rounds N] [--only PATTERN] [--write]
+// npm run bench -- [SCENARIO... | all] [--rounds N] [--only PATTERN] [--write] [--beside OTHER/dist/index.js]
+import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { machine, table, writeChart, writeSection } from './report.js';
 import { HEADLINE, scenarios } from './scenarios.js';
@@ -6,7 +7,12 @@ import { startServers } from './servers.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string' }, only: { type: 'string', default: '' }, write: { type: 'boolean' } },
+  options: {
+    rounds: { type: 'string' },
+    only: { type: 'string', default: '' },
+    write: { type: 'boolean' },
+    beside: { type: 'string' },
+  },
 });
 
 async function measure({ job, contenders, rounds = 5, slow = [] }) {
@@ -25,6 +31,19 @@ async function measure({ job, contenders, rounds = 5, slow = [] }) {
   return results;
 }
 
+/** The scenario's first contender of ours, beside itself on another build. */
+function besideBuild(scenario, build) {
+  const [name, ours] = Object.entries(scenario.contenders).find(([each]) =>
+    /^multiclient(, each)?$/.test(each),
+  );
+  const baseline = 'the other build';
+  return {
+    ...scenario,
+    baseline,
+    contenders: { [name]: ours, [baseline]: (job) => ours({ ...job, build }) },
+  };
+}
+
 const servers = await startServers();
 try {
   const all = scenarios(servers);
@@ -34,8 +53,9 @@ try {
   console.log(machine());
   if (values.write) await writeSection('machine', machine());
   for (const name of names) {
-    const results = await measure(all[name]);
-    const text = table(all[name], results);
+    const scenario = values.beside ? besideBuild(all[name], resolve(values.beside)) : all[name];
+    const results = await measure(scenario);
+    const text = table(scenario, results);
     console.log(`\n${name}\n\n${text}`);
     if (values.write) await writeSection(name, text);
     if (values.write && name === 'api') writeChart(results);

@@ -1,6 +1,7 @@
 import { Writable } from 'node:stream';
-import { MultiClient } from '../../../dist/index.js';
 import { allAtOnce, heapPerRequest, inLoops, TIMEOUT, urlOf, urlsOf } from './load.js';
+
+const { MultiClient } = await import(JSON.parse(process.argv[4]).build ?? '../../../dist/index.js');
 
 function clientFor({ concurrency, ca, http2, options }) {
   return new MultiClient({ maxConcurrency: concurrency, timeout: TIMEOUT, tls: { ca }, http2, ...options });

@@ -44,11 +44,15 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.cost = request.trusted ? request.settings.cost : 1;
     if (handle.place === 'running') {
       scheduler.handOver(handle, this);
-      return void this.begin(now, now - handle.queuedAt);
+      this.begin(now, now - handle.queuedAt);
+      return undefined;
     }
     this.pauseTimeout(now);
     if (!this.lane) scheduler.add(this, limitKeyOf(request));
-    else if (scheduler.move(this, limitKeyOf(request))) return void this.begin(now, 0);
+    else if (scheduler.move(this, limitKeyOf(request))) {
+      this.begin(now, 0);
+      return undefined;
+    }
     return new Promise((resolve, reject) => (this.waiter = { since: now, resolve, reject }));
   }
 
