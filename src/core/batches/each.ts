@@ -102,7 +102,8 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
       this.untaken--;
       readers.shift()!.resolve({ done: false, value: line.shift()!.handle.outcome! });
     }
-    this.scope.runInAsyncScope(() => this.pull());
+    this.checkObstacle();
+    if (this.hasRoom) this.scope.runInAsyncScope(() => this.pull());
     this.watchWhile(this.source !== undefined && readers.size > 0 && this.unfinished.size === 0);
     if (this.source || this.untaken > 0 || readers.size === 0) return;
     if (this.failure) readers.shift()!.reject(this.failure.error);
@@ -116,19 +117,25 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
     this.unwatch = needed ? (this.unwatch ?? this.batch.watch(() => this.update())) : undefined;
   }
 
-  private pull(): void {
+  private get hasRoom(): boolean {
+    return this.source !== undefined && !this.pulling && this.untaken < this.window();
+  }
+
+  private checkObstacle(): void {
     // Every entry of an array gets its outcome. A lazy source may be endless, and would fail without end.
     const obstacle = this.source && !Array.isArray(this.inputs) ? this.batch.obstacle() : undefined;
-    if (obstacle) {
-      this.failure = { error: obstacle };
-      this.leaveSource().catch(ignore);
-    }
-    while (this.source && !this.pulling && this.untaken < this.window()) {
+    if (!obstacle) return;
+    this.failure = { error: obstacle };
+    this.scope.runInAsyncScope(() => this.leaveSource()).catch(ignore);
+  }
+
+  private pull(): void {
+    while (this.hasRoom) {
       // With none of its own outstanding, nothing would wake it when there is room.
       if (this.unfinished.size > 0 && this.batch.isQueueFull()) break;
       this.pulling = true;
       try {
-        const step = this.source.next();
+        const step = this.source!.next();
         if (isAsync(this.inputs)) void this.await(step);
         else this.accept(step as IteratorResult<unknown>);
       } catch (error) {

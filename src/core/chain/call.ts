@@ -25,6 +25,8 @@ export interface Task {
   stop(reason: Error): void;
 }
 
+const NO_TASKS: readonly Task[] = [];
+
 /** The reason for stopping a call that has not failed. */
 export const FINISHED = new Failure('CANCELLED', 'the request has ended');
 
@@ -46,7 +48,7 @@ export class Call implements Task {
   /** Whether any exchange has had a response. */
   answered = false;
   private readonly parent: Call | undefined;
-  private tasks: Task[] = [];
+  private tasks = NO_TASKS;
   private started = false;
   private startedAt = 0;
 
@@ -84,15 +86,14 @@ export class Call implements Task {
   /** Throws if the call has stopped, so nothing can start after that. */
   add<T extends Task>(task: T): T {
     if (this.stopped) throw this.stopped;
-    this.tasks.push(task);
+    this.tasks = this.tasks.length === 0 ? [task] : [...this.tasks, task];
     return task;
   }
 
   remove(task: Task): void {
     const { tasks } = this;
-    const index = tasks.lastIndexOf(task);
-    if (index < 0) return;
-    tasks.copyWithin(index, index + 1).pop();
+    if (tasks.length === 1 && tasks[0] === task) this.tasks = NO_TASKS;
+    else if (tasks.length > 1) this.tasks = tasks.filter((each) => each !== task);
   }
 
   /** The promise, cut short if the call stops. For whatever may take long and cannot itself be stopped. */
@@ -144,7 +145,7 @@ export class Call implements Task {
     if (this.stopped) return;
     const { tasks } = this;
     this.stopped = reason;
-    this.tasks = [];
+    this.tasks = NO_TASKS;
     for (const task of tasks) task.stop(reason);
   }
 

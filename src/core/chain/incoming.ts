@@ -31,7 +31,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
   private readonly length: number | undefined;
   /** An upload goes on after a 2xx, and until it is done even a body that is not wanted must be read. */
   private awaitsUpload: boolean;
-  private held: Bytes[] = [];
+  private held: Bytes[] | undefined = undefined;
   private received = 0;
   private paused = false;
   private ending: 'whole' | Error | undefined = undefined;
@@ -81,9 +81,9 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
       if (call.stopped) return call.target?.close(call.stopped);
       const wasPaused = this.paused;
       this.paused = false;
-      this.held = [];
+      this.held = undefined;
       this.received = 0;
-      for (const chunk of held) this.push(chunk);
+      if (held) for (const chunk of held) this.push(chunk);
       if (this.ending === 'whole') this.writer?.end();
       else if (this.ending) this.stop(this.ending);
       else if (wasPaused && !this.paused) this.source!.resume();
@@ -155,7 +155,8 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
   }
 
   private hold(chunk: Bytes): void {
-    this.held.push(chunk);
+    if (this.held) this.held.push(chunk);
+    else this.held = [chunk];
     if (this.received < MOST_HELD) return;
     this.pause();
     this.onPeekable?.();
@@ -174,7 +175,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     if (!this.ending && this.received < MOST_HELD) {
       await new Promise<void>((resolve) => afterRealDelay(LONGEST_PEEK, (this.onPeekable = resolve)));
     }
-    const start = concatBytes(this.held);
+    const start = concatBytes(this.held ?? []);
     const { settings } = this.request;
     const decoding = this.source && start.length > 0 && settings.backend.decodingOf(this.response, settings);
     return (decoding ? await decodeStart(start, decoding, MOST_HELD) : start).subarray(0, MOST_HELD);

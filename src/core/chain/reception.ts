@@ -106,6 +106,8 @@ export class Reception implements Task, BodySource {
     this.watchdog.flowing(now);
     wire.addHeadTo(call.stats);
     call.setResponse(response);
+    // From here on, the response stops the exchange.
+    call.remove(this);
     call.services.reporter.log?.(
       call.handle,
       `received ${response.status} over HTTP/${response.httpVersion}`,
@@ -138,7 +140,7 @@ export class Reception implements Task, BodySource {
   stop(reason: Error): void {
     if (reason instanceof Failure && this.wire.wasSent) reason.unsent = false;
     this.close(reason);
-    if (!this.incoming) this.reject(reason);
+    this.reject(reason);
   }
 
   pause(): boolean {

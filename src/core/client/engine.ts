@@ -351,7 +351,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   }
 
   private announce(handle: RequestHandle, outcome: Outcome): void {
-    handle.runInAsyncScope(() => this.reporter.outcome(handle, outcome));
+    this.reporter.outcome(handle, outcome);
     handle.collector?.collect(outcome, handle);
     handle.settlePromise();
     if (!this.isIdle || this.idleDue) return;

@@ -43,8 +43,8 @@ export class Reporter {
       handle,
       error ? `${error.code}: ${error.message}` : `done in ${stats.totalTime.toFixed(1)} ms`,
     );
-    if (error) this.emit(error.code === 'CANCELLED' ? 'cancel' : 'error', error);
-    else this.emit('response', outcome);
+    const event = !error ? 'response' : error.code === 'CANCELLED' ? 'cancel' : 'error';
+    if (this.wants(event)) handle.runInAsyncScope(() => this.emit(event, error ?? outcome));
   }
 
   progress(

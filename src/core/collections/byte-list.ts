@@ -12,8 +12,10 @@ export class ByteList {
   private looseSize = 0;
 
   add(chunk: Bytes): void {
+    // Most bodies are one chunk, and `push` would make room for seventeen.
+    if (this.size === 0) this.chunks = [chunk];
+    else this.chunks.push(chunk);
     const { chunks } = this;
-    chunks.push(chunk);
     this.size += chunk.length;
     this.looseSize += chunk.length;
     if (++this.loose < MOST_LOOSE) return;

@@ -1,16 +1,19 @@
 import type { Call } from '../chain/call.js';
-import type { Incoming, Link } from '../chain/link.js';
+import type { Incoming, Link, Send } from '../chain/link.js';
+import type { Outgoing } from '../chain/outgoing.js';
 
 /** Waits until the limits of the request's key allow an exchange. The slot is kept until the call gives it up. */
 export const admit: Link = (request, next, call) => {
-  const send = (): Promise<Incoming> => {
-    if (call.markStarted()) announceStart(call);
-    return next(request, call);
-  };
   if (call.handle.unadmitted) call.services.joinQueue(call.handle, request);
   call.setResponse(undefined);
-  return call.slot.take(request)?.then(send) ?? send();
+  const granted = call.slot.take(request);
+  return granted ? granted.then(() => send(request, next, call)) : send(request, next, call);
 };
+
+function send(request: Outgoing, next: Send, call: Call): Promise<Incoming> {
+  if (call.markStarted()) announceStart(call);
+  return next(request, call);
+}
 
 function announceStart({ services, handle, slot, stats }: Call): void {
   const { reporter, clock } = services;

@@ -28,7 +28,7 @@ function withPayload(request: Outgoing, payload: Payload | undefined): Outgoing 
   const { decompress, backend } = request.settings;
   // A range of compressed bytes cannot be decoded.
   const accepted = decompress && request.headers.range === undefined ? backend.acceptEncoding : undefined;
-  const headers: HeaderMap = { 'accept-encoding': accepted, ...request.headers };
+  const headers: HeaderMap = Object.assign({ 'accept-encoding': accepted }, request.headers);
   if (payload?.type !== undefined) headers['content-type'] = contentTypeOf(headers, payload.type);
   return { ...request, headers, payload };
 }

@@ -1,4 +1,6 @@
-import type { Link } from '../chain/link.js';
+import type { Call } from '../chain/call.js';
+import type { Incoming, Link, Send } from '../chain/link.js';
+import type { Outgoing } from '../chain/outgoing.js';
 import type { Failure } from '../errors.js';
 import { IDEMPOTENT_METHODS } from '../messages/methods.js';
 
@@ -6,19 +8,19 @@ import { IDEMPOTENT_METHODS } from '../messages/methods.js';
 const MOST_RESENDS = 3;
 
 /** Sends a request again after a connection has lost it, if that is safe. This needs no `retry`. */
-export const resendLost: Link = async (request, next, call) => {
-  for (let resends = 0; ;) {
-    try {
-      return await next(resends > 0 ? { ...request, fresh: true } : request, call);
-    } catch (error) {
-      const { loss, message } = error as Failure;
-      const isSafe =
-        loss === 'unanswered'
-          ? resends === 0 && IDEMPOTENT_METHODS.has(request.method)
-          : resends < MOST_RESENDS;
-      if (!loss || !isSafe || request.upload?.spent) throw error;
-      if (loss !== 'displaced') resends++;
-      call.services.reporter.log?.(call.handle, `sending again: ${message}`);
-    }
-  }
-};
+export const resendLost: Link = (request, next, call) => send(request, next, call, 0);
+
+function send(request: Outgoing, next: Send, call: Call, resends: number): Promise<Incoming> {
+  return next(request, call).catch((failure: Failure) => {
+    const { loss, message } = failure;
+    const isSafe =
+      loss === 'unanswered'
+        ? resends === 0 && IDEMPOTENT_METHODS.has(request.method)
+        : resends < MOST_RESENDS;
+    if (!loss || !isSafe || request.upload?.spent) throw failure;
+    call.services.reporter.log?.(call.handle, `sending again: ${message}`);
+    return loss === 'displaced'
+      ? send(request, next, call, resends)
+      : send({ ...request, fresh: true }, next, call, resends + 1);
+  });
+}

@@ -48,9 +48,9 @@ export function toResponseHeaders(headers: HeaderMap): ResponseHeaders {
       headers[name] =
         name === 'set-cookie' ? values : SINGLE_VALUED.has(name) ? values[0] : values.join(', ');
     } else if (value !== undefined) {
-      const text = trimSpace(value);
-      if (name === 'set-cookie') headers[name] = [text];
-      else if (text !== value) headers[name] = text;
+      if (name === 'set-cookie') headers[name] = [trimSpace(value)];
+      else if (isSpace(value.charCodeAt(0)) || isSpace(value.charCodeAt(value.length - 1)))
+        headers[name] = trimSpace(value);
     }
   }
   return headers as ResponseHeaders;
