@@ -175,6 +175,36 @@ describe('interceptors', () => {
     expect(await text(sink)).to.equal('aok');
   });
 
+  it('keep a script alive while a streamed response holds the slot that they wait for', async () => {
+    const { url } = await serve(ok);
+    const { stdout } = await runScript(`
+      const client = new MultiClient({ maxConcurrency: 1 });
+      const nested = async (_request, next) => {
+        const response = await next();
+        await client.request('${url}');
+        return response;
+      };
+      console.log(await (await client.extend({ interceptors: [nested] }).fetch('${url}')).text());`);
+    expect(stdout).to.equal('ok\n');
+  });
+
+  it('may return a streamed response after a later send has timed out', async () => {
+    const { url } = await serve(byPath({ '/spare': never }, answer(503, {}, 'busy')));
+    const fallBack = async (request, next) => {
+      const response = await next();
+      return next({ ...request, url: `${url}/spare` }).catch(() => response);
+    };
+    const response = await newClient({ timeout: 400, interceptors: [fallBack] }).fetch(url);
+    expect([response.status, await response.text()]).to.deep.equal([503, 'busy']);
+  });
+
+  it("do not use up a streamed response's timeout, which runs again once they have returned", async () => {
+    const { url } = await serve((_request, response) => response.write('x'));
+    const slow = async (_request, next) => (await Promise.all([next(), sleep(600)]))[0];
+    const { body } = await newClient({ timeout: 500, interceptors: [slow] }).stream(url);
+    expect((await rejection(text(body))).code).to.equal('TIMEOUT');
+  });
+
   it('keep maxQueued and tryAdd true', async () => {
     const site = await serveHeld();
     const client = newClient({ maxConcurrency: 2, maxQueued: 1, interceptors: [passOn] });

@@ -1,9 +1,10 @@
-import { afterRealDelay, concatBytes, EMPTY_BODY } from '../../platform.js';
+import { afterRealDelay, concatBytes, EMPTY_BODY, nextTurn } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
 import { type Call, FINISHED } from '../chain/call.js';
 import type { Incoming, Link } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
 import { replay, withBody, wrap } from '../chain/responses.js';
+import type { Slot } from '../chain/slot.js';
 import { requestError } from '../client/reporter.js';
 import { Failure, ignore } from '../errors.js';
 import { copyHeaders } from '../messages/headers.js';
@@ -21,6 +22,8 @@ export const intercept: Link = async (first, next, call) => {
   const given = new Map<unknown, Incoming>();
   const failures = new Map<unknown, Failure>();
   const forks = new Map<Call, Incoming | undefined>();
+  /** The slots that streamed responses have given up, each with a function that takes it back. */
+  const parked = new Map<Slot, () => Promise<void>>();
   let isDecided = false;
 
   const incoming = await pass(0, first, handle.request.context);
@@ -30,7 +33,7 @@ export const intercept: Link = async (first, next, call) => {
     other?.discard();
     fork.stop(FINISHED);
   }
-  await incoming.slot.reclaim();
+  await parked.get(incoming.slot)?.();
   return incoming;
 
   async function pass(index: number, request: Outgoing, context: unknown): Promise<Incoming> {
@@ -68,7 +71,7 @@ export const intercept: Link = async (first, next, call) => {
   }
 
   async function send(request: Outgoing): Promise<Incoming> {
-    for (const earlier of forks.values()) earlier?.slot.park(true);
+    for (const earlier of forks.values()) if (earlier) park(earlier.slot);
     const fork = call.fork();
     forks.set(fork, undefined);
     try {
@@ -77,12 +80,23 @@ export const intercept: Link = async (first, next, call) => {
         forks.set(fork, incoming);
         // An empty body of its own tells it apart, if it comes back in a copy of the response.
         if (incoming.response.body === EMPTY_BODY) incoming.response.body = concatBytes([]);
-        afterRealDelay(SLOT_GRACE, () => isDecided || incoming.slot.park(true));
+        // The timer holds the process, because an interceptor may be waiting for this very slot.
+        nextTurn(() => isDecided || afterRealDelay(SLOT_GRACE, () => park(incoming.slot), true));
       }
       return incoming;
     } finally {
       if (!forks.get(fork) && forks.delete(fork)) fork.stop(FINISHED);
     }
+  }
+
+  /** Frees a streamed response's slot, and stops its `timeout`, while the interceptors decide. */
+  function park(slot: Slot): void {
+    if (isDecided || slot.place !== 'running') return;
+    let choose = ignore;
+    const chosen = new Promise<void>((resolve) => (choose = resolve));
+    // If its call stops meanwhile, `read()` says so.
+    const back = slot.waitOutside(chosen.then(() => slot.reclaim())).catch(ignore);
+    parked.set(slot, () => (choose(), back));
   }
 
   function ownAnswer({ response, body }: Answer, request: Outgoing): Incoming {
