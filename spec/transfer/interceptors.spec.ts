@@ -235,7 +235,59 @@ describe('interceptors', () => {
       await client.idle();
       expect(client.limitsOf(site.host).running).to.equal(0);
     });
+
+    it(`may change a response in place, under ${face}`, async () => {
+      const { url } = await serve(
+        byPath(
+          { '/missing': answer(404, {}, 'missing') },
+          answer(200, { 'content-encoding': 'gzip' }, gzipSync('packed')),
+        ),
+      );
+      const textAfter = async (change, path = '/') => {
+        const interceptors = [(_request, next) => next().then((response) => (change(response), response))];
+        return String(await bytesOf(newClient({ failOnStatus: true, interceptors }), url + path));
+      };
+      expect(await textAfter((response) => delete response.headers['content-encoding'])).to.equal('packed');
+      expect(await textAfter((response) => (response.body = Buffer.from('mine')))).to.equal('mine');
+      expect(await textAfter((response) => (response.status = 200), '/missing')).to.equal('missing');
+    });
   }
+
+  it("cannot answer with another request's streamed response, whose body is gone", async () => {
+    const { url } = await serve(ok);
+    let kept;
+    const client = newClient({ interceptors: [(_request, next) => (kept ??= next())] });
+    expect(await (await client.fetch(url)).text()).to.equal('ok');
+    await fails(client.request(url), 'HOOK_FAILED', 'streamed');
+  });
+
+  it("may keep another interceptor's answer, which streaming does not empty", async () => {
+    let kept;
+    const keeping = (_request, next) => (kept ??= next());
+    const client = newClient({ interceptors: [keeping, () => ({ status: 200, body: 'own' })] });
+    const url = await deadUrl();
+    expect(await (await client.fetch(url)).text()).to.equal('own');
+    expect(await (await client.fetch(url)).text()).to.equal('own');
+  });
+
+  it('leave no trace of a later response on the one that they return', async () => {
+    const { url } = await serve(
+      byPath({
+        '/': answer(302, { location: '/open' }),
+        '/open': (_request, response) => response.write('x'),
+      }),
+    );
+    const first = async (request, next) => {
+      const response = await next();
+      await next({ ...request, url: `${url}/other` });
+      return response;
+    };
+    const client = newClient({ interceptors: [first] });
+    const response = await client.fetch(url);
+    const reading = rejection(response.text());
+    client.cancelAll();
+    expect([response.redirected, (await reading).response.url]).to.deep.equal([true, `${url}/open`]);
+  });
 
   it('write nothing before they have returned, and let a cut download continue afterwards', async () => {
     const headers = { etag: '"a"', 'content-length': 4 };

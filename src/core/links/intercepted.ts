@@ -1,9 +1,11 @@
-import { copyBytes, encodeText } from '../../platform.js';
+import { concatBytes, copyBytes, EMPTY_BODY, encodeText } from '../../platform.js';
 import { bytesOf, openUpload } from '../body/upload.js';
+import type { Incoming } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
+import { wrap } from '../chain/responses.js';
 import { Failure } from '../errors.js';
 import { copyHeaders, type HeaderMap } from '../messages/headers.js';
-import { type HttpResponse, ReceivedResponse, type ResponseHead } from '../messages/response.js';
+import { type HttpResponse, isBodiless, ReceivedResponse, type ResponseHead } from '../messages/response.js';
 import { authorizationOf, hrefOf } from '../messages/url.js';
 import { checkFields, checkObject, refuse } from '../options/checks.js';
 import { readHeaders, readResponseHeaders } from '../options/headers.js';
@@ -79,10 +81,38 @@ function applyChanges(request: Outgoing, shown: Shown, copy: Options): Outgoing 
   return { ...request, settings, href, method, headers, spellings, upload: settings.upload };
 }
 
+/** The empty bodies that interceptors were shown in place of streamed ones. */
+const standIns = new WeakSet<object>();
+
+/** Gives a streamed response a head that may be changed. The original still says how its body is encoded. */
+export function showStreamed(incoming: Incoming): Incoming {
+  const { request, response } = incoming;
+  if (response.body === EMPTY_BODY) {
+    // An empty body of its own tells it apart, if it comes back in a copy of the response.
+    response.body = concatBytes([]);
+    if (!isBodiless(request.method, response.status)) standIns.add(response.body);
+  }
+  return withHead(incoming, copyOf(response));
+}
+
+/** An unread response under this head. Reading it leaves the head as it is, since an interceptor may keep it. */
+export function withHead(unread: Incoming, head: ReceivedResponse): Incoming {
+  head.body = unread.response.body;
+  return wrap(unread, head, (last = copyOf(head)) => unread.read(last));
+}
+
+function copyOf(response: ReceivedResponse): ReceivedResponse {
+  const { status, statusText, url, httpVersion, headers, source, history } = response;
+  const copy = new ReceivedResponse(status, statusText, url, httpVersion, copyHeaders(headers));
+  return Object.assign(copy, { source, history });
+}
+
 /** A response that an interceptor has made, and its `body` as given. */
 export interface Answer {
   readonly response: ReceivedResponse;
   readonly body: unknown;
+  /** Whether that body only stands for a streamed one. */
+  readonly isStandIn: boolean;
 }
 
 export async function readAnswer(result: unknown, request: Outgoing): Promise<Answer> {
@@ -105,5 +135,5 @@ export async function readAnswer(result: unknown, request: Outgoing): Promise<An
   if (Array.isArray(history)) response.history = history as ResponseHead[];
   response.body =
     typeof body === 'string' ? encodeText(body) : (copyBytes(body) ?? refuse('body', 'text or bytes', body));
-  return { response, body };
+  return { response, body, isStandIn: standIns.has(body) };
 }

@@ -1,15 +1,15 @@
-import { afterRealDelay, concatBytes, EMPTY_BODY, nextTurn } from '../../platform.js';
+import { afterRealDelay, type Bytes, nextTurn } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
 import { type Call, FINISHED } from '../chain/call.js';
 import type { Incoming, Link } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
-import { replay, withBody, wrap } from '../chain/responses.js';
+import { replay, withBody } from '../chain/responses.js';
 import type { Slot } from '../chain/slot.js';
 import { requestError } from '../client/reporter.js';
 import { Failure, ignore } from '../errors.js';
 import { copyHeaders } from '../messages/headers.js';
 import type { HttpResponse } from '../messages/response.js';
-import { type Answer, readAnswer, readChanges, showRequest } from './intercepted.js';
+import { type Answer, readAnswer, readChanges, showRequest, showStreamed, withHead } from './intercepted.js';
 
 /** How long a streamed response keeps its slot while the interceptors decide. Most need no time at all. */
 const SLOT_GRACE = 100;
@@ -19,7 +19,7 @@ export const intercept: Link = async (first, next, call) => {
   const { handle } = call;
   const interceptors = first.settings.interceptors!;
   /** The responses and errors that `next` has given out, so that they are known when they come back. */
-  const given = new Map<unknown, Incoming>();
+  const given = new Map<unknown, { incoming: Incoming; status: number; body: Bytes }>();
   const failures = new Map<unknown, Failure>();
   const forks = new Map<Call, Incoming | undefined>();
   /** The slots that streamed responses have given up, each with a function that takes it back. */
@@ -29,9 +29,11 @@ export const intercept: Link = async (first, next, call) => {
   const incoming = await pass(0, first, handle.request.context);
   isDecided = true;
   for (const [fork, other] of forks) {
-    if (other?.slot === incoming.slot) continue;
-    other?.discard();
-    fork.stop(FINISHED);
+    if (other?.slot === incoming.slot) call.setResponse(other.response);
+    else {
+      other?.discard();
+      fork.stop(FINISHED);
+    }
   }
   await parked.get(incoming.slot)?.();
   return incoming;
@@ -49,8 +51,9 @@ export const intercept: Link = async (first, next, call) => {
         const { upload } = copy.request;
         if (upload && upload !== request.upload) call.add({ stop: () => upload.dispose() });
         const incoming = await pass(index + 1, copy.request, copy.context);
-        given.set(incoming.response, incoming);
-        return incoming.response;
+        const { response } = incoming;
+        given.set(response, { incoming, status: response.status, body: response.body });
+        return response;
       } catch (failure) {
         throw toError(failure);
       }
@@ -64,7 +67,7 @@ export const intercept: Link = async (first, next, call) => {
 
     try {
       const result = await call.wait(interceptor(shown, nextOf));
-      return given.get(result) ?? ownAnswer(await call.wait(readAnswer(result, request)), request);
+      return unchanged(result) ?? ownAnswer(await call.wait(readAnswer(result, request)), request);
     } catch (error) {
       throw failures.get(error) ?? Failure.from(error, 'HOOK_FAILED', 'an interceptor failed');
     }
@@ -76,14 +79,11 @@ export const intercept: Link = async (first, next, call) => {
     forks.set(fork, undefined);
     try {
       const incoming = await withBody(await next(request, fork), fork, true);
-      if (isStreamed(incoming.response, call)) {
-        forks.set(fork, incoming);
-        // An empty body of its own tells it apart, if it comes back in a copy of the response.
-        if (incoming.response.body === EMPTY_BODY) incoming.response.body = concatBytes([]);
-        // The timer holds the process, because an interceptor may be waiting for this very slot.
-        nextTurn(() => isDecided || afterRealDelay(SLOT_GRACE, () => park(incoming.slot), true));
-      }
-      return incoming;
+      if (!isStreamed(incoming.response, call)) return incoming;
+      forks.set(fork, incoming);
+      // The timer holds the process, because an interceptor may be waiting for this very slot.
+      nextTurn(() => isDecided || afterRealDelay(SLOT_GRACE, () => park(incoming.slot), true));
+      return showStreamed(incoming);
     } finally {
       if (!forks.get(fork) && forks.delete(fork)) fork.stop(FINISHED);
     }
@@ -99,11 +99,19 @@ export const intercept: Link = async (first, next, call) => {
     parked.set(slot, () => (choose(), back));
   }
 
-  function ownAnswer({ response, body }: Answer, request: Outgoing): Incoming {
+  /** A response that was changed in place counts as a copy, since its body may now belong elsewhere. */
+  function unchanged(result: unknown): Incoming | undefined {
+    const known = given.get(result);
+    if (!known) return undefined;
+    const { status, body } = known.incoming.response;
+    return status === known.status && body === known.body ? known.incoming : undefined;
+  }
+
+  function ownAnswer({ response, body, isStandIn }: Answer, request: Outgoing): Incoming {
     const streamed = [...forks.values()].find((each) => each && each.response.body === body);
-    if (!streamed) return replay(request, response, call);
-    response.body = streamed.response.body;
-    return wrap(streamed, response, (head = response) => streamed.read(head));
+    if (streamed) return withHead(streamed, response);
+    if (isStandIn) throw new TypeError('it returned a response whose body was streamed to another request');
+    return withHead(replay(request, response, call), response);
   }
 
   function toError(thrown: unknown): unknown {
