@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
-import { PassThrough } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { MockAgent } from 'undici';
 import { CookieJar } from 'tough-cookie';
 import { sendThrough } from '../../src/testing/index.js';
@@ -111,5 +111,29 @@ describe('sendThrough', () => {
     });
     await fails(client.request(await deadUrl()), 'CONNECT_FAILED');
     expect(client.connections.open).to.equal(0);
+  });
+
+  /** Sends a request to a stub that stands in place of the global `fetch`. */
+  async function sendToStub(stub, options = {}) {
+    const original = fetch;
+    globalThis.fetch = stub;
+    afterTest(() => (globalThis.fetch = original));
+    afterTest(sendThrough());
+    return newClient().request(await deadUrl(), options);
+  }
+
+  it('fails if a stub answers with a network error', async () => {
+    expect((await rejection(sendToStub(async () => Response.error()))).code).to.equal('CONNECTION_LOST');
+  });
+
+  it("reads a stub's body that is a Node.js stream, as node-fetch's is, or that yields text", async () => {
+    const body = Readable.from([Buffer.from('a'), 'b']);
+    const stub = async () => ({ status: 200, statusText: '', headers: new Headers(), body });
+    expect(await textOf(sendToStub(stub))).to.equal('ab');
+  });
+
+  it('leaves the length of a streamed upload to fetch', async () => {
+    const stub = async (_url, { headers }) => Response.json(new Headers(headers).get('content-length'));
+    expect(await jsonOf(sendToStub(stub, { body: Readable.from(['abc']) }))).to.equal(null);
   });
 });

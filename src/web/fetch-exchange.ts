@@ -4,7 +4,7 @@ import { Failure, ignore } from '../core/errors.js';
 import { copyHeaders, type HeaderMap } from '../core/messages/headers.js';
 import { isBodiless, ReceivedResponse } from '../core/messages/response.js';
 import type { Stats } from '../core/types/stats.js';
-import { copyBytes, nextTurn, now } from '../platform.js';
+import { type Bytes, nextTurn, now } from '../platform.js';
 
 const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|zstd))*$/i;
 
@@ -15,6 +15,7 @@ export interface FetchRules {
     init: { headers: HeaderMap; signal: AbortSignal },
     onUpload: (sent: number, total: number | undefined) => void,
   ): Promise<Response>;
+  chunksOf(response: Response): AsyncGenerator<Bytes, void>;
   failureOf(error: unknown): Failure;
 }
 
@@ -92,24 +93,26 @@ export class FetchExchange implements Wire {
       reception.onActivity(now());
       reception.onUpload((this.sent = sent), total);
     });
-    const reader = (response.body as ReadableStream<Uint8Array> | null)?.getReader();
+    if (response.type === 'error')
+      throw new Failure('CONNECTION_LOST', 'fetch answered with a network error');
+    const chunks = this.rules.chunksOf(response);
     // Only its bytes tell whether a stub's body is still packed.
     const mayBePacked =
       response.type === 'default' && /gzip$/i.test(response.headers.get('content-encoding') ?? '');
-    let step = mayBePacked ? await reader?.read() : undefined;
-    if (this.over) return void reader?.cancel().catch(ignore);
+    let step = mayBePacked ? await chunks.next() : undefined;
+    if (this.over) return void chunks.return().catch(ignore);
     const headers = headersOf(response, step?.value?.[0] === 0x1f && step.value[1] === 0x8b);
     const declared = Number(headers['content-length']);
     const length = isBodiless(request.method, response.status) ? 0 : declared >= 0 ? declared : undefined;
     const head = new ReceivedResponse(response.status, response.statusText, request.href, '1.1', headers);
     reception.onHead(head, length, (this.headAt = now()));
 
-    for (step ??= await reader?.read(); step && !step.done; step = await reader?.read()) {
+    for (step ??= await chunks.next(); !step.done; step = await chunks.next()) {
       await this.resumed;
-      if (this.over) return void reader?.cancel().catch(ignore);
+      if (this.over) return void chunks.return().catch(ignore);
       this.received += step.value.length;
       reception.onActivity(now());
-      reception.onData(copyBytes(step.value)!);
+      reception.onData(step.value);
     }
     if (this.over) return;
     if (length !== undefined && this.received !== length)

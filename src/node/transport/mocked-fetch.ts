@@ -15,7 +15,7 @@ export const MOCKED_FETCH: FetchRules = {
       const watcher = { onUploadStart: ignore, onSlice: ignore, onUploadFailure: ignore };
       body = await buffer(slices(payload.data, length, watcher));
       onUpload(body.length, body.length);
-      init.headers['content-length'] = String(body.length);
+      if (length !== undefined) init.headers['content-length'] = String(length);
     }
     const headers = Object.entries(init.headers).flatMap(([name, value]) =>
       [value ?? []].flat().map((item) => [name, item] as [string, string]),
@@ -23,6 +23,10 @@ export const MOCKED_FETCH: FetchRules = {
     return sendingByFetch.during(`${method} ${href}`, () =>
       fetch(href, { method, headers, body, redirect: 'manual', signal: init.signal }),
     );
+  },
+  // A stub's body may be a Node.js stream, and may yield text.
+  async *chunksOf({ body }) {
+    if (body) for await (const chunk of body as AsyncIterable<Uint8Array>) yield Buffer.from(chunk);
   },
   // Node.js's `fetch` keeps the telling error in `cause`.
   failureOf(error) {
