@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { Heap } from '../../src/core/collections/heap.js';
-import { PlainJob } from '../../src/core/scheduling/lane.js';
+import { PlainJob } from '../../src/core/scheduling/job.js';
 import { Scheduler } from '../../src/core/scheduling/scheduler.js';
 import { VirtualClock } from '../support/virtual-clock.js';
 

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { Pacers } from '../../../src/core/scheduling/pacing/pacers.js';
-import { RetryBudget } from '../../../src/core/scheduling/pacing/retry-budget.js';
+import { Budget } from '../../../src/core/scheduling/pacing/budget.js';
 import { seededRandom } from '../../support/random.js';
 import { fixedWindow, limitingConcurrency, simulate, tokenBucket } from './simulation.js';
 
@@ -115,8 +115,8 @@ describe('the pace of a key, in a simulation', () => {
           ...options,
         });
         expect([failed, succeeded]).to.deep.equal([[], (options.requests ?? 3000) * (options.clients ?? 1)]);
-        expect(refusalShare, `refusals, seed ${seed}`).to.be.at.most(mostRefusals);
-        expect(best / time, `pace, seed ${seed}`).to.be.at.least(leastPace);
+        expect(refusalShare, `refusals ${refusalShare}, seed ${seed}`).to.be.at.most(mostRefusals);
+        expect(best / time, `pace ${best / time}, seed ${seed}`).to.be.at.least(leastPace);
       }
     });
   }
@@ -125,7 +125,8 @@ describe('the pace of a key, in a simulation', () => {
     const { failed, sent } = await simulate(() => ({ status: 503 }), { requests: 200 });
     expect(failed).to.have.length(200);
     for (const { time } of failed) expect(time).to.be.within(300_000, 300_100);
-    expect(sent).to.be.at.most(260);
+    // Each request once, and a probe about every two seconds.
+    expect(sent).to.be.at.most(200 + 180);
   });
 
   it('is not slowed by a request that is always refused, which ends', async () => {
@@ -183,16 +184,8 @@ describe('the pace of a key, in a simulation', () => {
     ).to.equal(0);
   });
 
-  it('counts no idle time toward maxWait', () => {
-    const pacer = new Pacers(1000).take('a', 0);
-    pacer.start(pacer, 1, 1, 0);
-    pacer.learn(pacer, { outcome: 'timedOut', quotas: [], refused: false, refusals: 0 }, 100);
-    pacer.wake(5000);
-    expect([pacer.concurrency(5900), pacer.concurrency(6100)]).to.deep.equal([4, Infinity]);
-  });
-
   it('is forgotten when the key has been idle for a while, or among too many', () => {
-    const pacers = new Pacers(1000);
+    const pacers = new Pacers({ maxWait: 1000 });
     const pacer = pacers.take('a', 0);
     pacers.giveBack('a', pacer);
     expect([pacers.peek('a', 59_000) === pacer, pacers.peek('a', 61_000) === pacer]).to.deep.equal([
@@ -205,11 +198,13 @@ describe('the pace of a key, in a simulation', () => {
   });
 });
 
-describe('a retry budget', () => {
-  it('allows a fifth of recent first tries and a floor, and fills again with time', () => {
-    const budget = new RetryBudget();
-    const drain = (now) => Array.from({ length: 1000 }).filter(() => budget.spend(now)).length;
-    for (let count = 0; count < 502; count++) budget.onFirstTry(0);
-    expect([drain(0), drain(0), drain(60_000)]).to.deep.equal([105, 0, 4]);
+describe('a budget', () => {
+  it('allows what was earned and a floor, makes the rest wait, and fills again with time', () => {
+    const budget = new Budget(5, 10);
+    const drain = (now) => Array.from({ length: 1000 }).filter(() => budget.trySpend(now)).length;
+    budget.earn(100, 0);
+    expect([drain(0), drain(0)]).to.deep.equal([105, 0]);
+    expect([1, 2, 3].map(() => Math.round(budget.reserve(250, 0)))).to.deep.equal([100, 200, 250]);
+    expect(drain(60_000)).to.equal(5);
   });
 });

@@ -1,7 +1,5 @@
-// Runs the whole client against simulated servers, on a virtual clock.
-import { virtualClient } from '../../support/virtual-client.js';
-import { seededRandom } from '../../support/random.js';
-import { VirtualClock } from '../../support/virtual-clock.js';
+// Quick servers nearby, where the precision of timers matters more than the round trip.
+import { simulate as run } from '../../pacing/simulate.js';
 
 // A server is a function from the time and a request to `{ status, headers, work }`. `work` is how long it takes.
 
@@ -42,54 +40,27 @@ export function fixedWindow(limit, interval, headersOf = () => ({}), work = 0) {
 /** Sends `requests` from each of `clients`, and counts what happened. */
 export async function simulate(
   server,
-  {
-    requests,
-    roundTrip = 0.4,
-    clients = 1,
-    concurrency = 50,
-    maxWait = 300_000,
-    cost = 1,
-    seed = 1,
-    lateness = 0,
-  },
+  { requests, roundTrip = 0.4, clients = 1, concurrency = 50, maxWait = 300_000, cost = 1, seed, lateness },
 ) {
-  const clock = new VirtualClock();
-  const random = seededRandom(seed);
-  const result = { sent: 0, refused: 0, failed: [], succeeded: 0, time: 0, events: [] };
-  const later = (delay, wake) => clock.set(clock.now() + delay, { wake });
-  const oneWay = () => (roundTrip / 2) * (0.8 + 0.4 * random());
-
-  for (let count = 0; count < clients; count++) {
-    const lateClock = {
-      now: () => clock.now(),
-      defer: (task) => clock.defer(task),
-      nextTurn: (task) => clock.nextTurn(task),
-      clear: (alarm) => clock.clear(alarm),
-      set: (due, ...rest) => clock.set(due + lateness, ...rest),
-    };
-    const options = { adaptive: { maxWait }, maxConcurrency: concurrency, cost };
-    const client = virtualClient(options, lateClock, ({ href }, reply) =>
-      later(oneWay(), () => {
-        const order = Number(href.split('/').at(-1));
-        const { status, headers = {}, work = 0 } = server(clock.now(), { order, cost });
-        result.sent++;
-        result.refused += Number(status !== 200);
-        later(work + oneWay(), () => reply(status, headers));
-      }),
-    );
-    client.on('throttle', (event) => result.events.push(event));
-    client.on('response', ({ request, response }) => {
-      if (response.ok) result.succeeded++;
-      else result.failed.push({ order: request.context, time: clock.now() });
-      result.time = clock.now();
-    });
-    for (let order = 0; order < requests; order++)
-      client.request(`http://site.test/${order}`, { context: order });
-  }
-  await clock.run(1e8);
+  const orderOf = (url) => Number(url.split('/').at(-1));
+  const { sent, refused, succeeded, failed, throttles, end } = await run({
+    servers: [(now, { path }) => server(now, { order: orderOf(path), cost })],
+    options: { adaptive: { maxWait }, maxConcurrency: concurrency, cost },
+    roundTrip,
+    seed,
+    lateness,
+    drive(_client, _clock, newClient) {
+      for (const client of Array.from({ length: clients }, () => newClient()))
+        for (let order = 0; order < requests; order++) client.request(`http://h0.test/${order}`);
+    },
+  });
   return {
-    ...result,
-    refusalShare: result.refused / (requests * clients),
-    perSecond: (1000 * result.succeeded) / result.time,
+    sent: sent.length,
+    refused,
+    succeeded: succeeded.length,
+    failed: failed.map(({ url, at }) => ({ order: orderOf(url), time: at })),
+    time: end,
+    events: throttles,
+    refusalShare: refused / (requests * clients),
   };
 }

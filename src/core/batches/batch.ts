@@ -8,6 +8,8 @@ export interface Batch {
    */
   submit(input: unknown, collector: Collector, paced: boolean): CollectedHandle;
   isQueueFull(): boolean;
+  /** How many of so many queued requests wait for their own keys while slots are free. */
+  waitingForKeys(queued: number): number;
   /** Why any further input would fail whatever it was: a closed client, an aborted signal, bad options. */
   obstacle(): Error | undefined;
   /** Calls back when there may be a new obstacle. Returns the way to stop. */

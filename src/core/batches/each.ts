@@ -3,6 +3,7 @@ import { Fifo } from '../collections/fifo.js';
 import { ignore } from '../errors.js';
 import { refuse } from '../options/checks.js';
 import { hasMethods } from '../shapes.js';
+import { soon } from '../soon.js';
 import type { Outcome } from '../types/outcome.js';
 import type { RequestOptions } from '../types/request.js';
 import type { Batch } from './batch.js';
@@ -14,10 +15,20 @@ export interface EachOptions<Context = unknown> extends RequestOptions<Context> 
   ordered?: boolean | undefined;
   /**
    * The most inputs that are pulled and whose outcomes are not yet taken.
-   * Default: twice `maxConcurrency`, or 1024 if that has no limit.
+   * Default: twice `maxConcurrency`, or 1024 if that has no limit, and more while inputs wait for their own host.
    */
   window?: number | undefined;
 }
+
+export interface Window {
+  size(): number;
+  /** Whether inputs that wait for their own key, while slots are free, are left out of it. */
+  readonly stretches: boolean;
+}
+
+/** How far a window stretches: in inputs, and in the bytes of their bodies. */
+const MOST_INPUTS = 10_000;
+const MOST_BYTES = 64 * 1024 * 1024;
 
 type Step = IteratorResult<Outcome, undefined>;
 
@@ -31,8 +42,11 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   private readonly batch: Batch;
   private readonly inputs: Iterable<unknown> | AsyncIterable<unknown>;
   private readonly ordered: boolean;
-  private readonly window: () => number;
-  private readonly unfinished = new Outstanding((_outcome, ticket) => this.collect(ticket));
+  private readonly window: Window;
+  private readonly unfinished = new Outstanding(
+    (_outcome, ticket) => this.collect(ticket),
+    () => this.updateSoon(),
+  );
   /** What is yielded next. Requests join when they finish or, if ordered, when they are sent. */
   private readonly line = new Fifo<Ticket>();
   private readonly readers = new Fifo<{ resolve(step: Step): void; reject(error: unknown): void }>();
@@ -41,13 +55,14 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   /** Set from the first `next()` until the source has ended or been left. */
   private source: Iterator<unknown> | AsyncIterator<unknown> | undefined;
   private started = false;
+  private isUpdateDue = false;
   private pulling = false;
   private untaken = 0;
   /** To be thrown once the line is empty. */
   private failure: { error: unknown } | undefined;
   private unwatch: (() => void) | undefined;
 
-  constructor(batch: Batch, inputs: unknown, ordered: boolean, window: () => number) {
+  constructor(batch: Batch, inputs: unknown, ordered: boolean, window: Window) {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator) && !isAsync(inputs)) {
       refuse('inputs', 'an array, or another sync or async iterable', inputs);
     }
@@ -89,6 +104,13 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
     this.update();
   }
 
+  /** A request has given up its slot to wait for its key, which may have made room. */
+  private updateSoon(): void {
+    if (this.isUpdateDue || !this.window.stretches || !this.source) return;
+    this.isUpdateDue = true;
+    soon(() => ((this.isUpdateDue = false), this.update()));
+  }
+
   private start(): void {
     const { inputs } = this;
     this.started = true;
@@ -118,7 +140,11 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   }
 
   private get hasRoom(): boolean {
-    return this.source !== undefined && !this.pulling && this.untaken < this.window();
+    const { unfinished, untaken, window } = this;
+    if (!this.source || this.pulling) return false;
+    if (untaken < window.size()) return true;
+    if (!window.stretches || untaken >= MOST_INPUTS || unfinished.bytes >= MOST_BYTES) return false;
+    return untaken - this.batch.waitingForKeys(unfinished.size - unfinished.running) < window.size();
   }
 
   private checkObstacle(): void {

@@ -16,6 +16,7 @@ export class Ticket implements Collector {
 
   onRunning(change: 1 | -1): void {
     this.owner.running += change;
+    if (change < 0 && this.isOutstanding && !this.handle.outcome) this.owner.onWaiting?.();
   }
 
   collect(outcome: Outcome): void {
@@ -29,10 +30,15 @@ export class Ticket implements Collector {
  */
 export class Outstanding {
   running = 0;
+  /** Of their bodies in memory. */
+  bytes = 0;
+  /** One of them has given up its slot, and not ended. */
+  readonly onWaiting: (() => void) | undefined;
   readonly onOutcome: (outcome: Outcome, ticket: Ticket) => void;
   private readonly tickets = new LinkedList<Ticket>();
 
-  constructor(onOutcome: (outcome: Outcome, ticket: Ticket) => void) {
+  constructor(onOutcome: (outcome: Outcome, ticket: Ticket) => void, onWaiting?: () => void) {
+    this.onWaiting = onWaiting;
     this.onOutcome = onOutcome;
   }
 
@@ -44,10 +50,12 @@ export class Outstanding {
   add(ticket: Ticket, handle: CollectedHandle): void {
     ticket.handle = handle;
     ticket.isOutstanding = true;
+    this.bytes += handle.bodySize;
     this.tickets.add(ticket);
   }
 
   remove(ticket: Ticket): boolean {
+    if (ticket.isOutstanding) this.bytes -= ticket.handle.bodySize;
     ticket.isOutstanding = false;
     return this.tickets.remove(ticket);
   }

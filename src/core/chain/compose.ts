@@ -8,6 +8,7 @@ import { followRedirects } from '../links/redirects.js';
 import { resendRefused } from '../links/refusals.js';
 import { resendLost } from '../links/resend.js';
 import { retry } from '../links/retries.js';
+import { answerRefused } from '../links/shared-refusal.js';
 import { addToken, renewToken } from '../links/token.js';
 import type { ClientSettings } from '../options/client-settings.js';
 import type { Settings } from '../options/settings.js';
@@ -38,6 +39,7 @@ export class Chains {
       [resendRefused, (_settings, { adaptive }) => adaptive],
       [admit, ALWAYS],
       // From here on, the request holds a slot.
+      [answerRefused, (_settings, { adaptive }) => adaptive],
       [resendLost, ALWAYS],
       [hedge, (settings) => settings.hedgeAfter < Infinity],
       links.resumeDownload,

@@ -1,7 +1,7 @@
 import type { RequestHandle } from '../client/handle.js';
 import { Failure } from '../errors.js';
 import type { Alarm, Sleeper } from '../scheduling/clock.js';
-import { type Job, PlainJob } from '../scheduling/lane.js';
+import { type Job, PlainJob } from '../scheduling/job.js';
 import type { Call } from './call.js';
 import { limitKeyOf, type Outgoing } from './outgoing.js';
 
@@ -28,6 +28,10 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.call = call;
   }
 
+  get queuedAt(): number {
+    return this.call.handle.queuedAt;
+  }
+
   get handle(): RequestHandle {
     return this.call.handle;
   }
@@ -39,6 +43,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     if (stopped) throw stopped;
     const now = clock.now();
     this.exchange = request;
+    this.href = request.href;
     this.priority = request.settings.priority;
     // A cost is in one API's units, which mean nothing at another origin.
     this.cost = request.trusted ? request.settings.cost : 1;

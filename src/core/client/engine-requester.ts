@@ -45,7 +45,8 @@ export class EngineRequester {
       return fixed ?? (concurrency === Infinity ? UNLIMITED_WINDOW : 2 * concurrency);
     };
     const batch = this.#batch(Object.keys(rest).length > 0 ? rest : undefined);
-    return new OutcomeIterator(batch, inputs, checkBoolean('ordered', ordered), size);
+    const stretches = fixed === undefined && !ordered;
+    return new OutcomeIterator(batch, inputs, checkBoolean('ordered', ordered), { size, stretches });
   }
 
   queue(options?: unknown): PullQueue {

@@ -91,7 +91,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.transport = transport;
     this.chains = new Chains(settings, defaults.backend, transport.send);
     this.reporter = new Reporter(emitter, settings.debug);
-    this.scheduler = new Scheduler(this.clock, this, settings.adaptive?.maxWait);
+    this.scheduler = new Scheduler(this.clock, this, settings.adaptive);
   }
 
   get queued(): number {
@@ -100,6 +100,13 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
 
   get isQueueFull(): boolean {
     return this.queued >= this.settings.maxQueued;
+  }
+
+  /** Those that wait for an interceptor or a token would be joined by any further one. */
+  waitingForKeys(queued: number): number {
+    return this.scheduler.hasSpareSlot
+      ? Math.max(Math.min(queued, this.queued - this.unadmitted - this.tokens.waiting), 0)
+      : 0;
   }
 
   isAnnounced(handle: RequestHandle): boolean {
@@ -159,6 +166,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   }
 
   requeue(job: RequestJob, key: string): void {
+    this.tokens.forget(job);
     this.scheduler.add(job, key);
   }
 
@@ -331,6 +339,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
 
     // Our own state is made whole first, because closing the caller's streams runs the caller's code.
     handle.outcome = outcome;
+    if (fault?.code === 'CANCELLED' && this.settings.adaptive)
+      this.scheduler.noteGiveUp(limitKeyOf(handle), this.clock.now() - handle.queuedAt);
     this.scheduler.release(handle);
     handle.call = undefined;
     this.unfinished.remove(handle);

@@ -3,7 +3,7 @@ import type { Call } from '../chain/call.js';
 import type { RequestJob } from '../chain/slot.js';
 import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
-import type { Job } from '../scheduling/lane.js';
+import type { Job } from '../scheduling/job.js';
 import type { Handle, Outcome, RequestState, Result } from '../types/outcome.js';
 import type { SubmittedRequest } from '../types/request.js';
 
@@ -11,6 +11,8 @@ import type { SubmittedRequest } from '../types/request.js';
 export interface CollectedHandle extends Handle {
   readonly outcome: Outcome | undefined;
   readonly required: boolean;
+  /** The bytes of its body that are in memory. */
+  readonly bodySize: number;
 }
 
 /** Gathers the outcomes of some requests. */
@@ -92,6 +94,10 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
 
   get cost(): number {
     return this.settings.cost;
+  }
+
+  get bodySize(): number {
+    return this.settings.upload?.ready?.length ?? 0;
   }
 
   get required(): boolean {

@@ -26,6 +26,7 @@ export function openBatch(engine: Engine, defaults: Settings, options: object | 
     submit: (input, collector, paced) =>
       engine.submit(input, undefined, { collector, base, batchOptions, fault, paced })!,
     isQueueFull: () => engine.isQueueFull,
+    waitingForKeys: (queued) => engine.waitingForKeys(queued),
     obstacle() {
       const found = fault ?? (engine.closed ? CLOSED : base.signal && abortOf(base));
       if (!found) return undefined;

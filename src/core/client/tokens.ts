@@ -78,7 +78,7 @@ export class TokenSource {
     this.state = failure ? 'stale' : 'valid';
     // A copy, since a listener of one failure may send a request that waits for the next call.
     for (const [job, key] of Array.from(this.waiting)) {
-      if (!this.forget(job)) continue;
+      if (!this.waiting.has(job)) continue;
       if (failure) this.owner.fail(job, failure);
       else this.owner.requeue(job, key);
     }
@@ -87,6 +87,8 @@ export class TokenSource {
 
 /** A client's tokens, each kept for as long as its function is. */
 export class Tokens {
+  /** How many jobs wait for a token. */
+  waiting = 0;
   private readonly sources = new WeakMap<TokenFunction, TokenSource>();
   private readonly owner: TokenOwner;
 
@@ -107,12 +109,13 @@ export class Tokens {
   divert(job: RequestJob, key: string): boolean {
     const source = this.sourceFor((job.exchange ?? job.handle).settings, job.exchange);
     if (!source || source.isValid) return false;
+    this.waiting++;
     source.wait(job, key);
     return true;
   }
 
   /** The job waits no more, if it did. */
   forget(job: RequestJob): void {
-    this.sourceFor((job.exchange ?? job.handle).settings, job.exchange)?.forget(job);
+    if (this.sourceFor((job.exchange ?? job.handle).settings, job.exchange)?.forget(job)) this.waiting--;
   }
 }

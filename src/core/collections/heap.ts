@@ -16,6 +16,11 @@ export class Heap<T extends HeapItem> {
     return this.items.length > 0 ? this.items[0] : undefined;
   }
 
+  /** Some of the items that come late. */
+  last(count: number): T[] {
+    return this.items.slice(-count);
+  }
+
   /** Adds an item, or moves one whose key has changed. */
   place(item: T): void {
     if (item.heapIndex < 0) item.heapIndex = this.items.push(item) - 1;

@@ -24,9 +24,15 @@ export class OrderedQueue<T extends Queueable<T>> {
     return rival && (!head || this.precedes(rival, head)) ? rival : head;
   }
 
-  /** The first of those that arrived in order. */
-  get firstInLine(): T | undefined {
-    return this.head;
+  /** The first of those that arrived in order, up to `count`. */
+  *earliest(count: number): Generator<T> {
+    for (let item = this.head, left = count; item && left-- > 0; item = item.next) yield item;
+  }
+
+  /** Some of the last items, the newest first: up to `count` that arrived in order, and as many that cut in. */
+  *latest(count: number): Generator<T> {
+    for (let item = this.tail, left = count; item && left-- > 0; item = item.previous) yield item;
+    if (this.cutIn) yield* this.cutIn.last(count);
   }
 
   push(item: T): void {

@@ -17,7 +17,7 @@ function send(request: Outgoing, next: Send, call: Call): Promise<Incoming> {
 
 function announceStart({ services, handle, slot, stats }: Call): void {
   const { reporter, clock } = services;
-  slot.lane?.pacer?.budget.onFirstTry(clock.now());
+  slot.lane?.pacer?.onFirstTry(clock.now());
   reporter.log?.(handle, `started after ${stats.queueTime.toFixed(1)} ms in the queue`);
   if (reporter.wants('start')) reporter.emit('start', { request: handle.request });
 }

@@ -1,8 +1,7 @@
 import type { Call } from '../chain/call.js';
 import type { Link } from '../chain/link.js';
 import { isResendable, limitKeyOf } from '../chain/outgoing.js';
-import { PlainJob } from '../scheduling/lane.js';
-import { spendRetry } from './refusals.js';
+import { PlainJob } from '../scheduling/job.js';
 
 /**
  * Sends a request a second time if it has no response after `hedgeAfter`, and takes the first answer. It stands
@@ -45,7 +44,12 @@ export const hedge: Link = (request, next, call) => {
     };
     const sendSecond = (): void => {
       const key = limitKeyOf(request);
-      if (!scheduler.hasRoom(key, secondSlot.cost) || !spendRetry(call.services, key)) return;
+      if (
+        !scheduler.hasRoom(key, secondSlot.cost, request.href) ||
+        call.slot.lane?.pacer?.hedges.trySpend(clock.now()) === false
+      )
+        return;
+      secondSlot.href = request.href;
       scheduler.seize(secondSlot, key);
       reporter.log?.(call.handle, 'hedging');
       call.stats.attempts++;

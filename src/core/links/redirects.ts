@@ -24,9 +24,8 @@ export const followRedirects: Link = async (first, next, call) => {
   stats.redirects = 0;
   for (let request = first; ;) {
     const incoming = await next(request, call);
-    const { status, headers, url } = incoming.response;
-    if (status < 300 || !STATUSES.has(status) || !(headers.location || request.settings.refuseRedirects))
-      return incoming;
+    if (!isRedirect(incoming.response, request.settings)) return incoming;
+    const { status, url } = incoming.response;
     incoming.discard();
     if (call.stopped) throw call.stopped;
     request = redirected(request, incoming.response);
@@ -34,6 +33,17 @@ export const followRedirects: Link = async (first, next, call) => {
     services.reporter.emit('redirect', { request: handle.request, status, from: url, to: request.href });
   }
 };
+
+export function isRedirect(
+  { status, headers }: ResponseHead,
+  { maxRedirects, refuseRedirects }: Settings,
+): boolean {
+  return (
+    status >= 300 &&
+    STATUSES.has(status) &&
+    (refuseRedirects || (maxRedirects > 0 && Boolean(headers.location)))
+  );
+}
 
 /** The request that a redirect asks for, by the Fetch standard's rules. Throws a `Failure` if there can be none. */
 function redirected(request: Outgoing, head: ResponseHead): Outgoing {

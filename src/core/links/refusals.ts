@@ -1,82 +1,136 @@
-import type { Call, Services } from '../chain/call.js';
+import type { Call } from '../chain/call.js';
 import type { Link } from '../chain/link.js';
-import type { Failure } from '../errors.js';
+import { withBody } from '../chain/responses.js';
+import type { RequestHandle } from '../client/handle.js';
+import { Failure } from '../errors.js';
 import { IDEMPOTENT_METHODS } from '../messages/methods.js';
 import { holdOf, type PaceSigns, readPaceSigns } from '../messages/quota-headers.js';
-import { type Feedback, gapAfter, type Verdict } from '../scheduling/pacing/pacer.js';
+import type { HttpResponse } from '../messages/response.js';
+import { checkDuration } from '../options/checks.js';
+import type { Settings } from '../options/settings.js';
+import { Hope } from '../scheduling/pacing/hope.js';
+import type { Pacer } from '../scheduling/pacing/pacer.js';
+import type { Reaction } from '../scheduling/pacing/sample.js';
+import { dropPromise } from '../shapes.js';
+import { isRedirect } from './redirects.js';
+import { shareRefusal } from './shared-refusal.js';
 
-/** So many times a refused request goes straight back to its place. After that, it lets others go first. */
-const PROMPT_RETURNS = 3;
-/** A request that is refused this often, with others succeeding in between, is refused for its own sake. */
-const MOST_STRIKES = 10;
-/** From this many on, its refusals are no longer held against its key. */
-const STRIKES_TO_EXCUSE = 3;
-/** The longest that such a request waits between its tries, in doublings. */
-const MOST_STRIKE_DOUBLINGS = 4;
+/** Errors that an overloaded or absent server causes. */
+const SERVER_FAULTS = new Set<unknown>([
+  'TIMEOUT',
+  'CONNECT_TIMEOUT',
+  'STALL_TIMEOUT',
+  'CONNECT_FAILED',
+  'CONNECTION_LOST',
+]);
+const FAILED_STATUSES = new Set([500, 502, 503, 504, 529]);
 
-const NO_SIGNS: PaceSigns = { quotas: [], refused: false, retryAfter: undefined };
+/** Kept over a request's retries. Only a request that has failed has one. */
+const hopes = new WeakMap<RequestHandle, Hope>();
+/** Reports that wait for `retry.when` to say whether their response was a refusal after all. */
+const undecided = new WeakMap<object, (isRetried: boolean) => void>();
 
-/** The `adaptive` option: tells the key's pacer of each response, and puts a refused request back in the queue. */
+/** The `adaptive` option: tells the key's pacer how each exchange went, and puts a refused request back in the queue. */
 export const resendRefused: Link = async (request, next, call) => {
-  const { clock, scheduler, reporter } = call.services;
-  let refusals = 0;
-  let strikes = 0;
-  let successes: number | undefined;
-  let giveUpAt: number | undefined;
+  const { isRefusal, retry } = request.settings;
   for (;;) {
-    const incoming = await next(request, call).catch((error: Failure) => {
-      if (error.code?.endsWith?.('TIMEOUT')) report(call, NO_SIGNS, 'timedOut', refusals);
+    call.slot.failures = hopes.get(call.handle)?.failures ?? 0;
+    let incoming = await next(request, call).catch((error: Failure) => {
+      if (SERVER_FAULTS.has(error.code)) report(call, 'failed', undefined);
       throw error;
     });
-    const head = incoming.response;
-    const signs = readPaceSigns(head, Date.now());
-    const pacer = call.slot.lane?.pacer;
-    const verdict = report(call, signs, head.status < 500 ? 'answered' : 'failed', refusals);
+    if (incoming.response.source === 'shared') return incoming;
+    if (isRefusal && !isRedirect(incoming.response, request.settings))
+      incoming = await withBody(incoming, call, true);
+    const { response } = incoming;
+    const { status, headers } = response;
+    const ruling = isRefusal && ask(isRefusal, response);
+    const read = readPaceSigns(response, Date.now(), ruling === undefined ? undefined : ruling !== false);
+    const signs = typeof ruling === 'number' ? { ...read, retryAfter: ruling } : read;
+    const isFinal = headers['x-should-retry'] === 'false' && ruling === undefined;
+    const reaction =
+      isFinal || ruling === false
+        ? status < 400
+          ? 'accepted'
+          : 'ignored'
+        : reactionTo(status, signs, ruling !== undefined);
+
+    if (reaction === 'accepted' && retry?.when && (status >= 400 || retry.statuses.has(status))) {
+      undecided.set(response, (isRetried) =>
+        report(
+          call,
+          isRetried ? 'refused' : reaction,
+          isRetried ? readPaceSigns(response, Date.now(), true) : signs,
+        ),
+      );
+      return incoming;
+    }
+    const pacer = report(call, reaction, signs);
+    if (!signs.refused || isFinal || !pacer) return incoming;
+    const hold = holdOf(signs);
+    if (hold >= pacer.patience.maxWait) return shareRefusal(incoming, pacer, call);
     // A 503 does not promise that the server has done nothing.
-    const safe = head.status !== 503 || IDEMPOTENT_METHODS.has(request.method);
-    if (!signs.refused || !verdict?.patient || !safe || request.upload?.replayable === false) return incoming;
+    const isSafe =
+      status !== 503 ||
+      ruling !== undefined ||
+      IDEMPOTENT_METHODS.has(request.method) ||
+      retry?.methods.has(request.method);
+    const backoff = hopes.get(call.handle)?.backoff;
+    if (!isSafe || backoff === undefined || pacer.load.isHopeless || request.upload?.replayable === false)
+      return incoming;
 
-    const now = clock.now();
-    giveUpAt ??= now + scheduler.lanes.pacers!.maxWait;
-    const othersSucceed = pacer!.successes > (successes ?? Infinity);
-    successes = pacer!.successes;
-    strikes += Number(othersSucceed);
-    if (othersSucceed && strikes === STRIKES_TO_EXCUSE) pacer!.excuse();
-    if (strikes >= MOST_STRIKES || now + holdOf(signs) >= giveUpAt) return incoming;
-
-    const late = refusals++ - PROMPT_RETURNS;
-    const backoff =
-      late < 0 ? 0 : holdOf(signs) + gapAfter(othersSucceed ? Math.min(late, MOST_STRIKE_DOUBLINGS) : late);
-    pacer!.expectBack(now + backoff);
-    reporter.log?.(call.handle, `queued again after ${head.status}`);
+    call.services.reporter.log?.(call.handle, `queued again after ${status}`);
     incoming.discard();
     call.slot.leave();
-    if (backoff > 0) await call.sleep(Math.min(backoff, giveUpAt - now));
+    if (backoff > 0) await call.sleep(backoff + hold);
   }
 };
 
-function report(
-  { services, slot }: Call,
-  signs: PaceSigns,
-  outcome: Feedback['outcome'],
-  refusals: number,
-): Verdict | undefined {
-  const { lane } = slot;
-  const verdict = services.scheduler.report(slot, { ...signs, outcome, refusals });
-  if (lane && verdict?.slowed) {
-    const { heldFor: wait, maxConcurrency, rateLimit } = lane.describe();
-    services.reporter.emit('throttle', {
-      key: lane.key,
-      reason: verdict.slowed,
-      wait,
-      maxConcurrency,
-      rateLimit,
-    });
-  }
-  return verdict;
+/** For the link that retries: what it has decided about a response. */
+export function reportRetry(response: object, isRetried: boolean): void {
+  undecided.get(response)?.(isRetried);
 }
 
-/** Takes a retry or a hedge from the budget of the request's key. Without `adaptive`, there is no end to it. */
-export function spendRetry({ scheduler, clock }: Services, key: string): boolean {
-  return !scheduler.lanes.pacers || scheduler.lanes.peek(key).pacer!.budget.spend(clock.now());
+function reactionTo(status: number, { refused }: PaceSigns, isRuled: boolean): Reaction {
+  if (FAILED_STATUSES.has(status) && !isRuled) return 'failed';
+  return refused ? 'refused' : status < 500 ? 'accepted' : 'ignored';
+}
+
+function ask(
+  isRefusal: NonNullable<Settings['isRefusal']>,
+  response: HttpResponse,
+): boolean | number | undefined {
+  try {
+    const ruling: unknown = isRefusal(response);
+    if (dropPromise(ruling)) throw new TypeError('it must not return a promise');
+    return ruling === undefined || typeof ruling === 'boolean'
+      ? ruling
+      : checkDuration('what it returns', ruling);
+  } catch (error) {
+    throw Failure.from(error, 'HOOK_FAILED', 'isRefusal failed');
+  }
+}
+
+function report(
+  { services, handle, slot }: Call,
+  given: Reaction,
+  signs: PaceSigns | undefined,
+): Pacer | undefined {
+  const { lane } = slot;
+  if (!lane?.pacer) return undefined;
+  let reaction = given;
+  if (reaction === 'refused' || reaction === 'failed') {
+    const hope = hopes.get(handle) ?? new Hope();
+    hopes.set(handle, hope);
+    if (hope.onFailure(lane.pacer.load, lane.pacer.numberOf(slot), services.clock.now()))
+      reaction = 'ignored';
+  }
+  const { slowed: reason, byQuota } = services.scheduler.report(slot, { reaction, signs })!;
+  if (byQuota) hopes.get(handle)?.forgive();
+  if (reason) {
+    const { heldFor, maxConcurrency, rateLimit } = lane.describe();
+    const wait = Math.max(heldFor, signs ? holdOf(signs) : 0);
+    services.reporter.emit('throttle', { key: lane.key, reason, wait, maxConcurrency, rateLimit });
+  }
+  return lane.pacer;
 }

@@ -9,7 +9,7 @@ import type { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import type { RetryEvent } from '../types/outcome.js';
 import type { FailedAttempt } from '../types/request.js';
-import { spendRetry } from './refusals.js';
+import { reportRetry } from './refusals.js';
 import { holdAskedBy, retryDelay } from './retry-delay.js';
 
 /** Tries a request again after a failure or a status that its `retry` option covers. */
@@ -29,18 +29,24 @@ export const retry: Link = (request, next, call) => {
       let incoming: Incoming;
       try {
         incoming = await next(request, attempt);
-        const wait = holdAskedBy(incoming.response, policy);
-        if (wait) scheduler.hold(limitKeyOf(incoming.request), clock.now() + wait);
+        hold(incoming, false);
         incoming = await withBody(incoming, attempt, hasHook && mayRetry(undefined));
       } catch (error) {
         await recover(error as Failure);
         continue;
       }
       const planned = plan(incoming.response, undefined);
+      reportRetry(incoming.response, planned !== undefined);
       if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
+      hold(incoming, true);
       incoming.discard();
       await backOff(planned, FINISHED);
     }
+  }
+
+  function hold({ request: sent, response }: Incoming, isRetried: boolean): void {
+    const wait = holdAskedBy(response, policy, isRetried);
+    if (wait) scheduler.hold(limitKeyOf(sent), clock.now() + wait);
   }
 
   /** A file can be continued, and a sink that has taken nothing can still take another response. */
@@ -77,8 +83,15 @@ export const retry: Link = (request, next, call) => {
     call.countTime();
     if (failure) failed.error = requestError(handle, failure, { ...call.stats }, response);
     else failed.response = response;
-    const delay = retryDelay(policy, failed, failure?.transient ?? false);
-    if (delay === undefined || !spendRetry(services, limitKeyOf(request))) return undefined;
+    const pacer = scheduler.lanes.pacers && scheduler.lanes.peek(limitKeyOf(request)).pacer;
+    const isFutile =
+      pacer &&
+      response &&
+      (response.headers['x-should-retry'] === 'false' ||
+        (response.holdFor() >= pacer.patience.maxWait && response.status >= 400));
+    const backoff = isFutile ? undefined : retryDelay(policy, failed, failure?.transient ?? false);
+    if (backoff === undefined) return undefined;
+    const delay = Math.max(backoff, Math.ceil(pacer?.reserveRetry(clock.now()) ?? 0));
     if (request.upload?.spent) throw alreadySent(failure);
     return { ...failed, delay };
   }

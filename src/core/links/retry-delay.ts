@@ -1,17 +1,21 @@
 import { Failure } from '../errors.js';
-import type { FailedAttempt } from '../types/request.js';
 import type { ResponseHead } from '../messages/response.js';
-import { retryAfterOf } from '../messages/retry-after.js';
-import { dropPromise } from '../shapes.js';
+import { retryAfterOf, serverTime } from '../messages/retry-after.js';
 import { checkDuration } from '../options/checks.js';
 import type { RetryPolicy } from '../options/retry.js';
+import { dropPromise } from '../shapes.js';
+import type { FailedAttempt } from '../types/request.js';
 
 /** How long a response asks that nothing at all be sent to its host. */
-export function holdAskedBy(head: ResponseHead, { statuses, maxDelay }: RetryPolicy): number | undefined {
+export function holdAskedBy(
+  head: ResponseHead,
+  { statuses, maxDelay }: RetryPolicy,
+  isRetried: boolean,
+): number | undefined {
   const { status } = head;
   const wait =
-    status === 429 || status === 503 || statuses.has(status)
-      ? retryAfterOf(head.headers, Date.now())
+    isRetried || status === 429 || status === 503 || statuses.has(status)
+      ? retryAfterOf(head.headers, serverTime(head.headers, Date.now()))
       : undefined;
   return wait && wait <= maxDelay ? wait : undefined;
 }
@@ -28,7 +32,9 @@ export function retryDelay(
   // A head counts though its body has failed.
   const { error, attempt, response = error?.response } = failed;
   const refused = response && (response.status >= 400 || policy.statuses.has(response.status));
-  const asked = refused ? retryAfterOf(response.headers, Date.now()) : undefined;
+  const asked = refused
+    ? retryAfterOf(response.headers, serverTime(response.headers, Date.now()))
+    : undefined;
   if (asked !== undefined && asked > policy.maxDelay) return undefined;
   const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
   if (!byRule && !error && response!.status < 400) return undefined;

@@ -73,3 +73,11 @@ function isSpace(code: number): boolean {
 export function isHarmless(name: string): boolean {
   return /^(accept(-.*)?|content-.*|if-.*|user-agent|range|cache-control)$/.test(name);
 }
+
+/** Whether a header's name suggests that it says who the caller is. */
+export function looksSecret(name: string): boolean {
+  return (
+    /auth|cookie|key|token|secret|session|credential|password|signature|tenant|user-?id|account/.test(name) &&
+    name !== 'idempotency-key'
+  );
+}

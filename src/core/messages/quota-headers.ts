@@ -9,10 +9,12 @@ export interface Quota {
   readonly limit: number | undefined;
   /** Milliseconds until there is more, if the server said. */
   readonly reset: number | undefined;
+  /** The length of its window, if the server said. */
+  readonly window?: number | undefined;
 }
 
 /** `RateLimit-Remaining` with any prefix, and with a unit before the last word or after it. */
-const REMAINING = /^(?:[a-z]+-)?rate-?limit-(?:([a-z-]+)-)?remaining(?:-([a-z-]+))?$/;
+const REMAINING = /^(?:[a-z]+-){0,3}rate-?limit-(?:([a-z-]+)-)?remaining(?:-([a-z-]+))?$/;
 const NUMBER = /^\d{1,15}(\.\d+)?$/;
 const DURATION = /^(?:(\d+)h)?(?:(\d+)m(?!s))?(?:(\d+(?:\.\d+)?)s)?(?:(\d+(?:\.\d+)?)ms)?$/;
 const RFC_3339 = /^\d{4}-\d\d-\d\d[t ]\d\d:\d\d:\d\d(\.\d+)?(z|[+-]\d\d:\d\d)$/i;
@@ -20,6 +22,7 @@ const LIST_ITEM = /(?:"(?:[^"\\]|\\.)*"?|[^,"])+/g;
 /** As seconds from now this would be 30 years, so a larger number is a time since 1970. */
 const EPOCH_SECONDS = 1e9;
 const MOST_QUOTAS = 8;
+const REFUSALS = new Set([429, 503, 529]);
 /** No real quota header comes near these. One that is longer is ignored, which bounds the work of reading it. */
 const LONGEST_NAME = 100;
 const LONGEST_VALUE = 2048;
@@ -49,10 +52,11 @@ function readSeparate(headers: ResponseHeaders, name: string, unit: string, now:
   return windows.flatMap((remaining, index) =>
     quotaOf(
       index > 0 ? `${unit} ${index}` : unit,
-      remaining,
+      remaining.split(';')[0],
       limits?.[index]?.split(';')[0],
       resets[index],
       now,
+      parametersOf(remaining.split(';')).w,
     ),
   );
 }
@@ -66,10 +70,10 @@ function readStructured(headers: ResponseHeaders, now: number): Quota[] {
     return quotaOf('', remaining, limit, reset, now);
   }
   const policies = new Map(itemsOf(valueOf(headers, 'ratelimit-policy') ?? ''));
-  return itemsOf(text).flatMap(([name, { r, t }]) => {
-    const { q, qu } = policies.get(name) ?? {};
-    if (qu === undefined) return quotaOf(name, r, q, t, now);
-    return qu === '"requests"' ? quotaOf(`${name} requests`, r, q, t, now) : [];
+  return itemsOf(text).flatMap(([name, { a, w: left, r = a, t = left }]) => {
+    const { q, qu, w } = policies.get(name) ?? {};
+    if (qu === undefined) return quotaOf(name, r, q, t, now, w);
+    return qu === '"requests"' ? quotaOf(`${name} requests`, r, q, t, now, w) : [];
   });
 }
 
@@ -90,11 +94,13 @@ function quotaOf(
   limit: string | undefined,
   reset: string | undefined,
   now: number,
+  seconds?: string,
 ): Quota[] {
   const left = numberOf(remaining);
-  return left === undefined
-    ? []
-    : [{ name, remaining: left, limit: numberOf(limit), reset: resetOf(reset?.trim(), now) }];
+  if (left === undefined) return [];
+  const quota = { name, remaining: left, limit: numberOf(limit), reset: resetOf(reset?.trim(), now) };
+  const window = numberOf(seconds);
+  return [window ? { ...quota, window: 1000 * window } : quota];
 }
 
 function numberOf(text: string | undefined): number | undefined {
@@ -120,21 +126,29 @@ function resetOf(text: string | undefined, now: number): number | undefined {
 /** What a response says about the pace of further requests. */
 export interface PaceSigns {
   readonly quotas: Quota[];
+  /** The server's name for them, if it has other quotas for other requests. */
+  readonly scope: string | undefined;
   /** Whether it says that the request came too soon. */
   readonly refused: boolean;
   /** How long it asks that nothing be sent, if it is a refusal that says. */
   readonly retryAfter: number | undefined;
 }
 
-/** `ourTime` is the time of day. */
+/** `ourTime` is the time of day. `isRefusal` overrules the status. */
 export function readPaceSigns(
   { status, headers }: { status: number; headers: ResponseHeaders },
   ourTime: number,
+  isRefusal?: boolean,
 ): PaceSigns {
   const now = serverTime(headers, ourTime);
-  const quotas = readQuotas(headers, now);
-  const refused = status === 429 || status === 503 || (status === 403 && quotas.some(isExhausted));
-  return { quotas, refused, retryAfter: refused ? retryAfterOf(headers, now) : undefined };
+  // What a cache has kept is out of date.
+  const quotas = Number(headers.age) > 0 ? [] : readQuotas(headers, now);
+  const scope = valueOf(headers, 'x-ratelimit-resource') ?? valueOf(headers, 'x-ratelimit-bucket');
+  const wait = status < 400 && !isRefusal ? undefined : retryAfterOf(headers, now);
+  const refused =
+    isRefusal ??
+    (REFUSALS.has(status) || (status === 403 && (wait !== undefined || quotas.some(isExhausted))));
+  return { quotas, scope, refused, retryAfter: refused ? wait : undefined };
 }
 
 /** How long to send nothing. A Retry-After outranks the quotas, of which the tightest holds. */

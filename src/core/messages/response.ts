@@ -1,6 +1,6 @@
-import { type Bytes, decodeText, EMPTY_BODY } from '../../platform.js';
+import { type Bytes, copyBytes, decodeText, EMPTY_BODY } from '../../platform.js';
 import { messageOf } from '../errors.js';
-import { type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
+import { copyHeaders, type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
 import { holdOf, readPaceSigns } from './quota-headers.js';
 import { type StandardSchema, validate } from './schema.js';
 
@@ -23,7 +23,7 @@ export interface HttpResponse extends ResponseHead {
   /** Whether the status is from 200 to 299. */
   readonly ok: boolean;
   /** Where it came from. */
-  readonly source: 'network' | 'interceptor';
+  readonly source: 'network' | 'interceptor' | 'shared';
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
@@ -92,6 +92,21 @@ export class ReceivedResponse implements HttpResponse {
     return schema === undefined
       ? (value as T)
       : validate(schema, value, `The response (status ${this.status})`);
+  }
+
+  /** A copy for another request, which shares nothing that either could change. */
+  copy(source: HttpResponse['source']): ReceivedResponse {
+    const fields = { ...copyHeaders(this.headers), 'content-type': this.#contentTypes };
+    const copy = new ReceivedResponse(
+      this.status,
+      this.statusText,
+      this.url,
+      this.httpVersion,
+      copyHeaders(fields),
+    );
+    copy.source = source;
+    copy.body = copyBytes(this.body)!;
+    return copy;
   }
 
   holdFor(): number {

@@ -1,5 +1,6 @@
 import type { PlatformClientOptions } from '../../platform.js';
 import type { LaneLimits } from '../scheduling/lane.js';
+import type { Patience } from '../scheduling/pacing/pacer.js';
 import type { ClientOptions, RateLimit } from '../types/client-options.js';
 import type { RequestDefaults } from '../types/request.js';
 import {
@@ -45,20 +46,23 @@ export function readClientOptions<Readers extends ClientReaders>(
 
 export function readRate(name: string, value: unknown): RateLimit | undefined {
   if (value === undefined) return undefined;
-  const { requests, interval } = checkFields(name, value, ['requests', 'interval']);
+  const { requests, cost, interval } = checkFields(name, value, ['requests', 'cost', 'interval']);
   // Frozen, since the client shows it, and changing it there would not take effect.
   return Object.freeze({
     requests: checkPositiveCount(`${name}.requests`, requests),
+    ...(cost !== undefined && { cost: checkPositiveCount(`${name}.cost`, cost) }),
     interval: checkPositiveDuration(`${name}.interval`, interval),
   });
 }
 
-function readAdaptive(value: unknown = false): { maxWait: number } | undefined {
+function readAdaptive(value: unknown = false): Patience | undefined {
   if (value === false) return undefined;
   if (value !== true && typeof value !== 'object')
     return refuse('adaptive', 'true, false or { maxWait }', value);
-  const { maxWait = 300_000 } = value === true ? {} : checkFields('adaptive', value, ['maxWait']);
-  return { maxWait: checkDuration('adaptive.maxWait', maxWait) };
+  const { maxWait } = value === true ? {} : checkFields('adaptive', value, ['maxWait']);
+  if (maxWait === undefined) return { maxWait: 300_000, firstWait: 15_000 };
+  const wait = checkDuration('adaptive.maxWait', maxWait);
+  return { maxWait: wait, firstWait: wait };
 }
 
 /** The argument of `setLimits`. What it leaves out stays as for any host. */

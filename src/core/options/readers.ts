@@ -47,6 +47,8 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
     );
     if (own.length > 0) settings.interceptors = [...(settings.interceptors ?? []), ...own];
   },
+  isRefusal: (settings, value) =>
+    (settings.isRefusal = checkFunction<NonNullable<Settings['isRefusal']>>('isRefusal', value)),
   priority: (settings, value) =>
     (settings.priority =
       typeof value === 'number' && !Number.isNaN(value) ? value : refuse('priority', 'a number', value)),

@@ -25,7 +25,7 @@ const DEFAULTS: RetryPolicy = {
   limit: 2,
   methods: IDEMPOTENT_METHODS,
   anyUnsent: true,
-  statuses: new Set([408, 429, 500, 502, 503, 504]),
+  statuses: new Set([408, 429, 500, 502, 503, 504, 529]),
   delay: 250,
   maxDelay: 60_000,
   when: undefined,

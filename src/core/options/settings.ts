@@ -31,6 +31,7 @@ export interface Settings extends PlatformSettings {
   signal: SignalLike | undefined;
   beforeSend: ((outgoing: OutgoingRequest) => unknown) | undefined;
   interceptors: readonly Interceptor[] | undefined;
+  isRefusal: RequestDefaults['isRefusal'];
   priority: number;
   limitKey: string | undefined;
   cost: number;
@@ -73,6 +74,7 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     signal: undefined,
     beforeSend: undefined,
     interceptors: undefined,
+    isRefusal: undefined,
     priority: 0,
     limitKey: undefined,
     cost: 1,

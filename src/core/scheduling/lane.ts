@@ -1,49 +1,13 @@
+import { OrderedQueue } from '../collections/ordered-queue.js';
 import type { KeyLimits, RateLimit } from '../types/client-options.js';
 import type { Alarm, Clock } from './clock.js';
-import { OrderedQueue } from '../collections/ordered-queue.js';
+import { type Job, precedes } from './job.js';
 import type { Pacer } from './pacing/pacer.js';
-import { RateWindow } from './rate-window.js';
+import type { QuotaGroup } from './pacing/quotas.js';
+import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
 
-/** Something that needs a slot. The fields that can change are the scheduler's. */
-export interface Job {
-  readonly priority: number;
-  /** Its place in the order of arrival, which it keeps through redirects and retries. */
-  readonly order: number;
-  /** What its next start takes from the rates. It must not change while the job waits. */
-  readonly cost: number;
-  /** A granted job holds a slot, and starts once the caller's stack has unwound. A parked one runs without a slot. */
-  place: 'outside' | 'waiting' | 'granted' | 'running' | 'parked';
-  lane: Lane | undefined;
-  previous: Job | undefined;
-  next: Job | undefined;
-  heapIndex: number;
-  /** Told when the job begins or ceases to run, for owners that keep counts. */
-  onRunning(change: 1 | -1): void;
-}
-
-/** A job that is nothing more. */
-export class PlainJob implements Job {
-  priority: number;
-  readonly order: number;
-  cost: number;
-  place: Job['place'] = 'outside';
-  lane: Lane | undefined = undefined;
-  previous: Job | undefined = undefined;
-  next: Job | undefined = undefined;
-  heapIndex = -1;
-
-  constructor(priority: number, order: number, cost = 1) {
-    this.cost = cost;
-    this.priority = priority;
-    this.order = order;
-  }
-
-  onRunning(_change: 1 | -1): void {}
-}
-
-export function precedes(a: Job, b: Job): boolean {
-  return a.priority === b.priority ? a.order < b.order : a.priority > b.priority;
-}
+/** How far into the queue a better job to start is looked for. */
+const SEARCHED = 256;
 
 /** The limits that the caller has set for one key. */
 export interface LaneLimits {
@@ -52,38 +16,36 @@ export interface LaneLimits {
 }
 
 /** One key: its waiting jobs in order, its limits, and what it has used of them. */
-export class Lane extends OrderedQueue<Job> {
+export class Lane {
   readonly key: string;
   readonly pacer: Pacer | undefined;
   rate: RateWindow | undefined = undefined;
   waiting = 0;
-  /** Slots held, and how many of those jobs have not started yet. */
+  /** Slots held, also by jobs that have not started yet. */
   active = 0;
-  granted = 0;
-  /** The cost of those that have not started. */
-  reserved = 0;
+  readonly reserved = new Reserved();
   parked = 0;
   heldUntil = 0;
   alarm: Alarm | undefined = undefined;
   heapIndex = -1;
+  /** The job that is next, as of the last `choose()`. */
+  first: Job | undefined = undefined;
+  private readonly queue = new OrderedQueue<Job>(precedes);
+  /** Jobs that stood first while their quotas were spent, so that they do not hold up those that draw on others. */
+  private aside: Map<QuotaGroup, OrderedQueue<Job>> | undefined = undefined;
+  private asideIn: Map<Job, OrderedQueue<Job>> | undefined = undefined;
   private readonly clock: Clock;
   private configuredConcurrency = Infinity;
 
   constructor(key: string, limits: LaneLimits, pacer: Pacer | undefined, clock: Clock) {
-    super(precedes);
     this.key = key;
     this.pacer = pacer;
     this.clock = clock;
     this.configure(limits);
   }
 
-  /** A shut server is probed by a job that has not come back refused, since it may refuse only those. */
-  override get first(): Job | undefined {
-    return (this.pacer?.isShut ? this.firstInLine : undefined) ?? super.first;
-  }
-
   get concurrency(): number {
-    return Math.min(this.configuredConcurrency, this.pacer?.concurrency(this.clock.now()) ?? Infinity);
+    return Math.min(this.configuredConcurrency, this.pacer?.load.concurrency ?? Infinity);
   }
 
   get isUnused(): boolean {
@@ -100,30 +62,101 @@ export class Lane extends OrderedQueue<Job> {
     this.rate = RateWindow.change(this.rate, rate);
   }
 
-  /** When time allows a start of this cost. 0 if it does not come into it. */
-  opensAt(cost: number): number {
-    return Math.max(
-      this.heldUntil,
-      this.rate?.opensAt(cost, this.reserved) ?? 0,
-      this.pacer?.opensAt(cost, this.clock.now()) ?? 0,
-    );
+  /** Returns whether the job may change what is next. */
+  add(job: Job): boolean {
+    this.queue.push(job);
+    this.waiting++;
+    return this.queue.first === job;
+  }
+
+  remove(job: Job): void {
+    (this.asideIn?.get(job) ?? this.queue).remove(job);
+    this.asideIn?.delete(job);
+    this.waiting--;
+  }
+
+  /** Finds the next job: the first whose quotas allow it, or else the one whose quotas will soonest. */
+  choose(): void {
+    const { pacer, queue } = this;
+    if (!pacer?.quotas.areSeveral && !this.asideIn?.size) return void (this.first = queue.first);
+    const now = this.clock.now();
+    const opensAt = (job: Job): number => Math.max(pacer!.quotaOpensAt(job, now), now);
+    for (let job = queue.first; job && opensAt(job) > now; job = queue.first) this.setAside(job);
+    let [best, bestAt] = [queue.first, now];
+    for (const [group, { first }] of this.aside ?? []) {
+      if (!first) this.aside!.delete(group);
+      const at = first ? opensAt(first) : Infinity;
+      if (first && (!best || at < bestAt || (at === bestAt && precedes(first, best))))
+        [best, bestAt] = [first, at];
+    }
+    this.first = best;
+  }
+
+  /**
+   * The job to start in place of the first. While callers give up waiting, it is one that can still finish. If it is
+   * likely to fail, it is one that has failed least, so that no request loses all of its retries.
+   */
+  pick(now: number): Job {
+    const { pacer } = this;
+    const first = this.first!;
+    if (!pacer) return first;
+    const queue = this.asideIn?.get(first) ?? this.queue;
+    const mayPass = (job: Job): boolean =>
+      job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
+    const madeAfter = now - pacer.load.longestUsefulWait(now);
+    const canFinish = ({ queuedAt = now }: Job): boolean => queuedAt >= madeAfter;
+    if (!canFinish(first)) {
+      for (const job of queue.earliest(SEARCHED)) if (canFinish(job) && mayPass(job)) return job;
+      for (const job of queue.latest(1)) if (mayPass(job)) return job;
+    }
+    let best = first;
+    if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
+    for (const job of queue.latest(SEARCHED / 8))
+      if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
+    return best;
+  }
+
+  /** When time allows the job to start. 0 if it does not come into it. */
+  opensAt(job: Pick<Job, 'cost' | 'href'>): number {
+    const { pacer } = this;
+    const configured = Math.max(this.heldUntil, this.rate?.opensAt(job.cost, this.reserved) ?? 0);
+    if (!pacer) return configured;
+    const now = this.clock.now();
+    return Math.max(configured, pacer.load.opensAt(this.active, now), pacer.quotaOpensAt(job, now));
   }
 
   /** As they stand, with what has been learned. */
   describe(): KeyLimits {
-    const { concurrency, pacer } = this;
+    const { pacer } = this;
     const now = this.clock.now();
+    const concurrency = Math.min(this.configuredConcurrency, pacer?.load.concurrencyNow ?? Infinity);
     const configured = this.rate?.limit;
-    const learned = pacer?.rate ?? Infinity;
-    const isTighter = learned < (configured ? configured.requests / configured.interval : Infinity);
-    const heldByPacer = pacer?.heldUntilFor(this.first?.cost ?? 1, now) ?? 0;
+    const learned = pacer?.load.rate ?? Infinity;
+    const isTighter = learned < (configured ? largestCostOf(configured) / configured.interval : Infinity);
+    const heldByLoad = pacer?.load.closedUntil(now) ?? 0;
+    const byQuota = pacer?.quotaOpensAt(this.first ?? { cost: 1, href: '' }, now) ?? 0;
+    const heldUntil = Math.max(
+      this.heldUntil,
+      heldByLoad < Infinity ? heldByLoad : 0,
+      byQuota < Infinity ? byQuota : 0,
+    );
     return {
       maxConcurrency: concurrency === Infinity ? 0 : concurrency,
       rateLimit: isTighter ? toRateLimit(learned) : configured && { ...configured },
-      heldFor: Math.max(this.heldUntil - now, heldByPacer === Infinity ? 0 : heldByPacer - now, 0),
+      heldFor: Math.max(heldUntil - now, 0),
       running: this.active + this.parked,
       queued: this.waiting,
     };
+  }
+
+  private setAside(job: Job): void {
+    const group = this.pacer!.quotas.groupOf(job.href);
+    const queue =
+      (this.aside ??= new Map<QuotaGroup, OrderedQueue<Job>>()).get(group) ?? new OrderedQueue<Job>(precedes);
+    this.aside.set(group, queue);
+    this.queue.remove(job);
+    queue.push(job);
+    (this.asideIn ??= new Map()).set(job, queue);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { Clock } from './clock.js';
 import { Lane, type LaneLimits } from './lane.js';
+import type { Pacer, Patience } from './pacing/pacer.js';
 import { Pacers } from './pacing/pacers.js';
-import type { Pacer } from './pacing/pacer.js';
 
 /** The lanes that exist, and the limits that each is given. A lane exists only while it has something to remember. */
 export class Lanes {
@@ -12,10 +12,10 @@ export class Lanes {
   private readonly lanes = new Map<string, Lane>();
   private readonly overrides = new Map<string, Partial<LaneLimits>>();
 
-  /** `maxWait` is given if the client is adaptive. */
-  constructor(clock: Clock, maxWait: number | undefined) {
+  /** `patience` is given if the client is adaptive. */
+  constructor(clock: Clock, patience: Patience | undefined) {
     this.clock = clock;
-    this.pacers = maxWait === undefined ? undefined : new Pacers(maxWait);
+    this.pacers = patience && new Pacers(patience);
   }
 
   get size(): number {

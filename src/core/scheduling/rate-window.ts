@@ -3,6 +3,18 @@ import type { RateLimit } from '../types/client-options.js';
 /** Sums of fractional costs are not exact. */
 const ROUNDING = 1e-6;
 
+/** Starts that have been granted, and have not happened yet. */
+export class Reserved {
+  count = 0;
+  cost = 0;
+
+  change(cost: number, change: 1 | -1): void {
+    this.count += change;
+    // Sums of fractions do not come back to 0 by themselves.
+    this.cost = this.count === 0 ? 0 : this.cost + change * cost;
+  }
+}
+
 /**
  * A sliding window over the latest starts. A start is reserved when its slot is granted, and stamped only
  * when it happens, because the caller's code may run for any length of time in between.
@@ -29,10 +41,18 @@ export class RateWindow {
    * When a start of this cost is allowed, after `reserved`. `Infinity` while that depends on those starts.
    * One that could never be allowed is not kept waiting for its refusal.
    */
-  opensAt(cost: number, reserved: number): number {
+  opensAt(cost: number, reserved: Reserved): number {
+    const { times, limit } = this;
+    const byCost = this.opensByCost(cost, reserved.cost, limit.cost ?? limit.requests);
+    const mustExpire = times.length + reserved.count - limit.requests;
+    if (limit.cost === undefined || mustExpire < this.oldest) return byCost;
+    return Math.max(byCost, (times[mustExpire] ?? Infinity) + limit.interval);
+  }
+
+  private opensByCost(cost: number, reserved: number, most: number): number {
     const { times, sums, limit } = this;
-    const mustExpire = this.total + reserved + cost - limit.requests - ROUNDING;
-    if (cost > limit.requests || mustExpire <= (sums[this.oldest] ?? this.total)) return 0;
+    const mustExpire = this.total + reserved + cost - most - ROUNDING;
+    if (cost > most || mustExpire <= (sums[this.oldest] ?? this.total)) return 0;
     if (mustExpire > this.total) return Infinity;
     let [low, high] = [this.oldest, times.length - 1];
     while (low < high) {
@@ -61,4 +81,9 @@ export class RateWindow {
     this.total -= expired;
     this.oldest = 0;
   }
+}
+
+/** The most that one start may cost. */
+export function largestCostOf(limit: RateLimit | undefined): number {
+  return limit?.cost ?? limit?.requests ?? Infinity;
 }

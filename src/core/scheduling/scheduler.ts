@@ -1,11 +1,12 @@
+import { Heap } from '../collections/heap.js';
+import { OrderedQueue } from '../collections/ordered-queue.js';
 import type { RateLimit } from '../types/client-options.js';
 import type { Alarm, Clock } from './clock.js';
-import { Heap } from '../collections/heap.js';
+import { type Job, precedes } from './job.js';
+import type { Lane, LaneLimits } from './lane.js';
 import { Lanes } from './lanes.js';
-import { type Job, type Lane, type LaneLimits, precedes } from './lane.js';
-import { OrderedQueue } from '../collections/ordered-queue.js';
-import type { Feedback, Verdict } from './pacing/pacer.js';
-import { RateWindow } from './rate-window.js';
+import type { Feedback, Patience, Verdict } from './pacing/pacer.js';
+import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
 
 export interface Limits {
   concurrency: number;
@@ -45,17 +46,22 @@ export class Scheduler<J extends Job> {
   private readonly returning = new Map<Job, () => void>();
   private rate: RateWindow | undefined;
   private active = 0;
-  /** The cost of the jobs that are granted and have not started. */
-  private reserved = 0;
+  private readonly reserved = new Reserved();
   private alarm: Alarm | undefined;
   private advancing = false;
   private advanceDue = false;
+  private fillDue = false;
 
-  /** `maxWait` is given if the client is adaptive. */
-  constructor(clock: Clock, runner: Runner<J>, maxWait?: number) {
+  /** `patience` is given if the client is adaptive. */
+  constructor(clock: Clock, runner: Runner<J>, patience?: Patience) {
     this.clock = clock;
     this.runner = runner;
-    this.lanes = new Lanes(clock, maxWait);
+    this.lanes = new Lanes(clock, patience);
+  }
+
+  /** Whether a slot is free that no waiting job can take. */
+  get hasSpareSlot(): boolean {
+    return this.hasSlot() && !this.ready.first;
   }
 
   configure(changes: Partial<Limits>): void {
@@ -75,10 +81,7 @@ export class Scheduler<J extends Job> {
 
   /** The most that one start under this key may cost. */
   largestCost(key: string): number {
-    return Math.min(
-      this.rate?.limit.requests ?? Infinity,
-      this.lanes.limitsOf(key).rate?.requests ?? Infinity,
-    );
+    return Math.min(largestCostOf(this.rate?.limit), largestCostOf(this.lanes.limitsOf(key).rate));
   }
 
   add(job: J, key: string): void {
@@ -87,14 +90,14 @@ export class Scheduler<J extends Job> {
   }
 
   /** Whether a job would get a slot now, without passing any that waits. */
-  hasRoom(key: string, cost: number): boolean {
+  hasRoom(key: string, cost: number, href = ''): boolean {
     this.fill();
-    return this.hasSlot() && !this.ready.first && this.admits(this.lanes.peek(key), cost);
+    return this.hasSlot() && !this.ready.first && this.admits(this.lanes.peek(key), { cost, href });
   }
 
   /** Gives a slot to a job that its owner starts by itself, if there is room. */
   seize(job: Job, key: string): boolean {
-    if (!this.hasRoom(key, job.cost)) return false;
+    if (!this.hasRoom(key, job.cost, job.href)) return false;
     this.enter(job, this.lanes.open(key));
     return true;
   }
@@ -115,7 +118,7 @@ export class Scheduler<J extends Job> {
   move(job: J, key: string): boolean {
     this.release(job);
     const lane = this.runner.divert?.(job, key) ? undefined : this.lanes.open(key);
-    const admitted = lane !== undefined && this.admits(lane, job.cost);
+    const admitted = lane !== undefined && this.admits(lane, job);
     if (admitted) this.enter(job, lane);
     else if (lane) this.enqueue(job, lane);
     this.fill();
@@ -152,9 +155,22 @@ export class Scheduler<J extends Job> {
     if (!lane?.pacer) return undefined;
     const verdict = lane.pacer.learn(job, feedback, this.clock.now());
     this.review(lane);
-    // Not at once: a refused job is on its way back to its place.
-    if (!feedback.refused) this.fill();
+    // Not at once: most jobs are about to give up their slots, and a refused one is on its way back to its place.
+    if (this.ready.first && !this.fillDue) {
+      this.fillDue = true;
+      this.clock.nextTurn(() => ((this.fillDue = false), this.advance()));
+    }
     return verdict;
+  }
+
+  /** A running job will send nothing after all. */
+  withdrawFromPacer(job: Job): void {
+    job.lane?.pacer?.abandon(job, false, this.clock.now());
+  }
+
+  /** A caller has cancelled a request after so long. */
+  noteGiveUp(key: string, waited: number): void {
+    this.lanes.peek(key).pacer?.callers.onGiveUp(waited, this.clock.now());
   }
 
   /** Takes a job out, wherever it is. Its slot stays free until the next `fill()` or `advance()`. */
@@ -165,15 +181,15 @@ export class Scheduler<J extends Job> {
     job.place = 'outside';
     if (place === 'waiting') {
       lane.remove(job);
-      lane.waiting--;
     } else if (place === 'parked') {
       lane.parked--;
       this.returning.delete(job);
+      lane.pacer?.abandon(job, true, this.clock.now());
       job.onRunning(-1);
     } else {
       this.count(job, lane, -1);
       if (place === 'granted') this.withdraw(job, lane);
-      else lane.pacer?.abandon(job, this.clock.now());
+      lane.pacer?.abandon(job, place !== 'granted', this.clock.now());
     }
     this.review(lane);
   }
@@ -240,15 +256,15 @@ export class Scheduler<J extends Job> {
   private grant(): void {
     if (this.returning.size > 0) this.grantToReturning();
     for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
-      const job = lane.first!;
-      const opensAt = this.rate?.opensAt(job.cost, this.reserved) ?? 0;
+      const opensAt = this.rate?.opensAt(lane.first!.cost, this.reserved) ?? 0;
       if (this.isAhead(opensAt)) return this.awaitRate(opensAt);
+      const job = lane.pacer ? lane.pick(this.clock.now()) : lane.first!;
       lane.remove(job);
-      lane.waiting--;
       job.place = 'granted';
       this.granted.push(job);
       this.count(job, lane, 1);
       this.reserve(job, lane, 1);
+      lane.pacer?.start(job, lane.active, this.clock.now());
       this.review(lane);
     }
     if (this.alarm) this.awaitRate(Infinity);
@@ -261,7 +277,7 @@ export class Scheduler<J extends Job> {
     job.place = 'running';
     this.withdraw(job, lane);
     this.stamp(job, lane, now);
-    if (lane.rate ?? lane.pacer) this.review(lane);
+    if (lane.rate) this.review(lane);
     this.runner.start(job as J, now);
   }
 
@@ -273,9 +289,7 @@ export class Scheduler<J extends Job> {
   private enqueue(job: Job, lane: Lane): void {
     job.lane = lane;
     job.place = 'waiting';
-    lane.push(job);
-    lane.waiting++;
-    if (lane.first === job) this.review(lane);
+    if (lane.add(job)) this.review(lane);
   }
 
   private enter(job: Job, lane: Lane): void {
@@ -283,14 +297,16 @@ export class Scheduler<J extends Job> {
     job.place = 'running';
     this.count(job, lane, 1);
     this.stamp(job, lane, this.clock.now());
+    lane.pacer?.start(job, lane.active, this.clock.now());
     this.review(lane);
   }
 
   /** Puts a lane where its state says it belongs: among the ready, asleep, aside or gone. */
   private review(lane: Lane): void {
+    lane.choose();
     const { first, isUnused } = lane;
     const wantsSlot = first !== undefined && lane.active < lane.concurrency;
-    const wakeAt = wantsSlot ? lane.opensAt(first.cost) : isUnused ? lane.forgottenAt : 0;
+    const wakeAt = wantsSlot ? lane.opensAt(first) : isUnused ? lane.forgottenAt : 0;
     const sleeps = this.isAhead(wakeAt);
 
     if (wantsSlot && !sleeps) this.ready.place(lane);
@@ -324,11 +340,11 @@ export class Scheduler<J extends Job> {
     return this.active < this.limits.concurrency && !this.limits.paused;
   }
 
-  private admits(lane: Lane, cost: number): boolean {
+  private admits(lane: Lane, { cost, href }: Pick<Job, 'cost' | 'href'>): boolean {
     if (this.rate && this.isAhead(this.rate.opensAt(cost, this.reserved))) return false;
     // Nor may it take what a costlier job in the lane is waiting for.
     const dearest = Math.max(cost, lane.first?.cost ?? 0);
-    return lane.active < lane.concurrency && !this.isAhead(lane.opensAt(dearest));
+    return lane.active < lane.concurrency && !this.isAhead(lane.opensAt({ cost: dearest, href }));
   }
 
   private isAhead(time: number): boolean {
@@ -342,16 +358,12 @@ export class Scheduler<J extends Job> {
   }
 
   private reserve(job: Job, lane: Lane, change: 1 | -1): void {
-    lane.granted += change;
-    // Sums of fractions do not come back to 0 by themselves.
-    lane.reserved = lane.granted === 0 ? 0 : lane.reserved + change * job.cost;
-    this.reserved = this.granted.first ? this.reserved + change * job.cost : 0;
-    lane.pacer?.reserve(job.cost, change);
+    lane.reserved.change(job.cost, change);
+    this.reserved.change(job.cost, change);
   }
 
   private stamp(job: Job, lane: Lane, now: number): void {
     this.rate?.stamp(job.cost, now);
     lane.rate?.stamp(job.cost, now);
-    lane.pacer?.start(job, job.cost, lane.active - lane.granted, now);
   }
 }

@@ -1,9 +1,12 @@
 import type { PlatformClientOptions } from '../../platform.js';
 import type { RequestDefaults } from './request.js';
 
-/** At most `requests` starts in any span of `interval` milliseconds. A start counts as its `cost`. */
+/** At most `requests` starts in any span of `interval` milliseconds. */
 export interface RateLimit {
+  /** Without `cost`, a start counts as its request's `cost`. */
   requests: number;
+  /** The most that those starts may cost in all, for an API that limits both requests and tokens. */
+  cost?: number | undefined;
   interval: number;
 }
 

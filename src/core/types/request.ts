@@ -88,6 +88,11 @@ export interface RequestDefaults<Context = unknown> extends PlainOptions, Platfo
     Hook<[outgoing: OutgoingRequest<Context>, inherited: () => Promise<void>], unknown> | undefined;
   /** They run first to last, and add up: the client's, each `extend`'s, then the request's. */
   interceptors?: readonly Interceptor<Context>[] | undefined;
+  /**
+   * Asked about each response under `adaptive`. True: a refusal that is safe to resend, whatever its method. A number:
+   * the same, after so many milliseconds. False: return it. Undefined: go by its status and headers.
+   */
+  isRefusal?: ((response: HttpResponse) => boolean | number | undefined) | undefined;
   /** How many times to try again, or the rules for it. Off by default. */
   retry?: number | RetryOptions<Context> | false | undefined;
   /** Called as body bytes move, like a `progress` listener for this request alone. */
@@ -154,7 +159,7 @@ export interface RetryOptions<Context = unknown> {
    * if the request was never sent.
    */
   methods?: readonly string[] | undefined;
-  /** The statuses that are retried. Default: 408, 429, 500, 502, 503 and 504. */
+  /** The statuses that are retried. Default: 408, 429, 500, 502, 503, 504 and 529. */
   statuses?: readonly number[] | undefined;
   /**
    * The first backoff, default 250. It doubles with each retry, and a random half to whole of it is waited.

@@ -1,0 +1,326 @@
+import { expect } from 'chai';
+import { times } from '../support/client.js';
+import { seededRandom } from '../support/random.js';
+import {
+  banning,
+  capped,
+  fixedWindow,
+  limitedBy,
+  queueing,
+  slidingWindow,
+  tokenBucket,
+  unlimited,
+  weightedWindow,
+} from './servers.js';
+import { batchOf, simulate } from './simulate.js';
+
+const SEEDS = times(Number(process.env.PACING_SEEDS ?? 5), (index) => index + 1);
+const always = (value) => () => value;
+
+/** Runs a case on each seed. Answers take 100 to 400 ms, and a refusal 50. */
+function scenario(name, setUp, check) {
+  it(name, async () => {
+    const faults = [];
+    for (const seed of SEEDS) {
+      const random = seededRandom(`case ${seed}`);
+      const {
+        server,
+        servers = [server],
+        count,
+        options,
+        ...rest
+      } = setUp(() => 50 + 300 * random(), random);
+      const result = await simulate({
+        seed,
+        servers,
+        requests: batchOf(count ?? 0),
+        options: { adaptive: true, ...options },
+        ...rest,
+      });
+      try {
+        expect(result.unfinished).to.equal(0);
+        check(result, count);
+      } catch (error) {
+        faults.push(`seed ${seed}: ${error.message}`);
+      }
+    }
+    expect(faults, faults.join('\n')).to.have.length(0);
+  });
+}
+
+/** All succeed, at this share of a pace that takes `best` seconds, with at most so many refusals for each. */
+const allAt =
+  (pace, best, mostRefusals = 0.4) =>
+  ({ succeeded, time, refused }, count) => {
+    expect(succeeded.length, 'succeeded').to.equal(count);
+    expect((1000 * best) / time, 'pace').to.be.at.least(pace);
+    expect(refused / count, 'refusals').to.be.at.most(mostRefusals);
+  };
+
+const during = (from, to, answer, otherwise) => (now, request) =>
+  now >= from && now < to ? answer : otherwise(now, request);
+const retry = { retry: 5 };
+
+describe('adaptive, against a server that is down', () => {
+  scenario(
+    'serves callers who give up after a second, as soon as it is back',
+    (work) => ({
+      server: during(3000, 4000, { status: 503 }, unlimited(work)),
+      requests: times(200, (index) => ({ path: '/', at: 100 * index, patience: 1000 })),
+    }),
+    ({ failed }) => expect(failed.filter(({ at }) => at > 5000)).to.deep.equal([]),
+  );
+
+  scenario(
+    'loses nothing to 300 ms of 502',
+    (work) => ({ server: during(800, 1100, { status: 502 }, unlimited(work)), count: 300, options: retry }),
+    allAt(0.4, 1.8),
+  );
+
+  for (const [status, most] of [
+    [503, 3000],
+    [429, 6000],
+    ['CONNECT_FAILED', 3000],
+  ]) {
+    scenario(
+      `returns to its earlier pace after two minutes of ${status}`,
+      (work) => ({ server: during(5000, 125_000, { status }, unlimited(work)), count: 3000, options: retry }),
+      ({ succeeded, time, refused }) => {
+        expect(succeeded).to.have.length(3000);
+        expect(succeeded.find(({ at }) => at > 125_500).at).to.be.below(125_400 + most);
+        expect(time).to.be.below(125_000 + most + 13_000);
+        expect(refused).to.be.below(130);
+      },
+    );
+  }
+
+  scenario(
+    'gives up after maxWait, and hardly multiplies the outage',
+    (work) => ({ server: during(500, Infinity, { status: 503 }, unlimited(work)), count: 1000 }),
+    ({ failed, sent }) => {
+      for (const { at } of failed) expect(at).to.be.within(300_000, 305_000);
+      expect([failed.length > 900, sent.length < 1250]).to.deep.equal([true, true]);
+    },
+  );
+
+  scenario(
+    'does not count a pause toward maxWait',
+    (work) => ({
+      server: during(0, 30, { status: 429 }, unlimited(work)),
+      count: 21,
+      options: { adaptive: { maxWait: 2000 } },
+      drive(client, clock) {
+        clock.after(60, () => client.pause());
+        clock.after(10_000, () => client.resume());
+      },
+    }),
+    ({ succeeded }) => expect(succeeded).to.have.length(21),
+  );
+
+  scenario(
+    'lets the healthy hosts of a list pass one that has never answered, and ends within 30 s',
+    (work) => ({
+      servers: [always({ status: 503 }), ...times(3, () => unlimited(work))],
+      options: retry,
+      async drive(client) {
+        const urls = times(450, (index) => `http://h${index < 150 ? 0 : 1 + (index % 3)}.test/${index}`);
+        for await (const outcome of client.each(urls)) expect(outcome.error).to.equal(undefined);
+      },
+    }),
+    ({ succeeded, failed, time, end }) => {
+      expect([succeeded.length, failed.length]).to.deep.equal([300, 150]);
+      expect([time < 4000, end < 30_000], `${time}, ${end}`).to.deep.equal([true, true]);
+    },
+  );
+});
+
+describe('adaptive, against a server without a limit', () => {
+  scenario(
+    'opens up by time, though answers are slow',
+    () => ({ server: unlimited(always(2000)), count: 50 }),
+    allAt(0.55, 2.05),
+  );
+
+  scenario(
+    'is hardly slowed by a 503 for one request in five',
+    (work, random) => ({
+      server: () => (random() < 0.2 ? { status: 503 } : { status: 200, work: work() }),
+      count: 2000,
+    }),
+    allAt(0.7, 10.5),
+  );
+
+  for (const options of [{}, retry]) {
+    scenario(
+      `ends URLs that always answer 503 within 30 s, ${options.retry ? 'with' : 'without'} retry`,
+      (work, random) => {
+        const dead = new Set(times(3, (third) => `/item/${Math.floor(66 * (third + random()))}`));
+        return {
+          server: (_now, { path }) => (dead.has(path) ? { status: 503 } : { status: 200, work: work() }),
+          count: 200,
+          options,
+        };
+      },
+      ({ succeeded, time, end }) =>
+        expect([succeeded.length, time < 3000, end < 30_000], `${time}, ${end}`).to.deep.equal([
+          197,
+          true,
+          true,
+        ]),
+    );
+  }
+});
+
+describe('adaptive, against a limit that is not announced', () => {
+  scenario(
+    'finds a cap that shows as 502',
+    (work) => ({ server: capped(always(8), { work, refusal: 502 }), count: 400, options: retry }),
+    allAt(0.65, 10),
+  );
+
+  scenario(
+    'finds how much a queue behind a gateway takes',
+    (work) => ({ server: queueing(4, { work, patience: 1500 }), count: 400, options: retry }),
+    allAt(0.65, 20),
+  );
+
+  scenario(
+    'stays under a rate that counts refused requests too',
+    (work) => ({ server: limitedBy(weightedWindow(always(100), 5000), { work }), count: 600 }),
+    allAt(0.55, 25),
+  );
+
+  scenario(
+    'stays under a sliding window that does so',
+    (work) => ({ server: limitedBy(slidingWindow(always(100), 5000, true), { work }), count: 600 }),
+    allAt(0.55, 25),
+  );
+
+  for (const [name, limiter] of Object.entries({
+    bucket: () => tokenBucket(always(10), 10),
+    window: () => fixedWindow(always(10), 1000),
+  })) {
+    scenario(
+      `is not banned again and again at a ${name}`,
+      (work) => ({ server: limitedBy(banning(limiter(), 10, 15_000), { work }), count: 300 }),
+      allAt(0.5, 29),
+    );
+  }
+
+  scenario(
+    'stays well under a limit that blocks at the first refusal',
+    (work) => ({
+      server: limitedBy(banning(fixedWindow(always(10), 1000), 1, 5000), { work, style: 'Retry-After' }),
+      count: 300,
+    }),
+    allAt(0.55, 29),
+  );
+
+  scenario(
+    'finds a slow rate with slow answers',
+    () => ({ server: limitedBy(tokenBucket(always(2), 6), { work: always(2000), refusal: 503 }), count: 50 }),
+    allAt(0.65, 24),
+  );
+
+  scenario(
+    'sends nothing while a 403 with Retry-After bans it',
+    (work) => ({
+      server: during(
+        300,
+        1300,
+        {
+          status: 403,
+          headers: { 'retry-after': '1', 'x-ratelimit-remaining': '4000', 'x-ratelimit-reset': '3000' },
+        },
+        unlimited(work),
+      ),
+      count: 200,
+    }),
+    allAt(0.15, 2, 0.1),
+  );
+
+  for (const [how, options] of Object.entries({
+    'retry.when': {
+      retry: { limit: 5, statuses: [200], when: ({ response }) => response.text() === 'throttled' },
+    },
+    isRefusal: { isRefusal: (response) => response.text() === 'throttled' || undefined },
+  })) {
+    scenario(
+      `hears a 200 that says "throttled" through ${how}`,
+      (work) => {
+        const bucket = tokenBucket(always(10), 10);
+        return {
+          server: (now) =>
+            bucket.take(now) ? { status: 200, work: work() } : { status: 200, body: 'throttled' },
+          count: 200,
+          options,
+        };
+      },
+      allAt(0.7, 19),
+    );
+  }
+});
+
+describe('adaptive, against announced quotas', () => {
+  for (const style of ['Anthropic', 'OpenAI']) {
+    scenario(
+      `spends a bucket as it refills, with ${style}'s headers`,
+      (work) => ({ server: limitedBy(tokenBucket(always(1), 60), { work, style }), count: 80 }),
+      allAt(0.85, 20, 0.03),
+    );
+  }
+
+  for (const [order, isSearch] of Object.entries({
+    mixed: (index) => index % 8 === 0,
+    'search first': (index) => index < 40,
+  })) {
+    scenario(
+      `holds only the requests of a quota that is spent: ${order}`,
+      (work) => {
+        const [core, search] = [
+          [5000, 3_600_000, 'core'],
+          [10, 10_000, 'search'],
+        ].map(([limit, window, name]) =>
+          limitedBy(fixedWindow(always(limit), window), { work, name, style: 'GitHub', refusal: 403 }),
+        );
+        return {
+          server: (now, { path }) => (path.startsWith('/search') ? search : core)(now),
+          requests: batchOf(320, (index) =>
+            isSearch(index) ? `/search/issues?q=${index}` : `/repos/a/b${index}`,
+          ),
+        };
+      },
+      ({ succeeded, refused }) => {
+        expect([succeeded.length, refused]).to.deep.equal([320, 0]);
+        expect(succeeded.findLast(({ url }) => url.includes('repos')).at).to.be.below(4000);
+      },
+    );
+  }
+
+  for (const options of [{}, retry]) {
+    scenario(
+      `sends one request past a quota that is not renewed within maxWait, ${options.retry ? 'with' : 'without'} retry`,
+      (work) => ({
+        server: limitedBy(fixedWindow(always(20), 3_600_000), { work, style: 'GitHub' }),
+        count: 300,
+        options,
+      }),
+      ({ succeeded, failed, refused, throttles, end }) => {
+        expect([succeeded.length, refused, throttles[0].reason]).to.deep.equal([20, 1, 'quota']);
+        expect(
+          failed.filter(({ response }) => response.status === 429 && response.source === 'shared'),
+        ).to.have.length(279);
+        expect(end).to.be.below(3000);
+      },
+    );
+  }
+
+  scenario(
+    'ignores the quota on a response from a cache',
+    (work) => ({
+      server: () => ({ status: 200, work: work(), headers: { age: '5', ratelimit: '"a";r=0;t=60' } }),
+      count: 100,
+    }),
+    allAt(0.3, 0.5, 0),
+  );
+});

@@ -1,0 +1,68 @@
+import { copyBytes } from '../../platform.js';
+import type { Call } from '../chain/call.js';
+import type { Incoming, Link } from '../chain/link.js';
+import type { Outgoing } from '../chain/outgoing.js';
+import { replay, withBody } from '../chain/responses.js';
+import { copyHeaders, looksSecret } from '../messages/headers.js';
+import { ReceivedResponse } from '../messages/response.js';
+import { originOf } from '../messages/url.js';
+import type { Lane } from '../scheduling/lane.js';
+import type { Pacer } from '../scheduling/pacing/pacer.js';
+import type { QuotaGroup } from '../scheduling/pacing/quotas.js';
+
+interface Shared {
+  readonly request: Outgoing;
+  readonly response: ReceivedResponse;
+  readonly group: QuotaGroup;
+  readonly until: number;
+}
+
+/** After so long, the server is asked again, though its key has had requests all the while. */
+const LONGEST_SHARE = 10_000;
+
+/** By lane, so that it lasts only while the key has requests. */
+const refusals = new WeakMap<Lane, Shared>();
+
+/** Keeps a refusal whose wait is too long to sit out, for the requests that wait behind it. */
+export async function shareRefusal(refusal: Incoming, pacer: Pacer, call: Call): Promise<Incoming> {
+  const { lane } = call.slot;
+  const incoming = await withBody(refusal, call, true);
+  const { request } = incoming;
+  const response = incoming.response.copy('shared');
+  delete response.headers['set-cookie'];
+  if (lane) {
+    const until = call.services.clock.now() + LONGEST_SHARE;
+    refusals.set(lane, { request, response, group: pacer.quotas.groupOf(request.href), until });
+  }
+  return incoming;
+}
+
+/** Answers with a copy of that refusal, in place of sending a request that would only get the same. */
+export const answerRefused: Link = (request, next, call) => {
+  const { lane } = call.slot;
+  const shared = lane && refusals.get(lane);
+  const applies =
+    shared &&
+    call.services.clock.now() < shared.until &&
+    lane.pacer!.quotas.groupOf(request.href) === shared.group &&
+    isSameCaller(request, shared.request);
+  if (!applies) return next(request, call);
+  call.services.scheduler.withdrawFromPacer(call.slot);
+  const { status, statusText, httpVersion, headers, body } = shared.response;
+  const response = new ReceivedResponse(status, statusText, request.href, httpVersion, copyHeaders(headers));
+  Object.assign(response, { source: 'shared', history: request.history, body: copyBytes(body) });
+  return Promise.resolve(replay(request, response, call));
+};
+
+/** Another caller may have a quota of their own. */
+function isSameCaller({ href, settings }: Outgoing, other: Outgoing): boolean {
+  const { auth, beforeSend, headers } = other.settings;
+  return (
+    originOf(href) === originOf(other.href) &&
+    settings.auth === auth &&
+    settings.beforeSend === beforeSend &&
+    Object.keys({ ...headers, ...settings.headers }).every(
+      (name) => !looksSecret(name) || String(settings.headers[name]) === String(headers[name]),
+    )
+  );
+}

@@ -1,0 +1,77 @@
+import type { Sample } from './sample.js';
+
+const SHORTEST_GAP = 100;
+/** The longest times between probes: after 5xx answers or errors, and after refusals. */
+const LONGEST_GAP = { failed: 1900, refused: 4800 };
+
+/**
+ * A spell in which the server accepts nothing: it is down, a window is used up, or we are banned. Single requests probe
+ * it, at gaps that grow with its age, or at the time that it has named.
+ */
+export class Outage {
+  readonly since: number;
+  /** Whether the server has said "too many", and not merely failed. */
+  isRefusing = false;
+  readonly first: Sample;
+  /** How many failures had passed for noise before it was noticed. */
+  readonly run: number;
+  /** The lowest level at which a probe has failed. */
+  lowestLevel = Infinity;
+  /** Whether a request that was running has finished meanwhile. */
+  hasHadRoom = false;
+  /** The number of the last exchange that has failed. Only a later one can show that it is over. */
+  lastFailed: number;
+  failures = 0;
+  /** How long the server has been waited for. Time in which nothing could be sent anyway does not count. */
+  waited: number;
+  private readonly firstGap: number;
+  private countedUntil: number;
+  private lastProbeAt: number;
+  private namedTime = 0;
+  private isHurried = false;
+  private readonly declaredAt: number;
+
+  constructor(first: Sample, run: number, firstGap: number, waited: number, now: number) {
+    this.since = this.countedUntil = first.startedAt;
+    this.waited = waited;
+    this.first = first;
+    this.run = run;
+    this.declaredAt = now;
+    this.lastFailed = first.number;
+    this.firstGap = Math.max(firstGap, SHORTEST_GAP);
+    this.lastProbeAt = now;
+  }
+
+  /** `longestGap` is for callers who do not wait long. */
+  probeAt(longestGap: number): number {
+    const { lastProbeAt, isRefusing } = this;
+    if (this.namedTime > lastProbeAt) return this.namedTime;
+    if (this.isHurried) return lastProbeAt;
+    const age = lastProbeAt - this.since;
+    const gap = Math.max(age * (isRefusing ? 0.8 : 0.6), this.firstGap);
+    const longest = isRefusing
+      ? Math.min(Math.max(age / 6, LONGEST_GAP.failed), LONGEST_GAP.refused)
+      : LONGEST_GAP.failed;
+    return lastProbeAt + Math.min(gap, longest, longestGap);
+  }
+
+  onProbe(longestGap: number, now: number): void {
+    this.waited += Math.max(Math.min(this.probeAt(longestGap), now) - this.countedUntil, 0);
+    this.countedUntil = this.lastProbeAt = now;
+    this.isHurried = false;
+  }
+
+  onFailure(sample: Sample, isRefusal: boolean, until: number): void {
+    this.failures++;
+    this.isRefusing ||= isRefusal;
+    if (sample.startedAt >= this.declaredAt) this.lowestLevel = Math.min(this.lowestLevel, sample.level);
+    this.lastFailed = Math.max(this.lastFailed, sample.number);
+    this.namedTime = Math.max(this.namedTime, until);
+  }
+
+  /** An earlier request has finished. If the server limits requests at once, it has room now. */
+  onRoom(): void {
+    this.isHurried ||= !this.hasHadRoom;
+    this.hasHadRoom = true;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Sample } from './sample.js';
+
+const FIRST_CONCURRENCY = 4;
+/** A new key's concurrency doubles in this time, if it is all used and no answer comes. */
+const DOUBLING_TIME = 300;
+/** Timers are not exact, so starts may catch up on this many milliseconds. */
+export const CATCH_UP = 4;
+
+/** Lets a key's concurrency rise gently: by one for each success, and also with time, since answers may be slow. */
+export class Ramp {
+  concurrency = FIRST_CONCURRENCY;
+  private fullSince = 0;
+
+  /** When one more may start, beside so many. */
+  opensAt(running: number): number {
+    if (running < this.concurrency) return 0;
+    return this.fullSince + DOUBLING_TIME * Math.log2(1 + 1 / this.concurrency);
+  }
+
+  onStart({ level, startedAt }: Sample): void {
+    if (level < this.concurrency) return;
+    this.fullSince =
+      level > this.concurrency ? Math.max(this.opensAt(level), startedAt - CATCH_UP) : startedAt;
+    this.concurrency = level;
+  }
+
+  onSuccess({ level }: Sample): void {
+    if (2 * level >= this.concurrency) this.concurrency++;
+  }
+}
+
+/** After an outage, starts double in number each time that a failure could have come back. */
+export class Restart {
+  readonly since: number;
+  private readonly doublingTime: number;
+  private starts = 1;
+
+  constructor(failureTime: number, now: number) {
+    this.since = now;
+    this.doublingTime = Math.min(Math.max(1.3 * failureTime, 10), 200);
+  }
+
+  get opensAt(): number {
+    return this.since + this.doublingTime * Math.log2(this.starts);
+  }
+
+  onStart(): void {
+    this.starts++;
+  }
+}

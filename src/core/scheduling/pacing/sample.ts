@@ -1,0 +1,19 @@
+/** One exchange, from the moment that it gets its slot to its response's head. */
+export interface Sample {
+  /** Counts a key's exchanges, from 1. */
+  readonly number: number;
+  readonly cost: number;
+  readonly startedAt: number;
+  /** How many of the key's requests were running at its start, itself included. */
+  level: number;
+  /** Whether its request has failed before. */
+  readonly isRepeat: boolean;
+  /** The URL, by which its quotas are looked up. */
+  readonly href: string;
+}
+
+/**
+ * How a server took an exchange. `refused` is an answer that says "too many", such as a 429. `failed` may be overload or
+ * anything else: a 5xx, a reset or a timeout. `ignored` says nothing about the server, such as a cancel or a dead URL.
+ */
+export type Reaction = 'accepted' | 'refused' | 'failed' | 'ignored';
