@@ -78,6 +78,7 @@ export class Lane {
   /** Finds the next job: the first whose quotas allow it, or else the one whose quotas will soonest. */
   choose(): void {
     const { pacer, queue } = this;
+    pacer?.load.update(this.clock.now());
     if (!pacer?.quotas.areSeveral && !this.asideIn?.size) return void (this.first = queue.first);
     const now = this.clock.now();
     const opensAt = (job: Job): number => Math.max(pacer!.quotaOpensAt(job, now), now);

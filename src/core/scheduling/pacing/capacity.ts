@@ -104,10 +104,10 @@ export class Capacity {
   /** A limit has grown too far, and goes back. `cap` is set if fewer at once would explain the failures. */
   retreat(cap: number | undefined, losses: number, noise: number, now: number): void {
     const { rate } = this;
-    const isCapped = cap !== undefined && cap >= (this.cap?.base ?? Infinity);
+    const isCapped = cap !== undefined && cap >= 0.8 * (this.cap?.base ?? Infinity);
     if (cap !== undefined) this.cap = capAt(cap, this.cap, losses, now);
-    else if (this.cap && !this.isRateRaised) this.cap = capAt(this.cap.base, this.cap, losses, now);
-    else this.cap = undefined;
+    else if (!this.cap || this.concurrency === this.cap.base) this.cap = undefined;
+    else this.cap = capAt(this.cap.base, this.cap, losses, now);
     if (rate && isCapped)
       this.rate = new GrowingLimit(rate.value, Math.max(rate.plateau / 3, SHORTEST_PLATEAU), now);
     else if (rate && this.isRateRaised) {
@@ -197,7 +197,7 @@ export class Capacity {
   private leastRate(count: number, last: Mark): number {
     const base = this.rate?.base ?? 0;
     if (count < last.count / 2 && last.closedFor > LONG) return Math.min(0.8 * last.average, 0.8 * base);
-    return count >= FEW ? 0 : base * (last.closedFor > 0 ? 0.5 : 0.85);
+    return count >= FEW ? 0 : base * (last.closedFor > 0 ? 0.4 : 0.85);
   }
 
   /** The rate at which requests were accepted until an outage began, over several spells if the last was short. */
@@ -235,7 +235,11 @@ export class Capacity {
     const { marks } = this;
     const from = marks.findLast((mark) => this.countSince(mark) > FEW) ?? marks[0]!;
     const accepted = Math.max(this.accepted - from.accepted - this.meanCost, this.meanCost);
-    return accepted / Math.max(now - this.idle - from.time, 1) / (1 - noise);
+    return (
+      accepted /
+      Math.max(now - this.idle - from.time, this.isNew && accepted < FEW * this.meanCost ? 250 : 1) /
+      (1 - noise)
+    );
   }
 }
 

@@ -28,11 +28,12 @@ export class Hope {
     this.failures++;
     this.last = { load, number, successes: load.successes };
     if (last?.load !== load) return false;
-    // At the end of a batch, no other exchange comes in between. A known limit is then the likelier cause.
+    const othersSucceed = load.successes > last.successes && !load.isDown;
+    // At the end of a batch, no first try comes in between. A known limit is then the likelier cause.
     const isStrike =
       load.evidence.failedAlone(last.number, number) ??
-      (!load.isDown && (load.hasLimit ? strikes >= 3 : strikes > 0 || load.successes > last.successes));
-    if (!isStrike) return strikes >= 2 && !load.isDown;
+      (!load.isDown && (strikes >= 2 || (!load.hasLimit && (strikes > 0 || othersSucceed))));
+    if (!isStrike && !(othersSucceed && this.failures > MOST_STRIKES)) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
     this.isLost ||=
       this.strikes >= (now - this.firstStrikeAt > LONGEST_SUSPICION ? LEAST_STRIKES : MOST_STRIKES);

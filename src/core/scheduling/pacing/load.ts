@@ -80,7 +80,7 @@ export class Load {
     if (!last || this.isHopeless || this.heldUntil > last.startedAt) return Infinity;
     if (this.isDown ? now < this.presumedAt : last.isRepeat || !this.evidence.wasAccepted(last.number))
       return 0;
-    return this.capacity.isTesting && this.noise.tolerated < 0.03 ? 2 : Infinity;
+    return this.capacity.isTesting && this.noise.proven < 0.03 ? 2 : Infinity;
   }
 
   /** A request that has waited longer than this would be cancelled before its answer. A probe is always the newest. */
@@ -113,6 +113,11 @@ export class Load {
     return Math.max(this.heldUntil, Math.min(probeAt, this.presumedAt));
   }
 
+  /** To be called before it is asked anything, since an outage can end by time alone. */
+  update(now: number): void {
+    if (this.isDown && !this.isHopeless && now >= this.presumedAt) this.reopen(this.pendingProbe!, now);
+  }
+
   onIdle(since: number, now: number): void {
     if (!this.outage)
       this.capacity.skip(Math.max(now - Math.max(since, this.capacity.opensAt, this.heldUntil), 0));
@@ -121,7 +126,7 @@ export class Load {
   onStart(sample: Sample): void {
     const { capacity, timing, noise } = this;
     const now = sample.startedAt;
-    if (this.isDown && !this.isHopeless && now >= this.presumedAt) this.reopen(this.pendingProbe!, now);
+    this.update(now);
     this.pending.add(sample);
     this.evidence.onStart(sample);
     if (this.latest.push(sample) > REMEMBERED) this.latest.shift();
@@ -158,7 +163,7 @@ export class Load {
     if (!outage) return;
     // While nothing was held back, nothing was learned.
     if (this.isHopeless) this.capacity = new Capacity(now);
-    else if (sample.number < outage.lastFailed) return outage.onRoom();
+    else if (!outage.isEndedBy(sample)) return outage.onRoom();
     else if (!this.reopened) this.reopen(sample, now);
     this.outage = this.reopened = undefined;
   }
@@ -181,33 +186,34 @@ export class Load {
       this.reopened.undo();
       this.reopened = undefined;
     }
-    if (this.isDown) this.outage!.onFailure(sample, isRefusal, until);
+    if (this.isDown) this.outage!.onFailure(sample, isRefusal, until, now);
     if (this.isDown || sample.number <= this.changedAfter) return isHeld;
 
     const run = evidence.runAround(sample.number, this.changedAfter);
     const first = this.latest.find(({ number }) => number === run.first) ?? sample;
-    const telling = noise.tellingRun(
-      isRefusal,
-      run.length - 1,
-      now - (this.restart?.since ?? -Infinity) < 2000,
-    );
+    const isAfterOutage = now - (this.restart?.since ?? -Infinity) < 2000;
+    const telling =
+      this.timing.isQueueing && noise.proven === 0
+        ? 2
+        : noise.tellingRun(isRefusal, run.length - 1, isAfterOutage);
     const isTelling = run.length >= telling || (isRefusal && hold > 0 && noise.proven === 0);
     // It is nearly telling. Those that are out will tell soon, and more of them would only fail too.
     if (run.length >= Math.max(telling - 2, 2) && this.timing.failure < 200)
       this.pausedUntil = now + this.timing.failure;
     const { isTesting } = capacity;
     if (isTesting && hold === 0 && !this.timing.isQueueing) {
-      if (!isTelling && !evidence.isAbove(noise.tolerated, sample.number, this.changedAfter)) return false;
+      if (!isTelling && !evidence.isAbove(noise.proven, sample.number, this.changedAfter)) return false;
       const unheard = this.latest.filter((each) => each.startedAt > now - this.timing.failure).length;
       capacity.retreat(this.capAt(first, 0), 1 + Math.min(unheard, 8), noise.proven, now);
       this.changedAfter = this.latest.at(-1)!.number;
       return true;
     }
-    if (!isTesting) noise.onFailure(sample, isTelling ? undefined : this.capAt(sample, 0));
+    if (!isTesting)
+      noise.onFailure(sample, isTelling ? undefined : this.capAt(sample, noise.isOnTrial ? 0.25 : 0));
     if (!isTelling) return isHeld;
     const firstGap = Math.min(Math.max(this.lastClosedFor / 3, capacity.opensAt - now), 1000);
     this.outage = new Outage(first, isTesting ? 0 : run.length, firstGap, this.outage?.waited ?? 0, now);
-    this.outage.onFailure(sample, isRefusal, until);
+    this.outage.onFailure(sample, isRefusal, until, now);
     this.reopened = undefined;
     return true;
   }
@@ -218,7 +224,7 @@ export class Load {
 
   /** The oldest exchange that started after the last failure, and has not ended. */
   private get pendingProbe(): Sample | undefined {
-    for (const sample of this.pending) if (sample.number > this.outage!.lastFailed) return sample;
+    for (const sample of this.pending) if (this.outage!.isEndedBy(sample)) return sample;
     return undefined;
   }
 
@@ -262,13 +268,16 @@ export class Load {
     const mayBeChance =
       (noise.proven > 0 ? failures <= 5 : lowestLevel === Infinity && failures <= 3) &&
       this.heldUntil < since;
-    if (mayBeChance && (noise.isOnTrial || noise.proven > 0 || (!this.hasLimit && failures === 1))) return;
+    if (mayBeChance && (noise.isOnTrial || noise.proven > 0 || (!this.hasLimit && run + failures <= 2)))
+      return;
     if (!mayBeChance) noise.endTrial();
     this.lastClosedFor = closedFor;
     // A server that limits requests at once fails them only while it is full, and has room when one has finished.
     const busy =
       hasHadRoom && closedFor < Math.max(2 * timing.success, 2000) ? this.capAt(first, 0.25) : undefined;
-    const isCapped = busy !== undefined && lowestLevel > 0.7 * busy + 0.5 && probe.level <= 1.25 * busy + 1;
+    const isPlausible = !mayBeChance || isRefusing || this.restart !== undefined;
+    const isCapped =
+      isPlausible && busy !== undefined && lowestLevel > 0.7 * busy + 0.5 && probe.level <= 1.25 * busy + 1;
     const cap = timing.isQueueing ? Math.max(Math.floor(0.6 * first.level), 1) : isCapped ? busy : undefined;
     capacity.reopen({ since, until: since + closedFor, isRefusing, failures, cap }, noise.proven);
     noise.isLimitLikely ||= this.hasLimit;

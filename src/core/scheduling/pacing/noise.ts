@@ -22,7 +22,9 @@ interface Spell {
 
 interface Trial extends Spell {
   readonly length: number;
+  /** The rate that it has set, if any, and the one that the first of its steps would have. */
   readonly rate: number;
+  readonly firstRate: number;
   /** How often the load may yet be lowered further. */
   readonly steps: number;
   failures: number;
@@ -54,18 +56,13 @@ export class Noise {
     return this.isProven ? this.observed : 0;
   }
 
-  /** The share of failures that is taken for chance. */
-  get tolerated(): number {
-    return this.failures < 2.5 ? 0 : this.toleratedOf(this.observed);
-  }
-
   private get observed(): number {
     return Math.min(this.failures / (this.seen + 5), 0.6);
   }
 
   /** How many failures in a row are too many for chance. So many of them have been counted already. */
   tellingRun(isRefusal: boolean, counted: number, isAfterOutage: boolean): number {
-    if (isAfterOutage && !this.isProven) return isRefusal ? 1 : 2;
+    if (isAfterOutage && !this.isProven) return isRefusal ? 1 : this.isLimitLikely ? 2 : 3;
     const before = this.trial ? this.failures : Math.max(this.failures - counted, 0);
     if (isRefusal && !this.isProven && !this.trial && before < 0.5) return 1;
     const least = (this.isLimitLikely ? LIKELY_NOISE : USUAL_NOISE).least;
@@ -119,11 +116,11 @@ export class Noise {
     const leastTime = isUrgent ? latency : Math.max(5 * latency, 2000);
     const leastNumber = Math.max(this.notBefore, spell.first.number + WORTH_A_TRIAL.exchanges);
     if (number < leastNumber || startedAt - spell.first.startedAt <= leastTime) return;
-    const rate = Math.min(
-      0.9 * acceptedRate(spell, sample, capacity),
-      0.9 * (capacity.rate?.base ?? Infinity),
-    );
-    this.begin(sample, capacity, rate, isUrgent ? 3 : 0, capacity.save());
+    const base = capacity.rate?.base;
+    const accepted = 0.9 * acceptedRate(spell, sample, capacity);
+    const isBound = base !== undefined && base < 2.5 * accepted;
+    const rate = isBound ? Math.min(Math.max(accepted, 0.6 * base), 0.9 * base) : accepted;
+    this.begin(sample, capacity, rate, isUrgent ? 4 : 0, capacity.save());
   }
 
   private toleratedOf(share: number): number {
@@ -134,22 +131,37 @@ export class Noise {
   private begin(first: Sample, capacity: Capacity, rate: number, steps: number, undo: () => void): void {
     const cap = this.caps.toSorted((a, b) => a - b)[this.caps.length >> 1];
     // Fewer at once is tried first and alone, since an even pace still collides at such a limit.
-    const isCapFirst = cap !== undefined && cap < Infinity && !this.trial && steps > 0;
-    if (isCapFirst) capacity.lowerTo(undefined, Math.min(cap, capacity.concurrency - 1), first.startedAt);
+    const isCapFirst = cap !== undefined && cap < Infinity && steps > 2;
+    if (isCapFirst)
+      capacity.lowerTo(
+        undefined,
+        Math.min(cap, Math.floor(0.85 * Math.min(capacity.concurrency, 2 * cap))),
+        first.startedAt,
+      );
     else capacity.lowerTo(rate, cap, first.startedAt);
     const length = EXPECTED_FAILURES / this.observed;
-    this.trial = { first, accepted: capacity.accepted, rate, length, steps, failures: 0, undo };
+    this.trial = {
+      first,
+      accepted: capacity.accepted,
+      firstRate: this.trial?.firstRate ?? rate,
+      rate: isCapFirst ? Infinity : rate,
+      length,
+      steps,
+      failures: 0,
+      undo,
+    };
     this.caps = [];
   }
 
   private onTrialFailed(trial: Trial, sample: Sample, capacity: Capacity): void {
     // The rate of the first may have been too high, as a burst had passed. Few servers fail half their requests by chance.
     const isHeavy = sample.number - trial.first.number < 2.5 * trial.failures;
-    if (trial.steps > (isHeavy ? 0 : 2)) {
-      const rate = Math.min(
-        Math.max(0.85 * acceptedRate(trial, sample, capacity), 0.4 * trial.rate),
-        0.75 * trial.rate,
-      );
+    const hasLoweredRate = trial.rate < Infinity;
+    if (trial.steps > 0 && (isHeavy || !hasLoweredRate || trial.steps > 3)) {
+      const accepted = 0.85 * acceptedRate(trial, sample, capacity);
+      const rate = hasLoweredRate
+        ? Math.min(Math.max(accepted, 0.5 * trial.rate), 0.75 * trial.rate)
+        : Math.max(accepted, 0.5 * trial.firstRate);
       return this.begin(sample, capacity, rate, trial.steps - 1, trial.undo);
     }
     trial.undo();

@@ -19,7 +19,7 @@ export class Outage {
   lowestLevel = Infinity;
   /** Whether a request that was running has finished meanwhile. */
   hasHadRoom = false;
-  /** The number of the last exchange that has failed. Only a later one can show that it is over. */
+  /** The number of the last exchange that has failed. */
   lastFailed: number;
   failures = 0;
   /** How long the server has been waited for. Time in which nothing could be sent anyway does not count. */
@@ -27,6 +27,7 @@ export class Outage {
   private readonly firstGap: number;
   private countedUntil: number;
   private lastProbeAt: number;
+  private lastFailedAt = 0;
   private namedTime = 0;
   private isHurried = false;
   private readonly declaredAt: number;
@@ -55,13 +56,23 @@ export class Outage {
     return lastProbeAt + Math.min(gap, longest, longestGap);
   }
 
+  /** Whether this exchange came after all that failed, so that its success would show that the server is back. */
+  isEndedBy({ number, startedAt }: Sample): boolean {
+    return number > this.lastFailed && startedAt > this.lastFailedAt;
+  }
+
   onProbe(longestGap: number, now: number): void {
     this.waited += Math.max(Math.min(this.probeAt(longestGap), now) - this.countedUntil, 0);
     this.countedUntil = this.lastProbeAt = now;
     this.isHurried = false;
   }
 
-  onFailure(sample: Sample, isRefusal: boolean, until: number): void {
+  onFailure(sample: Sample, isRefusal: boolean, until: number, now: number): void {
+    // Requests that start together arrive in any order.
+    this.lastFailedAt = Math.max(
+      this.lastFailedAt,
+      sample.startedAt + Math.min((now - sample.startedAt) / 10, 20),
+    );
     this.failures++;
     this.isRefusing ||= isRefusal;
     if (sample.startedAt >= this.declaredAt) this.lowestLevel = Math.min(this.lowestLevel, sample.level);
