@@ -198,6 +198,10 @@ describe('with BullMQ on redis-server', () => {
       TypeError,
       'interval',
     );
+    for (const cost of [0, -1, 0.5, '5', Infinity, Number.NaN]) {
+      const rateLimitPerHost = { requests: 1, cost, interval: 1 };
+      expect(() => createProcessor(newClient(), { redis, rateLimitPerHost })).to.throw(TypeError, 'cost');
+    }
   });
 
   /** Notes when each request comes, and what it costs by its query. */
@@ -289,6 +293,74 @@ describe('with BullMQ on redis-server', () => {
     const refusal = answer(403, { 'x-ratelimit-remaining': 0, 'x-ratelimit-reset': 0.1 });
     startWorker();
     expect((await run({ url: (await serve(inTurn(refusal, ok))).url })).returnvalue.status).to.equal(200);
+  });
+
+  it('a 529 fails the attempt, and the next one is made', async () => {
+    startWorker();
+    const job = await run({ url: (await serve(inTurn(answer(529), ok))).url });
+    expect([job.attemptsMade, job.returnvalue.status]).to.deep.equal([2, 200]);
+  });
+
+  for (const status of [403, 529]) {
+    it(`a ${status} with Retry-After fails the attempt and holds the key, though quota is left`, async () => {
+      const site = await serve(answer(status, { 'retry-after': 600, 'x-ratelimit-remaining': 50 }));
+      startWorker();
+      expect((await run({ url: site.url }, 1)).failedReason).to.include(`answered ${status}`);
+      await reaching(['delayed'], await queue.add('job', { url: site.url }));
+      expect(site.seen).to.have.length(1);
+    });
+  }
+
+  it('a plain 403 completes, and holds nothing', async () => {
+    const site = await serve(answer(403));
+    startWorker();
+    expect((await run({ url: site.url })).returnvalue.status).to.equal(403);
+    expect(await redis.keys('multiclient:*')).to.deep.equal([]);
+  });
+
+  it('a connection with stringNumbers delays jobs for a hold, a cost and a permit', async () => {
+    const textual = new Redis(port, '127.0.0.1', { stringNumbers: true });
+    afterTest(() => textual.disconnect());
+    const site = await serve();
+    await redis.set('multiclient:hold:held', 1, 'PX', 600_000);
+    startWorker({ redis: textual, rateLimitPerHost: { requests: 2, cost: 10, interval: 600_000 } });
+    for (const data of [{ limitKey: 'cost', cost: 10 }, { limitKey: 'permit' }, { limitKey: 'permit' }])
+      expect((await run({ url: site.url, ...data })).returnvalue.status).to.equal(200);
+    for (const limitKey of ['held', 'cost', 'permit']) {
+      const job = await reaching(['delayed', 'failed'], await queue.add('job', { url: site.url, limitKey }));
+      expect([job.failedReason, job.attemptsMade]).to.deep.equal([undefined, 0]);
+      expect(job.delay).to.be.within(500_000, 601_000);
+    }
+    expect(site.seen).to.have.length(3);
+  });
+
+  it('a rate with a cost allows that many starts and that much cost, whichever runs out first', async () => {
+    const { url } = await serve();
+    startWorker({ rateLimitPerHost: { requests: 3, cost: 100, interval: 600_000 } });
+    for (const [limitKey, costs, expected] of [
+      ['starts', [20, 20, 20, 20], 'completed completed completed delayed'],
+      ['free', [0, 0.5, 0, 0], 'completed completed completed delayed'],
+      ['cost', [60, 40, 1], 'completed completed delayed'],
+      ['too much', [101, 100], 'failed completed'],
+    ]) {
+      const states = [];
+      for (const cost of costs) {
+        const job = await queue.add('job', { url, limitKey, cost });
+        states.push(await (await reaching(['completed', 'delayed', 'failed'], job)).getState());
+      }
+      expect(states.join(' '), limitKey).to.equal(expected);
+    }
+  });
+
+  it('workers keep to both the starts and the cost of a rate until every job is done', async () => {
+    const site = await serveTimed();
+    times(2, () => startWorker({ rateLimitPerHost: { requests: 5, cost: 100, interval: 200 } }));
+    const costs = times(24, (index) => (index % 6 ? 2 : 70));
+    await Promise.all(costs.map((cost) => run({ url: `${site.url}/?${cost}`, cost })));
+    const starts = site.arrivals.map(({ time }) => ({ time, cost: 1 }));
+    expect(starts).to.have.length(24);
+    expect(mostWithin(starts, 200)).to.be.at.most(5);
+    expect(mostWithin(site.arrivals, 200)).to.be.at.most(100);
   });
 
   it('worker.cancelJob stops the request', async () => {

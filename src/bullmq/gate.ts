@@ -4,9 +4,9 @@ import type { RateLimit } from '../index.js';
 import { loadPeer } from './peers.js';
 import { BOOK_PLACE, EXTEND_HOLD, SHORTEN_COST, TAKE_COST } from './scripts.js';
 
-/** The part of an ioredis connection that is used here. */
+/** The part of an ioredis connection that is used here. Under its `stringNumbers` option, numbers come as text. */
 export interface RedisLike {
-  pttl(key: string): Promise<number>;
+  pttl(key: string): Promise<number | string>;
   pexpire(key: string, milliseconds: number): Promise<unknown>;
   eval(script: string, keyCount: number, ...args: (string | number)[]): Promise<unknown>;
 }
@@ -28,7 +28,8 @@ export const TRANSIT = 1000;
  * The library counts in fixed windows, which let twice the rate through around a window's edge. So a key has
  * `requests` permits, each a limiter of one, taken in turn. A permit comes back `interval` after its request
  * is known to have arrived, which makes the window a sliding one as the server sees it. Costs are too many
- * for a permit each, so they are summed in a window of their own, by the same rule.
+ * for a permit each, so they are summed in a window of their own, by the same rule. That window holds
+ * the rate's `cost`, or else its `requests`.
  */
 export class Gate {
   private readonly redis: RedisLike;
@@ -56,15 +57,16 @@ export class Gate {
 
   /** `booking` gives a refused job a place in the key's line, where it is not to be put if it cannot leave the worker. */
   async admit(key: string, cost: number, booking: boolean): Promise<Admission> {
-    const held = await this.redis.pttl(`${PREFIX}:hold:${key}`);
+    const held = Number(await this.redis.pttl(`${PREFIX}:hold:${key}`));
     if (held > 0) return { wait: held, held: true };
     if (!this.rate) return { arrived: () => Promise.resolve() };
 
-    const { requests, interval } = this.rate;
+    const { requests, interval, cost: mostCost } = this.rate;
     const taken = await this.take(key, cost, this.rate);
     if (taken.wait === undefined || !booking) return taken;
     // Refused jobs come back one by one, somewhat faster than permits do, so that few permits lie unused.
-    const spacing = (cost * interval) / (1.25 * requests + 3);
+    const starts = mostCost === undefined ? cost : Math.max(1, (cost * requests) / mostCost);
+    const spacing = (starts * interval) / (1.25 * requests + 3);
     return {
       wait: Number(await this.redis.eval(BOOK_PLACE, 1, `${PREFIX}:line:${key}`, spacing, taken.wait)),
     };
@@ -82,13 +84,22 @@ export class Gate {
     const countFor = (time: number): Promise<unknown> =>
       this.redis.eval(SHORTEN_COST, 1, costs, `${cost}:${name}`, time);
     const wait = Number(
-      await this.redis.eval(TAKE_COST, 1, costs, cost, requests, interval, interval + TRANSIT, name),
+      await this.redis.eval(
+        TAKE_COST,
+        1,
+        costs,
+        cost,
+        rate.cost ?? requests,
+        interval,
+        interval + TRANSIT,
+        name,
+      ),
     );
     if (wait > 0) return { wait };
 
     let permit: string | undefined;
     try {
-      if (cost >= 1) {
+      if (cost >= 1 || rate.cost !== undefined) {
         permit = `${key}:${Math.abs((await turns.consume(key)).consumedPoints) % requests}`;
         await permits.consume(permit);
       }
@@ -96,7 +107,8 @@ export class Gate {
       if (refusal instanceof Error) throw refusal;
       // The turn goes back, because this permit is still the first that will come free.
       await Promise.all([turns.reward(key), countFor(0)]);
-      return { wait: Math.max(Math.min((refusal as RateLimiterRes).msBeforeNext, interval), 1) };
+      const left: number | string = (refusal as RateLimiterRes).msBeforeNext;
+      return { wait: Math.max(Math.min(Number(left), interval), 1) };
     }
     const arrived = async (): Promise<void> => {
       // Any later, and the permit might be another job's by now.

@@ -8,6 +8,7 @@ import type {
   ResponseHeaders,
   Stats,
 } from '../index.js';
+import { largestCostOf } from '../core/scheduling/rate-window.js';
 import { Gate, type RedisLike } from './gate.js';
 import { readJobData } from './job-data.js';
 import { JobRun } from './job-run.js';
@@ -40,7 +41,7 @@ export interface JobLike {
 
 type BullErrors = Record<'DelayedError' | 'UnrecoverableError', new (message?: string) => Error>;
 
-const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504]);
+const PASSING_STATUSES = new Set([408, 429, 500, 502, 503, 504, 529]);
 const LASTING_CODES = new Set<ErrorCode>([
   'INVALID_REQUEST',
   'ADDRESS_BLOCKED',
@@ -59,7 +60,7 @@ export function createProcessor(
   const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq');
   checkArguments(client, options);
   const gate = new Gate(options.redis, options.rateLimitPerHost);
-  const largestCost = options.rateLimitPerHost?.requests ?? Infinity;
+  const largestCost = largestCostOf(options.rateLimitPerHost);
 
   // BullMQ gives its signal only to a function that declares all three parameters.
   return async (job, token, signal) => {
@@ -110,6 +111,8 @@ function checkArguments(client: Pick<Requester, 'request'>, options: ProcessorOp
   )) {
     throw new TypeError('rateLimitPerHost must be { requests, interval }, both above 0');
   }
+  if (rate.cost !== undefined && !(Number.isSafeInteger(rate.cost) && rate.cost > 0))
+    throw new TypeError('rateLimitPerHost.cost must be a whole number above 0');
 }
 
 function isLasting({ code, cause }: RequestError): boolean {
