@@ -15,6 +15,8 @@ const FORMS = {
     ratelimit: `"a,b;"; r=${r};t=${t}`,
     'ratelimit-policy': `"daily";q=9;w=86400, "a,b;";q=${q};w=60`,
   }),
+  'draft 12': (q, r, t) => ({ ratelimit: `"a";a=${r};w=${t}`, 'ratelimit-policy': `"a";q=${q};w=60` }),
+  'a prefix of several words': (q, r, t) => triple('x-acme-api-ratelimit', q, r, t),
   'draft 7': (q, r, t) => ({ ratelimit: `limit=${q}, remaining=${r}, reset=${t}` }),
   'draft 6': (q, r, t) => triple('ratelimit', `${q}, ${q};w=60`, r, t),
   'epoch seconds': (q, r, t) => triple('x-ratelimit', q, r, `${NOW / 1000 + Number(t)}`),
@@ -42,6 +44,20 @@ describe('quota headers', () => {
       fc.assert(property, { seed: 1, numRuns: 200 });
     });
   }
+
+  it("give the length of the window, from a policy or from Docker Hub's parameter", () => {
+    const docker = { 'ratelimit-limit': '100;w=21600', 'ratelimit-remaining': '76;w=21600' };
+    expect(readQuotas(docker, NOW)).to.deep.equal([
+      { name: '', remaining: 76, limit: 100, reset: undefined, window: 21_600_000 },
+    ]);
+    expect(readQuotas(FORMS['draft 12'](9, 3, 5), NOW)[0]).to.include({ reset: 5000, window: 60_000 });
+  });
+
+  it('are ignored on a response that a cache has kept', () => {
+    const hold = (age) =>
+      holdOf(readPaceSigns({ status: 200, headers: { ...triple('x-ratelimit', '9', '0', '5'), age } }, NOW));
+    expect(['30', '0', 'old'].map(hold)).to.deep.equal([0, 5000, 5000]);
+  });
 
   it('give sensible numbers or nothing, whatever they hold', () => {
     const piece = fc.constantFrom(

@@ -85,13 +85,24 @@ describe('adaptive', () => {
     ]);
   });
 
-  it('gives retries and hedges a budget', async () => {
-    const site = await serve(answer(500));
-    await newClient({ adaptive: true }).all(
-      times(200, () => site.url),
-      { retry: { limit: 5, delay: 0 } },
-    );
-    expect(site.seen.length).to.be.within(220, 260);
+  it('makes a retry that is over the budget wait, and does not drop it', async () => {
+    // A 501 is no sign of overload, so only the budget can delay these retries.
+    const paths = times(12, (index) => `/${index}`);
+    const handlers = paths.map((path) => [path, inTurn(...times(3, () => answer(501)), ok)]);
+    const { url } = await serve(byPath(Object.fromEntries(handlers)));
+    const client = newClient({
+      adaptive: true,
+      baseUrl: url,
+      retry: { limit: 3, delay: 0, statuses: [501] },
+    });
+    const delays = [];
+    client.on('retry', ({ delay }) => delays.push(delay));
+    expect([statusesOf(await client.all(paths)), delays.length]).to.deep.equal([times(12, () => 200), 36]);
+    expect(delays[0]).to.equal(0);
+    expect(Math.max(...delays)).to.be.above(0);
+  });
+
+  it('gives hedges a budget', async () => {
     const slow = await serve(after(30, ok));
     const client = newClient({ adaptive: true });
     let attempts = 0;
@@ -177,5 +188,66 @@ describe('a cost', () => {
     client.rateLimit = undefined;
     expect([client.rateLimit, client.rateLimitPerHost.requests]).to.deep.equal([undefined, 8]);
     expect(() => (client.rateLimit = { requests: 0, interval: 1 })).to.throw(TypeError, 'rateLimit.requests');
+  });
+});
+
+describe('a rate with a cost', () => {
+  const rateLimit = { requests: 3, cost: 100, interval: 60_000 };
+  for (const [where, limit] of Object.entries({
+    'for the client': () => newClient({ rateLimit }),
+    'for each host': () => newClient({ rateLimitPerHost: rateLimit }),
+    'from setLimits': (host) => {
+      const client = newClient();
+      client.setLimits(host, { rateLimit });
+      return client;
+    },
+  })) {
+    it(`allows that many starts and that much cost, ${where}`, async () => {
+      for (const [costs, allowed] of [
+        [[20, 20, 20, 20], 3],
+        [[0, 0.5, 0, 0], 3],
+        [[60, 40, 1], 2],
+      ] as const) {
+        const site = await serve();
+        const client = limit(site.host);
+        const handles = costs.map((cost) => client.request(site.url, { cost }));
+        await Promise.all(handles.slice(0, allowed));
+        expect([client.counts, site.seen.length]).to.deep.equal([{ queued: 1, running: 0 }, allowed]);
+        await fails(client.request(site.url, { cost: 101 }), 'INVALID_REQUEST', 'allows only 100');
+      }
+    });
+  }
+
+  it('lets the next start go when enough of both has come back', async () => {
+    const { url } = await serve();
+    for (const costs of [
+      [1, 1, 1],
+      [60, 60],
+    ]) {
+      const client = newClient({ rateLimit: { requests: 2, cost: 100, interval: 150 } });
+      const startedAt = performance.now();
+      await client.all(costs.map((cost) => ({ url, cost })));
+      expect(performance.now() - startedAt).to.be.at.least(149);
+    }
+  });
+
+  it('is kept apart for each host, is shown by limitsOf, and can be changed', async () => {
+    const [a, b] = [await serve(), await serve()];
+    const client = newClient({ rateLimitPerHost: rateLimit });
+    await client.all([a.url, b.url], { cost: 100 });
+    const waiting = client.request(a.url, { cost: 100 });
+    expect(client.limitsOf(a.host)).to.deep.include({ rateLimit, queued: 1 });
+    const raised = { ...rateLimit, cost: 200 };
+    client.setLimits(a.host, { rateLimit: raised });
+    await waiting;
+    expect([a, b].map(({ host }) => client.limitsOf(host).rateLimit)).to.deep.equal([raised, rateLimit]);
+  });
+
+  it('names a bad cost', () => {
+    for (const cost of [0, -1, '5', Number.NaN])
+      expect(() => new MultiClient({ rateLimit: { ...rateLimit, cost } })).to.throw(
+        TypeError,
+        'rateLimit.cost',
+      );
   });
 });
