@@ -26,6 +26,16 @@ async function measure({ start, requests }, contender) {
   }
 }
 
+/** Each contender has a server of its own. */
+async function measureAll(limiter) {
+  const runs = [];
+  for (const [client, contender] of Object.entries(CONTENDERS)) {
+    runs.push(measure(limiter, contender).then((run) => [client, run]));
+    if (!limiter.isSlow) await runs.at(-1);
+  }
+  return Promise.all(runs);
+}
+
 function chart(runs) {
   const all = runs.flatMap(([, { steps }]) => steps);
   const [end, most] = [
@@ -64,8 +74,7 @@ for (const [server, limiter] of Object.entries(LIMITERS)) {
   if (!new RegExp(positionals[0] ?? '').test(server)) continue;
   const fastest = limiter.fastest ?? (await measure(limiter, UNPACED)).seconds;
   const runs = [];
-  for (const [client, contender] of Object.entries(CONTENDERS)) {
-    const run = await measure(limiter, contender);
+  for (const [client, run] of await measureAll(limiter)) {
     const percent = (count) => `${((100 * count) / run.requests).toFixed(1)}%`;
     const refused = run.steps.reduce((sum, step) => sum + step.refused, 0);
     // Failing is quick, so a pace means little unless all succeeded.
