@@ -150,6 +150,18 @@ describe('adaptive, against a server without a limit', () => {
     allAt(0.7, 10.5),
   );
 
+  for (const failures of [1, 2]) {
+    scenario(
+      `is hardly slowed if every URL fails ${failures} times first`,
+      (work) => {
+        const tries = new Map();
+        const server = (_now, { path }) => (tries.set(path, (tries.get(path) ?? 0) + 1).get(path) > failures ? { status: 200, work: work() } : { status: 500 });
+        return { server, count: 30, options: retry };
+      },
+      ({ succeeded, time }) => expect([succeeded.length, time < 4500], `${time}`).to.deep.equal([30, true]),
+    );
+  }
+
   for (const options of [{}, retry]) {
     scenario(
       `ends URLs that always answer 503 within 30 s, ${options.retry ? 'with' : 'without'} retry`,

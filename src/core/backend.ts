@@ -23,6 +23,8 @@ export interface Backend {
   targetOf(request: Outgoing): BodyTarget | undefined;
   /** Closes the stream among those options, when its request has failed. */
   releaseSink(options: object, error: Error | undefined): void;
+  /** What the platform's options say of who is calling, and by what way. */
+  identityOf(request: Outgoing): unknown[];
   /** The body of `client.stream` and `client.fetch`. */
   openStream(owner: StreamOwner): ResponseStream;
   readonly links: Partial<Record<'restartDownload' | 'resumeDownload' | 'cookies', ChainEntry>>;

@@ -1,4 +1,5 @@
 import type { Backend } from '../core/backend.js';
+import { idOf } from '../core/chain/identity.js';
 import type { ClientParts } from '../core/client/engine.js';
 import { messageOf } from '../core/errors.js';
 import { checkObject } from '../core/options/checks.js';
@@ -35,6 +36,12 @@ const nodeBackend: Backend = {
     return new Download(saveTo, wantsWhole, resume && wantsWhole ? href : undefined);
   },
   releaseSink: (options, error) => releaseStream((options as PlatformRequestOptions).sink, error),
+  identityOf: ({
+    settings: { cookieJar, tls, socketPath, localAddress, proxy, envProxies, allowAddress },
+  }) => [
+    [cookieJar, allowAddress, proxy === undefined && envProxies].map((each) => each && idOf(each)),
+    [tls?.key, socketPath, localAddress, proxy && proxy.label, proxy && proxy.authorization],
+  ],
   openStream: (owner) => new ReadableBody(owner),
   links: {
     restartDownload: [restartDownload, (settings) => settings.saveTo],

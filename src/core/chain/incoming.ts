@@ -10,7 +10,7 @@ import type { Outgoing } from './outgoing.js';
 import type { Slot } from './slot.js';
 
 /** How much of a body is taken in before anyone reads it. It is also what `peek` shows. */
-const MOST_HELD = 64 * 1024;
+export const MOST_HELD = 64 * 1024;
 const LONGEST_PEEK = 1000;
 
 /** The exchange that a body comes from. */
@@ -25,6 +25,7 @@ export interface BodySource {
 export class IncomingResponse implements Incoming, Task, WriterListener {
   readonly request: Outgoing;
   response: ReceivedResponse;
+  isInMemory = false;
   private readonly call: Call;
   /** Undefined for a body that was made in memory, and so is not encoded. */
   private readonly source: BodySource | undefined;
@@ -178,7 +179,10 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     const start = concatBytes(this.held ?? []);
     const { settings } = this.request;
     const decoding = this.source && start.length > 0 && settings.backend.decodingOf(this.response, settings);
-    return (decoding ? await decodeStart(start, decoding, MOST_HELD) : start).subarray(0, MOST_HELD);
+    const isWhole = this.ending === 'whole';
+    const bytes = decoding ? await decodeStart(start, decoding, MOST_HELD) : start;
+    this.isInMemory = isWhole && bytes.length < MOST_HELD;
+    return bytes.subarray(0, MOST_HELD);
   }
 
   private close(reason: Error | undefined): void {

@@ -1,28 +1,41 @@
 import { isStreamed } from '../body/open-writer.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import type { Call } from './call.js';
-import { IncomingResponse } from './incoming.js';
+import { IncomingResponse, MOST_HELD } from './incoming.js';
 import type { Incoming } from './link.js';
 import type { Outgoing } from './outgoing.js';
 
 /**
  * Makes a response ready to be judged. A body that is kept in memory is read whole. With `peek`, the start of a
- * streamed error is put in `response.body`.
+ * streamed error is put in `response.body`, and with `'short'` also any body that is announced as short.
  */
-export async function withBody(incoming: Incoming, call: Call, peek: boolean): Promise<Incoming> {
+export async function withBody(incoming: Incoming, call: Call, peek: boolean | 'short'): Promise<Incoming> {
   const { response } = incoming;
   if (isStreamed(response, call)) {
-    if (peek && response.status >= 400) response.body = await incoming.peek();
+    const isShort = peek === 'short' && Number(response.headers['content-length']) < MOST_HELD;
+    if (isShort || (peek && response.status >= 400)) response.body = await incoming.peek();
     return incoming;
   }
   const whole = await incoming.read();
-  return { ...wrap(incoming, whole, () => Promise.resolve(whole)), peek: () => Promise.resolve(whole.body) };
+  return {
+    ...wrap(incoming, whole, () => Promise.resolve(whole)),
+    isInMemory: true,
+    peek: () => Promise.resolve(whole.body),
+  };
 }
 
 /** The same exchange, with another head or another way to read its body. */
 export function wrap(incoming: Incoming, response: ReceivedResponse, read: Incoming['read']): Incoming {
-  const { request, slot } = incoming;
-  return { request, slot, response, read, peek: () => incoming.peek(), discard: () => incoming.discard() };
+  const { request, slot, isInMemory } = incoming;
+  return {
+    request,
+    slot,
+    isInMemory,
+    response,
+    read,
+    peek: () => incoming.peek(),
+    discard: () => incoming.discard(),
+  };
 }
 
 /** A response whose decoded body is in memory, made to go wherever the call's bodies go. */

@@ -41,7 +41,7 @@ export const resendRefused: Link = async (request, next, call) => {
     });
     if (incoming.response.source === 'shared') return incoming;
     if (isRefusal && !isRedirect(incoming.response, request.settings))
-      incoming = await withBody(incoming, call, true);
+      incoming = await withBody(incoming, call, 'short');
     const { response } = incoming;
     const { status, headers } = response;
     const ruling = isRefusal && ask(isRefusal, response);

@@ -30,7 +30,11 @@ export const retry: Link = (request, next, call) => {
       try {
         incoming = await next(request, attempt);
         hold(incoming, false);
-        incoming = await withBody(incoming, attempt, hasHook && mayRetry(undefined));
+        incoming = await withBody(
+          incoming,
+          attempt,
+          hasHook && mayRetry(undefined) && (!policy.statuses.has(incoming.response.status) || 'short'),
+        );
       } catch (error) {
         await recover(error as Failure);
         continue;

@@ -14,7 +14,7 @@ export function holdAskedBy(
 ): number | undefined {
   const { status } = head;
   const wait =
-    isRetried || status === 429 || status === 503 || statuses.has(status)
+    isRetried || status === 429 || status === 503 || status === 529 || statuses.has(status)
       ? retryAfterOf(head.headers, serverTime(head.headers, Date.now()))
       : undefined;
   return wait && wait <= maxDelay ? wait : undefined;

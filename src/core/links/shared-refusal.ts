@@ -1,17 +1,17 @@
 import { copyBytes } from '../../platform.js';
 import type { Call } from '../chain/call.js';
+import { identityOf } from '../chain/identity.js';
 import type { Incoming, Link } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
 import { replay, withBody } from '../chain/responses.js';
 import { copyHeaders, looksSecret } from '../messages/headers.js';
 import { ReceivedResponse } from '../messages/response.js';
-import { originOf } from '../messages/url.js';
 import type { Lane } from '../scheduling/lane.js';
 import type { Pacer } from '../scheduling/pacing/pacer.js';
 import type { QuotaGroup } from '../scheduling/pacing/quotas.js';
 
 interface Shared {
-  readonly request: Outgoing;
+  readonly caller: string;
   readonly response: ReceivedResponse;
   readonly group: QuotaGroup;
   readonly until: number;
@@ -30,9 +30,10 @@ export async function shareRefusal(refusal: Incoming, pacer: Pacer, call: Call):
   const { request } = incoming;
   const response = incoming.response.copy('shared');
   delete response.headers['set-cookie'];
-  if (lane) {
+  const caller = callerOf(request);
+  if (lane && caller && incoming.isInMemory) {
     const until = call.services.clock.now() + LONGEST_SHARE;
-    refusals.set(lane, { request, response, group: pacer.quotas.groupOf(request.href), until });
+    refusals.set(lane, { caller, response, group: pacer.quotas.groupOf(request.href), until });
   }
   return incoming;
 }
@@ -45,7 +46,7 @@ export const answerRefused: Link = (request, next, call) => {
     shared &&
     call.services.clock.now() < shared.until &&
     lane.pacer!.quotas.groupOf(request.href) === shared.group &&
-    isSameCaller(request, shared.request);
+    callerOf(request) === shared.caller;
   if (!applies) return next(request, call);
   call.services.scheduler.withdrawFromPacer(call.slot);
   const { status, statusText, httpVersion, headers, body } = shared.response;
@@ -54,15 +55,10 @@ export const answerRefused: Link = (request, next, call) => {
   return Promise.resolve(replay(request, response, call));
 };
 
-/** Another caller may have a quota of their own. */
-function isSameCaller({ href, settings }: Outgoing, other: Outgoing): boolean {
-  const { auth, beforeSend, headers } = other.settings;
-  return (
-    originOf(href) === originOf(other.href) &&
-    settings.auth === auth &&
-    settings.beforeSend === beforeSend &&
-    Object.keys({ ...headers, ...settings.headers }).every(
-      (name) => !looksSecret(name) || String(settings.headers[name]) === String(headers[name]),
-    )
-  );
+/** Another caller may have a quota of their own. Undefined if it cannot be told who is calling. */
+function callerOf(request: Outgoing): string | undefined {
+  const { origin, searchParams } = new URL(request.href);
+  const secrets = [...searchParams].filter(([name]) => looksSecret(name.toLowerCase()));
+  const identity = identityOf(request);
+  return identity && `${origin} ${identity} ${JSON.stringify(secrets)}`;
 }

@@ -17,8 +17,8 @@ export class Evidence {
 
   private readonly repeats = new RecentMap<number, true>(REMEMBERED);
 
-  onStart({ number, isRepeat }: Sample): void {
-    if (isRepeat) this.repeats.set(number, true);
+  onStart({ number, failures }: Sample): void {
+    if (failures > 0) this.repeats.set(number, true);
   }
 
   note(sample: Sample, reaction: Reaction): void {

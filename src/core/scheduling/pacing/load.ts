@@ -39,6 +39,8 @@ export class Load {
   private lastClosedFor = 0;
   private pausedUntil = 0;
   private wasRefused = false;
+  /** The fewest failures that any request had before it succeeded. Some servers fail every first try. */
+  private usualFailures = Infinity;
 
   constructor(patience: Patience, callers: Callers, now: number) {
     this.patience = patience;
@@ -78,7 +80,8 @@ export class Load {
   mostFailures(now: number): number {
     const last = this.latest.at(-1);
     if (!last || this.isHopeless || this.heldUntil > last.startedAt) return Infinity;
-    if (this.isDown ? now < this.presumedAt : last.isRepeat || !this.evidence.wasAccepted(last.number))
+    if (this.successes === 0 && this.isDown && last.number % 2 === 0) return 2;
+    if (this.isDown ? now < this.presumedAt : last.failures > 0 || !this.evidence.wasAccepted(last.number))
       return 0;
     return this.capacity.isTesting && this.noise.proven < 0.03 ? 2 : Infinity;
   }
@@ -158,6 +161,7 @@ export class Load {
     const { outage } = this;
     this.pending.delete(sample);
     this.successes++;
+    this.usualFailures = Math.min(this.usualFailures, sample.failures);
     this.timing.onSuccess(now - sample.startedAt, sample.level);
     this.ramp.onSuccess(sample);
     if (!outage) return;
@@ -172,6 +176,10 @@ export class Load {
   onFailure(sample: Sample, reaction: 'refused' | 'failed', hold: number, now: number): boolean {
     const { evidence, capacity, noise } = this;
     const isRefusal = reaction === 'refused';
+    if (this.successes > 0 && sample.failures < this.usualFailures && !isRefusal && hold === 0) {
+      this.onIgnored(sample, false, now);
+      return false;
+    }
     const until = hold > 0 ? now + hold : 0;
     const isHeld = hold > 0 && this.heldUntil <= now;
     this.pending.delete(sample);

@@ -28,7 +28,7 @@ interface Trial extends Spell {
   /** How often the load may yet be lowered further. */
   readonly steps: number;
   failures: number;
-  undo(): void;
+  readonly undo: () => void;
 }
 
 /**

@@ -77,7 +77,7 @@ export class Pacer {
       cost: job.cost,
       startedAt: now,
       level,
-      isRepeat: Boolean(job.failures),
+      failures: job.failures ?? 0,
       href: job.href,
     };
     this.samples.set(job, sample);

@@ -6,8 +6,8 @@ export interface Sample {
   readonly startedAt: number;
   /** How many of the key's requests were running at its start, itself included. */
   level: number;
-  /** Whether its request has failed before. */
-  readonly isRepeat: boolean;
+  /** How often its request has failed before. */
+  readonly failures: number;
   /** The URL, by which its quotas are looked up. */
   readonly href: string;
 }
