@@ -155,10 +155,14 @@ describe('adaptive, against a server without a limit', () => {
       `is hardly slowed if every URL fails ${failures} times first`,
       (work) => {
         const tries = new Map();
-        const server = (_now, { path }) => (tries.set(path, (tries.get(path) ?? 0) + 1).get(path) > failures ? { status: 200, work: work() } : { status: 500 });
+        const server = (_now, { path }) =>
+          tries.set(path, (tries.get(path) ?? 0) + 1).get(path) > failures
+            ? { status: 200, work: work() }
+            : { status: 500 };
         return { server, count: 30, options: retry };
       },
-      ({ succeeded, time }) => expect([succeeded.length, time < 4500], `${time}`).to.deep.equal([30, true]),
+      ({ succeeded, time }) =>
+        expect([succeeded.length, time < 3500 + 1000 * failures], `${time}`).to.deep.equal([30, true]),
     );
   }
 

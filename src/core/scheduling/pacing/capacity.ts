@@ -114,7 +114,7 @@ export class Capacity {
       const average = MARGIN * this.measure(now, noise);
       // If the server's limit was far above ours, the average is far below it.
       const base =
-        average > 1.25 * rate.base ? Math.min(Math.sqrt(average * rate.value), 2 * average) : average;
+        average > 1.25 * rate.base ? Math.min(Math.sqrt(average * rate.value), 1.4 * average) : average;
       this.setRate(
         Math.min(Math.max(base, (noise > 0 ? 1 : 0.85) * rate.base), 0.95 * rate.value),
         losses,
@@ -176,10 +176,8 @@ export class Capacity {
     this.mark(now);
   }
 
-  forget(now: number): void {
+  forget(): void {
     this.rate = this.cap = undefined;
-    this.marks = [];
-    this.mark(now);
     this.isNew = true;
   }
 

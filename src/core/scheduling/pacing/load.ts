@@ -20,6 +20,8 @@ export class Load {
   /** Until when the server has asked to be left alone. */
   heldUntil = 0;
   successes = 0;
+  /** The fewest failures that any request had before it succeeded. Some servers fail every first try. */
+  usualFailures = Infinity;
   private readonly patience: Patience;
   private readonly callers: Callers;
   private readonly timing = new Timing();
@@ -39,8 +41,6 @@ export class Load {
   private lastClosedFor = 0;
   private pausedUntil = 0;
   private wasRefused = false;
-  /** The fewest failures that any request had before it succeeded. Some servers fail every first try. */
-  private usualFailures = Infinity;
 
   constructor(patience: Patience, callers: Callers, now: number) {
     this.patience = patience;
@@ -165,8 +165,9 @@ export class Load {
     this.timing.onSuccess(now - sample.startedAt, sample.level);
     this.ramp.onSuccess(sample);
     if (!outage) return;
-    // While nothing was held back, nothing was learned.
-    if (this.isHopeless) this.capacity = new Capacity(now);
+    // Nothing was learned while nothing was held back, or from failures that every request has.
+    if (this.isHopeless || (this.successes === 1 && sample.failures > 0 && !this.wasRefused))
+      this.capacity = new Capacity(now);
     else if (!outage.isEndedBy(sample)) return outage.onRoom();
     else if (!this.reopened) this.reopen(sample, now);
     this.outage = this.reopened = undefined;
@@ -219,8 +220,8 @@ export class Load {
     if (!isTesting)
       noise.onFailure(sample, isTelling ? undefined : this.capAt(sample, noise.isOnTrial ? 0.25 : 0));
     if (!isTelling) return isHeld;
-    const firstGap = Math.min(Math.max(this.lastClosedFor / 3, capacity.opensAt - now), 1000);
-    this.outage = new Outage(first, isTesting ? 0 : run.length, firstGap, this.outage?.waited ?? 0, now);
+    const waited = this.outage?.waited ?? 0;
+    this.outage = new Outage(first, isTesting ? 0 : run.length, this.firstGap(now), waited, now);
     this.outage.onFailure(sample, isRefusal, until, now);
     this.reopened = undefined;
     return true;
@@ -239,6 +240,13 @@ export class Load {
   /** A probe that is out for much longer than failures take has been accepted, though its answer may be slow. */
   private get presumedAt(): number {
     return (this.pendingProbe?.startedAt ?? Infinity) + 1.5 * this.timing.failure + 20;
+  }
+
+  /** A pause refills the server's allowance and spoils the measure of its rate, so at a high rate it is short. */
+  private firstGap(now: number): number {
+    const { meanCost, opensAt, rate } = this.capacity;
+    const shortest = Math.min(Math.max((3 * meanCost) / (rate?.base ?? 0), this.timing.failure, 10), 100);
+    return Math.min(Math.max(shortest, this.lastClosedFor / 3, opensAt - now), 1000);
   }
 
   private longestGap(now: number): number {

@@ -166,7 +166,7 @@ export class Noise {
     }
     trial.undo();
     // What was learned while the noise was taken for a limit is worth nothing.
-    if (!this.isProven) capacity.forget(sample.startedAt);
+    if (!this.isProven) capacity.forget();
     this.isProven = true;
     this.notBefore = 3 * sample.number + 100;
     this.trial = this.spell = undefined;

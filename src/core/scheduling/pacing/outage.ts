@@ -1,6 +1,5 @@
 import type { Sample } from './sample.js';
 
-const SHORTEST_GAP = 100;
 /** The longest times between probes: after 5xx answers or errors, and after refusals. */
 const LONGEST_GAP = { failed: 1900, refused: 4800 };
 
@@ -39,7 +38,7 @@ export class Outage {
     this.run = run;
     this.declaredAt = now;
     this.lastFailed = first.number;
-    this.firstGap = Math.max(firstGap, SHORTEST_GAP);
+    this.firstGap = firstGap;
     this.lastProbeAt = now;
   }
 

@@ -111,8 +111,8 @@ export class Pacer {
     let slowed: Verdict['slowed'];
 
     if (reaction === 'accepted') {
-      this.retries.earn(0.8, now);
       this.load.onSuccess(sample, now);
+      this.retries.earn(0.8 + this.load.usualFailures, now);
     } else if (reaction === 'ignored' || byQuota || isTooLong) this.load.onIgnored(sample, false, now);
     else if (this.load.onFailure(sample, reaction, hold, now)) slowed = 'refused';
 
