@@ -41,6 +41,8 @@ export class Noise {
   private seen = 0;
   private failures = 0;
   private isProven = false;
+  /** The highest share that fits what the last trial saw. Failures beyond it come from the load after all. */
+  private ceiling = 0;
   private trial: Trial | undefined = undefined;
   private spell: Spell | undefined = undefined;
   private notBefore = 0;
@@ -53,7 +55,7 @@ export class Noise {
 
   /** The share that a trial has failed to lower, as it now stands. */
   get proven(): number {
-    return this.isProven ? this.observed : 0;
+    return this.isProven ? Math.min(this.observed, this.ceiling) : 0;
   }
 
   private get observed(): number {
@@ -108,6 +110,7 @@ export class Noise {
       }
       return;
     }
+    if (this.isProven && observed > 1.3 * this.ceiling) [this.isProven, this.notBefore] = [false, 0];
     const spell = (this.spell ??= { first: sample, accepted: capacity.accepted });
     const leastShare = WORTH_A_TRIAL.share / (capacity.rate && !this.isProven ? 3 : 1);
     if (observed < leastShare || this.failures < WORTH_A_TRIAL.failures || capacity.isTesting) return;
@@ -124,7 +127,8 @@ export class Noise {
   }
 
   private toleratedOf(share: number): number {
-    if (this.isProven || this.trial) return Math.max(share, LIKELY_NOISE.least);
+    if (this.trial) return share;
+    if (this.isProven) return Math.min(share, this.ceiling);
     return Math.min(share, (this.isLimitLikely ? LIKELY_NOISE : USUAL_NOISE).most);
   }
 
@@ -168,6 +172,7 @@ export class Noise {
     // What was learned while the noise was taken for a limit is worth nothing.
     if (!this.isProven) capacity.forget();
     this.isProven = true;
+    this.ceiling = EXPECTED_FAILURES / (sample.number - trial.first.number);
     this.notBefore = 3 * sample.number + 100;
     this.trial = this.spell = undefined;
   }
