@@ -106,6 +106,7 @@ export class Noise {
       if (trial.failures >= TOO_MANY) this.onTrialFailed(trial, sample, capacity);
       else if (number >= trial.first.number + trial.length + unheard) {
         [this.seen, this.failures, this.isProven] = [trial.length, trial.failures, false];
+        this.isLimitLikely ||= trial.failures === 0;
         this.trial = this.spell = undefined;
       }
       return;
