@@ -1,4 +1,7 @@
 // npm run bench:pacing -- [PATTERN] [--write]
+// Without a pattern, the simulated population is judged first.
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { node } from './launch.js';
 import { LIMITERS } from './limiters.js';
@@ -63,6 +66,13 @@ function chart(runs) {
     ...panels,
     `<text x="20" y="${bottom}">0 s</text><text x="740" y="${bottom}" text-anchor="end">${(end / 1000).toFixed(1)} s</text>`,
   ]);
+}
+
+if (positionals.length === 0) {
+  const population = fileURLToPath(new URL('population.js', import.meta.url));
+  execFileSync(process.execPath, ['--import', 'tsx', population, ...process.argv.slice(2)], {
+    stdio: 'inherit',
+  });
 }
 
 const lines = [

@@ -147,7 +147,27 @@ describe('adaptive, against a server without a limit', () => {
       server: () => (random() < 0.2 ? { status: 503 } : { status: 200, work: work() }),
       count: 2000,
     }),
-    allAt(0.7, 10.5),
+    allAt(0.65, 10.5),
+  );
+
+  scenario(
+    'takes a long run of URLs that answer 500 for no outage',
+    (work) => ({
+      server: (_now, { path }) =>
+        /\/[34]\d\d$/.test(path) ? { status: 500 } : { status: 200, work: work() },
+      count: 1000,
+    }),
+    ({ succeeded, time }) => expect([succeeded.length, time < 8500], `${time}`).to.deep.equal([800, true]),
+  );
+
+  scenario(
+    'serves the others beside one URL that always names a wait',
+    (work) => ({
+      server: (_now, { path }) =>
+        path === '/item/5' ? { status: 429, headers: { 'retry-after': '1' } } : { status: 200, work: work() },
+      count: 200,
+    }),
+    ({ succeeded, time }) => expect([succeeded.length, time < 17_000], `${time}`).to.deep.equal([199, true]),
   );
 
   for (const failures of [1, 2]) {

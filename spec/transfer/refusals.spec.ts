@@ -149,6 +149,17 @@ describe('isRefusal', () => {
     expect(await textOf(client.request(url, { isRefusal }))).to.equal('ok');
   });
 
+  for (const [what, headers] of Object.entries({
+    'a short body': { 'content-length': 11 },
+    'chunked JSON': { 'content-type': 'application/json; charset=utf-8', 'transfer-encoding': 'chunked' },
+  })) {
+    it(`sees ${what} of a 200 under fetch`, async () => {
+      const { url } = await serve(inTurn(answer(200, headers, '"throttled"'), ok));
+      const isRefusal = (response) => response.text() === '"throttled"';
+      expect(await FACES.fetch(newClient({ adaptive: true, isRefusal }), url)).to.deep.equal([200, 'ok']);
+    });
+  }
+
   it('must be a function', async () => {
     expect(() => new MultiClient({ isRefusal: true })).to.throw(TypeError, 'isRefusal');
     await fails(newClient().request((await serve()).url, { isRefusal: 1 }), 'INVALID_REQUEST', 'isRefusal');
@@ -182,6 +193,27 @@ describe('a refusal whose reset lies beyond maxWait', () => {
     expect([results, site.seen.length]).to.deep.equal([times(10, () => [403, 'spent']), 1]);
   });
 
+  it('is copied to callers with the same token function, whatever they post', async () => {
+    const site = await serve(spent);
+    const auth = { bearer: () => 'token' };
+    await oneAtATime().all(times(5, (index) => ({ url: site.url, auth, json: { index } })));
+    expect(site.seen).to.have.length(1);
+  });
+
+  it('is copied only to the same kind of URL if it names no quota', async () => {
+    const site = await serve((request, response) =>
+      (request.url.startsWith('/export') ? answer(429, { 'retry-after': 3600 }) : ok)(request, response),
+    );
+    const results = await oneAtATime().all(
+      ['/export/1', '/users/1', '/export/2'].map((path) => site.url + path),
+    );
+    expect(results.map(({ response }) => `${response.status} ${response.source}`)).to.deep.equal([
+      '429 network',
+      '200 network',
+      '429 shared',
+    ]);
+  });
+
   it('is not retried, nor are its copies', async () => {
     const site = await serve(answer(429, quota(0, 3600)));
     await oneAtATime().all(
@@ -196,6 +228,9 @@ describe('a refusal whose reset lies beyond maxWait', () => {
     'Authorization header': (name) => ({ headers: { authorization: name } }),
     'API key': (name) => ({ headers: { 'x-api-key': name } }),
     'Cookie header': (name) => ({ headers: { cookie: `id=${name}` } }),
+    'header of any name': (name) => ({ headers: { 'x-user': name } }),
+    query: (name) => ({ query: { appid: name } }),
+    body: (name) => ({ json: { key: name } }),
     beforeSend: (name) => ({ beforeSend: ({ headers }) => void (headers.signature = name) }),
   })) {
     it(`is not copied to a caller with another ${what}`, async () => {

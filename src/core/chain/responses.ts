@@ -7,13 +7,13 @@ import type { Outgoing } from './outgoing.js';
 
 /**
  * Makes a response ready to be judged. A body that is kept in memory is read whole. With `peek`, the start of a
- * streamed error is put in `response.body`, and with `'short'` also any body that is announced as short.
+ * streamed error is put in `response.body`, and with `'short'` also of any body that may be short.
  */
 export async function withBody(incoming: Incoming, call: Call, peek: boolean | 'short'): Promise<Incoming> {
   const { response } = incoming;
   if (isStreamed(response, call)) {
-    const isShort = peek === 'short' && Number(response.headers['content-length']) < MOST_HELD;
-    if (isShort || (peek && response.status >= 400)) response.body = await incoming.peek();
+    if (peek && (response.status >= 400 || (peek === 'short' && mayBeShort(response))))
+      response.body = await incoming.peek();
     return incoming;
   }
   const whole = await incoming.read();
@@ -22,6 +22,13 @@ export async function withBody(incoming: Incoming, call: Call, peek: boolean | '
     isInMemory: true,
     peek: () => Promise.resolve(whole.body),
   };
+}
+
+/** JSON of unknown length counts, since it is seldom read in parts. */
+function mayBeShort({ headers }: ReceivedResponse): boolean {
+  const length = headers['content-length'];
+  if (length !== undefined) return Number(length) < MOST_HELD;
+  return /^[^;]*[/+]json\s*(;|$)/i.test(String(headers['content-type']));
 }
 
 /** The same exchange, with another head or another way to read its body. */

@@ -68,7 +68,8 @@ export const resendRefused: Link = async (request, next, call) => {
     const pacer = report(call, reaction, signs);
     if (!signs.refused || isFinal || !pacer) return incoming;
     const hold = holdOf(signs);
-    if (hold >= pacer.patience.maxWait) return shareRefusal(incoming, pacer, call);
+    if (hold >= pacer.patience.maxWait)
+      return shareRefusal(request, incoming, holdOf({ ...signs, retryAfter: undefined }) > 0, pacer, call);
     // A 503 does not promise that the server has done nothing.
     const isSafe =
       status !== 503 ||

@@ -14,6 +14,8 @@ interface Shared {
   readonly caller: string;
   readonly response: ReceivedResponse;
   readonly group: QuotaGroup;
+  /** Set if the server has named no spent quota. Its refusal may then hold for this kind of URL alone. */
+  readonly route: string | undefined;
   readonly until: number;
 }
 
@@ -24,16 +26,22 @@ const LONGEST_SHARE = 10_000;
 const refusals = new WeakMap<Lane, Shared>();
 
 /** Keeps a refusal whose wait is too long to sit out, for the requests that wait behind it. */
-export async function shareRefusal(refusal: Incoming, pacer: Pacer, call: Call): Promise<Incoming> {
+export async function shareRefusal(
+  request: Outgoing,
+  refusal: Incoming,
+  isByQuota: boolean,
+  pacer: Pacer,
+  call: Call,
+): Promise<Incoming> {
   const { lane } = call.slot;
   const incoming = await withBody(refusal, call, true);
-  const { request } = incoming;
   const response = incoming.response.copy('shared');
   delete response.headers['set-cookie'];
   const caller = callerOf(request);
   if (lane && caller && incoming.isInMemory) {
     const until = call.services.clock.now() + LONGEST_SHARE;
-    refusals.set(lane, { caller, response, group: pacer.quotas.groupOf(request.href), until });
+    const route = isByQuota ? undefined : routeOf(request);
+    refusals.set(lane, { caller, response, group: pacer.quotas.groupOf(request.href), route, until });
   }
   return incoming;
 }
@@ -46,6 +54,7 @@ export const answerRefused: Link = (request, next, call) => {
     shared &&
     call.services.clock.now() < shared.until &&
     lane.pacer!.quotas.groupOf(request.href) === shared.group &&
+    (shared.route === undefined || routeOf(request) === shared.route) &&
     callerOf(request) === shared.caller;
   if (!applies) return next(request, call);
   call.services.scheduler.withdrawFromPacer(call.slot);
@@ -55,10 +64,25 @@ export const answerRefused: Link = (request, next, call) => {
   return Promise.resolve(replay(request, response, call));
 };
 
-/** Another caller may have a quota of their own. Undefined if it cannot be told who is calling. */
+/** The method and the path, without a number at its end. */
+function routeOf({ method, href }: Outgoing): string {
+  const { pathname } = new URL(href);
+  const cut = pathname.lastIndexOf('/') + 1;
+  return `${method} ${/\d/.test(pathname.slice(cut)) ? `${pathname.slice(0, cut)}*` : pathname}`;
+}
+
+/**
+ * Another caller may have a quota of their own. Undefined if it cannot be told who is calling. Without credentials in
+ * its headers, a request may have them in its body, or under any name in its query.
+ */
 function callerOf(request: Outgoing): string | undefined {
   const { origin, searchParams } = new URL(request.href);
-  const secrets = [...searchParams].filter(([name]) => looksSecret(name.toLowerCase()));
+  const headers = Object.entries(request.headers).filter(([name]) => name !== 'content-length');
+  const isNamed = Boolean(request.settings.auth) || headers.some(([name]) => looksSecret(name));
+  if (!isNamed && request.upload) return undefined;
+  const query = [...searchParams].filter(
+    ([name, value]) => looksSecret(name.toLowerCase()) || (!isNamed && !/^\d{0,6}$/.test(value)),
+  );
   const identity = identityOf(request);
-  return identity && `${origin} ${identity} ${JSON.stringify(secrets)}`;
+  return identity && JSON.stringify([origin, identity, headers, query]);
 }

@@ -110,6 +110,8 @@ export class Lane {
       for (const job of queue.earliest(SEARCHED)) if (canFinish(job) && mayPass(job)) return job;
       for (const job of queue.latest(1)) if (mayPass(job)) return job;
     }
+    if (pacer.load.wantsControl)
+      for (const job of queue.latest(1)) if (!job.failures && mayPass(job)) return job;
     let best = first;
     if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
     for (const job of queue.latest(SEARCHED / 8))

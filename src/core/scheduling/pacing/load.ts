@@ -1,3 +1,4 @@
+import { BadRun } from './bad-run.js';
 import type { Callers } from './callers.js';
 import { Capacity } from './capacity.js';
 import { Evidence } from './evidence.js';
@@ -26,6 +27,7 @@ export class Load {
   private readonly callers: Callers;
   private readonly timing = new Timing();
   private readonly noise = new Noise();
+  private readonly badRun = new BadRun();
   private capacity: Capacity;
   private readonly ramp = new Ramp();
   private restart: Restart | undefined = undefined;
@@ -79,11 +81,18 @@ export class Load {
   /** How often the next request may have failed already, if there is a choice. It may well fail again. */
   mostFailures(now: number): number {
     const last = this.latest.at(-1);
-    if (!last || this.isHopeless || this.heldUntil > last.startedAt) return Infinity;
-    if (this.successes === 0 && this.isDown && last.number % 2 === 0) return 2;
+    if (!last || this.isHopeless) return Infinity;
+    // A request keeps its place after a named wait, unless it has been refused after one before.
+    if (this.heldUntil > last.startedAt) return 1;
+    if (this.successes === 0 && this.isDown && last.number % 3 !== 0) return 2;
     if (this.isDown ? now < this.presumedAt : last.failures > 0 || !this.evidence.wasAccepted(last.number))
       return 0;
     return this.capacity.isTesting && this.noise.proven < 0.03 ? 2 : Infinity;
+  }
+
+  /** Whether the next request is to come from the far end of the queue. */
+  get wantsControl(): boolean {
+    return this.isDown ? this.outage!.wantsControl : this.badRun.wantsControl;
   }
 
   /** A request that has waited longer than this would be cancelled before its answer. A probe is always the newest. */
@@ -131,6 +140,7 @@ export class Load {
     const now = sample.startedAt;
     this.update(now);
     this.pending.add(sample);
+    this.badRun.onStart(sample, this.wantsControl);
     this.evidence.onStart(sample);
     if (this.latest.push(sample) > REMEMBERED) this.latest.shift();
     capacity.onStart(sample, timing.failure, !noise.isOnTrial && !this.isDown, now + this.patience.maxWait);
@@ -164,6 +174,13 @@ export class Load {
     this.usualFailures = Math.min(this.usualFailures, sample.failures);
     this.timing.onSuccess(now - sample.startedAt, sample.level);
     this.ramp.onSuccess(sample);
+    if (this.badRun.onSuccess(sample, outage !== undefined && outage.isEndedBy(sample))) {
+      this.changedAfter = Math.max(this.changedAfter, sample.number);
+      if (outage) this.noise.discount(outage.run);
+      this.reopened?.undo();
+      this.outage = this.reopened = undefined;
+      return;
+    }
     if (!outage) return;
     // Nothing was learned while nothing was held back, or from failures that every request has.
     if (this.isHopeless || (this.successes === 1 && sample.failures > 0 && !this.wasRefused))
@@ -177,7 +194,9 @@ export class Load {
   onFailure(sample: Sample, reaction: 'refused' | 'failed', hold: number, now: number): boolean {
     const { evidence, capacity, noise } = this;
     const isRefusal = reaction === 'refused';
-    if (this.successes > 0 && sample.failures < this.usualFailures && !isRefusal && hold === 0) {
+    const isPlain = !isRefusal && hold === 0;
+    const isUsual = isPlain && this.successes > 0 && sample.failures < this.usualFailures;
+    if (this.badRun.onFailure(sample, !isPlain) || isUsual) {
       this.onIgnored(sample, false, now);
       return false;
     }

@@ -3,6 +3,9 @@ import type { Sample } from './sample.js';
 /** The longest times between probes: after 5xx answers or errors, and after refusals. */
 const LONGEST_GAP = { failed: 1900, refused: 4800 };
 
+/** The probes that a control follows. */
+const CONTROL_AFTER = [3, 9];
+
 /**
  * A spell in which the server accepts nothing: it is down, a window is used up, or we are banned. Single requests probe
  * it, at gaps that grow with its age, or at the time that it has named.
@@ -29,6 +32,8 @@ export class Outage {
   private lastFailedAt = 0;
   private namedTime = 0;
   private isHurried = false;
+  private probes = 0;
+  private hasProbeFailed = false;
   private readonly declaredAt: number;
 
   constructor(first: Sample, run: number, firstGap: number, waited: number, now: number) {
@@ -42,11 +47,18 @@ export class Outage {
     this.lastProbeAt = now;
   }
 
+  /** A control goes out as soon as the probe before it has failed. See `BadRun`. */
+  get wantsControl(): boolean {
+    return (
+      !this.isRefusing && this.namedTime === 0 && CONTROL_AFTER.includes(this.probes) && this.hasProbeFailed
+    );
+  }
+
   /** `longestGap` is for callers who do not wait long. */
   probeAt(longestGap: number): number {
     const { lastProbeAt, isRefusing } = this;
     if (this.namedTime > lastProbeAt) return this.namedTime;
-    if (this.isHurried) return lastProbeAt;
+    if (this.isHurried || this.wantsControl) return lastProbeAt;
     const age = lastProbeAt - this.since;
     const gap = Math.max(age * (isRefusing ? 0.8 : 0.6), this.firstGap);
     const longest = isRefusing
@@ -63,7 +75,8 @@ export class Outage {
   onProbe(longestGap: number, now: number): void {
     this.waited += Math.max(Math.min(this.probeAt(longestGap), now) - this.countedUntil, 0);
     this.countedUntil = this.lastProbeAt = now;
-    this.isHurried = false;
+    this.isHurried = this.hasProbeFailed = false;
+    this.probes++;
   }
 
   onFailure(sample: Sample, isRefusal: boolean, until: number, now: number): void {
@@ -73,6 +86,7 @@ export class Outage {
       sample.startedAt + Math.min((now - sample.startedAt) / 10, 20),
     );
     this.failures++;
+    this.hasProbeFailed ||= sample.startedAt >= this.lastProbeAt;
     this.isRefusing ||= isRefusal;
     if (sample.startedAt >= this.declaredAt) this.lowestLevel = Math.min(this.lowestLevel, sample.level);
     this.lastFailed = Math.max(this.lastFailed, sample.number);

@@ -1,0 +1,39 @@
+import { expect } from 'chai';
+import { judge, summarise } from './judge.js';
+
+// `npm run bench:pacing` judges many more, on other seeds.
+const DRAWS = 48;
+
+describe('adaptive, on a population of simulated servers', () => {
+  let summary;
+
+  before(async function () {
+    this.timeout(180_000);
+    const verdicts = [];
+    for (let seed = 0; seed < DRAWS; seed++) verdicts.push(await judge(seed));
+    summary = summarise(verdicts);
+  });
+
+  // The seeds that are listed miss their target. docs/pacing.md says why.
+  for (const [what, measure, known] of [
+    ['loses no request that retry alone would save', 'worse', [17, 26, 27, 30]],
+    ['hardly slows a server without a limit', 'slowed', [36]],
+    ['finishes a whole batch against a limit', 'incomplete', []],
+    ['serves again soon after an outage', 'late', []],
+  ]) {
+    it(what, () => {
+      expect(summary[measure].of).to.be.above(2);
+      expect(summary[measure].seeds.filter((seed) => !known.includes(seed))).to.deep.equal([]);
+    });
+  }
+
+  it('keeps most of the pace of a client that was told the limit', () => {
+    expect(summary.pace.median).to.be.at.least(0.85);
+    expect(summary.pace.worstTenth).to.be.at.least(0.55);
+  });
+
+  it('is seldom refused', () => {
+    expect(summary.refusals.median).to.be.below(0.1);
+    expect(summary.refusals.worstTenth).to.be.below(0.4);
+  });
+});
