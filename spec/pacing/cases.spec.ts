@@ -167,7 +167,7 @@ describe('adaptive, against a server without a limit', () => {
         path === '/item/5' ? { status: 429, headers: { 'retry-after': '1' } } : { status: 200, work: work() },
       count: 200,
     }),
-    ({ succeeded, time }) => expect([succeeded.length, time < 17_000], `${time}`).to.deep.equal([199, true]),
+    ({ succeeded, time }) => expect([succeeded.length, time < 25_000], `${time}`).to.deep.equal([199, true]),
   );
 
   for (const failures of [1, 2]) {

@@ -8,7 +8,6 @@ import type {
   ResponseHeaders,
   Stats,
 } from '../index.js';
-import { largestCostOf } from '../core/scheduling/rate-window.js';
 import { Gate, type RedisLike } from './gate.js';
 import { readJobData } from './job-data.js';
 import { JobRun } from './job-run.js';
@@ -60,7 +59,8 @@ export function createProcessor(
   const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq');
   checkArguments(client, options);
   const gate = new Gate(options.redis, options.rateLimitPerHost);
-  const largestCost = largestCostOf(options.rateLimitPerHost);
+  const rate = options.rateLimitPerHost;
+  const largestCost = rate ? (rate.cost ?? rate.requests) : Infinity;
 
   // BullMQ gives its signal only to a function that declares all three parameters.
   return async (job, token, signal) => {

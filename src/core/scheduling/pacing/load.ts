@@ -82,8 +82,8 @@ export class Load {
   mostFailures(now: number): number {
     const last = this.latest.at(-1);
     if (!last || this.isHopeless) return Infinity;
-    // A request keeps its place after a named wait, unless it has been refused after one before.
-    if (this.heldUntil > last.startedAt) return 1;
+    // A request keeps its place after a named wait, until it seems that the wait is for that request alone.
+    if (this.heldUntil > last.startedAt) return 2;
     if (this.successes === 0 && this.isDown && last.number % 3 !== 0) return 2;
     if (this.isDown ? now < this.presumedAt : last.failures > 0 || !this.evidence.wasAccepted(last.number))
       return 0;
