@@ -56,7 +56,7 @@ if (process.send) {
   const { values } = parseArgs({
     options: {
       // The pacer is tuned on seeds below 1,000.
-      from: { type: 'string', default: '10000' },
+      from: { type: 'string', default: '20000' },
       draws: { type: 'string', default: '500' },
       write: { type: 'boolean' },
     },

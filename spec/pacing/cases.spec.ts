@@ -147,7 +147,27 @@ describe('adaptive, against a server without a limit', () => {
       server: () => (random() < 0.2 ? { status: 503 } : { status: 200, work: work() }),
       count: 2000,
     }),
-    allAt(0.65, 10.5),
+    allAt(0.7, 10.5),
+  );
+
+  scenario(
+    'undoes a limit that it took from random 429s among its first requests',
+    (work, random) => {
+      let count = 0;
+      const isRefused = () => (++count > 1 && count < 6) || random() < 0.2;
+      return { server: () => (isRefused() ? { status: 429 } : { status: 200, work: work() }), count: 3000 };
+    },
+    allAt(0.35, 15.75),
+  );
+
+  scenario(
+    'serves the callers who can still be served after an outage, though many wait',
+    (work) => ({
+      server: during(2000, 9000, { status: 503 }, unlimited(work)),
+      requests: times(5000, (index) => ({ path: '/', at: 3 * index, patience: 8000 })),
+      options: { maxConcurrency: 200 },
+    }),
+    ({ succeeded }) => expect(succeeded.length).to.be.above(4300),
   );
 
   scenario(

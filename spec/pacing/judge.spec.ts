@@ -16,8 +16,8 @@ describe('adaptive, on a population of simulated servers', () => {
 
   // The seeds that are listed miss their target. docs/pacing.md says why.
   for (const [what, measure, known] of [
-    ['loses no request that retry alone would save', 'worse', [17, 26, 27, 30]],
-    ['hardly slows a server without a limit', 'slowed', [36]],
+    ['loses no request that retry alone would save', 'worse', [17, 26, 27]],
+    ['hardly slows a server without a limit', 'slowed', []],
     ['finishes a whole batch against a limit', 'incomplete', []],
     ['serves again soon after an outage', 'late', []],
   ]) {

@@ -123,7 +123,9 @@ function report(
   if (reaction === 'refused' || reaction === 'failed') {
     const hope = hopes.get(handle) ?? new Hope();
     hopes.set(handle, hope);
-    if (hope.onFailure(lane.pacer.load, lane.pacer.numberOf(slot), services.clock.now()))
+    if (
+      hope.onFailure(lane.pacer.load, lane.pacer.numberOf(slot), reaction === 'refused', services.clock.now())
+    )
       reaction = 'ignored';
   }
   const { slowed: reason, byQuota } = services.scheduler.report(slot, { reaction, signs })!;

@@ -7,7 +7,7 @@ import type { QuotaGroup } from './pacing/quotas.js';
 import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
 
 /** How far into the queue a better job to start is looked for. */
-const SEARCHED = 256;
+const SEARCHED = 32;
 
 /** The limits that the caller has set for one key. */
 export interface LaneLimits {
@@ -33,6 +33,7 @@ export class Lane {
   private readonly queue = new OrderedQueue<Job>(precedes);
   /** Jobs that stood first while their quotas were spent, so that they do not hold up those that draw on others. */
   private aside: Map<QuotaGroup, OrderedQueue<Job>> | undefined = undefined;
+  private late: OrderedQueue<Job> | undefined = undefined;
   private asideIn: Map<Job, OrderedQueue<Job>> | undefined = undefined;
   private readonly clock: Clock;
   private configuredConcurrency = Infinity;
@@ -78,19 +79,27 @@ export class Lane {
   /** Finds the next job: the first whose quotas allow it, or else the one whose quotas will soonest. */
   choose(): void {
     const { pacer, queue } = this;
-    pacer?.load.update(this.clock.now());
-    if (!pacer?.quotas.areSeveral && !this.asideIn?.size) return void (this.first = queue.first);
+    if (!pacer) return void (this.first = queue.first);
     const now = this.clock.now();
-    const opensAt = (job: Job): number => Math.max(pacer!.quotaOpensAt(job, now), now);
-    for (let job = queue.first; job && opensAt(job) > now; job = queue.first) this.setAside(job);
+    pacer.load.update(now);
+    const madeAfter = now - pacer.load.longestUsefulWait(now);
+    const opensAt = (job: Job): number => Math.max(pacer.quotaOpensAt(job, now), now);
+    for (let job = queue.first; job; job = queue.first) {
+      if ((job.queuedAt ?? now) < madeAfter) this.move(job, (this.late ??= new OrderedQueue<Job>(precedes)));
+      else if (pacer.quotas.areSeveral && opensAt(job) > now) this.setAside(job);
+      else break;
+    }
     let [best, bestAt] = [queue.first, now];
-    for (const [group, { first }] of this.aside ?? []) {
+    for (const [group, held] of this.aside ?? []) {
+      while (held.first && (held.first.queuedAt ?? now) < madeAfter)
+        this.move(held.first, (this.late ??= new OrderedQueue<Job>(precedes)));
+      const { first } = held;
       if (!first) this.aside!.delete(group);
       const at = first ? opensAt(first) : Infinity;
       if (first && (!best || at < bestAt || (at === bestAt && precedes(first, best))))
         [best, bestAt] = [first, at];
     }
-    this.first = best;
+    this.first = best ?? this.late?.latest(1).next().value ?? undefined;
   }
 
   /**
@@ -104,17 +113,12 @@ export class Lane {
     const queue = this.asideIn?.get(first) ?? this.queue;
     const mayPass = (job: Job): boolean =>
       job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
-    const madeAfter = now - pacer.load.longestUsefulWait(now);
-    const canFinish = ({ queuedAt = now }: Job): boolean => queuedAt >= madeAfter;
-    if (!canFinish(first)) {
-      for (const job of queue.earliest(SEARCHED)) if (canFinish(job) && mayPass(job)) return job;
-      for (const job of queue.latest(1)) if (mayPass(job)) return job;
-    }
+    if (pacer.load.wantsNewest(now)) for (const job of queue.latest(1)) if (mayPass(job)) return job;
     if (pacer.load.wantsControl)
       for (const job of queue.latest(1)) if (!job.failures && mayPass(job)) return job;
     let best = first;
     if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
-    for (const job of queue.latest(SEARCHED / 8))
+    for (const job of queue.latest(SEARCHED))
       if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
     return best;
   }
@@ -157,7 +161,11 @@ export class Lane {
     const queue =
       (this.aside ??= new Map<QuotaGroup, OrderedQueue<Job>>()).get(group) ?? new OrderedQueue<Job>(precedes);
     this.aside.set(group, queue);
-    this.queue.remove(job);
+    this.move(job, queue);
+  }
+
+  private move(job: Job, queue: OrderedQueue<Job>): void {
+    (this.asideIn?.get(job) ?? this.queue).remove(job);
     queue.push(job);
     (this.asideIn ??= new Map()).set(job, queue);
   }

@@ -73,21 +73,21 @@ export class Capacity {
     return this.rate ? this.nextStartAt : 0;
   }
 
-  /** However costly it is, the next may start by `latest`. */
+  /** `haste` is how fast the limits may grow. However costly it is, the next may start by `latest`. */
   onStart(
     { cost, level, startedAt, number }: Sample,
     failureTime: number,
-    mayGrow: boolean,
+    haste: number,
     latest: number,
   ): void {
     const { rate, cap, nextStartAt } = this;
     this.accepted += cost;
     this.meanCost += (Math.max(cost, 0.01) - this.meanCost) / Math.min(number, 8);
     const unheard = Math.min((Math.min(rate?.value ?? Infinity, 1e6) * failureTime) / this.meanCost, level);
-    if (mayGrow && cap && level >= this.concurrency) cap.grow(0.4 * level, startedAt);
+    if (haste > 0 && cap && level >= this.concurrency) cap.grow(haste, 0.4 * level, startedAt);
     if (!rate) return;
-    if (mayGrow && startedAt < nextStartAt + 4 * CATCH_UP && rate.value < 1000 * this.meanCost)
-      rate.grow(unheard, startedAt);
+    if (haste > 0 && startedAt < nextStartAt + 4 * CATCH_UP && rate.value < 1000 * this.meanCost)
+      rate.grow(haste, unheard, startedAt);
     this.nextStartAt = Math.min(Math.max(nextStartAt, startedAt - CATCH_UP) + cost / rate.value, latest);
   }
 
@@ -213,7 +213,13 @@ export class Capacity {
 
   private setRate(wanted: number, losses: number, now: number): void {
     const base = Math.min(wanted, this.rate?.value ?? Infinity);
-    this.rate = new GrowingLimit(base, plateauAfter(this.rate, base, losses), now);
+    // A first rate that rests on a handful of requests is a guess.
+    const isGuess = this.isNew && this.accepted < (FEW * this.meanCost) / 2;
+    this.rate = new GrowingLimit(
+      base,
+      isGuess ? SHORTEST_PLATEAU / 2 : plateauAfter(this.rate, base, losses),
+      now,
+    );
     this.nextStartAt = Math.max(this.nextStartAt, now + this.meanCost / base);
   }
 

@@ -5,6 +5,8 @@ import type { Reaction, Sample } from './sample.js';
 const WINDOW = 40;
 /** How many exchanges on each side tell whether the server was healthy at a failure. */
 const AROUND = 4;
+/** Runs of failures are counted over about this many exchanges. */
+const MEMORY = 300;
 const REMEMBERED = 2048;
 
 /**
@@ -17,12 +19,31 @@ export class Evidence {
 
   private readonly repeats = new RecentMap<number, true>(REMEMBERED);
 
+  /** Of late. */
+  private starts = 0;
+  private runs = 0;
+
+  /** So many failures in a row are no chance, given how often runs of them have begun of late. */
+  get provingRun(): number {
+    const share = Math.min(Math.max((1.4 * this.runs) / (this.starts + 10), 0.2), 0.35);
+    return Math.ceil(Math.log(0.005 / Math.max(this.runs - 1, 1) ** 1.3) / Math.log(share));
+  }
+
   onStart({ number, failures }: Sample): void {
+    this.starts = this.starts * (1 - 1 / MEMORY) + 1;
+    this.runs *= 1 - 1 / MEMORY;
     if (failures > 0) this.repeats.set(number, true);
   }
 
   note(sample: Sample, reaction: Reaction): void {
-    this.reactions.set(sample.number, reaction);
+    const { number } = sample;
+    // It begins a run, lengthens one, or joins two.
+    if (reaction !== 'ignored')
+      this.runs +=
+        1 -
+        Number(this.hasFailed(this.neighbour(number, -1))) -
+        Number(this.hasFailed(this.neighbour(number, 1)));
+    this.reactions.set(number, reaction);
   }
 
   wasAccepted(number: number): boolean {
@@ -68,11 +89,19 @@ export class Evidence {
     return run;
   }
 
+  /** The length of the run of failures that ends here. It may reach past a success, which takes from it. */
+  strengthAt(number: number): number {
+    let [sum, most] = [0, 0];
+    for (let other = number; other > Math.max(number - WINDOW, 0); other = this.neighbour(other, -1))
+      most = Math.max(most, (sum += this.hasFailed(other) ? 1 : -2));
+    return most;
+  }
+
   /** Whether more of the latest exchanges after `since` have failed than this share of them would by chance. */
-  isAbove(share: number, number: number, since: number): boolean {
+  isAbove(share: number, kind: Reaction, number: number, since: number): boolean {
     let failures = 0;
     for (let other = Math.max(number - WINDOW, since) + 1; other <= number; other++)
-      failures += Number(this.hasFailed(other));
+      failures += Number(this.reactions.get(other) === kind);
     const expected = share * Math.min(number - since, WINDOW);
     return failures > expected + 4 * Math.sqrt(expected) + 1;
   }

@@ -17,9 +17,9 @@ export class GrowingLimit {
    * It has held a request back. A limit that is not reached has not been tried, and so does not grow.
    * `unheard` more may start before a failure could come back, and the limit must not move much within them.
    */
-  grow(unheard: number, now: number): void {
+  grow(haste: number, unheard: number, now: number): void {
     // A start counts for more if it was long in coming, so that a limit that is far too low does not last.
-    const weight = Math.min(Math.max((now - this.grownAt) / 2000, 1), 4);
+    const weight = Math.min(Math.max((now - this.grownAt) / 2000, haste), 4);
     const progress = (this.progress += Math.min(weight / this.plateau, 1 / (10 * unheard)));
     this.grownAt = now;
     this.value = this.base * 2 ** (progress < 1 ? progress ** 3 : 2 * progress - 1);

@@ -23,16 +23,17 @@ export class Hope {
   }
 
   /** Counts the failure of this exchange. Returns whether it says more about the request than about its key. */
-  onFailure(load: Load, number: number, now: number): boolean {
+  onFailure(load: Load, number: number, isRefusal: boolean, now: number): boolean {
     const { last, strikes } = this;
     this.failures++;
-    this.last = { load, number, successes: load.successes };
+    this.last = { load, number, successes: load.learner.successes };
     if (last?.load !== load) return false;
-    const othersSucceed = load.successes > last.successes && !load.isDown;
+    const othersSucceed = load.learner.successes > last.successes && !load.isDown;
     // At the end of a batch, no first try comes in between. A known limit is then the likelier cause.
     const isStrike =
-      load.evidence.failedAlone(last.number, number) ??
-      (!load.isDown && (strikes >= 2 || (!load.hasLimit && (strikes > 0 || othersSucceed))));
+      load.learner.evidence.failedAlone(last.number, number) ??
+      (strikes >= (isRefusal ? 2 : 1) ||
+        (!load.isDown && !load.learner.hasLimit && (strikes > 0 || othersSucceed)));
     if (!isStrike && !(othersSucceed && this.failures > MOST_STRIKES)) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
     this.isLost ||=

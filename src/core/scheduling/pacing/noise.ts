@@ -38,6 +38,7 @@ interface Trial extends Spell {
 export class Noise {
   /** Whether the server has said "too many", or has shown a limit. */
   isLimitLikely = false;
+  private readonly counted = new WeakSet<Sample>();
   private seen = 0;
   private failures = 0;
   private isProven = false;
@@ -45,6 +46,7 @@ export class Noise {
   private ceiling = 0;
   private trial: Trial | undefined = undefined;
   private spell: Spell | undefined = undefined;
+  private forgottenAt = -Infinity;
   private notBefore = 0;
   /** For the latest failures. */
   private caps: number[] = [];
@@ -72,19 +74,25 @@ export class Noise {
     return Math.ceil(Math.log(RARELY) / Math.log(Math.max(share, least)) - 0.1);
   }
 
-  /** Counts exchanges that started at a load that we take to be safe. With -1, one has turned out to say nothing. */
-  count(change: 1 | -1): void {
-    if (this.trial) return;
-    const fade = change > 0 ? 1 - 1 / MEMORY : 1;
-    this.seen = Math.max(this.seen * fade + change, 0);
-    this.failures *= fade;
+  /** Counts an exchange that starts at a load that we take to be safe. One that keeps failing may be a dead URL. */
+  count(sample: Sample): void {
+    if (this.trial || sample.failures > 0) return;
+    this.counted.add(sample);
+    this.seen = this.seen * (1 - 1 / MEMORY) + 1;
+    this.failures *= 1 - 1 / MEMORY;
+  }
+
+  /** An exchange has turned out to say nothing. */
+  uncount(sample: Sample): void {
+    if (this.counted.has(sample)) this.seen = Math.max(this.seen - 1, 0);
   }
 
   /** `cap` is set if a limit on requests at once would explain it. */
-  onFailure({ number }: Sample, cap: number | undefined): void {
+  onFailure(sample: Sample, cap: number | undefined): void {
     this.caps = [...this.caps.slice(-4), cap ?? Infinity];
-    if (!this.trial) this.failures++;
-    else if (number >= this.trial.first.number) this.trial.failures++;
+    if (this.counted.has(sample)) this.failures++;
+    else if (this.trial && sample.failures < 2 && sample.number >= this.trial.first.number)
+      this.trial.failures++;
   }
 
   /** So many failures were an outage. If that has shown a limit, those before it were probably no noise either. */
@@ -92,10 +100,22 @@ export class Noise {
     this.failures = this.isLimitLikely && !this.isProven ? 0 : Math.max(this.failures - failures, 0);
   }
 
+  /** The limits were forgotten as noise, and a real one has shown itself at once. The noise is then in question again. */
+  onLimit(sample: Sample): void {
+    if (sample.number - this.forgottenAt < 60) [this.isProven, this.failures] = [false, 0];
+  }
+
   /** A trial that an outage has cut short proves nothing. */
   endTrial(): void {
     this.trial?.undo();
     this.trial = this.spell = undefined;
+  }
+
+  /** A trial makes callers wait, so it is given up when they do. */
+  postponeTrial(number: number): void {
+    if (!this.trial) return;
+    this.endTrial();
+    this.notBefore = 2 * number + 100;
   }
 
   /** Begins or ends a trial. `unheard` exchanges may yet fail, and a success takes `latency`. */
@@ -124,7 +144,7 @@ export class Noise {
     const accepted = 0.9 * acceptedRate(spell, sample, capacity);
     const isBound = base !== undefined && base < 2.5 * accepted;
     const rate = isBound ? Math.min(Math.max(accepted, 0.6 * base), 0.9 * base) : accepted;
-    this.begin(sample, capacity, rate, isUrgent ? 4 : 0, capacity.save());
+    this.begin(sample, capacity, rate, isUrgent ? 4 : 1, capacity.save());
   }
 
   private toleratedOf(share: number): number {
@@ -136,7 +156,7 @@ export class Noise {
   private begin(first: Sample, capacity: Capacity, rate: number, steps: number, undo: () => void): void {
     const cap = this.caps.toSorted((a, b) => a - b)[this.caps.length >> 1];
     // Fewer at once is tried first and alone, since an even pace still collides at such a limit.
-    const isCapFirst = cap !== undefined && cap < Infinity && steps > 2;
+    const isCapFirst = cap !== undefined && cap < Infinity && (steps > 2 || !this.trial);
     if (isCapFirst)
       capacity.lowerTo(
         undefined,
@@ -171,9 +191,13 @@ export class Noise {
     }
     trial.undo();
     // What was learned while the noise was taken for a limit is worth nothing.
+    if (!this.isProven && (capacity.rate ?? capacity.cap)) this.forgottenAt = sample.number;
     if (!this.isProven) capacity.forget();
     this.isProven = true;
-    this.ceiling = EXPECTED_FAILURES / (sample.number - trial.first.number);
+    this.ceiling = Math.min(
+      Math.max(EXPECTED_FAILURES / (sample.number - trial.first.number), 1.3 * this.observed),
+      0.35,
+    );
     this.notBefore = 3 * sample.number + 100;
     this.trial = this.spell = undefined;
   }

@@ -31,6 +31,7 @@ export class Outage {
   private lastProbeAt: number;
   private lastFailedAt = 0;
   private namedTime = 0;
+  private wasLastRefused = false;
   private isHurried = false;
   private probes = 0;
   private hasProbeFailed = false;
@@ -47,6 +48,10 @@ export class Outage {
     this.lastProbeAt = now;
   }
 
+  get namesWait(): boolean {
+    return this.namedTime > 0;
+  }
+
   /** A control goes out as soon as the probe before it has failed. See `BadRun`. */
   get wantsControl(): boolean {
     return (
@@ -54,17 +59,18 @@ export class Outage {
     );
   }
 
-  /** `longestGap` is for callers who do not wait long. */
-  probeAt(longestGap: number): number {
+  /** `longestGap` is for callers who do not wait long. A server that `isBusy` may be merely full, and is asked less often. */
+  probeAt(longestGap: number, isBusy: boolean): number {
     const { lastProbeAt, isRefusing } = this;
-    if (this.namedTime > lastProbeAt) return this.namedTime;
-    if (this.isHurried || this.wantsControl) return lastProbeAt;
+    // A time that has been wrong so often may be put off by the probes themselves.
+    if (this.namedTime > lastProbeAt && this.probes < 3) return this.namedTime;
+    if (this.isHurried || this.wantsControl) return Math.max(lastProbeAt, this.namedTime);
     const age = lastProbeAt - this.since;
-    const gap = Math.max(age * (isRefusing ? 0.8 : 0.6), this.firstGap);
-    const longest = isRefusing
+    const gap = Math.max(age * (isBusy ? 1.6 : isRefusing ? 0.8 : 0.6), this.firstGap);
+    const longest = this.wasLastRefused
       ? Math.min(Math.max(age / 6, LONGEST_GAP.failed), LONGEST_GAP.refused)
       : LONGEST_GAP.failed;
-    return lastProbeAt + Math.min(gap, longest, longestGap);
+    return Math.max(lastProbeAt + Math.min(gap, longest, longestGap), this.namedTime);
   }
 
   /** Whether this exchange came after all that failed, so that its success would show that the server is back. */
@@ -72,8 +78,8 @@ export class Outage {
     return number > this.lastFailed && startedAt > this.lastFailedAt;
   }
 
-  onProbe(longestGap: number, now: number): void {
-    this.waited += Math.max(Math.min(this.probeAt(longestGap), now) - this.countedUntil, 0);
+  onProbe(longestGap: number, isBusy: boolean, now: number): void {
+    this.waited += Math.max(Math.min(this.probeAt(longestGap, isBusy), now) - this.countedUntil, 0);
     this.countedUntil = this.lastProbeAt = now;
     this.isHurried = this.hasProbeFailed = false;
     this.probes++;
@@ -88,9 +94,15 @@ export class Outage {
     this.failures++;
     this.hasProbeFailed ||= sample.startedAt >= this.lastProbeAt;
     this.isRefusing ||= isRefusal;
+    this.wasLastRefused = isRefusal;
     if (sample.startedAt >= this.declaredAt) this.lowestLevel = Math.min(this.lowestLevel, sample.level);
     this.lastFailed = Math.max(this.lastFailed, sample.number);
     this.namedTime = Math.max(this.namedTime, until);
+  }
+
+  /** The next probe may go at once. */
+  hurry(): void {
+    this.isHurried = true;
   }
 
   /** An earlier request has finished. If the server limits requests at once, it has room now. */

@@ -31,7 +31,7 @@ export class Ramp {
 
 /** After an outage, starts double in number each time that a failure could have come back. */
 export class Restart {
-  readonly since: number;
+  private readonly since: number;
   private readonly doublingTime: number;
   private starts = 1;
 

@@ -3,7 +3,7 @@ export class Timing {
   /** The longest of late, for failures and for successes. */
   failure = 0;
   success = 0;
-  /** What a success takes when it has hardly any other to wait for. */
+  /** What a success takes when it has no other to wait for. */
   private alone = Infinity;
 
   /** Whether answers had slowed down until they were too slow, as they do when a server queues its requests. */
@@ -11,10 +11,10 @@ export class Timing {
     return this.success > 0.6 * this.failure && Math.min(this.failure, this.success) > 2.2 * this.alone;
   }
 
-  onSuccess(time: number, level: number): void {
+  onSuccess(time: number, wasAlone: boolean): void {
     this.success = Math.max(time, 0.95 * this.success);
     if (this.alone === Infinity) this.alone = time;
-    else if (level <= 2) this.alone += (time - this.alone) / 8;
+    else if (wasAlone) this.alone += (time - this.alone) / 8;
   }
 
   onFailure(time: number): void {
