@@ -55,8 +55,8 @@ if (process.send) {
 } else {
   const { values } = parseArgs({
     options: {
-      // The pacer is tuned on seeds below 1,000.
-      from: { type: 'string', default: '20000' },
+      // The pacer is tuned on seeds below 30,000.
+      from: { type: 'string', default: '30000' },
       draws: { type: 'string', default: '500' },
       write: { type: 'boolean' },
     },

@@ -15,6 +15,8 @@ const STRONGEST = 20;
 export class Doubt {
   private surprises = 0;
   private needed = 2;
+  /** The highest rate since the last proof. Cuts that nothing proves may not go on without end. */
+  private highest = 0;
   private proofs = 0;
   private lifted: { left: number; undo(): void } | undefined = undefined;
 
@@ -28,7 +30,7 @@ export class Doubt {
     if (this.lifted) this.needed *= 2;
     this.lifted?.undo();
     this.lifted = undefined;
-    this.surprises = 0;
+    this.surprises = this.highest = 0;
   }
 
   /** That was a limit, and its run was longer than a proof needs by `excess`. */
@@ -37,16 +39,20 @@ export class Doubt {
   }
 
   /** Returns whether the limits are to be lifted now. */
-  onStart(): boolean {
+  onStart({ rate }: Capacity): boolean {
     if (this.lifted && --this.lifted.left === 0) this.lifted = undefined;
     this.surprises *= 1 - 1 / MEMORY;
-    return this.surprises > this.needed - 0.5;
+    this.highest = Math.max(this.highest, rate?.base ?? 0);
+    return (
+      this.surprises > this.needed - 0.5 ||
+      (this.surprises > 3.5 && (rate?.base ?? Infinity) < 0.3 * this.highest)
+    );
   }
 
   lift(capacity: Capacity): void {
     this.needed *= 1.5;
     this.lifted = { left: LIFTED_FOR, undo: capacity.save() };
-    this.surprises = 0;
+    this.surprises = this.highest = 0;
     capacity.forget();
   }
 }

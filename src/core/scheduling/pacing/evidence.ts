@@ -97,6 +97,15 @@ export class Evidence {
     return most;
   }
 
+  /** How most of the exchanges up to this one have failed. */
+  commonestAt(number: number): 'refused' | 'failed' {
+    let lead = 0;
+    for (let other = number - 2 * AROUND; other <= number; other++) {
+      if (this.hasFailed(other)) lead += this.reactions.get(other) === 'refused' ? 1 : -1;
+    }
+    return lead > 0 ? 'refused' : 'failed';
+  }
+
   /** Whether more of the latest exchanges after `since` have failed than this share of them would by chance. */
   isAbove(share: number, kind: Reaction, number: number, since: number): boolean {
     let failures = 0;

@@ -35,8 +35,8 @@ export class Learner {
   private falseAlarms = 0;
   /** Whether the last alarm was false, so that the next run must be long enough to prove something. */
   private isWary = false;
-  /** Whether the server is known to say "too many" at its limit. Its other failures then have other causes. */
-  private refusesAtLimit = false;
+  /** How the server is known to fail at its limit. Its other failures then have other causes. */
+  private signOfLimit: 'refused' | 'failed' | undefined = undefined;
 
   constructor(now: number) {
     this.capacity = new Capacity(now);
@@ -67,7 +67,7 @@ export class Learner {
     const { capacity, noise, timing } = this;
     if (!capacity.isTesting) noise.count(sample);
     if (!mayHoldBack) noise.postponeTrial(sample.number);
-    if (this.doubt.onStart() && this.hasLimit) {
+    if (this.doubt.onStart(capacity) && this.hasLimit) {
       noise.endTrial();
       this.doubt.lift(capacity);
       this.reopenedAt = sample.startedAt;
@@ -100,7 +100,8 @@ export class Learner {
     const { isTesting } = capacity;
     const isRefusal = reaction === 'refused';
     const run = evidence.runAround(sample.number, this.changedAfter);
-    const isStray = !isRefusal && !namesWait && this.refusesAtLimit && run.length < 6 && !timing.isQueueing;
+    const isOtherKind = reaction !== (this.signOfLimit ?? reaction) && !namesWait;
+    const isStray = isOtherKind && run.length < 6 && !timing.isQueueing;
     if (isStray && !evidence.isAbove(0.12, reaction, sample.number, 0)) return 'nothing';
     const first = levels.latest.find(({ number }) => number === run.first) ?? sample;
     const telling = this.tellingRun(sample, isRefusal, run.length, now);
@@ -152,8 +153,8 @@ export class Learner {
     noise.isLimitLikely ||= this.hasLimit;
     if (isProof && (this.hasLimit || closedFor < 900)) {
       doubt.confirm(isSure ? Infinity : excess);
-      if (closedFor < 900 || isRefusing)
-        this.refusesAtLimit = isRefusing && (this.refusesAtLimit || isSure || excess > 2);
+      const sign = evidence.commonestAt(lastFailed);
+      if (sign !== this.signOfLimit) this.signOfLimit = isSure || excess > 2 ? sign : undefined;
     }
     if (isProof || !wasBrief) noise.discount(run);
     this.reopenedAt = now;

@@ -80,7 +80,9 @@ export class Load {
 
   /** Whether the next request is to come from the far end of the queue. */
   get wantsControl(): boolean {
-    return this.isDown ? this.outage!.wantsControl : this.badRun.wantsControl;
+    return this.isDown
+      ? this.outage!.wantsControl && !this.learner.timing.isQueueing
+      : this.badRun.wantsControl;
   }
 
   /** While callers give up, a probe is the newest request. */
