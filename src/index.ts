@@ -7,7 +7,13 @@ export type { Requester } from './core/client/requester.js';
 export type { EachOptions } from './core/batches/each.js';
 export type { PullQueue } from './core/batches/pull-queue.js';
 export type { ClientOptions, KeyLimits, RateLimit } from './core/types/client-options.js';
-export type { CookieJarLike, DispatcherLike, TcpKeepAlive } from './node/options/types.js';
+export type {
+  CacheOptions,
+  CacheStore,
+  CookieJarLike,
+  DispatcherLike,
+  TcpKeepAlive,
+} from './node/options/types.js';
 export type { ErrorCode } from './core/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './core/messages/headers.js';
 export type { Auth, BodyData, SignalLike } from './core/types/options.js';

@@ -4,8 +4,10 @@ import type { BodyTarget, Decoding } from './body/writer.js';
 import type { ChainEntry, Send } from './chain/link.js';
 import type { Outgoing } from './chain/outgoing.js';
 import type { ResponseHead } from './messages/response.js';
+import type { ClientSettings } from './options/client-settings.js';
 import type { OptionTable } from './options/readers.js';
 import type { Settings } from './options/settings.js';
+import type { Clock } from './scheduling/clock.js';
 
 /** What a platform adds to the core: its own options, kinds of body and links. */
 export interface Backend {
@@ -25,6 +27,8 @@ export interface Backend {
   releaseSink(options: object, error: Error | undefined): void;
   /** What the platform's options say of who is calling, and by what way. */
   identityOf(request: Outgoing): unknown[];
+  /** The cookies that would be added to the request now, if the platform keeps any for it. */
+  cookiesOf(request: Outgoing): Promise<string> | undefined;
   /** The body of `client.stream` and `client.fetch`. */
   openStream(owner: StreamOwner): ResponseStream;
   readonly links: Partial<Record<'restartDownload' | 'resumeDownload' | 'cookies', ChainEntry>>;
@@ -36,4 +40,15 @@ export interface Transport {
   /** The client has a new request, or is about to close. `isBusy` tells whether it still has any. */
   wake?(isBusy: () => boolean): void;
   close(): Promise<void>;
+}
+
+/** What a platform makes a client from. */
+export interface ClientParts {
+  readonly settings: ClientSettings;
+  readonly defaults: Settings;
+  readonly transport: Transport;
+  /** The link that answers from the client's cache. */
+  readonly cache?: ChainEntry;
+  /** Tests give a virtual one. */
+  readonly clock?: Clock;
 }

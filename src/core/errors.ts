@@ -4,7 +4,9 @@ export type ErrorCode =
   | 'QUEUE_FULL'
   | 'CLIENT_CLOSED'
   | 'CANCELLED'
+  | 'CIRCUIT_OPEN'
   | 'TIMEOUT'
+  | 'TOTAL_TIMEOUT'
   | 'CONNECT_TIMEOUT'
   | 'STALL_TIMEOUT'
   | 'DNS_FAILED'
@@ -66,6 +68,12 @@ export interface Fault {
   code: ErrorCode;
   message: string;
   cause?: unknown;
+}
+
+/** `why` is given if it is not the time itself that has run out. */
+export function totalTimeoutOf({ totalTimeout }: { totalTimeout: number }, why?: string): Failure {
+  const message = `${why ? `${why}, so it cannot finish` : 'not finished'} within ${totalTimeout} ms (totalTimeout)`;
+  return new Failure('TOTAL_TIMEOUT', message);
 }
 
 /** A one-line account of anything that can be thrown. */

@@ -1,6 +1,5 @@
-import type { Backend } from '../core/backend.js';
+import type { Backend, ClientParts } from '../core/backend.js';
 import { idOf } from '../core/chain/identity.js';
-import type { ClientParts } from '../core/client/engine.js';
 import { messageOf } from '../core/errors.js';
 import { checkObject } from '../core/options/checks.js';
 import { CLIENT_READERS, readClientOptions } from '../core/options/client-settings.js';
@@ -8,11 +7,13 @@ import { readClientDefaults } from '../core/options/layers.js';
 import { ReadableBody } from './body/body-stream.js';
 import { SinkTarget } from './body/sink.js';
 import { releaseStream } from './body/streams.js';
-import { cookies } from './cookies.js';
+import { HttpCache } from './cache/http-cache.js';
+import { cookies, readJar } from './cookies.js';
 import { ACCEPT_ENCODING } from './decoding/codings.js';
 import { decodingOf } from './decoding/decoder.js';
 import { Download } from './files/download.js';
 import { restartDownload, resumeDownload } from './files/resume-link.js';
+import { wayOf } from './identity.js';
 import { streamedUpload } from './options/body.js';
 import { checkCombinations } from './options/combinations.js';
 import { CONNECTION_READERS } from './options/connection.js';
@@ -36,12 +37,8 @@ const nodeBackend: Backend = {
     return new Download(saveTo, wantsWhole, resume && wantsWhole ? href : undefined);
   },
   releaseSink: (options, error) => releaseStream((options as PlatformRequestOptions).sink, error),
-  identityOf: ({
-    settings: { cookieJar, tls, socketPath, localAddress, proxy, envProxies, allowAddress },
-  }) => [
-    [cookieJar, allowAddress, proxy === undefined && envProxies].map((each) => each && idOf(each)),
-    [tls?.key, socketPath, localAddress, proxy && proxy.label, proxy && proxy.authorization],
-  ],
+  identityOf: (request) => [request.settings.cookieJar && idOf(request.settings.cookieJar), wayOf(request)],
+  cookiesOf: ({ settings: { cookieJar }, href }) => cookieJar && readJar(cookieJar, href),
   openStream: (owner) => new ReadableBody(owner),
   links: {
     restartDownload: [restartDownload, (settings) => settings.saveTo],
@@ -62,5 +59,5 @@ export function nodeParts(options: unknown): ClientParts & { readonly pool: Pool
   } catch (cause) {
     throw new TypeError(messageOf(cause), { cause });
   }
-  return { settings, defaults, pool, transport: new NodeTransport(pool) };
+  return { settings, defaults, pool, transport: new NodeTransport(pool), cache: new HttpCache().entry };
 }

@@ -1,19 +1,36 @@
 import type { Link } from '../core/chain/link.js';
-import type { Outgoing } from '../core/chain/outgoing.js';
 import { Failure } from '../core/errors.js';
 import type { HeaderMap } from '../core/messages/headers.js';
+import type { ResponseHead } from '../core/messages/response.js';
 import { readHeaders } from '../core/options/headers.js';
 import type { CookieJarLike } from './options/types.js';
 
+/** The jar's cookies that each response was asked with. */
+export const sentCookies = new WeakMap<ResponseHead, string>();
+
 /** The `cookieJar` option: read before each exchange, and written after it. */
 export const cookies: Link = async (request, next, call) => {
-  const jar = request.settings.cookieJar!;
-  const headers = await call.wait(withCookies(jar, request));
-  const incoming = await next({ ...request, headers }, call);
+  const { settings, href, headers } = request;
+  const jar = settings.cookieJar!;
+  const stored = await call.wait(readJar(jar, href));
+  const incoming = await next(stored ? { ...request, headers: withCookies(headers, stored) } : request, call);
+  if (settings.cache || call.services.flights.isInUse) sentCookies.set(incoming.response, stored);
   const lines = incoming.response.headers['set-cookie'];
-  if (lines) await call.wait(storeCookies(jar, request.href, lines));
+  if (lines) await call.wait(storeCookies(jar, href, lines));
   return incoming;
 };
+
+export async function readJar(jar: CookieJarLike, href: string): Promise<string> {
+  try {
+    return (await jar.getCookieString(href)) || '';
+  } catch (error) {
+    throw unreadable(error);
+  }
+}
+
+function unreadable(error: unknown): Failure {
+  return Failure.from(error, 'HOOK_FAILED', 'cookieJar could not be read');
+}
 
 // A cookie is kept as one character per byte. A jar trims 0xA0 off a name or value as if it were a space, but in
 // UTF-8 it is the last byte of characters such as "à". There, a character for private use stands in for it.
@@ -21,10 +38,8 @@ const TRIMMABLE = /\xa0(?=[ \t]*(?:[;=]|$))|(?<=(?:^|=)[ \t]?)\xa0/g;
 const STAND_IN = '\uf7a0';
 
 /** A request's headers with the jar's cookies after the caller's own. */
-async function withCookies(jar: CookieJarLike, { href, headers }: Outgoing): Promise<HeaderMap> {
+function withCookies(headers: HeaderMap, stored: string): HeaderMap {
   try {
-    const stored = await jar.getCookieString(href);
-    if (!stored) return headers;
     // Cookies from a server hold one character per byte and go back so. Wider text was put in by the caller.
     const encoded = stored
       .replaceAll(STAND_IN, '\xa0')
@@ -33,7 +48,7 @@ async function withCookies(jar: CookieJarLike, { href, headers }: Outgoing): Pro
       );
     return { ...headers, ...readHeaders({ cookie: [headers.cookie ?? [], encoded].flat().join('; ') }) };
   } catch (error) {
-    throw Failure.from(error, 'HOOK_FAILED', 'cookieJar could not be read');
+    throw unreadable(error);
   }
 }
 

@@ -41,10 +41,14 @@ export class MultiClient<Context = unknown> extends Client<Context> {
     return this.#pool.closeIdle();
   }
 
-  /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
-  override close(): Promise<void> {
+  /**
+   * Refuses new requests, resumes, finishes those that were accepted, and closes the connections. With a `timeout`,
+   * those that are unfinished after so many milliseconds are cancelled.
+   */
+  override close(options: { timeout?: number | undefined } = {}): Promise<void> {
+    const closed = super.close(options);
     this.#raw.refuseNew();
-    return super.close();
+    return closed;
   }
 
   /** Refuses new requests, cancels the unfinished ones, and closes all connections, raw ones too. */

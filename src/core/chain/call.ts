@@ -1,9 +1,13 @@
 import type { BodyTarget } from '../body/writer.js';
+import type { Breaker } from '../client/breaker.js';
+import type { Flights } from '../client/flights.js';
 import type { RequestHandle } from '../client/handle.js';
+import type { Intake } from '../client/intake.js';
 import type { Reporter } from '../client/reporter.js';
 import type { Tokens } from '../client/tokens.js';
 import { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
+import { originOf } from '../messages/url.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
@@ -16,8 +20,11 @@ export interface Services {
   readonly scheduler: Scheduler<RequestJob>;
   readonly reporter: Reporter;
   readonly tokens: Tokens;
-  /** A request that entered the chain early now wants a slot. Throws `QUEUE_FULL` if it may not wait. */
-  joinQueue(handle: RequestHandle, request: Outgoing): void;
+  readonly intake: Intake;
+  readonly breaker: Breaker | undefined;
+  readonly flights: Flights;
+  /** Fails jobs that are waiting, before any of them can start. Their events come later. */
+  refuse(jobs: RequestJob[], failure: Failure): void;
 }
 
 /** Work that is done for a call, and that must stop when the call does. */
@@ -49,6 +56,8 @@ export class Call implements Task {
   answered = false;
   private readonly parent: Call | undefined;
   private tasks = NO_TASKS;
+  /** The last one that was given up for another try. */
+  private earlierResponse: ReceivedResponse | undefined = undefined;
   private started = false;
   private startedAt = 0;
 
@@ -63,7 +72,7 @@ export class Call implements Task {
     this.handle = handle;
     this.target = target;
     this.parent = parent;
-    this.stats = parent && !slot ? parent.stats : emptyStats();
+    this.stats = parent && !slot ? parent.stats : emptyStats(parent?.stats.origin ?? originOf(handle.href));
     this.slot = slot ?? new Slot(this);
   }
 
@@ -122,10 +131,27 @@ export class Call implements Task {
     this.parent?.setResponse(response);
   }
 
-  /** Returns whether this is the request's first exchange. */
-  markStarted(): boolean {
-    if (this.parent) return this.parent.markStarted();
-    return !this.started && (this.started = true);
+  /** The request is to be sent again after this response, which stays its last until another comes. */
+  keepResponse(response: ReceivedResponse | undefined): void {
+    this.earlierResponse = response ?? this.earlierResponse;
+    this.parent?.keepResponse(response);
+  }
+
+  get lastResponse(): ReceivedResponse | undefined {
+    return this.response ?? this.earlierResponse;
+  }
+
+  /** An exchange is about to be sent in `slot`. The first is the request's start. */
+  onSend(request: Outgoing, slot = this.slot): void {
+    if (this.parent) return this.parent.onSend(request, slot);
+    const { handle, stats } = this;
+    const { reporter, clock } = this.services;
+    if (request.href !== handle.href || this.started) stats.origin = originOf(request.href);
+    if (this.started) return;
+    this.started = true;
+    slot.lane?.pacer?.onFirstTry(clock.now());
+    reporter.log?.(handle, `started after ${stats.queueTime.toFixed(1)} ms in the queue`);
+    if (reporter.wants('start')) reporter.emit('start', { request: handle.request });
   }
 
   /** `totalTime` counts from here. */

@@ -1,8 +1,11 @@
-import type { Backend } from '../backend.js';
+import type { ClientParts } from '../backend.js';
+import type { Flights } from '../client/flights.js';
 import { admit } from '../links/admission.js';
 import { beforeSend } from '../links/before-send.js';
+import { breakCircuit } from '../links/breaker.js';
 import { hedge } from '../links/hedge.js';
 import { intercept } from '../links/interceptors.js';
+import { isMerging, isRead, merge } from '../links/merge.js';
 import { prepare } from '../links/prepare.js';
 import { followRedirects } from '../links/redirects.js';
 import { resendRefused } from '../links/refusals.js';
@@ -10,7 +13,9 @@ import { resendLost } from '../links/resend.js';
 import { retry } from '../links/retries.js';
 import { answerRefused } from '../links/shared-refusal.js';
 import { addToken, renewToken } from '../links/token.js';
+import { SAFE_METHODS } from '../messages/methods.js';
 import type { ClientSettings } from '../options/client-settings.js';
+import { methodOf } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import type { ChainEntry, Send } from './link.js';
 
@@ -18,7 +23,10 @@ const ALWAYS = (): boolean => true;
 
 /** Whether a request has a link that must run before it waits for a slot. Any other stays a small record until then. */
 export function entersEarly(settings: Settings): boolean {
-  return settings.interceptors !== undefined;
+  const { interceptors, dedupe, usesCache } = settings;
+  return (
+    interceptors !== undefined || ((usesCache || dedupe === true) && isRead(methodOf(settings), settings))
+  );
 }
 
 /** Builds a client's chains, each with only the links that a request needs, and each only once. */
@@ -29,14 +37,21 @@ export class Chains {
   /** By a bit for each entry. */
   private readonly composed = new Map<number, Send>();
 
-  constructor(client: ClientSettings, { links }: Backend, transport: Send) {
+  constructor({ settings: client, defaults, transport, cache }: ClientParts, flights: Flights) {
+    const { links } = defaults.backend;
     const entries: (ChainEntry | undefined)[] = [
       [intercept, (settings) => settings.interceptors],
       [retry, (settings) => settings.retry],
       [followRedirects, (settings) => settings.maxRedirects > 0 || settings.refuseRedirects],
+      cache,
+      [
+        merge,
+        (settings) => isMerging(settings) || (flights.isInUse && !SAFE_METHODS.has(methodOf(settings))),
+      ],
       links.restartDownload,
       [renewToken, (settings) => typeof settings.auth === 'function'],
       [resendRefused, (_settings, { adaptive }) => adaptive],
+      [breakCircuit, (_settings, { breaker }) => breaker],
       [admit, ALWAYS],
       // From here on, the request holds a slot.
       [answerRefused, (_settings, { adaptive }) => adaptive],
@@ -50,7 +65,7 @@ export class Chains {
       [beforeSend, (settings) => settings.beforeSend],
     ];
     this.client = client;
-    this.transport = transport;
+    this.transport = transport.send;
     this.entries = entries.filter((entry) => entry !== undefined);
   }
 

@@ -1,28 +1,26 @@
 import { looksSecret } from '../messages/headers.js';
 import type { Outgoing } from './outgoing.js';
 
-const ids = new WeakMap<object, number>();
-let lastId = 0;
+const ids = new WeakMap<object, string>();
 
-/** Text that is the same only for the very same object, within this process. */
+/** Text that is the same only for the very same object. It may reach a store that other processes share. */
 export function idOf(thing: object): string {
-  if (!ids.has(thing)) ids.set(thing, ++lastId);
-  return `#${ids.get(thing)}`;
+  if (!ids.has(thing)) ids.set(thing, crypto.getRandomValues(new Uint32Array(4)).join('.'));
+  return ids.get(thing)!;
+}
+
+/** The headers that may say who is calling, in a fixed order. */
+export function credentialsOf({ headers }: Outgoing): [string, unknown][] {
+  const names = Object.keys(headers).filter((name) => headers[name] !== undefined && looksSecret(name));
+  return names.sort().map((name) => [name, headers[name]]);
 }
 
 /**
- * Text that differs for requests that a server may take for different callers'. It holds their credentials.
- * Undefined if that cannot be known, since `beforeSend` may add any.
+ * Differs, as JSON, for requests that a server may take for different callers'. It holds their credentials, but knows
+ * nothing of those that `beforeSend` may add.
  */
-export function identityOf(request: Outgoing): string | undefined {
-  const { settings, headers, trusted } = request;
-  const { auth, beforeSend, backend } = settings;
-  if (beforeSend) return undefined;
-  const names = Object.keys(headers).filter((name) => headers[name] !== undefined && looksSecret(name));
-  const token = trusted && typeof auth === 'function' ? idOf(auth) : '';
-  return JSON.stringify([
-    token,
-    names.sort().map((name) => [name, headers[name]]),
-    backend.identityOf(request),
-  ]);
+export function identityOf(request: Outgoing): unknown[] {
+  const { auth, backend } = request.settings;
+  const token = request.trusted && typeof auth === 'function' ? idOf(auth) : '';
+  return [token, credentialsOf(request), backend.identityOf(request)];
 }

@@ -1,3 +1,4 @@
+import type { Bytes } from '../../platform.js';
 import type { Payload, Upload } from '../body/upload.js';
 import type { Token } from '../client/tokens.js';
 import type { HeaderMap, Spellings } from '../messages/headers.js';
@@ -27,6 +28,16 @@ export interface Outgoing {
   readonly token: Token | undefined;
   /** A Unix socket to send it through, whatever its origin. */
   readonly socketPath: string | undefined;
+  /** A cache can answer in its place if the server fails, so an outage is not waited out. */
+  readonly hasFallback?: boolean;
+  /** Is shown each response's head, and may ask for its body as it comes off the wire. */
+  readonly tap?: (head: ResponseHead) => BodyTap | undefined;
+}
+
+export interface BodyTap {
+  add(chunk: Bytes): void;
+  /** It has had all of the body. */
+  end(): void;
 }
 
 export function firstRequest({ href, settings }: ParsedRequest): Outgoing {

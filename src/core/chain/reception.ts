@@ -6,7 +6,7 @@ import type { Stats } from '../types/stats.js';
 import type { Call, Task } from './call.js';
 import { type BodySource, IncomingResponse } from './incoming.js';
 import type { Incoming } from './link.js';
-import type { Outgoing } from './outgoing.js';
+import type { BodyTap, Outgoing } from './outgoing.js';
 import { Watchdog } from './watchdog.js';
 
 /** One exchange, as a transport carries it. It reports to a `Reception`. */
@@ -46,6 +46,7 @@ export class Reception implements Task, BodySource {
   private readonly resolve: (incoming: Incoming) => void;
   private readonly reject: (reason: Error) => void;
   private incoming: IncomingResponse | undefined = undefined;
+  private tap: BodyTap | undefined = undefined;
   private closed = false;
 
   constructor(
@@ -103,6 +104,7 @@ export class Reception implements Task, BodySource {
   onHead(response: ReceivedResponse, length: number | undefined, now: number): void {
     const { request, call, wire } = this;
     response.history = request.history;
+    this.tap = request.tap?.(response);
     this.watchdog.flowing(now);
     wire.addHeadTo(call.stats);
     call.setResponse(response);
@@ -118,11 +120,13 @@ export class Reception implements Task, BodySource {
   }
 
   onData(chunk: Bytes): void {
+    this.tap?.add(chunk);
     this.incoming!.push(chunk);
   }
 
   onEnd(): void {
     this.close();
+    this.tap?.end();
     this.incoming!.end();
   }
 

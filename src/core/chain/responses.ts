@@ -1,7 +1,9 @@
+import { EMPTY_BODY } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
+import { ignore } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import type { Call } from './call.js';
-import { IncomingResponse, MOST_HELD } from './incoming.js';
+import { type BodySource, IncomingResponse, MOST_HELD } from './incoming.js';
 import type { Incoming } from './link.js';
 import type { Outgoing } from './outgoing.js';
 
@@ -45,10 +47,19 @@ export function wrap(incoming: Incoming, response: ReceivedResponse, read: Incom
   };
 }
 
-/** A response whose decoded body is in memory, made to go wherever the call's bodies go. */
-export function replay(request: Outgoing, response: ReceivedResponse, call: Call): Incoming {
+const NO_EXCHANGE: BodySource = { pause: () => false, resume: ignore, close: ignore };
+
+/** A response whose body is in memory, made to go wherever the call's bodies go. `isEncoded`: as it was on the wire. */
+export function replay(
+  request: Outgoing,
+  response: ReceivedResponse,
+  call: Call,
+  isEncoded = false,
+): Incoming {
   const { body } = response;
-  const incoming = new IncomingResponse(request, response, call, undefined, body.length, false);
+  const source = isEncoded ? NO_EXCHANGE : undefined;
+  const incoming = new IncomingResponse(request, response, call, source, body.length, false);
+  if (isEncoded) response.body = EMPTY_BODY;
   if (body.length > 0) incoming.push(body);
   incoming.end();
   return incoming;

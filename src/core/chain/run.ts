@@ -22,11 +22,11 @@ export async function run(
       fault = { code: 'HTTP_STATUS', message: `the status is ${response.status} (failOnStatus)` };
   } catch (error) {
     if (handle.outcome) return;
-    response = call.response;
+    response = call.lastResponse;
     fault = locate(Failure.from(error, 'INVALID_REQUEST', 'it could not be sent'), call);
   }
   // This may have needed no I/O, and a caller who sends again at once would starve timers and sockets.
-  if (!call.answered && !fault?.code.endsWith('TIMEOUT'))
+  if (!call.answered && (!fault?.code.endsWith('TIMEOUT') || fault.code === 'TOTAL_TIMEOUT'))
     await new Promise<void>((resolve) => call.services.clock.nextTurn(resolve));
   finish(handle, response, fault);
 }

@@ -1,5 +1,5 @@
 import type { RequestHandle } from '../client/handle.js';
-import { Failure } from '../errors.js';
+import { codeOf, Failure } from '../errors.js';
 import type { Alarm, Sleeper } from '../scheduling/clock.js';
 import { type Job, PlainJob } from '../scheduling/job.js';
 import type { Call } from './call.js';
@@ -17,6 +17,10 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   exchange!: Outgoing;
   /** When `timeout` runs out, while that is running. */
   deadline = Infinity;
+  /** When its latest exchange began. */
+  begunAt = 0;
+  /** Whether `totalTimeout` has cut off an exchange that had most of that time, as a server's fault. */
+  wasOutwaited = false;
   private readonly call: Call;
   /** What is left of `timeout`. Undefined between attempts. */
   private timeLeft: number | undefined = undefined;
@@ -30,6 +34,10 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   get queuedAt(): number {
     return this.call.handle.queuedAt;
+  }
+
+  get endBy(): number {
+    return this.call.handle.endBy;
   }
 
   get handle(): RequestHandle {
@@ -83,12 +91,31 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   stop(reason: Error): void {
     const { waiter, call } = this;
+    if (this.place === 'running' && this.lane!.durations) this.noteDuration(reason);
     this.leave();
     if (!waiter) return;
     this.waiter = undefined;
     call.services.tokens.forget(this);
     call.stats.queueTime += call.services.clock.now() - waiter.since;
     waiter.reject(reason);
+  }
+
+  /** Gives up the slot, if it has one, and stops `timeout` until the next `take` or `follow`. */
+  standAside(): void {
+    const { handle, services } = this.call;
+    const { clock, scheduler } = services;
+    this.pauseTimeout(clock.now());
+    if (!this.lane && !handle.lane) return;
+    scheduler.release(this.lane ? this : handle);
+    scheduler.advanceSoon();
+  }
+
+  /** Runs `timeout` for an exchange that is sent in another's slot, after a wait of so long. */
+  follow(request: Outgoing, waited: number): void {
+    const now = this.call.services.clock.now();
+    this.exchange = request;
+    this.pauseTimeout(now);
+    this.begin(now, waited);
   }
 
   /** Frees the slot while nobody reads the body, or takes it back. A parked request does not hold the process. */
@@ -136,10 +163,21 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   private begin(now: number, waited: number): void {
     const { call } = this;
     const { stats } = call;
+    this.begunAt = now;
     stats.queueTime += waited;
     if (this.timeLeft === undefined && stats.attempts++ === 0) call.startClock(now);
     this.deadline = now + (this.timeLeft ??= this.exchange.settings.timeout);
     if (this.deadline < Infinity) this.alarm = call.services.clock.set(this.deadline, this);
+  }
+
+  private noteDuration(reason: Error): void {
+    const { handle, services, response } = this.call;
+    const time = services.clock.now() - this.begunAt;
+    const code = codeOf(reason);
+    this.lane!.durations!.add(time, code !== 'TOTAL_TIMEOUT' && response !== undefined);
+    this.wasOutwaited = code === 'TOTAL_TIMEOUT' && time >= handle.settings.totalTimeout / 2;
+    if (!this.wasOutwaited || response) return;
+    services.scheduler.report(this, { reaction: 'failed', signs: undefined });
   }
 
   private pauseTimeout(now: number): void {

@@ -41,8 +41,9 @@ export class Watchdog implements Sleeper {
 
   /** The request has been sent. A server may think for as long as a caller with a limit of their own allows. */
   awaitingHead(now: number): void {
-    const { stallTimeout, timeout, timedByCaller } = this.settings;
-    if (stallTimeout === undefined && (timeout < Infinity || timedByCaller)) this.phase = 'resting';
+    const { stallTimeout, timeout, totalTimeout, timedByCaller } = this.settings;
+    if (stallTimeout === undefined && (Math.min(timeout, totalTimeout) < Infinity || timedByCaller))
+      this.phase = 'resting';
     else this.touch(now);
   }
 

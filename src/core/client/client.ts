@@ -1,13 +1,14 @@
+import type { ClientParts } from '../backend.js';
 import type { EachOptions } from '../batches/each.js';
 import type { PullQueue } from '../batches/pull-queue.js';
-import { checkCount, checkText } from '../options/checks.js';
+import { checkCount, checkDuration, checkText } from '../options/checks.js';
 import { readKeyLimits, readRate } from '../options/client-settings.js';
 import type { KeyLimits, RateLimit } from '../types/client-options.js';
 import type { ClientEvents, Handle, Outcome, Result, StreamHandle } from '../types/outcome.js';
 import type { RequestDefaults, RequestInput, RequestOptions } from '../types/request.js';
 import { Emitter } from './emitter.js';
 import { EngineRequester } from './engine-requester.js';
-import { type ClientParts, Engine } from './engine.js';
+import { Engine } from './engine.js';
 import type { Requester } from './requester.js';
 
 /** As in `Requester`. An exported alias would stop other libraries' declarations from spelling it out. */
@@ -86,7 +87,9 @@ export class Client<Context = unknown>
 
   /** One key's limits and requests as they stand now, with what `adaptive` has learned. */
   limitsOf(key: string): KeyLimits {
-    return this.#engine.scheduler.lanes.peek(checkText('key', key)).describe();
+    const { scheduler, breaker } = this.#engine;
+    const limits = scheduler.lanes.peek(checkText('key', key)).describe();
+    return breaker ? { ...limits, circuit: breaker.isOpen(key) ? 'open' : 'closed' } : limits;
   }
 
   /** Whether `pause()` is in force. */
@@ -167,23 +170,37 @@ export class Client<Context = unknown>
 
   /** Resolves when no request is queued or running. */
   idle(): Promise<void> {
-    return this.#engine.whenIdle();
+    return this.#engine.announcer.whenIdle();
   }
 
-  /** Refuses new requests, resumes, finishes those that were accepted, and closes the connections. */
-  close(): Promise<void> {
-    return (this.#closed ??= this.#engine.close());
+  /**
+   * Refuses new requests, resumes, finishes those that were accepted, and closes the connections. With a `timeout`,
+   * those that are unfinished after so many milliseconds are cancelled.
+   */
+  close(options: { timeout?: number | undefined } = {}): Promise<void> {
+    const engine = this.#engine;
+    // As a listener, it may be given anything.
+    const timeout = (options as typeof options | null)?.timeout;
+    if (timeout !== undefined && checkDuration('timeout', timeout) < Infinity) {
+      const alarm = engine.clock.set(engine.clock.now() + timeout, { wake: () => this.#cancelUnfinished() });
+      void this.idle().then(() => (engine.clock.clear(alarm), engine.clock.tidy()));
+    }
+    return (this.#closed ??= engine.close());
   }
 
   /** Refuses new requests, cancels the unfinished ones, and closes all connections. */
   destroy(): Promise<void> {
-    this.#engine.refuseAll();
-    this.cancelAll();
+    this.#cancelUnfinished();
     return this.close();
   }
 
   /** Calls `close()`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #cancelUnfinished(): void {
+    this.#engine.refuseAll();
+    this.cancelAll();
   }
 }

@@ -1,36 +1,31 @@
-import type { Transport } from '../backend.js';
+import type { ClientParts, Transport } from '../backend.js';
 import { Call, FINISHED, type Services } from '../chain/call.js';
 import { Chains, entersEarly } from '../chain/compose.js';
-import { firstRequest, limitKeyOf, type Outgoing } from '../chain/outgoing.js';
+import { firstRequest, limitKeyOf } from '../chain/outgoing.js';
 import { run } from '../chain/run.js';
 import { type RequestJob, Slot } from '../chain/slot.js';
 import { LinkedList } from '../collections/linked-list.js';
-import { Failure, type Fault, messageOf } from '../errors.js';
+import { Failure, type Fault, messageOf, totalTimeoutOf } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
-import { printableUrl } from '../messages/url.js';
+import { originOf, printableUrl } from '../messages/url.js';
 import type { ClientSettings } from '../options/client-settings.js';
 import type { Options } from '../options/layers.js';
 import { methodOf } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import { readSubmission, releaseStreamsOf } from '../options/submitted.js';
-import { type Clock, SystemClock } from '../scheduling/clock.js';
+import { type Alarm, type Clock, SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
 import { soon } from '../soon.js';
 import type { Outcome } from '../types/outcome.js';
 import { emptyStats } from '../types/stats.js';
+import { Announcer } from './announcer.js';
+import { Breaker } from './breaker.js';
+import { Flights } from './flights.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
+import { Intake } from './intake.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
 import { fetchingToken, type TokenOwner, Tokens } from './tokens.js';
-
-/** What a platform makes a client from. */
-export interface ClientParts {
-  readonly settings: ClientSettings;
-  readonly defaults: Settings;
-  readonly transport: Transport;
-  /** Tests give a virtual one. */
-  readonly clock?: Clock;
-}
 
 /** How a request is submitted. */
 export interface Submission {
@@ -60,7 +55,11 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   readonly clock: Clock;
   readonly scheduler: Scheduler<RequestJob>;
   readonly reporter: Reporter;
+  readonly announcer: Announcer;
+  readonly intake: Intake;
+  readonly breaker: Breaker | undefined;
   readonly tokens = new Tokens(this);
+  readonly flights = new Flights();
   /** The unfinished requests. */
   readonly unfinished = new LinkedList<RequestHandle>();
   running = 0;
@@ -74,24 +73,21 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   private readonly settings: ClientSettings;
   private readonly byKey = new Map<unknown, RequestHandle>();
   private submitted = 0;
-  /** Requests that are in the chain, and have not yet asked for a slot. `maxQueued` does not count them. */
-  private unadmitted = 0;
-  /** Requests that have ended, and whose events are yet to come. */
-  private readonly unannounced = new Set<RequestHandle>();
-  private announcing = false;
-  private readonly isBusy = (): boolean => !this.isIdle;
-  private idleWaiters: (() => void)[] = [];
-  private idleDue = false;
-  /** Whether a request has come, before closing, since the last `idle` event. */
-  private wasBusy = false;
+  /** For the requests that have a `totalTimeout`. */
+  private readonly deadlines = new Map<RequestHandle, Alarm>();
+  private readonly isBusy = (): boolean => !this.announcer.isIdle;
 
-  constructor({ settings, defaults, transport, clock = new SystemClock() }: ClientParts, emitter: EventSink) {
+  constructor(parts: ClientParts, emitter: EventSink) {
+    const { settings, transport, clock = new SystemClock() } = parts;
     this.settings = settings;
     this.clock = clock;
     this.transport = transport;
-    this.chains = new Chains(settings, defaults.backend, transport.send);
+    this.chains = new Chains(parts, this.flights);
     this.reporter = new Reporter(emitter, settings.debug);
-    this.scheduler = new Scheduler(this.clock, this, settings.adaptive);
+    this.announcer = new Announcer(clock, this.reporter, this.unfinished);
+    this.scheduler = new Scheduler(clock, this, settings.adaptive);
+    this.intake = new Intake(settings, this);
+    this.breaker = settings.breaker && new Breaker(settings.breaker, this);
   }
 
   get queued(): number {
@@ -105,12 +101,12 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   /** Those that wait for an interceptor or a token would be joined by any further one. */
   waitingForKeys(queued: number): number {
     return this.scheduler.hasSpareSlot
-      ? Math.max(Math.min(queued, this.queued - this.unadmitted - this.tokens.waiting), 0)
+      ? Math.max(Math.min(queued, this.intake.queued - this.tokens.waiting), 0)
       : 0;
   }
 
   isAnnounced(handle: RequestHandle): boolean {
-    return !this.unannounced.has(handle);
+    return this.announcer.isAnnounced(handle);
   }
 
   /** Neither throws nor emits. Gives no handle only under `onlyIfRoom`. */
@@ -119,7 +115,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     const { settings } = parsed;
     // Accepted requests may need a token, so its function's own requests pass `close()` and `maxQueued`.
     const tokenFor = fetchingToken.value;
-    const isRefused = this.closed && (this.destroyed || !tokenFor || this.isIdle);
+    const isRefused = this.closed && (this.destroyed || !tokenFor || this.announcer.isIdle);
     let fault = how.fault ?? (isRefused ? CLOSED : unreadable);
     if (settings.signal || settings.fetchRequest) fault ??= abortOf(settings);
     if (tokenFor && tokenFor === this.tokens.sourceFor(settings)) fault ??= OWN_TOKEN;
@@ -132,7 +128,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     // What its listeners send is no part of the token function.
     const handle = tokenFor ? fetchingToken.without(create) : create();
     this.unfinished.add(handle);
-    this.wasBusy ||= !this.closed;
+    this.announcer.wasBusy ||= !this.closed;
     this.transport.wake?.(this.isBusy);
     fault ??= this.admit(handle, key, !how.paced && !tokenFor, how.onlyIfRoom);
     if (fault) this.endQuietly(handle, fault);
@@ -153,12 +149,21 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     return Boolean(fault) || this.tokens.divert(job, key);
   }
 
-  joinQueue(handle: RequestHandle, request: Outgoing): void {
-    const mayRefuse = handle.unadmitted === 'refusable';
-    handle.unadmitted = undefined;
-    this.unadmitted--;
-    const full = mayRefuse && this.checkQueue(request.settings, limitKeyOf(request));
-    if (full) throw full;
+  onDoomed(job: RequestJob): void {
+    const failure = (): Failure =>
+      totalTimeoutOf(job.handle.settings, 'it must wait for its server or a rate');
+    soon(() => job.place === 'waiting' && this.refuse([job], failure()));
+  }
+
+  refuse(jobs: RequestJob[], failure: Failure): void {
+    for (const job of jobs) {
+      if (job instanceof Slot) job.stop(failure);
+      else if (!job.handle.outcome) {
+        this.announcer.announceNextTurn(job.handle);
+        this.end(job.handle, undefined, failure);
+      }
+    }
+    this.scheduler.fill();
   }
 
   onRunning(change: 1 | -1): void {
@@ -182,7 +187,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
       cause: reason,
     });
     if (!outcome) return false;
-    this.announce(handle, outcome);
+    this.announcer.announce(handle);
     this.scheduler.fill();
     return true;
   }
@@ -192,22 +197,16 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     response: ReceivedResponse | undefined,
     fault: Fault | undefined,
   ): void => {
-    const outcome = this.end(handle, response, fault);
-    if (!outcome) return;
+    if (!this.end(handle, response, fault)) return;
     // Listeners go first: they may pause the client, or add something more urgent than what is waiting.
-    this.scheduler.advance(() => this.announce(handle, outcome));
+    this.scheduler.advance(() => this.announcer.announce(handle));
   };
-
-  whenIdle(): Promise<void> {
-    return this.isIdle && !this.idleDue
-      ? Promise.resolve()
-      : new Promise((resolve) => this.idleWaiters.push(resolve));
-  }
 
   /** Refuses new requests, resumes, and closes the connections once the others have ended. */
   async close(): Promise<void> {
     this.closed = true;
-    const idle = this.whenIdle();
+    const idle = this.announcer.whenIdle();
+    this.flights.close();
     this.scheduler.configure({ paused: false });
     this.closer.abort();
     await idle;
@@ -219,10 +218,6 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   /** Refuses new requests, a token function's too. */
   refuseAll(): void {
     this.closed = this.destroyed = true;
-  }
-
-  private get isIdle(): boolean {
-    return this.unfinished.size === 0 && this.unannounced.size === 0;
   }
 
   private enterEarly(handle: RequestHandle): void {
@@ -265,8 +260,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
         this.endQuietly(earlier, { code: 'CANCELLED', message: 'cancelled by a newer request (replaces)' });
       this.byKey.set(replaces, handle);
     }
-    const isEarly = entersEarly(settings);
-    const full = mayRefuse && !isEarly && this.checkQueue(settings, key);
+    const isEarly = entersEarly(settings) || this.breaker?.isOpen(key);
+    const full = mayRefuse && !isEarly && this.intake.check(settings, key);
     if (full) return full;
     if (settings.signal || settings.fetchRequest) {
       try {
@@ -282,9 +277,12 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
       }
     }
     this.reporter.log?.(handle, `queued ${methodOf(settings)} ${printableUrl(handle.href)}`);
+    if (settings.totalTimeout < Infinity) {
+      const wake = (): void => this.finish(handle, undefined, totalTimeoutOf(settings));
+      this.deadlines.set(handle, this.clock.set(handle.endBy, { wake }));
+    }
     if (isEarly) {
-      handle.unadmitted = mayRefuse ? 'refusable' : 'exempt';
-      this.unadmitted++;
+      this.intake.postpone(handle, mayRefuse);
       soon(() => this.enterEarly(handle));
     }
     // The next `tryAdd` must find this slot taken, though the request gives it back as it enters the chain.
@@ -292,34 +290,11 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     return undefined;
   }
 
-  private checkQueue(settings: Settings, key: string): Failure | undefined {
-    const { maxQueued } = this.settings;
-    if (this.queued - this.unadmitted <= maxQueued) return undefined;
-    // A slot may have come free in the listener that we are called from; what waits gets it first.
-    this.scheduler.fill();
-    const needsToken = this.tokens.sourceFor(settings)?.isValid === false;
-    return this.queued - this.unadmitted > maxQueued &&
-      (needsToken || !this.scheduler.hasRoom(key, settings.cost))
-      ? new Failure('QUEUE_FULL', `${maxQueued} requests are already waiting (maxQueued)`)
-      : undefined;
-  }
-
   /** Ends a request from inside `request()`, which must return before anything is emitted. */
   private endQuietly(handle: RequestHandle, fault: Fault): void {
-    // Not a microtask: a listener that submits again on each refusal would then starve timers and I/O.
-    this.unannounced.add(handle);
-    if (!this.announcing) this.clock.nextTurn(() => this.announceQuietEnds());
-    this.announcing = true;
+    this.announcer.announceNextTurn(handle);
     this.end(handle, undefined, fault);
     this.scheduler.fill();
-  }
-
-  private announceQuietEnds(): void {
-    this.announcing = false;
-    for (const handle of Array.from(this.unannounced)) {
-      this.unannounced.delete(handle);
-      this.announce(handle, handle.outcome!);
-    }
   }
 
   /** Returns undefined if the request had ended already. */
@@ -330,11 +305,11 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   ): Outcome | undefined {
     if (handle.outcome) return undefined;
     const { call, settings, request } = handle;
-    const stats = call?.stats ?? emptyStats();
+    const stats = call?.stats ?? emptyStats(originOf(handle.href));
     if (handle.place === 'waiting' || handle.place === 'granted')
       stats.queueTime += this.clock.now() - handle.queuedAt;
     const outcome: Outcome = fault
-      ? { request, error: requestError(handle, fault, stats, response ?? call?.response), stats }
+      ? { request, error: requestError(handle, fault, stats, response ?? call?.lastResponse), stats }
       : { request, response: response!, stats };
 
     // Our own state is made whole first, because closing the caller's streams runs the caller's code.
@@ -344,8 +319,11 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.scheduler.release(handle);
     handle.call = undefined;
     this.unfinished.remove(handle);
-    if (handle.unadmitted) this.unadmitted--;
-    handle.unadmitted = undefined;
+    this.intake.forget(handle);
+    if (settings.totalTimeout < Infinity) {
+      this.clock.clear(this.deadlines.get(handle));
+      this.deadlines.delete(handle);
+    }
     this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);
@@ -358,25 +336,5 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     settings.upload?.dispose();
     if (fault) settings.backend.releaseSink(settings, outcome.error);
     return outcome;
-  }
-
-  private announce(handle: RequestHandle, outcome: Outcome): void {
-    this.reporter.outcome(handle, outcome);
-    handle.collector?.collect(outcome, handle);
-    handle.settlePromise();
-    if (!this.isIdle || this.idleDue) return;
-    // Checked again once the stack has unwound: cancelling one request to send another is not a spell of idleness.
-    this.idleDue = true;
-    // Twice, so that whoever awaits the last request hears of its failure first.
-    this.clock.defer(() => this.clock.defer(() => this.announceIdle()));
-  }
-
-  private announceIdle(): void {
-    this.idleDue = false;
-    if (this.isIdle && this.wasBusy) {
-      this.wasBusy = false;
-      this.reporter.emit('idle', undefined);
-    }
-    if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
   }
 }

@@ -88,6 +88,20 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
     return this;
   }
 
+  /** The caller's request that this one is sent for, by which links keep what must outlast an attempt. */
+  get original(): RequestHandle {
+    return this;
+  }
+
+  /** The requests that hear of its progress in its place, if any. */
+  get audience(): RequestHandle[] | undefined {
+    return undefined;
+  }
+
+  get endBy(): number {
+    return this.queuedAt + this.settings.totalTimeout;
+  }
+
   get priority(): number {
     return this.settings.priority;
   }

@@ -53,7 +53,9 @@ export class Reporter {
     transferred: number,
     total: number | undefined,
   ): void {
-    const { onProgress } = handle.settings;
+    const { settings, audience } = handle;
+    const { onProgress } = settings;
+    if (audience) return audience.forEach((each) => this.progress(each, direction, transferred, total));
     if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
     const progress = { request: handle.request, direction, transferred, total };
     handle.runInAsyncScope(() => {

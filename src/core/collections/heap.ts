@@ -16,6 +16,11 @@ export class Heap<T extends HeapItem> {
     return this.items.length > 0 ? this.items[0] : undefined;
   }
 
+  /** In no order. */
+  get all(): readonly T[] {
+    return this.items;
+  }
+
   /** Some of the items that come late. */
   last(count: number): T[] {
     return this.items.slice(-count);

@@ -24,9 +24,10 @@ export class OrderedQueue<T extends Queueable<T>> {
     return rival && (!head || this.precedes(rival, head)) ? rival : head;
   }
 
-  /** The first of those that arrived in order, up to `count`. */
-  *earliest(count: number): Generator<T> {
-    for (let item = this.head, left = count; item && left-- > 0; item = item.next) yield item;
+  /** In no order. */
+  *[Symbol.iterator](): Generator<T> {
+    for (let item = this.head; item; item = item.next) yield item;
+    if (this.cutIn) yield* this.cutIn.all;
   }
 
   /** Some of the last items, the newest first: up to `count` that arrived in order, and as many that cut in. */

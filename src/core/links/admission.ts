@@ -4,20 +4,13 @@ import type { Outgoing } from '../chain/outgoing.js';
 
 /** Waits until the limits of the request's key allow an exchange. The slot is kept until the call gives it up. */
 export const admit: Link = (request, next, call) => {
-  if (call.handle.unadmitted) call.services.joinQueue(call.handle, request);
+  if (call.handle.unadmitted) call.services.intake.admit(call.handle, request);
   call.setResponse(undefined);
   const granted = call.slot.take(request);
   return granted ? granted.then(() => send(request, next, call)) : send(request, next, call);
 };
 
 function send(request: Outgoing, next: Send, call: Call): Promise<Incoming> {
-  if (call.markStarted()) announceStart(call);
+  call.onSend(request);
   return next(request, call);
-}
-
-function announceStart({ services, handle, slot, stats }: Call): void {
-  const { reporter, clock } = services;
-  slot.lane?.pacer?.onFirstTry(clock.now());
-  reporter.log?.(handle, `started after ${stats.queueTime.toFixed(1)} ms in the queue`);
-  if (reporter.wants('start')) reporter.emit('start', { request: handle.request });
 }

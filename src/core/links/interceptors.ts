@@ -117,7 +117,7 @@ export const intercept: Link = async (first, next, call) => {
   function toError(thrown: unknown): unknown {
     if (!(thrown instanceof Failure)) return thrown;
     if (!handle.outcome) call.countTime();
-    const error = requestError(handle, thrown, { ...call.stats }, call.response);
+    const error = requestError(handle, thrown, { ...call.stats }, call.lastResponse);
     failures.set(error, thrown);
     return error;
   }

@@ -35,7 +35,7 @@ export const followRedirects: Link = async (first, next, call) => {
 };
 
 export function isRedirect(
-  { status, headers }: ResponseHead,
+  { status, headers }: Pick<ResponseHead, 'status' | 'headers'>,
   { maxRedirects, refuseRedirects }: Settings,
 ): boolean {
   return (

@@ -12,6 +12,7 @@ import { Hope } from '../scheduling/pacing/hope.js';
 import type { Pacer } from '../scheduling/pacing/pacer.js';
 import type { Reaction } from '../scheduling/pacing/sample.js';
 import { dropPromise } from '../shapes.js';
+import { backOff } from './backoff.js';
 import { isRedirect } from './redirects.js';
 import { shareRefusal } from './shared-refusal.js';
 
@@ -34,7 +35,7 @@ const undecided = new WeakMap<object, (isRetried: boolean) => void>();
 export const resendRefused: Link = async (request, next, call) => {
   const { isRefusal, retry } = request.settings;
   for (;;) {
-    call.slot.failures = hopes.get(call.handle)?.failures ?? 0;
+    call.slot.failures = hopes.get(call.handle.original)?.failures ?? 0;
     let incoming = await next(request, call).catch((error: Failure) => {
       if (SERVER_FAULTS.has(error.code)) report(call, 'failed', undefined);
       throw error;
@@ -76,14 +77,16 @@ export const resendRefused: Link = async (request, next, call) => {
       ruling !== undefined ||
       IDEMPOTENT_METHODS.has(request.method) ||
       retry?.methods.has(request.method);
-    const backoff = hopes.get(call.handle)?.backoff;
+    const backoff = hopes.get(call.handle.original)?.backoff;
+    if (request.hasFallback && status >= 500) return incoming;
     if (!isSafe || backoff === undefined || pacer.load.isHopeless || request.upload?.replayable === false)
       return incoming;
 
     call.services.reporter.log?.(call.handle, `queued again after ${status}`);
     incoming.discard();
     call.slot.leave();
-    if (backoff > 0) await call.sleep(backoff + hold);
+    call.keepResponse(response);
+    if (backoff > 0) await backOff(request, call, backoff + hold);
   }
 };
 
@@ -121,15 +124,17 @@ function report(
   if (!lane?.pacer) return undefined;
   let reaction = given;
   if (reaction === 'refused' || reaction === 'failed') {
-    const hope = hopes.get(handle) ?? new Hope();
-    hopes.set(handle, hope);
+    const hope = hopes.get(handle.original) ?? new Hope();
+    hopes.set(handle.original, hope);
     if (
       hope.onFailure(lane.pacer.load, lane.pacer.numberOf(slot), reaction === 'refused', services.clock.now())
     )
       reaction = 'ignored';
   }
   const { slowed: reason, byQuota } = services.scheduler.report(slot, { reaction, signs })!;
-  if (byQuota) hopes.get(handle)?.forgive();
+  if (reaction === 'failed')
+    services.breaker?.onDown(lane.key, lane.pacer.load.downFor(services.clock.now()));
+  if (byQuota) hopes.get(handle.original)?.forgive();
   if (reason) {
     const { heldFor, maxConcurrency, rateLimit } = lane.describe();
     const wait = Math.max(heldFor, signs ? holdOf(signs) : 0);

@@ -9,6 +9,7 @@ import type { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import type { RetryEvent } from '../types/outcome.js';
 import type { FailedAttempt } from '../types/request.js';
+import { backOff } from './backoff.js';
 import { reportRetry } from './refusals.js';
 import { holdAskedBy, retryDelay } from './retry-delay.js';
 
@@ -44,7 +45,7 @@ export const retry: Link = (request, next, call) => {
       if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
       hold(incoming, true);
       incoming.discard();
-      await backOff(planned, FINISHED);
+      await awaitRetry(planned, FINISHED);
     }
   }
 
@@ -67,10 +68,11 @@ export const retry: Link = (request, next, call) => {
   function recover(failure: Failure): Promise<void> {
     const planned = plan(attempt.response, failure);
     if (!planned) throw failure;
-    return backOff(planned, failure);
+    return awaitRetry(planned, failure);
   }
 
   function mayRetry(failure: Failure | undefined): boolean {
+    if (failure?.code === 'CIRCUIT_OPEN' || failure?.code === 'TOTAL_TIMEOUT') return false;
     if (call.stopped || tries > policy.limit || target?.committed) return false;
     return (
       policy.methods.has(request.method) ||
@@ -100,11 +102,12 @@ export const retry: Link = (request, next, call) => {
     return { ...failed, delay };
   }
 
-  function backOff(planned: RetryEvent, reason: Error): Promise<void> {
+  function awaitRetry(planned: RetryEvent, reason: Error): Promise<void> {
     const { delay, error, response } = planned;
     attempt.stop(reason);
     if (call.stopped) throw call.stopped;
-    const slept = call.sleep(delay);
+    call.keepResponse(attempt.lastResponse);
+    const slept = backOff(request, call, delay);
     reporter.log?.(handle, `retrying in ${delay.toFixed(0)} ms after ${error?.code ?? response?.status}`);
     reporter.emit('retry', planned);
     return slept;

@@ -79,10 +79,9 @@ function callerOf(request: Outgoing): string | undefined {
   const { origin, searchParams } = new URL(request.href);
   const headers = Object.entries(request.headers).filter(([name]) => name !== 'content-length');
   const isNamed = Boolean(request.settings.auth) || headers.some(([name]) => looksSecret(name));
-  if (!isNamed && request.upload) return undefined;
+  if (request.settings.beforeSend || (!isNamed && request.upload)) return undefined;
   const query = [...searchParams].filter(
     ([name, value]) => looksSecret(name.toLowerCase()) || (!isNamed && !/^\d{0,6}$/.test(value)),
   );
-  const identity = identityOf(request);
-  return identity && JSON.stringify([origin, identity, headers, query]);
+  return JSON.stringify([origin, identityOf(request), headers, query]);
 }

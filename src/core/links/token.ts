@@ -15,6 +15,7 @@ export const renewToken: Link = async (request, next, call) => {
   if (request.upload?.replayable === false) return incoming;
   renewed.add(call.handle);
   incoming.discard();
+  call.keepResponse(incoming.response);
   reporter.log?.(call.handle, 'sending again with a new token');
   return next(request, call);
 };

@@ -77,7 +77,8 @@ export function isHarmless(name: string): boolean {
 /** Whether a header's name suggests that it says who the caller is. */
 export function looksSecret(name: string): boolean {
   return (
-    /auth|cookie|key|token|secret|session|credential|password|signature|tenant|user-?id|account/.test(name) &&
-    name !== 'idempotency-key'
+    /auth|cookie|key|token|secret|session|credential|pass|signature|jwt|bearer|cert|tenant|user(?!-agent)|account|client-?id|customer|\borg|project|workspace|email|behalf|impersonat|sudo/.test(
+      name,
+    ) && name !== 'idempotency-key'
   );
 }

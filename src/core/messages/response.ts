@@ -23,7 +23,7 @@ export interface HttpResponse extends ResponseHead {
   /** Whether the status is from 200 to 299. */
   readonly ok: boolean;
   /** Where it came from. */
-  readonly source: 'network' | 'interceptor' | 'shared';
+  readonly source: 'network' | 'interceptor' | 'cache' | 'revalidated' | 'shared';
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */

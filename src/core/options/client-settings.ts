@@ -1,4 +1,5 @@
 import type { PlatformClientOptions } from '../../platform.js';
+import type { BreakerRules } from '../scheduling/circuit.js';
 import type { LaneLimits } from '../scheduling/lane.js';
 import type { Patience } from '../scheduling/pacing/pacer.js';
 import type { ClientOptions, RateLimit } from '../types/client-options.js';
@@ -21,9 +22,11 @@ export const CLIENT_READERS = {
   maxConcurrency: (value: unknown = 50) => checkCount('maxConcurrency', value),
   maxConcurrencyPerHost: (value: unknown = 0) => checkCount('maxConcurrencyPerHost', value),
   maxQueued: (value: unknown = 0) => checkLimit('maxQueued', value),
+  maxQueuedPerHost: (value: unknown = 0) => checkLimit('maxQueuedPerHost', value),
   rateLimit: (value: unknown) => readRate('rateLimit', value),
   rateLimitPerHost: (value: unknown) => readRate('rateLimitPerHost', value),
   adaptive: readAdaptive,
+  breaker: readBreaker,
   debug: (value: unknown = false) => checkBoolean('debug', value),
 } satisfies Record<ClientOnly, (value: unknown) => unknown>;
 
@@ -63,6 +66,19 @@ function readAdaptive(value: unknown = false): Patience | undefined {
   if (maxWait === undefined) return { maxWait: 300_000, firstWait: 15_000 };
   const wait = checkDuration('adaptive.maxWait', maxWait);
   return { maxWait: wait, firstWait: wait };
+}
+
+function readBreaker(value: unknown = false): BreakerRules | undefined {
+  if (value === false) return undefined;
+  if (value !== true && typeof value !== 'object')
+    return refuse('breaker', 'true, false or { failures, outOf, openFor }', value);
+  const given = value === true ? {} : checkFields('breaker', value, ['failures', 'outOf', 'openFor']);
+  const countOf = (name: string): number | undefined =>
+    given[name] === undefined ? undefined : checkPositiveCount(`breaker.${name}`, given[name]);
+  const failures = countOf('failures') ?? Math.ceil(0.75 * (countOf('outOf') ?? 20));
+  const outOf = countOf('outOf') ?? Math.max(Math.ceil(failures / 0.75), 20);
+  if (failures > outOf) refuse('breaker.failures', `at most outOf, which is ${outOf}`, failures);
+  return { failures, outOf, openFor: checkPositiveDuration('breaker.openFor', given.openFor ?? 1000) };
 }
 
 /** The argument of `setLimits`. What it leaves out stays as for any host. */

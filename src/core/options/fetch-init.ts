@@ -19,7 +19,7 @@ const FORM_TYPE = 'application/x-www-form-urlencoded;charset=UTF-8';
 const HTTP_SPACE = /^[\t\n\r ]+|(?<![\t\n\r ])[\t\n\r ]+$/g;
 
 /** Converts as the Fetch standard does, and throws a TypeError where it does. */
-export function readFetch(given: unknown, init: RequestInit): FetchCall {
+export function readFetch(given: unknown, init: RequestInit & { cache?: Request['cache'] }): FetchCall {
   const { headers, body = null, redirect } = init;
   const request = isTagged<Request>(given, 'Request') ? given : undefined;
   const method = textOf(init.method ?? request?.method ?? 'GET').toUpperCase();
@@ -48,6 +48,7 @@ export function readFetch(given: unknown, init: RequestInit): FetchCall {
     refuseRedirects: mode === 'error',
     timedByCaller: signal !== undefined,
   };
+  if (init.cache) fixed.cacheMode = init.cache;
   if (body instanceof URLSearchParams) fixed.upload = memoryUpload(String(body), FORM_TYPE);
   return { input, options, fixed, method, signal, integrity: init.integrity ?? request?.integrity ?? '' };
 }

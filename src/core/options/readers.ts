@@ -26,6 +26,7 @@ export type Reader = (settings: Settings, value: unknown) => void;
 
 const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaults>, Reader> = {
   timeout: (settings, value) => (settings.timeout = checkTimeout('timeout', value)),
+  totalTimeout: (settings, value) => (settings.totalTimeout = checkTimeout('totalTimeout', value)),
   stallTimeout: (settings, value) => (settings.stallTimeout = checkTimeout('stallTimeout', value)),
   maxRedirects: (settings, value) => (settings.maxRedirects = checkCount('maxRedirects', value)),
   baseUrl: (settings, value) => (settings.baseUrl = parseHttpUrl('baseUrl', value).href),
@@ -60,6 +61,7 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
         : refuse('cost', 'a number, 0 or more', value)),
   retry: (settings, value) => (settings.retry = readRetry(value)),
   hedgeAfter: (settings, value) => (settings.hedgeAfter = checkTimeout('hedgeAfter', value)),
+  dedupe: (settings, value) => (settings.dedupe = checkBoolean('dedupe', value)),
   onProgress: (settings, value) => (settings.onProgress = checkFunction('onProgress', value)),
 };
 

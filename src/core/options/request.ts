@@ -87,6 +87,7 @@ function fromRequest(request: Request, base: Settings): Settings {
   const { method, headers, redirect } = request;
   const settings = applyOptions(base, base, { method, headers }, false);
   settings.fetchRequest = request;
+  if (request.cache) settings.cacheMode = request.cache;
   settings.upload = requestUpload(request, base.backend) ?? settings.upload;
   if (redirect === 'manual') settings.maxRedirects = 0;
   if (redirect === 'error') settings.refuseRedirects = true;

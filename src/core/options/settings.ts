@@ -15,6 +15,7 @@ import type { RetryPolicy } from './retry.js';
 export interface Settings extends PlatformSettings {
   readonly backend: Backend;
   timeout: number;
+  totalTimeout: number;
   connectTimeout: number;
   /** Undefined until set, because the default does not always limit the wait for a head. */
   stallTimeout: number | undefined;
@@ -37,6 +38,11 @@ export interface Settings extends PlatformSettings {
   cost: number;
   retry: RetryPolicy | undefined;
   hedgeAfter: number;
+  /** Undefined until set, because a cache turns it on. */
+  dedupe: boolean | undefined;
+  usesCache: boolean;
+  /** The Fetch standard's `cache`. */
+  cacheMode: Request['cache'];
   decompress: boolean;
   onProgress: RequestDefaults['onProgress'];
   method: string | undefined;
@@ -60,6 +66,7 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
   return {
     backend,
     timeout: Infinity,
+    totalTimeout: Infinity,
     connectTimeout: 10_000,
     stallTimeout: undefined,
     maxRedirects: 20,
@@ -80,6 +87,9 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     cost: 1,
     retry: undefined,
     hedgeAfter: Infinity,
+    dedupe: undefined,
+    usesCache: false,
+    cacheMode: 'default',
     decompress: true,
     onProgress: undefined,
     method: undefined,

@@ -11,6 +11,8 @@ export interface Job {
   readonly href: string;
   /** When its request was made. */
   readonly queuedAt?: number;
+  /** When its `totalTimeout` runs out. */
+  readonly endBy?: number;
   /** How often the server has failed it. */
   readonly failures?: number;
   /** A granted job holds a slot, and starts once the caller's stack has unwound. A parked one runs without a slot. */

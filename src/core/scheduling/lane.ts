@@ -1,9 +1,9 @@
-import { OrderedQueue } from '../collections/ordered-queue.js';
 import type { KeyLimits, RateLimit } from '../types/client-options.js';
+import { Backlog } from './backlog.js';
 import type { Alarm, Clock } from './clock.js';
-import { type Job, precedes } from './job.js';
+import { Durations } from './durations.js';
+import type { Job } from './job.js';
 import type { Pacer } from './pacing/pacer.js';
-import type { QuotaGroup } from './pacing/quotas.js';
 import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
 
 /** How far into the queue a better job to start is looked for. */
@@ -30,11 +30,13 @@ export class Lane {
   heapIndex = -1;
   /** The job that is next, as of the last `choose()`. */
   first: Job | undefined = undefined;
-  private readonly queue = new OrderedQueue<Job>(precedes);
-  /** Jobs that stood first while their quotas were spent, so that they do not hold up those that draw on others. */
-  private aside: Map<QuotaGroup, OrderedQueue<Job>> | undefined = undefined;
-  private late: OrderedQueue<Job> | undefined = undefined;
-  private asideIn: Map<Job, OrderedQueue<Job>> | undefined = undefined;
+  /** Whether `first` would not finish in time, like all that wait here. */
+  isLate = false;
+  /** Kept from the first job that has a `totalTimeout`. */
+  durations: Durations | undefined = undefined;
+  readonly backlog = new Backlog();
+  /** The latest hold that all jobs have been checked against. */
+  private checkedHold = 0;
   private readonly clock: Clock;
   private configuredConcurrency = Infinity;
 
@@ -65,60 +67,77 @@ export class Lane {
 
   /** Returns whether the job may change what is next. */
   add(job: Job): boolean {
-    this.queue.push(job);
+    if ((job.endBy ?? Infinity) < Infinity) this.durations ??= new Durations();
     this.waiting++;
-    return this.queue.first === job;
+    return this.backlog.add(job);
   }
 
   remove(job: Job): void {
-    (this.asideIn?.get(job) ?? this.queue).remove(job);
-    this.asideIn?.delete(job);
+    this.backlog.remove(job);
     this.waiting--;
   }
 
-  /** Finds the next job: the first whose quotas allow it, or else the one whose quotas will soonest. */
+  /** Finds the next job. */
   choose(): void {
-    const { pacer, queue } = this;
-    if (!pacer) return void (this.first = queue.first);
+    const { pacer, backlog, durations } = this;
+    if (!pacer && !durations) return void (this.first = backlog.first);
     const now = this.clock.now();
-    pacer.load.update(now);
-    const madeAfter = now - pacer.load.longestUsefulWait(now);
-    const opensAt = (job: Job): number => Math.max(pacer.quotaOpensAt(job, now), now);
-    for (let job = queue.first; job; job = queue.first) {
-      if ((job.queuedAt ?? now) < madeAfter) this.move(job, (this.late ??= new OrderedQueue<Job>(precedes)));
-      else if (pacer.quotas.areSeveral && opensAt(job) > now) this.setAside(job);
-      else break;
-    }
-    let [best, bestAt] = [queue.first, now];
-    for (const [group, held] of this.aside ?? []) {
-      while (held.first && (held.first.queuedAt ?? now) < madeAfter)
-        this.move(held.first, (this.late ??= new OrderedQueue<Job>(precedes)));
-      const { first } = held;
-      if (!first) this.aside!.delete(group);
-      const at = first ? opensAt(first) : Infinity;
-      if (first && (!best || at < bestAt || (at === bestAt && precedes(first, best))))
-        [best, bestAt] = [first, at];
-    }
-    this.first = best ?? this.late?.latest(1).next().value ?? undefined;
+    pacer?.load.update(now);
+    const madeAfter = now - (pacer?.load.longestUsefulWait(now) ?? Infinity);
+    const endsAt = now + (durations?.longest ?? 0);
+    const isLate = ({ queuedAt = now, endBy = Infinity }: Job): boolean =>
+      queuedAt < madeAfter || endBy < endsAt;
+    this.first = backlog.choose(isLate, pacer, now);
+    this.isLate = this.first !== undefined && backlog.isLate(this.first);
+  }
+
+  /** Whether the first job has run out of time since it was chosen. */
+  get isOutdated(): boolean {
+    const { durations, isLate, first } = this;
+    return (
+      durations !== undefined && !isLate && (first!.endBy ?? Infinity) < this.clock.now() + durations.longest
+    );
+  }
+
+  /** Until when the server has asked to be left alone. */
+  get holdEndsAt(): number {
+    return Math.max(this.heldUntil, this.pacer?.load.heldUntil ?? 0);
+  }
+
+  /** Whether the job's `totalTimeout` runs out during a wait that nothing will shorten. */
+  isDoomed(job: Job): boolean {
+    const { endBy = Infinity } = job;
+    // What is in flight may yet bring better news of a quota.
+    const byQuota = this.active === 0 ? this.pacer?.quotaOpensAt(job, this.clock.now()) : 0;
+    const waits = [this.holdEndsAt, this.rate?.opensAt(job.cost, this.reserved), byQuota];
+    return waits.some((until = 0) => until > endBy && until < Infinity);
+  }
+
+  /** Those that are known to be doomed: any after a new hold, and otherwise the first. */
+  doomed(): Job[] {
+    const { holdEndsAt, first } = this;
+    const jobs = holdEndsAt > this.checkedHold ? [...this.backlog] : first ? [first] : [];
+    this.checkedHold = holdEndsAt;
+    return jobs.filter((job) => this.isDoomed(job));
   }
 
   /**
-   * The job to start in place of the first. While callers give up waiting, it is one that can still finish. If it is
-   * likely to fail, it is one that has failed least, so that no request loses all of its retries.
+   * The job to start in place of the first. If it is likely to fail, it is one that has failed least, so that no
+   * request loses all of its retries.
    */
   pick(now: number): Job {
     const { pacer } = this;
     const first = this.first!;
     if (!pacer) return first;
-    const queue = this.asideIn?.get(first) ?? this.queue;
+    const { backlog } = this;
     const mayPass = (job: Job): boolean =>
       job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
-    if (pacer.load.wantsNewest(now)) for (const job of queue.latest(1)) if (mayPass(job)) return job;
+    if (pacer.load.wantsNewest(now)) for (const job of backlog.behind(first, 1)) if (mayPass(job)) return job;
     if (pacer.load.wantsControl)
-      for (const job of queue.latest(1)) if (!job.failures && mayPass(job)) return job;
+      for (const job of backlog.behind(first, 1)) if (!job.failures && mayPass(job)) return job;
     let best = first;
     if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
-    for (const job of queue.latest(SEARCHED))
+    for (const job of backlog.behind(first, SEARCHED))
       if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
     return best;
   }
@@ -154,20 +173,6 @@ export class Lane {
       running: this.active + this.parked,
       queued: this.waiting,
     };
-  }
-
-  private setAside(job: Job): void {
-    const group = this.pacer!.quotas.groupOf(job.href);
-    const queue =
-      (this.aside ??= new Map<QuotaGroup, OrderedQueue<Job>>()).get(group) ?? new OrderedQueue<Job>(precedes);
-    this.aside.set(group, queue);
-    this.move(job, queue);
-  }
-
-  private move(job: Job, queue: OrderedQueue<Job>): void {
-    (this.asideIn?.get(job) ?? this.queue).remove(job);
-    queue.push(job);
-    (this.asideIn ??= new Map()).set(job, queue);
   }
 }
 

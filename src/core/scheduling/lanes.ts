@@ -40,6 +40,10 @@ export class Lanes {
     return this.lanes.get(key) ?? this.build(key, this.pacers?.peek(key, this.clock.now()));
   }
 
+  waitingUnder(key: string): number {
+    return this.lanes.get(key)?.waiting ?? 0;
+  }
+
   delete(lane: Lane): void {
     this.lanes.delete(lane.key);
     if (lane.pacer) this.pacers?.giveBack(lane.key, lane.pacer);

@@ -20,6 +20,8 @@ export interface Runner<J> {
   start(job: J, now: number): void;
   /** May take charge of a job that is about to start. It is then out of the scheduler, and uses up no rate. */
   divert?(job: J, key: string): boolean;
+  /** A waiting job cannot start before its `endBy`. It stays until it is released, which must not happen at once. */
+  onDoomed?(job: J): void;
 }
 
 /**
@@ -41,7 +43,9 @@ export class Scheduler<J extends Job> {
   readonly lanes: Lanes;
   private readonly clock: Clock;
   private readonly runner: Runner<J>;
-  private readonly ready = new Heap<Lane>((a, b) => precedes(a.first!, b.first!));
+  private readonly ready = new Heap<Lane>((a, b) =>
+    a.isLate === b.isLate ? precedes(a.first!, b.first!) : b.isLate,
+  );
   private readonly granted = new OrderedQueue<Job>(() => false);
   private readonly returning = new Map<Job, () => void>();
   private rate: RateWindow | undefined;
@@ -138,6 +142,17 @@ export class Scheduler<J extends Job> {
   /** Gives a parked job a slot again when one is free, ahead of the jobs that have not started. */
   unparkInTurn(job: Job, then: () => void): void {
     this.returning.set(job, then);
+    this.fill();
+  }
+
+  /** Changes a job's priority, by which it moves if it is waiting. */
+  reorder(job: Job & { priority: number }, priority: number): void {
+    const lane = job.place === 'waiting' ? job.lane : undefined;
+    lane?.remove(job);
+    job.priority = priority;
+    if (!lane) return;
+    lane.add(job);
+    this.review(lane);
     this.fill();
   }
 
@@ -257,7 +272,14 @@ export class Scheduler<J extends Job> {
     if (this.returning.size > 0) this.grantToReturning();
     for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
       const opensAt = this.rate?.opensAt(lane.first!.cost, this.reserved) ?? 0;
-      if (this.isAhead(opensAt)) return this.awaitRate(opensAt);
+      if (this.isAhead(opensAt)) {
+        if (this.missesRate(lane.first!)) this.runner.onDoomed?.(lane.first as J);
+        return this.awaitRate(opensAt);
+      }
+      if (lane.isOutdated) {
+        this.review(lane);
+        continue;
+      }
       const job = lane.pacer ? lane.pick(this.clock.now()) : lane.first!;
       lane.remove(job);
       job.place = 'granted';
@@ -290,6 +312,12 @@ export class Scheduler<J extends Job> {
     job.lane = lane;
     job.place = 'waiting';
     if (lane.add(job)) this.review(lane);
+    if (lane.durations && (lane.isDoomed(job) || this.missesRate(job))) this.runner.onDoomed?.(job as J);
+  }
+
+  private missesRate({ cost, endBy = Infinity }: Job): boolean {
+    const opensAt = this.rate?.opensAt(cost, this.reserved) ?? 0;
+    return opensAt > endBy && opensAt < Infinity;
   }
 
   private enter(job: Job, lane: Lane): void {
@@ -309,6 +337,8 @@ export class Scheduler<J extends Job> {
     const wakeAt = wantsSlot ? lane.opensAt(first) : isUnused ? lane.forgottenAt : 0;
     const sleeps = this.isAhead(wakeAt);
 
+    if (lane.durations && (sleeps || !wantsSlot))
+      for (const job of lane.doomed()) this.runner.onDoomed?.(job as J);
     if (wantsSlot && !sleeps) this.ready.place(lane);
     else this.ready.remove(lane);
     if (isUnused && !sleeps) this.lanes.delete(lane);

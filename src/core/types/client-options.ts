@@ -20,6 +20,8 @@ export interface KeyLimits {
   running: number;
   /** Requests that wait for a slot or a rate. Those in a backoff or waiting for a token are not among them. */
   queued: number;
+  /** The state of the key's breaker. Absent without the `breaker` option. */
+  circuit?: 'open' | 'closed';
 }
 
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
@@ -30,6 +32,8 @@ export interface ClientOptions<Context = unknown> extends RequestDefaults<Contex
   maxConcurrencyPerHost?: number | undefined;
   /** Waiting requests past which a new one fails with `QUEUE_FULL`. Default 0: no limit. */
   maxQueued?: number | undefined;
+  /** The same under each key. Default 0: no limit. */
+  maxQueuedPerHost?: number | undefined;
   /** Limits starts over all hosts. Redirects, retries and hedges count. */
   rateLimit?: RateLimit | undefined;
   /** Limits starts under each key. Redirects, retries and hedges count. */
@@ -39,6 +43,14 @@ export interface ClientOptions<Context = unknown> extends RequestDefaults<Contex
    * most `maxWait` without a success, 300000 by default. Default false.
    */
   adaptive?: boolean | { maxWait?: number | undefined } | undefined;
+  /**
+   * Once `failures` (15) of a key's last `outOf` (20) exchanges have failed, its requests fail at once with
+   * `CIRCUIT_OPEN`, and one is let through each `openFor` (1000) until one succeeds. Default false.
+   */
+  breaker?:
+    | boolean
+    | { failures?: number | undefined; outOf?: number | undefined; openFor?: number | undefined }
+    | undefined;
   /** Write one line per step to standard error. `NODE_DEBUG=multiclient` does the same. */
   debug?: boolean | undefined;
 }

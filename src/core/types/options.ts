@@ -31,9 +31,11 @@ export type Auth =
 export interface PlainOptions {
   /** For one attempt, from its start to its last byte, redirects included. Default 0: none. */
   timeout?: number | undefined;
+  /** From the call to the end: the queue, a token, interceptors, backoffs and all tries. Default 0: none. */
+  totalTimeout?: number | undefined;
   /**
    * For a spell with no byte either way, unless a sink causes it; 0: none. The default, 60000, does not limit
-   * the wait for a response's head if there is a `timeout`.
+   * the wait for a response's head if there is a `timeout` or a `totalTimeout`.
    */
   stallTimeout?: number | undefined;
   /** Default 20. With 0, a redirect is returned as the response. */
@@ -62,4 +64,6 @@ export interface PlainOptions {
   cost?: number | undefined;
   /** Send an idempotent request a second time if it has no response by then and a slot is free. 0: never. */
   hedgeAfter?: number | undefined;
+  /** Equal GET or HEAD requests that overlap share one exchange. Default false, but true with a `cache`. */
+  dedupe?: boolean | undefined;
 }

@@ -93,6 +93,8 @@ export interface ClientEvents<Context = unknown> {
   retry: [event: RetryEvent<Context>];
   /** `adaptive` has slowed a key. */
   throttle: [event: ThrottleEvent];
+  /** A key's breaker has opened or closed. */
+  circuit: [event: { key: string; state: 'open' | 'closed' }];
   /** Body bytes moved. */
   progress: [progress: Progress<Context>];
   /** The last unfinished request has ended. */

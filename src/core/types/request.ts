@@ -79,7 +79,7 @@ export interface Progress<Context = unknown> {
 }
 
 /** Options that a request may carry and a client or `extend` may give as defaults. Times are milliseconds. */
-export interface RequestDefaults<Context = unknown> extends PlainOptions, PlatformDefaults {
+export interface RequestDefaults<Context = unknown> extends PlainOptions, PlatformDefaults<Context> {
   /**
    * Runs before each exchange, redirects and retries included, and may change its headers. It replaces the default
    * one, which it can run by calling `inherited`.
@@ -185,7 +185,7 @@ export class RequestError<Context = unknown> extends Error {
   declare cause?: unknown;
   /** The request that failed. Not enumerable, so that logging the error does not log its credentials. */
   declare readonly request: SubmittedRequest<Context>;
-  /** The response, if its head arrived. Its body is empty unless that arrived whole. Not enumerable. */
+  /** The last response whose head arrived, if any. Its body is empty unless that arrived whole. Not enumerable. */
   declare readonly response: HttpResponse | undefined;
 
   constructor(

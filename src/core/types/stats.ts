@@ -29,9 +29,11 @@ export interface Stats {
   reusedConnection: boolean;
   /** The IP address last connected to: the proxy's, if there is one. */
   remoteAddress: string | undefined;
+  /** The origin of the last exchange, or of the URL if there was none. Empty if the URL could not be read. */
+  origin: string;
 }
 
-export function emptyStats(): Stats {
+export function emptyStats(origin = ''): Stats {
   return {
     queueTime: 0,
     dnsTime: 0,
@@ -46,6 +48,7 @@ export function emptyStats(): Stats {
     attempts: 0,
     reusedConnection: false,
     remoteAddress: undefined,
+    origin,
   };
 }
 

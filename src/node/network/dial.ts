@@ -100,7 +100,7 @@ export class Dial {
   }
 
   private async connect({ hostname, port }: Endpoint): Promise<Socket> {
-    const { allowAddress, socketPath, localAddress } = this.route;
+    const { allowAddress, socketPath, localAddress, steering } = this.route;
     if (socketPath) return this.open([{ path: socketPath }]);
     const found = await this.resolve(hostname);
     const addresses = localAddress ? found.filter((address) => isIP(address) === isIP(localAddress)) : found;
@@ -113,10 +113,12 @@ export class Dial {
     const allowed = addresses.filter((address) => isAllowed(address, allowAddress));
     if (allowed.length === 0) throw blocked(addresses);
 
-    const socket = await this.open(allowed.map((host) => ({ host, port, localAddress })));
+    const ordered = steering?.order(found, allowed) ?? allowed;
+    const socket = await this.open(ordered.map((host) => ({ host, port, localAddress })));
     // The system may connect elsewhere than it was asked to: 0.0.0.0 leads to loopback.
     const reached = (this.remoteAddress = socket.remoteAddress);
     if (reached && !allowed.includes(reached) && !isAllowed(reached, allowAddress)) throw blocked([reached]);
+    if (reached) steering?.onConnected(reached);
 
     const probes = this.network.settings.tcpKeepAlive;
     const setKeepAlive: KeepAliveSetter = socket.setKeepAlive.bind(socket);

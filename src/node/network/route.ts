@@ -1,4 +1,5 @@
 import { isSocks, type ProxyServer } from './proxy.js';
+import type { Steering } from './steering.js';
 import type { TlsSettings } from './tls-options.js';
 
 /** How to reach an origin. */
@@ -10,6 +11,8 @@ export interface Route {
   readonly socketPath: string | undefined;
   readonly localAddress: string | undefined;
   readonly allowAddress: ((ip: string) => boolean) | undefined;
+  /** Set if it matters which of the name's addresses is used. */
+  steering?: Steering | undefined;
 }
 
 /** Routes with equal keys may share connections. `allowAddress` is asked anew at each reuse instead. */

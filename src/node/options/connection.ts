@@ -16,6 +16,8 @@ import type { DispatcherLike, PlatformClientOptions, TcpKeepAlive } from './type
 export const CONNECTION_READERS = {
   keepAlive: (value: unknown = true) => checkBoolean('keepAlive', value),
   idleTimeout: (value: unknown = 4000) => checkTimeout('idleTimeout', value),
+  maxConnectionAge: (value: unknown = 300_000) => checkTimeout('maxConnectionAge', value),
+  balance: (value: unknown = false) => checkBoolean('balance', value),
   maxIdleConnections: (value: unknown = 256) => checkCount('maxIdleConnections', value),
   tcpKeepAlive: readTcpKeepAlive,
   maxHeaderSize: (value: unknown = 256 * 1024) => checkPositiveCount('maxHeaderSize', value),

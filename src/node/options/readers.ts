@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { checkBoolean, checkFunction, checkText, checkTimeout, refuse } from '../../core/options/checks.js';
 import { optionTable, type Reader } from '../../core/options/readers.js';
 import { hasMethods } from '../../core/shapes.js';
+import { readCache } from './cache.js';
 import { CONNECTION_READERS } from './connection.js';
 import { checkPath } from './path.js';
 import { EnvProxies } from './proxy-env.js';
@@ -21,6 +22,7 @@ const SHARED_READERS: Record<keyof PlatformDefaults, Reader> = {
   localAddress: (settings, value) => (settings.localAddress = readLocalAddress(value)),
   decompress: (settings, value) => (settings.decompress = checkBoolean('decompress', value)),
   cookieJar: (settings, value) => (settings.cookieJar = readCookieJar(value)),
+  cache: readCache,
   allowAddress: (settings, value) =>
     (settings.allowAddress = checkFunction<(ip: string) => boolean>('allowAddress', value)),
 };

@@ -3,6 +3,7 @@ import { defaultSettings, type Settings } from '../../core/options/settings.js';
 import { VERSION } from '../../core/version.js';
 import type { ProxyServer } from '../network/proxy.js';
 import type { TlsSettings } from '../network/tls-options.js';
+import type { CacheSettings } from './cache.js';
 import { EnvProxies } from './proxy-env.js';
 import type { CookieJarLike, PlatformDefaults, PlatformRequestOptions } from './types.js';
 
@@ -15,6 +16,7 @@ export interface PlatformSettings {
   localAddress: string | undefined;
   cookieJar: CookieJarLike | undefined;
   allowAddress: PlatformDefaults['allowAddress'];
+  cache: CacheSettings | undefined;
   sink: PlatformRequestOptions['sink'];
   saveTo: string | undefined;
   resume: boolean;
@@ -33,6 +35,7 @@ export function nodeSettings(backend: Backend, hasDispatcher: boolean): Settings
     localAddress: undefined,
     cookieJar: undefined,
     allowAddress: undefined,
+    cache: undefined,
     sink: undefined,
     saveTo: undefined,
     resume: false,

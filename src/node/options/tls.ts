@@ -1,10 +1,7 @@
 import { createHash } from 'node:crypto';
-import { TLS_OPTIONS, type TlsSettings } from '../network/tls-options.js';
+import { idOf } from '../../core/chain/identity.js';
 import { checkBoolean, checkFields, checkFunction, refuse } from '../../core/options/checks.js';
-
-const identities = new WeakMap<object, number>();
-
-let lastIdentity = 0;
+import { TLS_OPTIONS, type TlsSettings } from '../network/tls-options.js';
 
 export function readTls(value: unknown): TlsSettings | undefined {
   const given = checkFields('tls', value, TLS_OPTIONS);
@@ -39,9 +36,7 @@ function comparable(value: unknown): unknown {
   if (Buffer.isBuffer(value)) return { bytes: value.toString('latin1') };
   if (typeof value !== 'function' && (typeof value !== 'object' || value === null)) return value;
   const inside = mapInside(value, comparable);
-  if (inside) return inside;
-  if (!identities.has(value)) identities.set(value, ++lastIdentity);
-  return { identity: identities.get(value) };
+  return inside ?? { identity: idOf(value) };
 }
 
 function mapInside(value: unknown, map: (item: unknown) => unknown): object | undefined {

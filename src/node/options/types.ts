@@ -1,6 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import type { Readable } from 'node:stream';
 import type { ResponseHead } from '../../core/messages/response.js';
+import type { SubmittedRequest } from '../../core/types/request.js';
 import type { TlsOptions } from '../network/tls-options.js';
 
 /** The body of `client.stream`. */
@@ -27,12 +28,35 @@ export interface DispatcherLike {
   dispatch(options: object, handler: object): unknown;
 }
 
+/** Where a cache keeps its entries, such as a Keyv. Each method may return a promise. Values are text. */
+export interface CacheStore {
+  get(key: string): unknown;
+  /** `ttl` is the milliseconds after which the entry is of no more use. */
+  set(key: string, value: string, ttl: number): unknown;
+  delete(key: string): unknown;
+}
+
+/** The settings of a cache. A field that is left out stays as the client or `extend` has it. */
+export interface CacheOptions<Context = unknown> {
+  /** Default: the client's memory. */
+  store?: CacheStore | undefined;
+  /** The most bytes in memory, default 64 MiB. In any store, one entry may take an eighth of it. */
+  maxSize?: number | undefined;
+  /** Whose request it is, if its credentials do not tell. A request for which it gives undefined is not cached. */
+  partition?:
+    string | { hook(this: void, request: SubmittedRequest<Context>): string | undefined }['hook'] | undefined;
+}
+
 /** The options of a client that only Node.js has. */
 export interface PlatformClientOptions {
   /** Reuse connections. Default true. */
   keepAlive?: boolean | undefined;
   /** How long an unused connection stays. Default 4000; 0: as long as the server keeps it. */
   idleTimeout?: number | undefined;
+  /** An older connection takes no new request, so that a name that has moved is followed. Default 300000; 0: none. */
+  maxConnectionAge?: number | undefined;
+  /** Spread requests over all of a name's addresses, and leave out a failing one for a while. Default false. */
+  balance?: boolean | undefined;
   /** Unused connections kept over all hosts; the longest unused goes first. Default 256; 0 keeps none. */
   maxIdleConnections?: number | undefined;
   /** Default `{ idle: 60000 }`; `false` sends no probes. */
@@ -48,7 +72,7 @@ export interface PlatformClientOptions {
 }
 
 /** The request defaults that only Node.js has. */
-export interface PlatformDefaults {
+export interface PlatformDefaults<Context = unknown> {
   /** For DNS, TCP, a proxy's handshake and TLS together. Default 10000; 0: none. */
   connectTimeout?: number | undefined;
   /** `host[:port]` (port 1080 if absent), or an http, https, socks5 or socks5h URL. `false` goes direct. */
@@ -68,6 +92,8 @@ export interface PlatformDefaults {
   decompress?: boolean | undefined;
   /** A tough-cookie `CookieJar`, read and written on every hop. `false` turns the client's off. */
   cookieJar?: CookieJarLike | false | undefined;
+  /** Keep responses for as long as their headers allow, as a browser does. Default false. */
+  cache?: boolean | CacheOptions<Context> | undefined;
   /** Decides which IP addresses may be connected to; see `isPublicAddress`. Not with a proxy. */
   allowAddress?: ((ip: string) => boolean) | undefined;
 }

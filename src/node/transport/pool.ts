@@ -141,13 +141,19 @@ export class Pool implements Network, ConnectionOwner {
     if (!offered) return undefined;
     for (let index = offered.length - 1; index >= 0; index--) {
       const connection = offered[index]!;
+      if (connection.isRetired) {
+        if (connection.users === 0) this.drop(connection);
+        continue;
+      }
       if (connection.closing || !connection.hasRoom(resendable)) continue;
+      if (route.steering?.accepts(connection.remoteAddress ?? '') === false) continue;
       if ((skipIdle && connection.users === 0) || (connection.multiplexed && this.http1Only.has(key)))
         continue;
       if (route.allowAddress && !isAllowed(connection.remoteAddress ?? '', route.allowAddress)) continue;
       if (!connection.multiplexed) removeAt(offered, index);
       this.idle.remove(connection);
       connection.users++;
+      route.steering?.onConnected(connection.remoteAddress ?? '');
       return connection;
     }
     return undefined;

@@ -2,6 +2,7 @@ import type { Socket } from 'node:net';
 import type { Dial } from '../network/dial.js';
 import { keyOf } from '../network/route.js';
 import type { ConnectionSettings } from '../options/connection.js';
+import { now } from '../primitives/time.js';
 import type { Connection, Handler, Message } from './connection.js';
 import { SLICE } from './outgoing-body.js';
 
@@ -29,12 +30,20 @@ export abstract class PooledConnection implements Connection {
   abstract readonly httpVersion: string;
   abstract readonly multiplexed: boolean;
   protected readonly owner: ConnectionOwner;
+  private readonly retiresAt: number;
 
   constructor(owner: ConnectionOwner, socket: Socket, dial: Dial) {
     this.owner = owner;
     this.socket = socket;
     this.key = keyOf(dial.route);
     this.remoteAddress = dial.remoteAddress;
+    // Connections that were opened together are not all replaced together.
+    this.retiresAt = now() + owner.settings.maxConnectionAge * (1 - 0.15 * Math.random());
+  }
+
+  /** Whether it is too old for a new exchange. */
+  get isRetired(): boolean {
+    return now() >= this.retiresAt;
   }
 
   abstract get closing(): boolean;

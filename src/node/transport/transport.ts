@@ -12,25 +12,33 @@ import { FakeTicks } from '../primitives/fake-ticks.js';
 import { Exchange, type ExchangeRequest } from './exchange.js';
 import { MOCKED_FETCH } from './mocked-fetch.js';
 import type { Pool } from './pool.js';
+import { Steerer } from './steered.js';
 import { testTransport } from './test-transport.js';
 
 /** Carries a client's exchanges on its pool, or on what `sendThrough()` has put in its place. */
 export class NodeTransport implements Transport {
   private readonly pool: Pool;
+  private readonly steerer: Steerer;
   private readonly fakeTicks = new FakeTicks();
 
   constructor(pool: Pool) {
     this.pool = pool;
+    this.steerer = new Steerer(pool.settings);
   }
 
   readonly send: Send = (request, call) => {
-    const { pool } = this;
+    const { pool, steerer } = this;
     const standIn = pool.settings.dispatcher ? undefined : testTransport();
-    return receive(request, call, (reception) =>
-      standIn === 'fetch'
-        ? new FetchExchange(request, reception, MOCKED_FETCH)
-        : new Exchange(pool, route(request, call.handle, standIn), reception),
-    );
+    if (standIn === 'fetch')
+      return receive(request, call, (reception) => new FetchExchange(request, reception, MOCKED_FETCH));
+    let routed: ExchangeRequest | undefined;
+    const exchange = receive(request, call, (reception) => {
+      routed = route(request, call.handle, standIn);
+      if (!standIn) routed.steering = steerer.steeringFor(request, routed, call);
+      return new Exchange(pool, routed, reception);
+    });
+    if (routed?.steering) steerer.watch(exchange, routed.steering, routed, call);
+    return exchange;
   };
 
   wake(isBusy: () => boolean): void {
@@ -78,5 +86,6 @@ function route(
     fresh,
     resendable: isResendable(request),
     standIn,
+    steering: undefined,
   };
 }

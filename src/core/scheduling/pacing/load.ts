@@ -65,6 +65,19 @@ export class Load {
     return this.outage !== undefined && this.outage.waited >= this.longestWait;
   }
 
+  /** How long the server has been failing everything, or has said that it will. 0 if it may be merely at its limit. */
+  downFor(now: number): number {
+    const { outage, learner } = this;
+    if (!outage || !this.isDown || outage.isRefusing) return 0;
+    const age = Math.max(now, this.heldUntil - 1000) - outage.since;
+    return this.isBusy && age < 2 * learner.timing.success ? 0 : age;
+  }
+
+  /** If the server is down, the next probe may go at once. */
+  hurry(): void {
+    if (this.isDown) this.outage!.hurry();
+  }
+
   /** How often the next request may have failed already, if there is a choice. It may well fail again. */
   mostFailures(now: number): number {
     const { levels, evidence, successes } = this.learner;
@@ -150,7 +163,7 @@ export class Load {
     if (isAbandoned) return;
     this.learner.onIgnored(sample, !this.isDown, now);
     // A dead URL is no probe.
-    if (this.isDown && sample.failures > 1) this.outage!.hurry();
+    if (sample.failures > 1) this.hurry();
   }
 
   onSuccess(sample: Sample, now: number): void {

@@ -1,0 +1,231 @@
+import { type HandleOwner, RequestHandle } from '../client/handle.js';
+import { codeOf, ignore } from '../errors.js';
+import { isRedirect } from '../links/redirects.js';
+import type { ReceivedResponse } from '../messages/response.js';
+import { DEFAULT_STALL_TIMEOUT, type Settings } from '../options/settings.js';
+import { addStats } from '../types/stats.js';
+import { Call, FINISHED, type Task } from './call.js';
+import type { Incoming, Send } from './link.js';
+import type { Outgoing } from './outgoing.js';
+import { replay } from './responses.js';
+
+/** A request that waits for a flight. */
+interface Member extends Task {
+  readonly request: Outgoing;
+  readonly call: Call;
+  readonly resolve: (incoming: Incoming) => void;
+  readonly reject: (reason: unknown) => void;
+  waitingSince: number;
+}
+
+/** What the links and the scheduler take for a flight's request. It has the async context of the one that began it. */
+class FlightHandle extends RequestHandle {
+  private readonly flight: Flight;
+  private readonly leader: RequestHandle;
+
+  constructor(flight: Flight, leader: RequestHandle, request: Outgoing) {
+    super(flight, leader.request, request, leader.order, leader.queuedAt, undefined);
+    this.flight = flight;
+    this.leader = leader;
+  }
+
+  override get original(): RequestHandle {
+    return this.leader;
+  }
+
+  override get audience(): RequestHandle[] {
+    return Array.from(this.flight.members, ({ call }) => call.handle);
+  }
+
+  override get endBy(): number {
+    return this.flight.endBy;
+  }
+}
+
+class FlightCall extends Call {
+  onEachSend: () => void = ignore;
+
+  override onSend(): void {
+    this.onEachSend();
+  }
+}
+
+/**
+ * One exchange for any number of equal requests. It is a call of its own, with one slot, so that it outlives the
+ * request that began it. Its members count as running while it is, and each keeps its own time.
+ */
+export class Flight implements HandleOwner {
+  readonly members = new Set<Member>();
+  /** False once it has been too slow for someone. Otherwise an exchange that hangs would never lack members. */
+  isJoinable = true;
+  /** The latest of its members' deadlines. */
+  endBy = 0;
+  private readonly request: Outgoing;
+  private readonly call: FlightCall;
+  private readonly onEnd: () => void;
+  private isUnattended: boolean;
+  private isRunning = false;
+  private isSent = false;
+
+  constructor(
+    request: Outgoing,
+    { services, handle, stats }: Call,
+    isUnattended: boolean,
+    onEnd: () => void,
+  ) {
+    this.request = { ...request, settings: sharedSettings(request.settings, isUnattended) };
+    this.isUnattended = isUnattended;
+    this.onEnd = onEnd;
+    if (isUnattended) this.endBy = Infinity;
+    this.call = new FlightCall(services, new FlightHandle(this, handle, this.request), undefined);
+    this.call.onEachSend = () => this.onSend();
+    // So that a retry can go to another address.
+    this.call.stats.remoteAddress = stats.remoteAddress;
+  }
+
+  add(request: Outgoing, call: Call): Promise<Incoming> {
+    const { clock, scheduler } = call.services;
+    const { settings } = this.request;
+    return new Promise((resolve, reject) => {
+      const stop = (reason: Error): void => this.onLeft(member, reason);
+      const member: Member = { request, call, resolve, reject, stop, waitingSince: clock.now() };
+      this.members.add(call.add(member));
+      this.endBy = Math.max(this.endBy, call.handle.endBy);
+      if (this.isRunning) call.handle.onRunning(1);
+      if (request.settings.priority > settings.priority)
+        scheduler.reorder(this.call.slot, (settings.priority = request.settings.priority));
+      if (this.isSent) this.begin(member);
+    });
+  }
+
+  start(send: Send): void {
+    this.fly(send).then(
+      (response) => this.end(response, undefined),
+      (error: unknown) => this.end(undefined, error),
+    );
+  }
+
+  /** From now on, it stops when no request waits for it. */
+  abandon(): void {
+    this.isUnattended = false;
+    if (this.members.size === 0) this.stop(FINISHED);
+  }
+
+  onRunning(change: 1 | -1): void {
+    this.isRunning = change > 0;
+    this.isSent = false;
+    for (const member of this.members) {
+      member.call.handle.onRunning(change);
+      if (this.isRunning) continue;
+      member.call.slot.standAside();
+      member.waitingSince = member.call.services.clock.now();
+    }
+  }
+
+  cancel(): boolean {
+    return false;
+  }
+
+  isAnnounced(): boolean {
+    return true;
+  }
+
+  private async fly(send: Send): Promise<ReceivedResponse> {
+    const incoming = await send(this.request, this.call);
+    if (!isRedirect(incoming.response, this.request.settings)) return incoming.read();
+    incoming.discard();
+    return incoming.response;
+  }
+
+  private onSend(): void {
+    this.isSent = true;
+    // A copy, since a listener may send a request that joins.
+    for (const member of Array.from(this.members)) if (this.members.has(member)) this.begin(member);
+  }
+
+  private begin(member: Member): void {
+    const { request, call } = member;
+    const now = call.services.clock.now();
+    call.slot.follow(request, now - member.waitingSince);
+    member.waitingSince = now;
+    call.handle.runInAsyncScope(() =>
+      call.onSend(request, this.isLeader(member) ? this.call.slot : call.slot),
+    );
+  }
+
+  private isLeader({ call }: Member): boolean {
+    return call.handle === this.call.handle.original;
+  }
+
+  private onLeft(member: Member, reason: Error): void {
+    const { call } = member;
+    const isLast = this.members.size === 1 && !this.isUnattended;
+    this.remove(member);
+    const { cause } = reason as { cause?: { name?: unknown } };
+    if (this.isSent && (codeOf(reason)?.endsWith('TIMEOUT') || cause?.name === 'TimeoutError'))
+      this.isJoinable = false;
+    if (isLast) {
+      this.stop(reason);
+      this.passStats(call);
+    }
+    member.reject(reason);
+  }
+
+  private remove(member: Member): void {
+    const { call } = member;
+    this.members.delete(member);
+    call.remove(member);
+    call.keepResponse(this.call.lastResponse?.copy(this.isLeader(member) ? 'network' : 'shared'));
+    if (this.isRunning) call.handle.onRunning(-1);
+    if (!this.isSent) call.stats.queueTime += call.services.clock.now() - member.waitingSince;
+  }
+
+  private stop(reason: Error): void {
+    this.isJoinable = false;
+    this.onEnd();
+    // The links that count timeouts need the slot for that, and `end` frees it.
+    if (codeOf(reason) === 'TIMEOUT' && this.isSent) this.call.interrupt(reason);
+    else this.call.stop(reason);
+  }
+
+  private end(response: ReceivedResponse | undefined, error: unknown): void {
+    const members = [...this.members];
+    const { history } = this.request;
+    if (response) this.call.setResponse(undefined);
+    if (members[0]) this.passStats(members[0].call);
+    for (const member of members) this.remove(member);
+    this.call.setResponse(response);
+    this.stop(FINISHED);
+    for (const member of members) {
+      const { request, call, resolve, reject } = member;
+      if (!response) {
+        reject(error);
+        continue;
+      }
+      const own = this.isLeader(member) ? response : response.copy('shared');
+      if (own !== response) delete own.headers['set-cookie'];
+      own.history = own === response ? history : request.history;
+      if (this.call.stats.attempts > 0) call.setResponse(own);
+      resolve(replay(request, own, call));
+    }
+  }
+
+  /** The exchange counts for one request, so that sums over requests are right. */
+  private passStats({ stats }: Call): void {
+    const own = this.call.stats;
+    addStats(stats, { ...own, queueTime: 0, attempts: Math.max(own.attempts - 1, 0) });
+  }
+}
+
+/** A flight has no `timeout` of its own while its members keep theirs. */
+function sharedSettings(settings: Settings, isUnattended: boolean): Settings {
+  const { timeout, totalTimeout, stallTimeout } = settings;
+  const longest = Math.min(timeout, totalTimeout);
+  const own: Partial<Settings> = {
+    timeout: isUnattended ? longest : Infinity,
+    stallTimeout: stallTimeout ?? Math.max(longest < Infinity ? longest : 0, DEFAULT_STALL_TIMEOUT),
+    responseBody: 'keep',
+    dedupe: false,
+  };
+  return Object.assign(Object.create(settings) as Settings, own);
+}

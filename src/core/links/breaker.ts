@@ -1,0 +1,34 @@
+import type { Call } from '../chain/call.js';
+import type { Incoming, Link } from '../chain/link.js';
+import { limitKeyOf } from '../chain/outgoing.js';
+import { wrap } from '../chain/responses.js';
+import { circuitOpen } from '../client/breaker.js';
+import { isServerFault } from '../chain/faults.js';
+
+/** The `breaker` option: refuses an exchange while its key's circuit is open, and counts how the others go. */
+export const breakCircuit: Link = async (request, next, call) => {
+  const { breaker, clock } = call.services;
+  const key = limitKeyOf(request);
+  if (!breaker!.allows(key, clock.now())) throw circuitOpen();
+  let incoming: Incoming;
+  try {
+    incoming = await next(request, call);
+  } catch (error) {
+    throw counted(error, key, call, false);
+  }
+  const { response } = incoming;
+  if (response.source === 'shared') return incoming;
+  if (response.status >= 500 && response.status < 600) {
+    breaker!.onFailure(key, call.slot.begunAt, false);
+    return incoming;
+  }
+  breaker!.onSuccess(key, call.slot.begunAt);
+  return wrap(incoming, response, (head) =>
+    incoming.read(head).catch((error: unknown) => Promise.reject(counted(error, key, call, true))),
+  );
+};
+
+function counted(error: unknown, key: string, { services, slot }: Call, isRecount: boolean): unknown {
+  if (isServerFault(error, slot)) services.breaker!.onFailure(key, slot.begunAt, isRecount);
+  return error;
+}

@@ -1,0 +1,79 @@
+import { isIP } from 'node:net';
+import type { Call } from '../../core/chain/call.js';
+import { isServerFault } from '../../core/chain/faults.js';
+import type { Incoming } from '../../core/chain/link.js';
+import type { Outgoing } from '../../core/chain/outgoing.js';
+import type { RequestHandle } from '../../core/client/handle.js';
+import { RecentMap } from '../../core/collections/recent-map.js';
+import { AddressBook } from '../network/address-book.js';
+import { isAllowed } from '../network/addresses.js';
+import { endpointOf } from '../network/endpoint.js';
+import type { Route } from '../network/route.js';
+import { Steering } from '../network/steering.js';
+import type { ConnectionSettings } from '../options/connection.js';
+
+const MOST_NAMES = 1000;
+/** How old a name's list of addresses may be under `balance`, and after a failure. */
+const LONGEST_AGE = { balanced: 5000, failed: 1000 };
+
+/** Sends a retry or a hedge to another of a name's addresses, and with `balance` spreads all requests over them. */
+export class Steerer {
+  private readonly settings: ConnectionSettings;
+  /** By origin. Null for one that is an address itself. */
+  private readonly books = new RecentMap<string, AddressBook | null>(MOST_NAMES);
+  /** Where each request has been, by URL, since a redirect is no reason to move. */
+  private readonly tried = new WeakMap<RequestHandle, Map<string, string[]>>();
+
+  constructor(settings: ConnectionSettings) {
+    this.settings = settings;
+  }
+
+  /** Undefined if the exchange has no choice to make. */
+  steeringFor({ settings, href }: Outgoing, route: Route, call: Call): Steering | undefined {
+    const { balance, dispatcher, lookup } = this.settings;
+    const mayRepeat =
+      settings.retry || settings.hedgeAfter < Infinity || call.services.scheduler.lanes.pacers;
+    if ((!balance && !mayRepeat) || dispatcher || route.proxy || route.socketPath) return undefined;
+    const book = this.bookOf(route.origin);
+    if (!book) return undefined;
+    if (balance) book.refresh(LONGEST_AGE.balanced, lookup);
+    const { allowAddress, localAddress } = route;
+    const isUsable = (address: string): boolean =>
+      (!localAddress || isIP(address) === isIP(localAddress)) && isAllowed(address, allowAddress);
+    return new Steering(book, this.triedBy(call, href), balance, isUsable);
+  }
+
+  /** Tells the steering how its exchange has gone. */
+  watch(exchange: Promise<Incoming>, steering: Steering, { origin }: Route, call: Call): void {
+    const end = (hasFailed: boolean | undefined): void => {
+      steering.onEnd(hasFailed);
+      if (hasFailed) this.books.get(origin)?.refresh(LONGEST_AGE.failed, this.settings.lookup);
+    };
+    exchange.then(
+      ({ response }) => end(response.status >= 500),
+      (error: unknown) => end(isServerFault(error, call.slot) || undefined),
+    );
+  }
+
+  private bookOf(origin: string): AddressBook | null {
+    let book = this.books.get(origin);
+    if (book === undefined) {
+      const { hostname } = endpointOf(origin);
+      this.books.set(origin, (book = isIP(hostname) ? null : new AddressBook(hostname)));
+    }
+    return book;
+  }
+
+  private triedBy({ handle, stats }: Call, href: string): string[] {
+    let byHref = this.tried.get(handle.original);
+    if (!byHref) {
+      // It may have shared another request's exchange so far.
+      byHref = new Map([
+        [href, stats.remoteAddress && href === handle.original.href ? [stats.remoteAddress] : []],
+      ]);
+      this.tried.set(handle.original, byHref);
+    }
+    if (!byHref.has(href)) byHref.set(href, []);
+    return byHref.get(href)!;
+  }
+}
