@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import Keyv from 'keyv';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
@@ -36,10 +37,18 @@ async function serveMixed(seed) {
     const { authorization } = request.headers;
     if (authorization && authorization !== `Bearer t${state.token}`) return response.writeHead(401).end();
     const content = contentOf(id);
-    const whole = () => response.end(content);
+    const control = pick(
+      'no-store',
+      'max-age=60',
+      'no-cache',
+      'max-age=0, stale-if-error=60',
+      'max-age=0, stale-while-revalidate=60',
+    );
+    const cached = { 'cache-control': control, etag: `"${id}"` };
+    const whole = () => response.writeHead(request.headers['if-none-match'] ? 304 : 200, cached).end(content);
     pick(
       ...times(8, () => whole),
-      () => response.writeHead(200, { 'content-encoding': 'gzip' }).end(gzipSync(content)),
+      () => response.writeHead(200, { ...cached, 'content-encoding': 'gzip' }).end(gzipSync(content)),
       () => response.writeHead(307, { location: request.url }).end('moved'),
       () => response.writeHead(429, { 'retry-after-ms': 5 }).end('slow down'),
       () => response.writeHead(500).end('broken'),
@@ -47,7 +56,7 @@ async function serveMixed(seed) {
       () => request.socket.destroy(),
       () =>
         response
-          .writeHead(200, { 'content-length': content.length + 1 })
+          .writeHead(200, { ...cached, 'content-length': content.length + 1 })
           .write(content, () => request.socket.destroy()),
     )();
   });
@@ -95,6 +104,11 @@ describe('features mixed at random', () => {
         [pick('maxConcurrency', 'maxConcurrencyPerHost')]: limit,
         adaptive: maybe({ maxWait: 300 }),
         rateLimit: maybe({ requests: 10, interval: 10 }),
+        breaker: maybe({ failures: 3, outOf: 6, openFor: 5 }, 0.3),
+        balance: maybe(true),
+        maxConnectionAge: maybe(10),
+        maxQueuedPerHost: maybe(20, 0.2),
+        cache: maybe(pick(true, { maxSize: 400_000 }, { store: new Keyv() }), 0.5),
       });
       const bearer = () => textOf(client.request('/token', { retry: { delay: 0 } }));
 
@@ -118,6 +132,8 @@ describe('features mixed at random', () => {
           priority: pick(0, 0, 1),
           hedgeAfter: isCalm ? undefined : maybe(2),
           timeout: isCalm ? undefined : maybe(6, 0.2),
+          totalTimeout: isCalm ? undefined : maybe(15, 0.2),
+          dedupe: maybe(true),
         };
         const result = await pick(...FACES)(client, `/${id}`, options).catch((error) => {
           const { code } = error.code ? error : error.cause;
@@ -128,7 +144,7 @@ describe('features mixed at random', () => {
 
       const pending: Promise<void>[] = [];
       for (let step = 0; step < 12; step++) {
-        pending.push(...times(pick(0, 2, 6), (index) => send(pending.length + index)));
+        pending.push(...times(pick(0, 2, 6), (index) => send(pick(pending.length + index, 1, 2, 3))));
         pick(
           () => client.pause(),
           () => client.resume(),
@@ -142,7 +158,7 @@ describe('features mixed at random', () => {
           () => {},
         )();
       }
-      if (pick('close', 'close', 'destroy') === 'close') await client.close();
+      if (pick('close', 'close', 'destroy') === 'close') await client.close({ timeout: maybe(10, 0.2) });
       else {
         const destroyed = client.destroy();
         const sentBefore = sent;

@@ -52,6 +52,7 @@ describe('the examples', () => {
       'demo.js',
       'demo-server.js',
       'msw-server.js',
+      'production-server.js', // In server.spec.ts.
     ]);
   });
 

@@ -74,6 +74,13 @@ function sloppy(mangle) {
   };
 }
 
+const CACHE_CONTROLS = [
+  'max-age=1',
+  'max-age=0, stale-while-revalidate=1',
+  'max-age=0, stale-if-error=1',
+  'no-store',
+];
+
 /** Chances in 1,000. The rest are answered whole. */
 const BEHAVIOURS = [
   [4, reset],
@@ -87,7 +94,10 @@ const BEHAVIOURS = [
   [5, (request, response, body) => (response.writeContinue(), whole(request, response, body))],
   [
     40,
-    (request, response) => response.writeHead(307, { location: pick(origins) + request.url }).end('moved'),
+    (request, response) =>
+      response
+        .writeHead(307, { location: pick(origins) + request.url, 'cache-control': 'no-store' })
+        .end('moved'),
   ],
   [
     10,
@@ -145,6 +155,7 @@ function handle(request, response) {
   request.on('error', () => {});
   if (spoilt.has(request.socket)) reusedSpoilt++;
   if (url.pathname.startsWith('/download')) return serveDownload(request, response, id, url);
+  if (url.pathname.startsWith('/cached')) response.setHeader('cache-control', pick(CACHE_CONTROLS));
   if (request.method === 'PUT' && random() < 0.2) return answerEarly(request, response, id);
   request.on('data', (chunk) => chunks.push(chunk));
   request.on('end', () => {

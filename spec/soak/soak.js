@@ -22,7 +22,7 @@ const OUTSTANDING = 300;
 const HEAP_SLACK_MIB = 3;
 const EVENT_OF = { done: 'response', failed: 'error', cancelled: 'cancel' };
 const EXPECTED_CODES =
-  /^(CANCELLED|CONNECT_FAILED|TLS_FAILED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|(CONNECT_|STALL_)?TIMEOUT)$/;
+  /^(CANCELLED|CONNECT_FAILED|TLS_FAILED|CONNECTION_LOST|DECODE_FAILED|SINK_FAILED|CIRCUIT_OPEN|(CONNECT_|STALL_|TOTAL_)?TIMEOUT)$/;
 
 /** undici's own parser refuses sloppy framing and an unasked 100. */
 const DISPATCHER_CODES = new RegExp(`${EXPECTED_CODES.source}|^INVALID_RESPONSE$`);
@@ -62,6 +62,9 @@ let tokens = 0;
 const own = new MultiClient({
   ...OWN,
   adaptive: true,
+  breaker: { failures: 5, outOf: 6, openFor: 5 },
+  maxConnectionAge: 2000,
+  balance: true,
   auth: { bearer: () => sleep(1, `token-${++tokens}`) },
 });
 /** Downloads with `resume` that did not finish, to be asked for again. */
@@ -73,11 +76,18 @@ function newRequest(id) {
   if (again) return { ...again, context: { id: again.context.id, events: 0 }, replaces: undefined };
   const context = { id, events: 0 };
   const request = { url: `${pick(origins)}/${id}`, context, priority: pick([0, 0, 0, 1]) };
+  const isShared = chance(0.15);
+  if (isShared) {
+    context.id = id % 23;
+    request.url = `${pick(origins)}/cached/${context.id}`;
+    Object.assign(request, pick([{ dedupe: true }, { cache: { maxSize: 1_000_000 } }]));
+  }
+  if (chance(0.1)) request.totalTimeout = pick([30, 1000]);
   if (chance(0.5)) request.retry = { limit: 3, delay: 2 };
   if (chance(0.2)) request.hedgeAfter = 15;
   if (chance(0.2)) request.signal = signal;
   if (chance(0.01)) request.replaces = pick([1, 2, 3]);
-  if (chance(0.1)) {
+  if (!isShared && chance(0.1)) {
     const body = contentOf(id + 1);
     async function* slowly() {
       yield body.subarray(0, 9);
@@ -85,7 +95,7 @@ function newRequest(id) {
     }
     Object.assign(request, { method: 'PUT', body: pick([body, () => Readable.from([body]), slowly]) });
   }
-  if (chance(0.03)) {
+  if (!isShared && chance(0.03)) {
     request.saveTo = join(folder, String(id));
     if (!request.body && chance(0.5)) request.resume = true;
     if (!request.body && chance(0.7)) request.url = `${pick(origins)}/download/${id}`;
@@ -142,7 +152,7 @@ function disturb(client) {
 
 async function soak(client, total, delegates = false) {
   const counts = {};
-  const earlyAnswers = new Set();
+  const [earlyAnswers, sources] = [new Set(), new Set()];
   let [sent, ended] = [0, 0];
   const send = () => {
     const request = newRequest(sent++);
@@ -165,6 +175,7 @@ async function soak(client, total, delegates = false) {
       if (payload.request.resume && (payload.code || !payload.response.ok)) unfinished.push(payload.request);
       const outcome = payload.code ?? `HTTP/${payload.response.httpVersion} ${payload.response.status}`;
       counts[outcome] = (counts[outcome] ?? 0) + 1;
+      if (!payload.code) sources.add(payload.response.source);
       ended++;
       if (sent < total || unfinished.length > 0) send();
       disturb(client);
@@ -183,6 +194,7 @@ async function soak(client, total, delegates = false) {
     [client.counts, readdirSync(folder), getEventListeners(signal, 'abort')],
     [{ queued: 0, running: 0 }, [], []],
   );
+  assert.ok(sources.has('cache') && sources.has('shared'), 'nothing was cached or merged');
   assert.ok(counts['HTTP/1.1 206'] > 0, 'no download was resumed');
   for (const version of delegates ? ['1.1'] : ['1.1', '2.0'])
     assert.ok(counts[`HTTP/${version} 200`] > total / 5, `too few successes over ${version}`);

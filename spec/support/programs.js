@@ -30,8 +30,8 @@ export async function startProgram(command, port, prepare) {
   child.stderr.on('data', (text) => (output = (output + text).slice(-2000)));
   child.on('error', (error) => (output += `${error.message}; is it installed?`));
   const closed = new Promise((resolve) => child.on('close', resolve)).then(() => (running = false));
-  const stop = async () => {
-    child.kill();
+  const stop = async (signal) => {
+    child.kill(typeof signal === 'string' ? signal : undefined);
     await closed;
     rmSync(folder, { recursive: true, force: true });
   };

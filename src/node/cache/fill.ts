@@ -27,7 +27,6 @@ export async function fill(
   call: Call,
   place: Place,
   stale: Entry | undefined,
-  onUnstorable?: (head: ResponseHead) => void,
 ): Promise<Incoming> {
   const { shelf, partition, limit } = place;
   const { flights, clock } = call.services;
@@ -67,7 +66,6 @@ export async function fill(
   const { entry, recording } = recorded.get(response) ?? {};
   if (!entry || !recording) {
     if (stale && response.status !== 206) void keep(undefined);
-    onUnstorable?.(response);
     return incoming;
   }
   if (isRedirect(response, request.settings)) return call.wait(keep(entry)).then(() => incoming);

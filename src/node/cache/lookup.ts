@@ -7,7 +7,7 @@ import { replay } from '../../core/chain/responses.js';
 import { codeOf, Failure, totalTimeoutOf } from '../../core/errors.js';
 import { isKeptInMemory, isMerging, mergeKeyOf } from '../../core/links/merge.js';
 import { isRedirect } from '../../core/links/redirects.js';
-import { ReceivedResponse, type ResponseHead } from '../../core/messages/response.js';
+import { ReceivedResponse } from '../../core/messages/response.js';
 import type { Settings } from '../../core/options/settings.js';
 import { answerWith, rangeIn } from './answer.js';
 import type { Entry } from './entry.js';
@@ -19,6 +19,7 @@ import { Wishes } from './wishes.js';
 const FAILED_STATUSES = new Set([500, 502, 503, 504]);
 /** Errors that say that the server cannot be had now, beside its own faults. */
 const UNAVAILABLE = new Set<unknown>(['CIRCUIT_OPEN', 'QUEUE_FULL', 'TOTAL_TIMEOUT', 'PROXY_FAILED']);
+const ENDLESS = /event-stream|ndjson|json-seq|x-mixed-replace/i;
 
 /** One GET or HEAD on its way through the cache. */
 export class Lookup {
@@ -100,7 +101,7 @@ export class Lookup {
     const send: Send = (each, itsCall) => fill(each, this.next, itsCall, this.place, stale);
     if (!isMerging(settings)) return send(request, call);
     if (isKeptInMemory(request, call)) return flights.join(this.flightKeyOf(request), request, call, send);
-    if (!stale || !settings.bodyTarget) return send(request, call);
+    if (stale?.data.status !== 200 || !settings.bodyTarget) return send(request, call);
     const bounded = this.bounded(request);
     try {
       return await flights.join(this.flightKeyOf(bounded), bounded, call, this.fillBounded(stale));
@@ -155,11 +156,11 @@ export class Lookup {
     };
   }
 
-  /** A success that cannot be stored may be endless, so it is not read. */
   private fillBounded(stale: Entry | undefined): Send {
-    const onUnstorable = ({ status }: ResponseHead): void => {
-      if (status < 300) throw new Failure('RESPONSE_TOO_LARGE', 'the response cannot be shared');
+    return async (request, call) => {
+      const incoming = await fill(request, this.next, call, this.place, stale);
+      if (!ENDLESS.test(incoming.response.headers['content-type'] ?? '')) return incoming;
+      throw new Failure('RESPONSE_TOO_LARGE', 'the response may have no end');
     };
-    return (request, call) => fill(request, this.next, call, this.place, stale, onUnstorable);
   }
 }

@@ -1,0 +1,33 @@
+import { afterTest } from '../support/hooks.js';
+import { serve } from '../support/servers.js';
+
+/** Returns a function that moves the time of day on by so many seconds, for this test. */
+export function movableDate() {
+  const real = Date.now;
+  let offset = 0;
+  Date.now = () => real() + offset;
+  afterTest(() => (Date.now = real));
+  return (seconds) => void (offset += 1000 * seconds);
+}
+
+/** Answers with these headers and the number of the request, or with 304 if its ETag matches. `site.fault` takes over. */
+export async function serveCounted(headers, status = 200) {
+  let count = 0;
+  const site = await serve((request, response) => {
+    count++;
+    response.setHeader('date', new Date(Date.now()).toUTCString());
+    if (site.fault) return site.fault(request, response);
+    if (headers.etag && request.headers['if-none-match'] === headers.etag)
+      return response.writeHead(304, headers).end();
+    response.writeHead(status, headers).end(String(count));
+  });
+  return site;
+}
+
+/** The source and text of a response. */
+export async function seen(handle) {
+  const { response } = await handle;
+  return `${response.source} ${response.text()}`;
+}
+
+export const FRESH = { 'cache-control': 'max-age=60' };
