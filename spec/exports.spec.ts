@@ -14,7 +14,7 @@ const EXPORTS = {
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
       SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions
-      Interceptor`,
+      Interceptor CacheOptions CacheStore`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',

@@ -1,12 +1,15 @@
 // npm run bench:server -- [--write]
 import { fork } from 'node:child_process';
-import { once } from 'node:events';
+import { once, setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import * as cockatiel from 'cockatiel';
 import { Agent, interceptors, request } from 'undici';
 import { MultiClient } from '../../dist/index.js';
 import { writeSection } from './report.js';
+
+// cockatiel listens to one signal for all calls.
+setMaxListeners(0);
 
 const { values } = parseArgs({ options: { write: { type: 'boolean' } } });
 const ADDRESSES = ['127.0.0.1', '127.0.0.2', '127.0.0.3'];

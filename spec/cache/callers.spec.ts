@@ -69,7 +69,7 @@ describe("one caller's response", () => {
       async (kind, steps) => {
         const options = [{ dedupe: true }, { cache: true }, { cache: { store: new Map() } }][kind];
         const clients = [newClient(options), newClient(options)];
-        const pending = [];
+        const pending: Promise<void>[] = [];
         for (const { user, way, path, client, isStreamed, waits } of steps) {
           const own = user === 'nobody' ? {} : WAYS[way](user, url);
           const check = async () => {

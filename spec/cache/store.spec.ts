@@ -109,7 +109,12 @@ describe("a cache's store", () => {
 
   it('is read by a few requests at a time, and once for equal ones', async () => {
     let [reading, most, reads] = [0, 0, 0];
-    const get = async () => ((most = Math.max(most, ++reading)), reads++, await turn(), void reading--);
+    const get = async () => {
+      most = Math.max(most, ++reading);
+      reads++;
+      await turn();
+      reading--;
+    };
     const client = newClient({
       cache: { store: { ...storeOf(forever), get } },
       headers: { 'cache-control': 'only-if-cached' },

@@ -73,7 +73,8 @@ const { signal } = new AbortController();
 
 function newRequest(id) {
   const again = unfinished.pop();
-  if (again) return { ...again, context: { id: again.context.id, events: 0 }, replaces: undefined };
+  if (again)
+    return { ...again, context: { id: again.context.id, events: 0 }, replaces: undefined, totalTimeout: 0 };
   const context = { id, events: 0 };
   const request = { url: `${pick(origins)}/${id}`, context, priority: pick([0, 0, 0, 1]) };
   const isShared = chance(0.15);

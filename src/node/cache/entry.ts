@@ -108,7 +108,7 @@ export class Entry {
     const { age: _age, date: _date, ...kept } = this.data.headers;
     const news = storedHeaders(head);
     for (const name of BODY_HEADERS) delete news[name];
-    return new Entry({ ...this.data, headers: { ...kept, ...news } as ResponseHeaders, sentAt, receivedAt });
+    return new Entry({ ...this.data, headers: { ...kept, ...news }, sentAt, receivedAt });
   }
 
   private get mayBeGuessed(): boolean {

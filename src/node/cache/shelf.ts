@@ -1,8 +1,8 @@
 import { LinkedList } from '../../core/collections/linked-list.js';
 import type { Entry } from './entry.js';
 
-/** What V8 takes for an entry beside its text and bytes, and for each of its headers. */
-const OVERHEAD = { entry: 1200, header: 80 };
+/** What V8 takes for an entry beside its text and bytes, and for each of its headers and directives. */
+const OVERHEAD = { entry: 1500, field: 80 };
 
 /** Holds the entries of each key: one for each variant of a caller's URL. It never fails. */
 export interface Shelf {
@@ -16,9 +16,10 @@ export interface Shelf {
 
 export const NO_ENTRIES: readonly Entry[] = [];
 
-export function sizeOf({ data: { headers, body, variant, statusText } }: Entry): number {
+export function sizeOf({ data: { headers, body, variant, statusText }, directives, vary }: Entry): number {
   let size = OVERHEAD.entry + (body?.length ?? 0) + variant.length + statusText.length;
-  for (const name in headers) size += OVERHEAD.header + name.length + headers[name]!.length;
+  size += OVERHEAD.field * (directives.size + vary.length);
+  for (const name in headers) size += OVERHEAD.field + name.length + headers[name]!.length;
   return size;
 }
 
