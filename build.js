@@ -1,5 +1,6 @@
 // Bundles each entry point into one file, because loading the modules one by one made the import slow.
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
 const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index'];
@@ -15,6 +16,11 @@ function asCommonJs(name, contents, outfile) {
   const js = `/*! ${name}\n\n${readFileSync(`node_modules/${name}/LICENSE`, 'utf8')}*/`;
   return build({ ...common, stdin: { contents, resolveDir: '.' }, outfile, banner: { js } });
 }
+
+const webPlatform = {
+  name: 'web',
+  setup: ({ onResolve }) => onResolve({ filter: /\/platform\.js$/ }, () => ({ path: resolve('src/platform.web.ts') })),
+};
 
 const entries = { ...common, outdir: 'dist', packages: 'external' };
 const loaders = ['load-encodings', 'load-client'].map((name) =>
@@ -49,6 +55,16 @@ await Promise.all([
     outfile: 'dist/load-client.cjs',
     packages: 'external',
   }),
+  build({
+    ...common,
+    entryPoints: ['src/web/index.ts'],
+    outfile: 'dist/web.js',
+    packages: 'external',
+    platform: 'browser',
+    target: 'es2022',
+    format: 'esm',
+    plugins: [webPlatform],
+  }),
   asCommonJs(
     '@exodus/bytes',
     "export { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';",
@@ -59,3 +75,4 @@ await Promise.all([
 
 // One set of declarations serves both kinds of module, so that their classes are the same type.
 for (const name of LIBRARIES) writeFileSync(`dist/${name}.d.cts`, "export * from './index.js';\n");
+renameSync('dist/web-types/platform.web.d.ts', 'dist/web-types/platform.d.ts');

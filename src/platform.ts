@@ -4,6 +4,7 @@ export { AsyncResource as AsyncScope } from 'node:async_hooks';
 export { releaseStream } from './node/body/streams.js';
 export type { PlatformSettings } from './node/options/settings.js';
 export type {
+  OpaqueBody,
   PlatformClientOptions,
   PlatformDefaults,
   PlatformRequestOptions,
@@ -22,6 +23,6 @@ export {
   viewBytes,
 } from './node/primitives/bytes.js';
 export { decodeText } from './node/primitives/charset.js';
-export { isDebugging, throwUncaught, writeDebugLine } from './node/primitives/process.js';
+export { isDebugging, pageUrl, throwUncaught, writeDebugLine } from './node/primitives/process.js';
 export { catchUp, currentTimers, now, type Timer, type Timers } from './node/primitives/time.js';
 export { afterRealDelay, nextTurn } from './node/primitives/timers.js';

@@ -15,6 +15,7 @@ export type ErrorCode =
   | 'PROXY_FAILED'
   | 'ADDRESS_BLOCKED'
   | 'CONNECTION_LOST'
+  | 'NETWORK_FAILED'
   | 'INVALID_RESPONSE'
   | 'TOO_MANY_REDIRECTS'
   | 'BAD_REDIRECT'
@@ -33,6 +34,7 @@ const TRANSIENT = new Set<ErrorCode>([
   'CONNECT_FAILED',
   'PROXY_FAILED',
   'CONNECTION_LOST',
+  'NETWORK_FAILED',
 ]);
 
 /**

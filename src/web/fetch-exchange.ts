@@ -10,13 +10,15 @@ const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|
 
 /** What differs between the users of `fetch`. */
 export interface FetchRules {
+  readonly httpVersion: string;
   send(
     request: Outgoing,
     init: { headers: HeaderMap; signal: AbortSignal },
     onUpload: (sent: number, total: number | undefined) => void,
+    onActivity: () => void,
   ): Promise<Response>;
   chunksOf(response: Response): AsyncGenerator<Bytes, void>;
-  failureOf(error: unknown): Failure;
+  failureOf(error: unknown, hasHead: boolean): Failure;
 }
 
 /** One exchange on the WHATWG `fetch`. */
@@ -51,7 +53,7 @@ export class FetchExchange implements Wire {
     nextTurn(() => {
       if (this.over) return;
       this.exchange().catch(
-        (error: unknown) => this.over || reception.onFailure(this.rules.failureOf(error)),
+        (error: unknown) => this.over || reception.onFailure(this.rules.failureOf(error, this.headAt > 0)),
       );
     });
   }
@@ -89,10 +91,12 @@ export class FetchExchange implements Wire {
   private async exchange(): Promise<void> {
     const { request, reception } = this;
     const init = { headers: copyHeaders(request.headers), signal: this.aborter.signal };
-    const response = await this.rules.send(request, init, (sent, total) => {
-      reception.onActivity(now());
+    const onActivity = (): void => reception.onActivity(now());
+    const onUpload = (sent: number, total: number | undefined): void => {
+      onActivity();
       reception.onUpload((this.sent = sent), total);
-    });
+    };
+    const response = await this.rules.send(request, init, onUpload, onActivity);
     if (response.type === 'error')
       throw new Failure('CONNECTION_LOST', 'fetch answered with a network error');
     const chunks = this.rules.chunksOf(response);
@@ -102,9 +106,17 @@ export class FetchExchange implements Wire {
     let step = mayBePacked ? await chunks.next() : undefined;
     if (this.over) return void chunks.return().catch(ignore);
     const headers = headersOf(response, step?.value?.[0] === 0x1f && step.value[1] === 0x8b);
-    const declared = Number(headers['content-length']);
+    // Across origins, a content coding may be hidden, and the length would then be that of the encoded body.
+    const declared = response.type === 'cors' ? NaN : Number(headers['content-length']);
     const length = isBodiless(request.method, response.status) ? 0 : declared >= 0 ? declared : undefined;
-    const head = new ReceivedResponse(response.status, response.statusText, request.href, '1.1', headers);
+    const url = response.redirected ? response.url : request.href;
+    const head = new ReceivedResponse(
+      response.status,
+      response.statusText,
+      url,
+      this.rules.httpVersion,
+      headers,
+    );
     reception.onHead(head, length, (this.headAt = now()));
 
     for (step ??= await chunks.next(); !step.done; step = await chunks.next()) {

@@ -27,9 +27,22 @@ export function copyBytes(value: unknown): Bytes | undefined {
   return isArrayBuffer(value) ? new Uint8Array(value.slice(0)) : undefined;
 }
 
+/** By a byte-order mark, then the header, and otherwise as UTF-8. */
 export function decodeText(body: Bytes, contentType = '', charset?: string): string {
-  return new TextDecoder(charset ?? /charset="?([\w-]+)/i.exec(contentType)?.[1]).decode(body);
+  if (charset !== undefined) return new TextDecoder(charset).decode(body);
+  const mark = body.subarray(0, 2).join();
+  const marked = { '239,187': 'utf-8', '255,254': 'utf-16le', '254,255': 'utf-16be' }[mark];
+  try {
+    return new TextDecoder(marked ?? /charset="?([\w-]+)/i.exec(contentType)?.[1]).decode(body);
+  } catch {
+    return new TextDecoder().decode(body);
+  }
 }
+
+/** What a relative URL resolves against if there is no `baseUrl`. */
+export const pageUrl = (): string | undefined =>
+  (globalThis.document as Document | undefined)?.baseURI ??
+  (globalThis.location as Location | undefined)?.href;
 
 export function releaseStream(stream: unknown, error?: Error): void {
   if (hasMethods<ReadableStream>(stream, 'cancel')) stream.cancel(error).catch(ignore);
@@ -44,7 +57,13 @@ const timers = {
 export const currentTimers = (): Timers => timers;
 export const now = (): number => performance.now();
 export const catchUp: (time: number) => void = ignore;
-export const nextTurn = (task: () => void): void => void setTimeout(task);
+
+/** A hidden tab runs its timers once a second or less, but not its tasks. */
+export function nextTurn(task: () => unknown): void {
+  const { scheduler } = globalThis as { scheduler?: { postTask?(task: () => unknown): unknown } };
+  if (scheduler?.postTask) scheduler.postTask(task);
+  else setTimeout(task);
+}
 
 export function afterRealDelay(delay: number, task: () => void, _holdsProcess?: boolean): () => void {
   const timer = setTimeout(task, delay);

@@ -1,5 +1,20 @@
+/** The web's part of a request's settings. */
 export interface PlatformSettings {}
+
+/** The options of a client that only the web has. */
 export interface PlatformClientOptions {}
-export interface PlatformDefaults<_Context = unknown> {}
+
+/** The request defaults that only the web has. */
+export interface PlatformDefaults<_Context = unknown> {
+  /** The browser does the caching. False goes past its cache, and true also turns `dedupe` on. */
+  cache?: boolean | undefined;
+}
+
+/** The options of one request that only the web has. */
 export interface PlatformRequestOptions {}
-export type StreamedBody = ReadableStream<Uint8Array>;
+
+/** The body of `client.stream`. */
+export type StreamedBody = ReadableStream<Uint8Array<ArrayBuffer>>;
+
+/** Bodies that the browser is given unread. */
+export type OpaqueBody = Blob | FormData;

@@ -1,4 +1,4 @@
-import { type AsyncScope, byteLength, type Bytes, encodeText } from '../../platform.js';
+import { type AsyncScope, byteLength, type Bytes, encodeText, type OpaqueBody } from '../../platform.js';
 import { Failure, ignore } from '../errors.js';
 
 /** A request's body, in the one shape that the chain deals with. */
@@ -22,7 +22,7 @@ export interface Payload {
   readonly type: string | undefined;
   readonly length: number | undefined;
   /** Chunks come from the caller's code, so their type is checked as they are sent. */
-  readonly data: string | Bytes | AsyncIterable<unknown>;
+  readonly data: string | Bytes | AsyncIterable<unknown> | OpaqueBody;
   /** Releases what `open()` acquired, whether or not it was read. */
   readonly close?: (() => void) | undefined;
 }
@@ -41,7 +41,10 @@ export function wholePayload(data: string | Bytes, type: string | undefined): Pa
 }
 
 export function memoryUpload(data: string | Bytes, type: string | undefined): Upload {
-  const ready = wholePayload(data, type);
+  return wholeUpload(wholePayload(data, type));
+}
+
+export function wholeUpload(ready: Payload): Upload {
   return { ready, replayable: true, spent: false, open: () => Promise.resolve(ready), dispose: ignore };
 }
 
@@ -52,7 +55,7 @@ export function replayableUpload(open: () => Promise<Payload>): Upload {
 /** The same payload, whose source is read in this async context, whoever asks for the next chunk. */
 export function readIn(scope: AsyncScope, payload: Payload): Payload {
   const { data } = payload;
-  if (typeof data === 'string' || ArrayBuffer.isView(data)) return payload;
+  if (typeof data === 'string' || !(Symbol.asyncIterator in data)) return payload;
   const source = data[Symbol.asyncIterator]();
   const iterator: AsyncIterator<unknown> = {
     next: () => scope.runInAsyncScope(() => source.next()),

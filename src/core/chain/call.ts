@@ -30,6 +30,8 @@ export interface Services {
 /** Work that is done for a call, and that must stop when the call does. */
 export interface Task {
   stop(reason: Error): void;
+  /** The request's priority has changed. */
+  reorder?(): void;
 }
 
 const NO_TASKS: readonly Task[] = [];
@@ -164,6 +166,12 @@ export class Call implements Task {
   countTime(): void {
     if (this.parent) this.parent.countTime();
     else this.stats.totalTime = this.services.clock.now() - this.startedAt;
+  }
+
+  reorder(): void {
+    const { slot, handle, services } = this;
+    services.scheduler.reorder(slot, () => (slot.priority = handle.priority));
+    for (const task of this.tasks) task.reorder?.();
   }
 
   /** Stops its tasks, but keeps the slot until the listeners have heard of the failure. */

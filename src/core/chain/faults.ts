@@ -9,6 +9,7 @@ const SERVER_FAULTS = new Set<unknown>([
   'CONNECT_FAILED',
   'TLS_FAILED',
   'CONNECTION_LOST',
+  'NETWORK_FAILED',
   'INVALID_RESPONSE',
 ]);
 

@@ -55,6 +55,7 @@ class FlightCall extends Call {
  * request that began it. Its members count as running while it is, and each keeps its own time.
  */
 export class Flight implements HandleOwner {
+  readonly scheduler: HandleOwner['scheduler'];
   readonly members = new Set<Member>();
   /** False once it has been too slow for someone. Otherwise an exchange that hangs would never lack members. */
   isJoinable = true;
@@ -74,26 +75,35 @@ export class Flight implements HandleOwner {
     onEnd: () => void,
   ) {
     this.request = { ...request, settings: sharedSettings(request.settings, isUnattended) };
+    this.scheduler = services.scheduler;
     this.isUnattended = isUnattended;
     this.onEnd = onEnd;
     if (isUnattended) this.endBy = Infinity;
     this.call = new FlightCall(services, new FlightHandle(this, handle, this.request), undefined);
+    this.call.handle.call = this.call;
+    this.call.handle.priority = handle.priorityOf(request);
     this.call.onEachSend = () => this.onSend();
     // So that a retry can go to another address.
     this.call.stats.remoteAddress = stats.remoteAddress;
   }
 
   add(request: Outgoing, call: Call): Promise<Incoming> {
-    const { clock, scheduler } = call.services;
-    const { settings } = this.request;
+    const { clock } = call.services;
     return new Promise((resolve, reject) => {
       const stop = (reason: Error): void => this.onLeft(member, reason);
-      const member: Member = { request, call, resolve, reject, stop, waitingSince: clock.now() };
+      const member: Member = {
+        request,
+        call,
+        resolve,
+        reject,
+        stop,
+        reorder: this.reorder,
+        waitingSince: clock.now(),
+      };
       this.members.add(call.add(member));
       this.endBy = Math.max(this.endBy, call.handle.endBy);
       if (this.isRunning) call.handle.onRunning(1);
-      if (request.settings.priority > settings.priority)
-        scheduler.reorder(this.call.slot, (settings.priority = request.settings.priority));
+      if (call.handle.priorityOf(request) > this.call.handle.priority) this.reorder();
       if (this.isSent) this.begin(member);
     });
   }
@@ -129,6 +139,13 @@ export class Flight implements HandleOwner {
   isAnnounced(): boolean {
     return true;
   }
+
+  private readonly reorder = (): void => {
+    let highest = -Infinity;
+    for (const { call, request } of this.members)
+      highest = Math.max(highest, call.handle.priorityOf(request));
+    this.call.handle.priority = highest;
+  };
 
   private async fly(send: Send): Promise<ReceivedResponse> {
     const incoming = await send(this.request, this.call);

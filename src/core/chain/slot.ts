@@ -52,7 +52,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     const now = clock.now();
     this.exchange = request;
     this.href = request.href;
-    this.priority = request.settings.priority;
+    this.priority = handle.priorityOf(request);
     // A cost is in one API's units, which mean nothing at another origin.
     this.cost = request.trusted ? request.settings.cost : 1;
     if (handle.place === 'running') {

@@ -97,9 +97,9 @@ export class Client<Context = unknown>
     return this.#engine.scheduler.limits.paused;
   }
 
-  /** The unfinished requests. One that waits to be retried counts as queued. */
+  /** The unfinished requests. One that waits to be retried counts as queued. The same object until one changes. */
   get counts(): { queued: number; running: number } {
-    return { queued: this.#engine.queued, running: this.#engine.running };
+    return this.#engine.counts.current;
   }
 
   // The members of a `Requester`, which has their descriptions.

@@ -20,6 +20,7 @@ import type { Outcome } from '../types/outcome.js';
 import { emptyStats } from '../types/stats.js';
 import { Announcer } from './announcer.js';
 import { Breaker } from './breaker.js';
+import { CountWatcher } from './counts.js';
 import { Flights } from './flights.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
 import { Intake } from './intake.js';
@@ -56,6 +57,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   readonly scheduler: Scheduler<RequestJob>;
   readonly reporter: Reporter;
   readonly announcer: Announcer;
+  readonly counts: CountWatcher;
   readonly intake: Intake;
   readonly breaker: Breaker | undefined;
   readonly tokens = new Tokens(this);
@@ -85,6 +87,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.chains = new Chains(parts, this.flights);
     this.reporter = new Reporter(emitter, settings.debug);
     this.announcer = new Announcer(clock, this.reporter, this.unfinished);
+    this.counts = new CountWatcher(this, clock, this.reporter);
     this.scheduler = new Scheduler(clock, this, settings.adaptive);
     this.intake = new Intake(settings, this);
     this.breaker = settings.breaker && new Breaker(settings.breaker, this);
@@ -128,6 +131,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     // What its listeners send is no part of the token function.
     const handle = tokenFor ? fetchingToken.without(create) : create();
     this.unfinished.add(handle);
+    this.counts.onChange();
     this.announcer.wasBusy ||= !this.closed;
     this.transport.wake?.(this.isBusy);
     fault ??= this.admit(handle, key, !how.paced && !tokenFor, how.onlyIfRoom);
@@ -168,6 +172,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
 
   onRunning(change: 1 | -1): void {
     this.running += change;
+    this.counts.onChange();
   }
 
   requeue(job: RequestJob, key: string): void {
@@ -319,6 +324,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.scheduler.release(handle);
     handle.call = undefined;
     this.unfinished.remove(handle);
+    this.counts.onChange();
     this.intake.forget(handle);
     if (settings.totalTimeout < Infinity) {
       this.clock.clear(this.deadlines.get(handle));

@@ -68,7 +68,7 @@ function toFetchError(
 }
 
 function toResponse(
-  { response: head }: StreamResult,
+  { response: head, stats }: StreamResult,
   stream: ResponseStream,
   { method, signal }: FetchCall,
 ): Response {
@@ -91,7 +91,13 @@ function toResponse(
     if (typeof value === 'string') headers.append(name, value);
     else for (const item of value) headers.append(name, item);
   }
-  return label(response, { status, statusText, url, redirected: head.history.length > 0, type: 'basic' });
+  return label(response, {
+    status,
+    statusText,
+    url,
+    redirected: stats.redirects > 0 || head.history.length > 0,
+    type: 'basic',
+  });
 }
 
 /** Sets what the `Response` constructor cannot, on clones too. */

@@ -1,6 +1,7 @@
 import { AsyncScope } from '../../platform.js';
 import type { Call } from '../chain/call.js';
 import type { RequestJob } from '../chain/slot.js';
+import { checkPriority } from '../options/checks.js';
 import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import type { Job } from '../scheduling/job.js';
@@ -22,6 +23,7 @@ export interface Collector {
 }
 
 export interface HandleOwner {
+  readonly scheduler: { reorder(job: Job, change: () => void): void };
   onRunning(change: 1 | -1): void;
   cancel(handle: RequestHandle, reason: unknown): boolean;
   /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
@@ -57,6 +59,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   private readonly owner: HandleOwner;
   /** How many slots it has. An interceptor may send several requests at once. */
   private slots = 0;
+  private rank: number;
   private given: string | object;
   private promised: Promise<Result> | undefined = undefined;
   /** Rejects too, when given a thenable that does, which spares keeping a second function. */
@@ -77,6 +80,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
     this.collector = collector;
     this.queuedAt = now;
     this.owner = owner;
+    this.rank = settings.priority;
     this.given = given;
   }
 
@@ -103,7 +107,19 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   }
 
   get priority(): number {
-    return this.settings.priority;
+    return this.rank;
+  }
+
+  set priority(value: number) {
+    const priority = checkPriority(value);
+    if (priority === this.rank) return;
+    this.owner.scheduler.reorder(this, () => (this.rank = priority));
+    this.call?.reorder();
+  }
+
+  /** The priority of an exchange. One that was set on the handle stands over what an interceptor has chosen. */
+  priorityOf({ settings }: ParsedRequest): number {
+    return this.rank === this.settings.priority ? settings.priority : this.rank;
   }
 
   get cost(): number {

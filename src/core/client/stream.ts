@@ -30,6 +30,14 @@ export class HeadHandle implements StreamHandle {
     return this.#handle.state;
   }
 
+  get priority(): number {
+    return this.#handle.priority;
+  }
+
+  set priority(value: number) {
+    this.#handle.priority = value;
+  }
+
   // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
   readonly then: StreamHandle['then'] = (onResult, onError) => this.promise.then(onResult, onError);
   readonly catch: StreamHandle['catch'] = (onError) => this.promise.catch(onError);

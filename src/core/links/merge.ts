@@ -50,8 +50,8 @@ export function mergeKeyOf(request: Outgoing, caller: unknown): string {
   const names = Object.keys(headers).filter((name) => !TRACING.test(name));
   return JSON.stringify([
     [method, href, names.sort().map((name) => [name, headers[name]])],
-    [caller, identityOf(request), trusted, limitKey],
+    [caller, identityOf(request), trusted, limitKey, settings.credentials, settings.sameOrigin],
     [connectTimeout, String(stallTimeout), String(maxResponseSize), decompress, isRefusal && idOf(isRefusal)],
-    [settings.maxRedirects > 0, settings.refuseRedirects],
+    [settings.maxRedirects > 0, settings.refuseRedirects, settings.cacheMode],
   ]);
 }

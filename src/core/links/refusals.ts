@@ -23,6 +23,7 @@ const SERVER_FAULTS = new Set<unknown>([
   'STALL_TIMEOUT',
   'CONNECT_FAILED',
   'CONNECTION_LOST',
+  'NETWORK_FAILED',
 ]);
 const FAILED_STATUSES = new Set([500, 502, 503, 504, 529]);
 

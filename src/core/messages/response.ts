@@ -12,7 +12,7 @@ export interface ResponseHead {
   readonly statusText: string;
   /** The URL that answered, after redirects, without user info or fragment. */
   readonly url: string;
-  /** `'1.0'`, `'1.1'` or `'2.0'`. */
+  /** `'1.0'`, `'1.1'` or `'2.0'`. Empty in a browser, which does not tell. */
   readonly httpVersion: string;
   /** As the server sent them, also when the body was decompressed. */
   readonly headers: ResponseHeaders;
@@ -37,6 +37,8 @@ export interface HttpResponse extends ResponseHead {
   json<T = unknown>(): T;
   /** The same, checked by a schema and typed from it. Throws a `TypeError` that lists the paths at fault. */
   json<Output>(schema: StandardSchema<Output>): Output;
+  /** The body with its type. */
+  blob(): Blob;
   /**
    * How many milliseconds the server asks that nothing more be sent: by Retry-After on a refusal, or else by a
    * quota that is used up. 0 if it does not.
@@ -92,6 +94,10 @@ export class ReceivedResponse implements HttpResponse {
     return schema === undefined
       ? (value as T)
       : validate(schema, value, `The response (status ${this.status})`);
+  }
+
+  blob(): Blob {
+    return new Blob([this.body], { type: this.headers['content-type'] ?? '' });
   }
 
   /** A copy for another request, which shares nothing that either could change. */

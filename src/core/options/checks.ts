@@ -56,6 +56,10 @@ export function checkTimeout(name: string, value: unknown): number {
   return checkDuration(name, value) || Infinity;
 }
 
+export function checkPriority(value: unknown): number {
+  return typeof value === 'number' && !Number.isNaN(value) ? value : refuse('priority', 'a number', value);
+}
+
 export function checkFunction<T extends (...args: never[]) => unknown>(name: string, value: unknown): T {
   return typeof value === 'function' ? (value as T) : refuse(name, 'a function', value);
 }

@@ -20,7 +20,7 @@ const HTTP_SPACE = /^[\t\n\r ]+|(?<![\t\n\r ])[\t\n\r ]+$/g;
 
 /** Converts as the Fetch standard does, and throws a TypeError where it does. */
 export function readFetch(given: unknown, init: RequestInit & { cache?: Request['cache'] }): FetchCall {
-  const { headers, body = null, redirect } = init;
+  const { headers, body = null, redirect, credentials, referrer, referrerPolicy, keepalive } = init;
   const request = isTagged<Request>(given, 'Request') ? given : undefined;
   const method = textOf(init.method ?? request?.method ?? 'GET').toUpperCase();
   const mode = redirect ?? request?.redirect ?? 'follow';
@@ -47,6 +47,7 @@ export function readFetch(given: unknown, init: RequestInit & { cache?: Request[
     failOnStatus: false,
     refuseRedirects: mode === 'error',
     timedByCaller: signal !== undefined,
+    fetchInit: { credentials, mode: init.mode, referrer, referrerPolicy, keepalive },
   };
   if (init.cache) fixed.cacheMode = init.cache;
   if (body instanceof URLSearchParams) fixed.upload = memoryUpload(String(body), FORM_TYPE);

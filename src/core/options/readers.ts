@@ -12,6 +12,7 @@ import {
   checkCount,
   checkFunction,
   checkLimit,
+  checkPriority,
   checkText,
   checkTimeout,
   refuse,
@@ -50,9 +51,7 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
   },
   isRefusal: (settings, value) =>
     (settings.isRefusal = checkFunction<NonNullable<Settings['isRefusal']>>('isRefusal', value)),
-  priority: (settings, value) =>
-    (settings.priority =
-      typeof value === 'number' && !Number.isNaN(value) ? value : refuse('priority', 'a number', value)),
+  priority: (settings, value) => (settings.priority = checkPriority(value)),
   limitKey: (settings, value) => (settings.limitKey = checkText('limitKey', value)),
   cost: (settings, value) =>
     (settings.cost =
@@ -62,6 +61,11 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
   retry: (settings, value) => (settings.retry = readRetry(value)),
   hedgeAfter: (settings, value) => (settings.hedgeAfter = checkTimeout('hedgeAfter', value)),
   dedupe: (settings, value) => (settings.dedupe = checkBoolean('dedupe', value)),
+  credentials: (settings, value) =>
+    (settings.credentials =
+      value === 'omit' || value === 'same-origin' || value === 'include'
+        ? value
+        : refuse('credentials', "'omit', 'same-origin' or 'include'", value)),
   onProgress: (settings, value) => (settings.onProgress = checkFunction('onProgress', value)),
 };
 

@@ -21,7 +21,8 @@ export interface Settings extends PlatformSettings {
   stallTimeout: number | undefined;
   maxRedirects: number;
   baseUrl: string | undefined;
-  sameOrigin: boolean;
+  /** Undefined until set, because a browser follows redirects with credentials only if told to. */
+  sameOrigin: boolean | undefined;
   auth: string | TokenFunction | undefined;
   responseBody: NonNullable<RequestDefaults['responseBody']>;
   headers: HeaderMap;
@@ -41,6 +42,9 @@ export interface Settings extends PlatformSettings {
   /** Undefined until set, because a cache turns it on. */
   dedupe: boolean | undefined;
   usesCache: boolean;
+  credentials: RequestDefaults['credentials'];
+  /** Set for a `client.fetch`: what a browser's own `fetch` is to be told. */
+  fetchInit: RequestInit | undefined;
   /** The Fetch standard's `cache`. */
   cacheMode: Request['cache'];
   decompress: boolean;
@@ -71,7 +75,7 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     stallTimeout: undefined,
     maxRedirects: 20,
     baseUrl: undefined,
-    sameOrigin: false,
+    sameOrigin: undefined,
     auth: undefined,
     responseBody: 'keep',
     headers: {},
@@ -89,6 +93,8 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     hedgeAfter: Infinity,
     dedupe: undefined,
     usesCache: false,
+    credentials: undefined,
+    fetchInit: undefined,
     cacheMode: 'default',
     decompress: true,
     onProgress: undefined,

@@ -1,6 +1,7 @@
+import { pageUrl } from '../../platform.js';
 import { checkPairs, refuse } from './checks.js';
 
-export function parseHttpUrl(name: string, value: unknown, base?: string): URL {
+export function parseHttpUrl(name: string, value: unknown, base = pageUrl()): URL {
   if (typeof value !== 'string' && !(value instanceof URL)) return refuse(name, 'a string or a URL', value);
   let url: URL;
   try {

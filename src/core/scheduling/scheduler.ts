@@ -145,11 +145,11 @@ export class Scheduler<J extends Job> {
     this.fill();
   }
 
-  /** Changes a job's priority, by which it moves if it is waiting. */
-  reorder(job: Job & { priority: number }, priority: number): void {
+  /** Lets `change` set a job's priority, by which it moves if it is waiting. */
+  reorder(job: Job, change: () => void): void {
     const lane = job.place === 'waiting' ? job.lane : undefined;
     lane?.remove(job);
-    job.priority = priority;
+    change();
     if (!lane) return;
     lane.add(job);
     this.review(lane);

@@ -28,7 +28,7 @@ export interface KeyLimits {
 export interface ClientOptions<Context = unknown> extends RequestDefaults<Context>, PlatformClientOptions {
   /** Requests running at once. Default 50; 0 or `Infinity`: no limit. */
   maxConcurrency?: number | undefined;
-  /** Requests running at once under one key: `limitKey`, or else `URL.host`. Default 0: no limit. */
+  /** Requests running at once under one key: `limitKey`, or else `URL.host`. Default 0: no limit; on the web, 6. */
   maxConcurrencyPerHost?: number | undefined;
   /** Waiting requests past which a new one fails with `QUEUE_FULL`. Default 0: no limit. */
   maxQueued?: number | undefined;

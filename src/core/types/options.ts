@@ -66,4 +66,6 @@ export interface PlainOptions {
   hedgeAfter?: number | undefined;
   /** Equal GET or HEAD requests that overlap share one exchange. Default false, but true with a `cache`. */
   dedupe?: boolean | undefined;
+  /** Whether a browser sends its cookies, as in `fetch`. Node.js ignores it. */
+  credentials?: 'omit' | 'same-origin' | 'include' | undefined;
 }

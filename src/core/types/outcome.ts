@@ -46,6 +46,8 @@ export interface Handle<Context = unknown, Value = Result<Context>> extends Pick
   readonly request: SubmittedRequest<Context>;
   /** Where the request is now. */
   readonly state: RequestState;
+  /** Higher starts first. Setting it moves a request that is waiting. */
+  priority: number;
   /** Ends the request at once, with `reason` as the error's `cause`. Returns false if it had already ended. */
   cancel(reason?: unknown): boolean;
 }
@@ -97,6 +99,8 @@ export interface ClientEvents<Context = unknown> {
   circuit: [event: { key: string; state: 'open' | 'closed' }];
   /** Body bytes moved. */
   progress: [progress: Progress<Context>];
+  /** `client.counts` has changed. It comes at most once in a turn of the event loop. */
+  counts: [counts: { queued: number; running: number }];
   /** The last unfinished request has ended. */
   idle: [];
 }

@@ -7,6 +7,9 @@ import type { TlsOptions } from '../network/tls-options.js';
 /** The body of `client.stream`. */
 export type StreamedBody = Readable;
 
+/** Bodies that the transport is given unread. Node.js has none. */
+export type OpaqueBody = never;
+
 /** The part of a tough-cookie `CookieJar` that the client uses. */
 export interface CookieJarLike {
   getCookieString(url: string): Promise<string> | string;

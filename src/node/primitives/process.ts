@@ -14,3 +14,6 @@ export function isDebugging(): boolean {
 export function writeDebugLine(line: string): void {
   process.stderr.write(`${line}\n`);
 }
+
+/** What a relative URL resolves against if there is no `baseUrl`. */
+export const pageUrl = (): string | undefined => undefined;

@@ -7,6 +7,7 @@ import { lengthOf, slices } from './outgoing-body.js';
 
 /** How `sendThrough()` uses the global `fetch`, which is looked up anew because mocks replace it. */
 export const MOCKED_FETCH: FetchRules = {
+  httpVersion: '1.1',
   async send({ href, method, payload }, init, onUpload) {
     const length = lengthOf(payload, init.headers);
     let body: Buffer | null = null;

@@ -1,0 +1,73 @@
+import type { ResponseStream, StreamOwner } from '../core/body/response-stream.js';
+import { Fifo } from '../core/collections/fifo.js';
+import type { Bytes } from './primitives.js';
+
+/** How much of a body may wait unread before its exchange is held back. */
+const BUFFERED_BYTES = 64 * 1024;
+
+/** A response's body as a `ReadableStream`, which takes nothing until it is read. */
+export class WebBody implements ResponseStream {
+  readonly body: ReadableStream<Bytes>;
+  awaited = false;
+  buffered = 0;
+  private controller!: ReadableStreamDefaultController<Bytes>;
+  private readonly chunks = new Fifo<Bytes>();
+  private hasEnded = false;
+  private onRoom: (() => void) | undefined;
+  private failureOf = (error: Error | undefined): unknown => error;
+
+  constructor(owner: StreamOwner) {
+    const source: UnderlyingDefaultSource<Bytes> = {
+      start: (controller) => (this.controller = controller),
+      pull: () => {
+        this.awaited = true;
+        owner.onRead();
+        this.serve();
+      },
+      cancel: (reason) => {
+        this.awaited = false;
+        owner.onDestroy(reason);
+      },
+    };
+    this.body = new ReadableStream(source, { highWaterMark: 0 });
+  }
+
+  push(chunk: Bytes, onRoom: () => void): boolean {
+    this.chunks.push(chunk);
+    this.buffered += chunk.length;
+    this.serve();
+    if (this.buffered >= BUFFERED_BYTES) this.onRoom = onRoom;
+    return this.buffered < BUFFERED_BYTES;
+  }
+
+  end(): void {
+    this.hasEnded = true;
+    this.serve();
+  }
+
+  fail(error: Error): void {
+    this.awaited = false;
+    this.controller.error(this.failureOf(error));
+  }
+
+  toWeb(failureOf: (error: Error | undefined) => unknown): ReadableStream<Bytes> {
+    this.failureOf = failureOf;
+    return this.body;
+  }
+
+  private serve(): void {
+    const { controller, chunks, onRoom } = this;
+    if (!this.awaited) return;
+    const failure = this.failureOf(undefined);
+    if (failure === undefined && !chunks.first && !this.hasEnded) return;
+    this.awaited = false;
+    if (failure !== undefined) return controller.error(failure);
+    const chunk = chunks.shift();
+    if (!chunk) return controller.close();
+    this.buffered -= chunk.length;
+    controller.enqueue(chunk);
+    if (this.buffered >= BUFFERED_BYTES) return;
+    this.onRoom = undefined;
+    onRoom?.();
+  }
+}

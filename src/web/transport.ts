@@ -1,0 +1,116 @@
+import type { Transport } from '../core/backend.js';
+import type { Call } from '../core/chain/call.js';
+import type { Outgoing } from '../core/chain/outgoing.js';
+import { receive } from '../core/chain/reception.js';
+import { sendingByFetch } from '../core/client/fetch.js';
+import { Failure, messageOf } from '../core/errors.js';
+import { secretsAmong } from '../core/links/redirects.js';
+import { originOf } from '../core/messages/url.js';
+import type { Settings } from '../core/options/settings.js';
+import { FetchExchange, type FetchRules } from './fetch-exchange.js';
+import { isBrowser, notOnTheWeb, toHeaders } from './options.js';
+import { sendByXhr } from './xhr.js';
+
+/** A smaller body leaves at once, so there is no progress to tell but its end. */
+const SMALL_BODY = 64 * 1024;
+const SHOW_REDIRECTS = 'the server redirected it, and a browser does not show a redirect';
+
+/** Carries exchanges on the browser's `fetch`, or on XMLHttpRequest if an upload's progress is wanted. */
+export const WEB_TRANSPORT: Transport = {
+  send(given, call) {
+    // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
+    const isLong = (given.payload?.length ?? (given.payload ? Infinity : 0)) > SMALL_BODY;
+    const settings = isLong
+      ? Object.assign(Object.create(given.settings) as Settings, { timedByCaller: true })
+      : given.settings;
+    const request = { ...given, settings };
+    return receive(request, call, (reception) => {
+      try {
+        return new FetchExchange(request, reception, rulesFor(request, call, isLong));
+      } catch (error) {
+        throw new Failure('INVALID_REQUEST', messageOf(error), error);
+      }
+    });
+  },
+  close: () => Promise.resolve(),
+};
+
+/** Throws a TypeError if the browser cannot send the request as it is asked to. */
+function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
+  const { href, method, payload, settings } = request;
+  const body = !payload || payload.length === 0 ? null : (payload.data as XMLHttpRequestBodyInit);
+  // Only the browser knows a form's boundary.
+  const own = body instanceof FormData ? { ...request.headers, 'content-type': undefined } : request.headers;
+  const refusal = isBrowser() ? redirectRefusal(request) : undefined;
+  const redirect = refusal || !isBrowser() ? 'manual' : 'follow';
+  const init = { ...initOf(settings), method, headers: toHeaders(own, settings), redirect } as const;
+  // This throws for what no browser sends, such as TRACE or a GET with a body.
+  const { url } = new Request(href, { ...init, body: body && '' });
+  const wantsProgress = (call.handle.audience ?? [call.handle]).some((each) => each.settings.onProgress);
+  const obstacle = xhrObstacle(init, refusal);
+  if (isLong && wantsProgress && obstacle) throw notOnTheWeb(`onProgress for an upload ${obstacle}`);
+  const usesXhr = isLong && !obstacle && (wantsProgress || call.services.reporter.wants('progress'));
+
+  return {
+    httpVersion: '',
+    async send(_request, { signal }, onUpload, onActivity) {
+      const response = await (usesXhr
+        ? sendByXhr({ ...init, url, signal }, body!, onUpload, onActivity)
+        : sendingByFetch.during(`${method} ${href}`, () => fetch(href, { ...init, body, signal })));
+      if (refusal && response.type === 'opaqueredirect') throw refusal;
+      if (!usesXhr && payload?.length) onUpload(payload.length, payload.length);
+      // How many there were is hidden.
+      if (response.redirected) Object.assign(call.stats, { redirects: 1, origin: originOf(response.url) });
+      return response;
+    },
+    async *chunksOf({ body: stream }) {
+      // Safari cannot iterate over a stream.
+      const reader = stream?.getReader();
+      for (let step = await reader?.read(); step && !step.done; step = await reader!.read()) yield step.value;
+    },
+    failureOf: (error, hasHead) =>
+      hasHead
+        ? Failure.from(error, 'CONNECTION_LOST', 'the body could not be read to its end')
+        : Failure.from(error, 'NETWORK_FAILED', 'the network failed, or CORS forbids the request'),
+  };
+}
+
+/** What is said of the request by a `Request`, by options and by the `init` of a `fetch`. The last stands over the rest. */
+function initOf({ fetchRequest, fetchInit, credentials, cacheMode }: Settings): RequestInit {
+  const { mode, referrer, referrerPolicy, keepalive, credentials: own }: RequestInit = fetchRequest ?? {};
+  const layers = [
+    { mode: mode === 'navigate' ? undefined : mode, referrer, referrerPolicy, keepalive, credentials },
+    // That is every Request's default, and says nothing against the client's.
+    { credentials: own === 'same-origin' ? undefined : own },
+    { cache: cacheMode === 'default' ? undefined : cacheMode, ...fetchInit },
+  ];
+  return Object.fromEntries(
+    layers.flatMap((layer) => Object.entries(layer)).filter(([, value]) => value !== undefined),
+  );
+}
+
+/** The error for a redirect, if the browser must not follow one. */
+function redirectRefusal({ headers, settings }: Outgoing): Failure | undefined {
+  if (settings.refuseRedirects)
+    return new Failure('TOO_MANY_REDIRECTS', "a redirect came (redirect: 'error')");
+  if (settings.maxRedirects === 0)
+    return new Failure('TOO_MANY_REDIRECTS', `${SHOW_REDIRECTS} (maxRedirects: 0)`);
+  // A browser drops Authorization on its way to another origin, and no other header.
+  const secret = secretsAmong(headers, settings).find(
+    (name) => name !== 'authorization' && headers[name] !== undefined,
+  );
+  if (secret === undefined || settings.sameOrigin === false) return undefined;
+  return new Failure(
+    'BAD_REDIRECT',
+    `the server redirected it, and the browser might take its ${secret} header to another origin; allow that with sameOrigin: false`,
+  );
+}
+
+function xhrObstacle({ credentials }: RequestInit, refusal: Failure | undefined): string | undefined {
+  if (typeof XMLHttpRequest === 'undefined') return 'without XMLHttpRequest';
+  if (credentials === 'omit') return "with credentials: 'omit'";
+  if (!refusal) return undefined;
+  return refusal.code === 'BAD_REDIRECT'
+    ? "with a service's own headers, unless sameOrigin: false lets a redirect take them elsewhere,"
+    : 'that must not be redirected';
+}
