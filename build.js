@@ -19,7 +19,8 @@ function asCommonJs(name, contents, outfile) {
 
 const webPlatform = {
   name: 'web',
-  setup: ({ onResolve }) => onResolve({ filter: /\/platform\.js$/ }, () => ({ path: resolve('src/platform.web.ts') })),
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /\/platform\.js$/ }, () => ({ path: resolve('src/platform.web.ts') })),
 };
 
 const entries = { ...common, outdir: 'dist', packages: 'external' };

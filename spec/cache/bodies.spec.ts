@@ -6,7 +6,7 @@ import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { tempFolder } from '../support/child.js';
-import { fails, newClient, times } from '../support/client.js';
+import { fails, newClient, times, until } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
 import { answer, inTurn, serve } from '../support/servers.js';
 import { FRESH, movableDate, seen, serveCounted } from './support.js';
@@ -110,6 +110,17 @@ describe('a cached body', () => {
       advance(100);
     }
     expect(site.seen).to.have.length(3);
+  });
+
+  it('is refreshed for a download too, but not past a long queue', async () => {
+    const site = await serveCounted({ 'cache-control': 'max-age=0, stale-while-revalidate=60' });
+    const client = newClient({ cache: true, maxQueuedPerHost: 4 });
+    await until(async () => String(await FACES.saveTo(client, site.url)) !== '1');
+    const urls = times(20, (index) => `${site.url}/${index}`);
+    await client.all(urls);
+    client.pause();
+    await client.all(urls);
+    expect(client.limitsOf(site.host).queued).to.equal(2);
   });
 
   it('does not hold back a stream of events that has taken its place', async () => {

@@ -115,6 +115,15 @@ describe("one caller's response", () => {
     );
   });
 
+  it('is not merged across partitions, or without one', async () => {
+    const site = await serve();
+    const client = newClient({ cache: { partition: ({ context }) => context } });
+    await client.all(
+      ['a', 'a', 'b', undefined, undefined].map((context) => ({ url: site.url, method: 'HEAD', context })),
+    );
+    expect(site.seen).to.have.length(4);
+  });
+
   it('is kept apart by client certificate, proxy, Host and guard', async () => {
     const secure = await serveTls(
       (request, response) => answer(200, FRESH, String(request.socket.authorized))(request, response),

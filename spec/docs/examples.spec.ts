@@ -53,6 +53,7 @@ describe('the examples', () => {
       'demo-server.js',
       'msw-server.js',
       'production-server.js', // In server.spec.ts.
+      'web', // In web.check.ts.
     ]);
   });
 

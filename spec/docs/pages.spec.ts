@@ -41,8 +41,10 @@ describe('the docs', () => {
       lib: ['esnext'],
       types: ['node'],
     };
+    // The web's checks compile this, and the blocks of tsx.
+    const exclude = ['../docs/examples/web/app.js'];
     const include = ['*.ts', '../docs/examples', '../spec/docs/types.ts'];
-    writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, include }));
+    writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, include, exclude }));
     const { code, stdout } = await startNode(['node_modules/typescript/bin/tsc', '-p', folder]).ended;
     expect(code, stdout).to.equal(0);
   }).timeout(120_000);

@@ -1,5 +1,6 @@
 import { expect } from 'chai';
-import { fails, newClient, times } from '../support/client.js';
+import { Writable } from 'node:stream';
+import { fails, newClient, record, times, until } from '../support/client.js';
 import { answer, deadUrl, serve } from '../support/servers.js';
 import { endings, timed } from './timed.js';
 
@@ -108,6 +109,20 @@ describe('the breaker', () => {
       for (let count = 0; count < 3; count++) await fails(client.request(url), code);
       await fails(client.request(url), 'CIRCUIT_OPEN', '(breaker)');
     }
+  });
+
+  it('stays open if the body of its probe is cut, and does not open for a slow reader', async () => {
+    const site = await serve((request, response) => {
+      response
+        .writeHead(200, { 'content-length': 9 })
+        .write('a', () => request.url === '/cut' && request.socket.destroy());
+    });
+    const client = newClient({ breaker: { failures: 1, openFor: 1 } });
+    const events = record(client, ['circuit']);
+    await fails(client.request(site.url, { sink: new Writable({ write() {} }), timeout: 300 }), 'TIMEOUT');
+    expect(events).to.deep.equal([]);
+    await until(async () => (await client.allSettled([`${site.url}/cut`]), site.seen.length === 4));
+    expect(events).to.deep.equal(['circuit']);
   });
 
   it('refuses a redirect to a key that is open, and lets an interceptor answer in its place', async () => {

@@ -111,6 +111,51 @@ describe('dedupe', () => {
     ]);
   });
 
+  it("does not fail one request on another's deadline", async () => {
+    const client = newClient({ dedupe: true, rateLimit: { requests: 1, interval: 300 } });
+    const { url } = await serve();
+    await client.request(url);
+    await Promise.all([
+      fails(client.request(url, { totalTimeout: 20 }), 'TOTAL_TIMEOUT'),
+      client.request(url),
+    ]);
+  });
+
+  it('serves a request that joins an exchange which had been given up as too late', async () => {
+    const { clock, send } = timed({ dedupe: true, maxConcurrency: 4, totalTimeout: 500 }, () => ({
+      after: 100,
+    }));
+    times(600, (index) => send(10 * index, `http://a.test/${index}`));
+    const records = [send(2000), send(2490, undefined, { totalTimeout: 3000 })];
+    await clock.run();
+    expect([records[1].result, records[1].endedAt < 3000]).to.deep.equal([200, true]);
+  });
+
+  it('gives each resend under adaptive its own timeout', async () => {
+    const { clock, send } = timed({ dedupe: true, adaptive: true, timeout: 500 }, (now) => ({
+      status: now < 400 ? 429 : 200,
+      after: 200,
+    }));
+    const records = times(2, () => send(0));
+    await clock.run();
+    expect(records.map(({ result, stats }) => [result, stats.attempts])).to.deep.equal([
+      [200, 3],
+      [200, 3],
+    ]);
+  });
+
+  it('counts equal requests as one in the queue', async () => {
+    const { clock, send } = timed({ dedupe: true, maxConcurrencyPerHost: 1, maxQueued: 5 }, () => ({}));
+    const records = [
+      send(0, 'http://a.test/first'),
+      ...times(20, () => send(0)),
+      send(1, 'http://b.test/1'),
+      send(1, 'http://b.test/2'),
+    ];
+    await clock.run();
+    expect(records.filter(({ result }) => result !== 200)).to.deep.equal([]);
+  });
+
   it('gives each its own error, events and async context', async () => {
     const site = await serve(hangUp);
     const storage = new AsyncLocalStorage();

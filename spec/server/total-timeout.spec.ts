@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import { buffer } from 'node:stream/consumers';
+import { runScript } from '../support/child.js';
 import { fails, newClient, record, rejection, times } from '../support/client.js';
 import { answer, deadUrl, hangUp, inTurn, never, serve } from '../support/servers.js';
 import { endings, timed } from './timed.js';
@@ -42,6 +43,14 @@ describe('totalTimeout', () => {
     const { url } = await serve((_request, response) => response.write('a'));
     const { body } = await newClient().stream(url, { totalTimeout: 300 });
     expect((await rejection(buffer(body))).code).to.equal('TOTAL_TIMEOUT');
+  });
+
+  it('does not keep a process alive for a body that nobody reads', async () => {
+    const { url } = await serve(answer(200, {}, Buffer.alloc(8_000_000)));
+    expect(await runScript(`await new MultiClient({ totalTimeout: 600_000 }).fetch('${url}');`)).to.include({
+      code: 0,
+      stderr: '',
+    });
   });
 
   it('fails at once, with the last response, if a backoff ends later', async () => {
@@ -126,10 +135,10 @@ describe('error.response', () => {
   });
 
   it('is kept by a request that is cancelled while it waits to be resent', async () => {
-    const { url } = await serve(answer(429, { 'retry-after': '30' }));
+    const { url } = await serve(answer(429, { 'retry-after': '30' }, 'later'));
     const client = newClient({ adaptive: true }).on('throttle', () => setImmediate(() => handle.cancel()));
     const handle = client.request(url);
-    expect((await fails(handle, 'CANCELLED')).response.status).to.equal(429);
+    expect((await fails(handle, 'CANCELLED')).response.text()).to.equal('later');
   });
 });
 

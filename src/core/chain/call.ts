@@ -23,6 +23,8 @@ export interface Services {
   readonly intake: Intake;
   readonly breaker: Breaker | undefined;
   readonly flights: Flights;
+  /** Sets the alarm for a request's `totalTimeout`. */
+  watchDeadline(handle: RequestHandle, holdsProcess: boolean): void;
   /** Fails jobs that are waiting, before any of them can start. Their events come later. */
   refuse(jobs: RequestJob[], failure: Failure): void;
 }

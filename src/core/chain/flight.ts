@@ -67,6 +67,7 @@ export class Flight implements HandleOwner {
   private isUnattended: boolean;
   private isRunning = false;
   private isSent = false;
+  private sends = 0;
 
   constructor(
     request: Outgoing,
@@ -101,8 +102,10 @@ export class Flight implements HandleOwner {
         waitingSince: clock.now(),
       };
       this.members.add(call.add(member));
-      this.endBy = Math.max(this.endBy, call.handle.endBy);
-      if (this.isRunning) call.handle.onRunning(1);
+      // It may no longer be too late.
+      if (call.handle.endBy > this.endBy)
+        this.scheduler.reorder(this.call.slot, () => (this.endBy = call.handle.endBy));
+      if (this.isRunning) setRunning(call, 1);
       if (call.handle.priorityOf(request) > this.call.handle.priority) this.reorder();
       if (this.isSent) this.begin(member);
     });
@@ -125,9 +128,9 @@ export class Flight implements HandleOwner {
     this.isRunning = change > 0;
     this.isSent = false;
     for (const member of this.members) {
-      member.call.handle.onRunning(change);
+      setRunning(member.call, change);
       if (this.isRunning) continue;
-      member.call.slot.standAside();
+      member.call.slot.leave();
       member.waitingSince = member.call.services.clock.now();
     }
   }
@@ -156,6 +159,7 @@ export class Flight implements HandleOwner {
 
   private onSend(): void {
     this.isSent = true;
+    this.sends++;
     // A copy, since a listener may send a request that joins.
     for (const member of Array.from(this.members)) if (this.members.has(member)) this.begin(member);
   }
@@ -230,8 +234,14 @@ export class Flight implements HandleOwner {
   /** The exchange counts for one request, so that sums over requests are right. */
   private passStats({ stats }: Call): void {
     const own = this.call.stats;
-    addStats(stats, { ...own, queueTime: 0, attempts: Math.max(own.attempts - 1, 0) });
+    addStats(stats, { ...own, queueTime: 0, attempts: Math.max(own.attempts - this.sends, 0) });
   }
+}
+
+/** Until then, one that has joined does not count toward `maxQueued`, as it adds no exchange. */
+function setRunning({ handle, services }: Call, change: 1 | -1): void {
+  services.intake.forget(handle);
+  handle.onRunning(change);
 }
 
 /** A flight has no `timeout` of its own while its members keep theirs. */

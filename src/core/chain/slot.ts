@@ -121,8 +121,10 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   /** Frees the slot while nobody reads the body, or takes it back. A parked request does not hold the process. */
   park(parked: boolean): void {
     if (this.place !== (parked ? 'running' : 'parked')) return;
-    const { clock, scheduler } = this.call.services;
+    const { services, handle } = this.call;
+    const { clock, scheduler } = services;
     scheduler.park(this, parked);
+    if (this.endBy < Infinity && handle.original === handle) services.watchDeadline(handle, !parked);
     clock.clear(this.alarm);
     this.alarm &&= clock.set(this.deadline, this, parked);
   }

@@ -154,9 +154,19 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   }
 
   onDoomed(job: RequestJob): void {
-    const failure = (): Failure =>
-      totalTimeoutOf(job.handle.settings, 'it must wait for its server or a rate');
-    soon(() => job.place === 'waiting' && this.refuse([job], failure()));
+    const { endBy, handle } = job;
+    soon(() => {
+      // A request with more time may have joined its exchange meanwhile.
+      if (job.place !== 'waiting' || job.endBy !== endBy) return;
+      this.refuse([job], totalTimeoutOf(handle.settings, 'it must wait for its server or a rate'));
+    });
+  }
+
+  watchDeadline(handle: RequestHandle, holdsProcess: boolean): void {
+    const { clock, deadlines } = this;
+    const wake = (): void => this.finish(handle, undefined, totalTimeoutOf(handle.settings));
+    clock.clear(deadlines.get(handle));
+    deadlines.set(handle, clock.set(handle.endBy, { wake }, !holdsProcess));
   }
 
   refuse(jobs: RequestJob[], failure: Failure): void {
@@ -282,10 +292,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
       }
     }
     this.reporter.log?.(handle, `queued ${methodOf(settings)} ${printableUrl(handle.href)}`);
-    if (settings.totalTimeout < Infinity) {
-      const wake = (): void => this.finish(handle, undefined, totalTimeoutOf(settings));
-      this.deadlines.set(handle, this.clock.set(handle.endBy, { wake }));
-    }
+    if (settings.totalTimeout < Infinity) this.watchDeadline(handle, true);
     if (isEarly) {
       this.intake.postpone(handle, mayRefuse);
       soon(() => this.enterEarly(handle));

@@ -24,7 +24,7 @@ export class Flights {
   join(key: string, request: Outgoing, call: Call, send: Send): Promise<Incoming> {
     const known = this.find(key, request.href);
     if (call.stopped) throw call.stopped;
-    if (call.handle.unadmitted) call.services.intake.admit(call.handle, request, known !== undefined);
+    if (call.handle.unadmitted && !known) call.services.intake.admit(call.handle, request);
     call.setResponse(undefined);
     call.slot.standAside();
     const flight = known ?? this.create(key, request, call, false);
@@ -35,7 +35,8 @@ export class Flights {
 
   /** Sends the request for no one, unless it is under way. */
   refresh(key: string, request: Outgoing, call: Call, send: Send): void {
-    if (this.isClosed || this.find(key, request.href)) return;
+    if (this.isClosed || this.find(key, request.href) || !call.services.intake.hasRoomToSpare(request))
+      return;
     const flight = this.create(key, request, call, true);
     this.unattended.add(flight);
     flight.start(send);

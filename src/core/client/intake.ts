@@ -7,6 +7,8 @@ import type { Scheduler } from '../scheduling/scheduler.js';
 import type { RequestHandle } from './handle.js';
 import type { Tokens } from './tokens.js';
 
+const MOST_UNATTENDED = 100;
+
 export interface IntakeOwner {
   readonly queued: number;
   readonly scheduler: Scheduler<RequestJob>;
@@ -36,9 +38,9 @@ export class Intake {
     this.unadmitted++;
   }
 
-  /** That time has come. Throws `QUEUE_FULL` if it may not wait. One that shares another's exchange always may. */
-  admit(handle: RequestHandle, request: Outgoing, isSharing = false): void {
-    const mayRefuse = handle.unadmitted === 'refusable' && !isSharing;
+  /** That time has come. Throws `QUEUE_FULL` if it may not wait. */
+  admit(handle: RequestHandle, request: Outgoing): void {
+    const mayRefuse = handle.unadmitted === 'refusable';
     this.forget(handle);
     const full = mayRefuse && this.check(request.settings, limitKeyOf(request));
     if (full) throw full;
@@ -60,6 +62,13 @@ export class Intake {
     return message && (needsToken || !scheduler.hasRoom(key, settings.cost))
       ? new Failure('QUEUE_FULL', message)
       : undefined;
+  }
+
+  /** Whether an exchange that no caller waits for may join its key's queue. */
+  hasRoomToSpare(request: Outgoing): boolean {
+    const { maxQueued, maxQueuedPerHost } = this.settings;
+    const waiting = this.owner.scheduler.lanes.waitingUnder(limitKeyOf(request));
+    return waiting < Math.min(maxQueued / 2, maxQueuedPerHost / 2, MOST_UNATTENDED);
   }
 
   private exceeded(key: string): string | undefined {

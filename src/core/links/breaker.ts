@@ -1,9 +1,10 @@
 import type { Call } from '../chain/call.js';
+import { isServerFault } from '../chain/faults.js';
 import type { Incoming, Link } from '../chain/link.js';
 import { limitKeyOf } from '../chain/outgoing.js';
-import { wrap } from '../chain/responses.js';
+import { withBody, wrap } from '../chain/responses.js';
 import { circuitOpen } from '../client/breaker.js';
-import { isServerFault } from '../chain/faults.js';
+import { codeOf } from '../errors.js';
 
 /** The `breaker` option: refuses an exchange while its key's circuit is open, and counts how the others go. */
 export const breakCircuit: Link = async (request, next, call) => {
@@ -13,6 +14,8 @@ export const breakCircuit: Link = async (request, next, call) => {
   let incoming: Incoming;
   try {
     incoming = await next(request, call);
+    // A probe must bring its body too.
+    if (breaker!.isOpen(key) && incoming.response.ok) incoming = await withBody(incoming, call, false);
   } catch (error) {
     throw counted(error, key, call, false);
   }
@@ -28,7 +31,9 @@ export const breakCircuit: Link = async (request, next, call) => {
   );
 };
 
-function counted(error: unknown, key: string, { services, slot }: Call, isRecount: boolean): unknown {
-  if (isServerFault(error, slot)) services.breaker!.onFailure(key, slot.begunAt, isRecount);
+function counted(error: unknown, key: string, { services, slot, target }: Call, isRecount: boolean): unknown {
+  // A streamed body takes as long as its reader does.
+  const mayBeReaders = isRecount && target && /^(TOTAL_)?TIMEOUT$/.test(codeOf(error) ?? '');
+  if (isServerFault(error, slot) && !mayBeReaders) services.breaker!.onFailure(key, slot.begunAt, isRecount);
   return error;
 }

@@ -84,6 +84,8 @@ export const resendRefused: Link = async (request, next, call) => {
       return incoming;
 
     call.services.reporter.log?.(call.handle, `queued again after ${status}`);
+    // For `error.response`, should the request end before it is sent again.
+    if (!incoming.isInMemory) response.body = await incoming.peek();
     incoming.discard();
     call.slot.leave();
     call.keepResponse(response);

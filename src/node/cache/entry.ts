@@ -46,7 +46,7 @@ export class Entry {
   /** The request headers that choose it. */
   readonly vary: readonly string[];
   /** Undefined if it states none, and none can be guessed. */
-  private readonly lifetime: number | undefined;
+  readonly lifetime: number | undefined;
   private readonly initialAge: number;
 
   constructor(data: EntryData) {

@@ -81,7 +81,7 @@ export function suits({ data, vary }: Entry, request: Outgoing, shelf: Shelf): b
   return data.variant === shelf.conceal(variantOf(request, vary));
 }
 
-function entryOf(head: ResponseHead, request: Outgoing, shelf: Shelf, sentAt: number): Entry {
+export function entryOf(head: ResponseHead, request: Outgoing, shelf: Shelf, sentAt: number): Entry {
   const { status, statusText, httpVersion } = head;
   const headers = storedHeaders(head);
   const variant = shelf.conceal(variantOf(request, varyOf(headers)));

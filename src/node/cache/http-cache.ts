@@ -5,6 +5,7 @@ import { isRead } from '../../core/links/merge.js';
 import { resolveLocation } from '../../core/links/redirects.js';
 import { SAFE_METHODS } from '../../core/messages/methods.js';
 import { hrefOf, originOf } from '../../core/messages/url.js';
+import { layerOver } from '../../core/options/layers.js';
 import { methodOf } from '../../core/options/request.js';
 import type { CacheSettings } from '../options/cache.js';
 import type { CacheStore } from '../options/types.js';
@@ -27,8 +28,14 @@ export class HttpCache {
   private readonly link: Link = async (request, next, call) => {
     const { method, settings } = request;
     if (!SAFE_METHODS.has(method)) return this.invalidate(request, next, call);
-    const partition = settings.usesCache && isRead(method, request) ? partitionOf(request, call) : undefined;
-    if (partition === undefined) return next(request, call);
+    if (!settings.usesCache || !isRead(method, request)) return next(request, call);
+    const partition = partitionOf(request, call);
+    // What is of no known caller is not merged either.
+    if (partition === undefined)
+      return next(
+        { ...request, settings: Object.assign(layerOver(settings, settings), { dedupe: false }) },
+        call,
+      );
     call.services.flights.isInUse = true;
     const place = {
       shelf: this.shelfOf(settings.cache!, call),

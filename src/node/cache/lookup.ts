@@ -11,7 +11,7 @@ import { ReceivedResponse } from '../../core/messages/response.js';
 import type { Settings } from '../../core/options/settings.js';
 import { answerWith, rangeIn } from './answer.js';
 import type { Entry } from './entry.js';
-import { fill, type Place, suits } from './fill.js';
+import { entryOf, fill, type Place, suits } from './fill.js';
 import { type Caller, currentToken, keyOf } from './keys.js';
 import { NO_ENTRIES } from './shelf.js';
 import { Wishes } from './wishes.js';
@@ -19,7 +19,6 @@ import { Wishes } from './wishes.js';
 const FAILED_STATUSES = new Set([500, 502, 503, 504]);
 /** Errors that say that the server cannot be had now, beside its own faults. */
 const UNAVAILABLE = new Set<unknown>(['CIRCUIT_OPEN', 'QUEUE_FULL', 'TOTAL_TIMEOUT', 'PROXY_FAILED']);
-const ENDLESS = /event-stream|ndjson|json-seq|x-mixed-replace/i;
 
 /** One GET or HEAD on its way through the cache. */
 export class Lookup {
@@ -55,7 +54,11 @@ export class Lookup {
     if (use === 'use') return answerWith(entry!, request, call, 'cache');
     if (!wishes.mayAsk) return this.refuse();
     const isWhole = request.method === 'GET' && request.headers.range === undefined;
-    if (!wishes.mayStore || !isWhole) return this.next(request, call);
+    if (!wishes.mayStore || !isWhole) {
+      return isMerging(request.settings) && isKeptInMemory(request, call)
+        ? call.services.flights.join(this.flightKeyOf(request), request, call, this.next)
+        : this.next(request, call);
+    }
     const mayFallBack = entry !== undefined && wishes.mayFallBack(entry, now);
     if (use === 'refresh' || (mayFallBack && this.isDown)) {
       const bounded = this.bounded(request);
@@ -94,14 +97,14 @@ export class Lookup {
     return replay(request, Object.assign(response, { source: 'cache', history: request.history }), call);
   }
 
-  /** A streamed request shares the exchange only if an earlier response has shown that this one should fit in memory. */
+  /** A streamed request shares the exchange only at an expiry, when the earlier response has shown that it fits in memory. */
   private async ask(request: Outgoing, call: Call, stale: Entry | undefined): Promise<Incoming> {
     const { flights } = call.services;
     const { settings } = request;
     const send: Send = (each, itsCall) => fill(each, this.next, itsCall, this.place, stale);
     if (!isMerging(settings)) return send(request, call);
     if (isKeptInMemory(request, call)) return flights.join(this.flightKeyOf(request), request, call, send);
-    if (stale?.data.status !== 200 || !settings.bodyTarget) return send(request, call);
+    if (stale?.data.status !== 200 || !stale.lifetime || !settings.bodyTarget) return send(request, call);
     const bounded = this.bounded(request);
     try {
       return await flights.join(this.flightKeyOf(bounded), bounded, call, this.fillBounded(stale));
@@ -159,7 +162,14 @@ export class Lookup {
   private fillBounded(stale: Entry | undefined): Send {
     return async (request, call) => {
       const incoming = await fill(request, this.next, call, this.place, stale);
-      if (!ENDLESS.test(incoming.response.headers['content-type'] ?? '')) return incoming;
+      const { headers, source } = incoming.response;
+      // One that is not meant for a cache may be a stream of events by now.
+      const hasEnd =
+        source !== 'network' ||
+        headers['content-length'] ||
+        entryOf(incoming.response, request, this.place.shelf, Date.now()).lifetime;
+      if (!hasEnd) await incoming.peek();
+      if (hasEnd || incoming.isInMemory) return incoming;
       throw new Failure('RESPONSE_TOO_LARGE', 'the response may have no end');
     };
   }

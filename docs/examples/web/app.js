@@ -1,0 +1,135 @@
+import { MultiClient } from 'multiclient';
+
+/** @typedef {import('multiclient').RequestError} RequestError */
+
+const PRIORITY = { search: 3, upload: 2, inView: 1, outOfView: 0 };
+
+/** @type {MultiClient<string>} Each request's context is its name in the view of the queue. */
+const client = new MultiClient({ maxConcurrency: 4, failOnStatus: true });
+// Long uploads must leave slots for the rest.
+client.setLimits('uploads', { maxConcurrency: 2 });
+
+/** @param {string} id */
+const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Partial<HTMLElementTagNameMap[Tag]>} [fields]
+ */
+const make = (tag, fields) => Object.assign(document.createElement(tag), fields);
+
+/** @param {RequestError} error */
+const reasonOf = ({ code, response }) => (code === 'HTTP_STATUS' ? `status ${response?.status}` : code);
+
+// Search as you type. `replaces` cancels the search before, so an old answer never overwrites a new one.
+byId('search').addEventListener('input', () => {
+  const q = byId('search').value;
+  /** @param {string} textContent @param {string[]} words */
+  const show = (textContent, words = [], className = 'note') => {
+    Object.assign(byId('found'), { textContent, className });
+    byId('results').replaceChildren(...words.map((word) => make('li', { textContent: word })));
+  };
+  show('Searching…');
+  client
+    .request('/search', {
+      query: { q },
+      replaces: 'search',
+      priority: PRIORITY.search,
+      context: `Search "${q}"`,
+    })
+    .then(
+      ({ response }) => {
+        const words = /** @type {string[]} */ (response.json());
+        show(`${words.length} found`, words);
+      },
+      (/** @type {RequestError} */ error) =>
+        error.code === 'CANCELLED' || show(`Failed: ${reasonOf(error)}`, [], 'failed'),
+    );
+});
+
+// Uploads, with progress and cancel.
+/** @param {File} file */
+async function upload(file) {
+  const bar = make('progress', { value: 0, ariaLabel: file.name });
+  const cancel = make('button', { textContent: 'Cancel', ariaLabel: `Cancel ${file.name}` });
+  const status = make('span', { role: 'status', tabIndex: -1 });
+  byId('uploads').appendChild(make('li')).append(file.name, bar, cancel, status);
+  const handle = client.request('/upload', {
+    body: file,
+    limitKey: 'uploads',
+    priority: PRIORITY.upload,
+    context: `Upload ${file.name}`,
+    onProgress: ({ direction, transferred }) =>
+      direction === 'upload' && (bar.value = transferred / file.size),
+  });
+  cancel.addEventListener('click', () => handle.cancel());
+  status.textContent = await handle.then(
+    () => ((bar.value = 1), 'Done'),
+    (/** @type {RequestError} */ error) =>
+      error.code === 'CANCELLED' ? 'Cancelled' : `Failed: ${reasonOf(error)}`,
+  );
+  status.classList.toggle('failed', handle.state === 'failed');
+  if (document.activeElement === cancel) status.focus();
+  cancel.remove();
+}
+byId('sample').addEventListener(
+  'click',
+  () => void upload(new File([new Uint8Array(30_000_000)], 'sample.bin')),
+);
+byId('files').addEventListener('change', () => {
+  for (const file of byId('files').files ?? []) void upload(file);
+  byId('files').value = '';
+});
+
+// Pictures, whose priorities follow the scrolling.
+/** @type {Map<Element, import('multiclient').Handle>} */
+const loading = new Map();
+const watcher = new IntersectionObserver((changes) => {
+  for (const { target, isIntersecting } of changes) {
+    const handle = loading.get(target);
+    if (handle) handle.priority = isIntersecting ? PRIORITY.inView : PRIORITY.outOfView;
+  }
+  showQueue();
+});
+
+/** @param {HTMLElement} cell @param {number} number @param {true} [again] */
+async function load(cell, number, again) {
+  const name = `Picture ${number}`;
+  const handle = client.request('/picture', { query: { number, again }, context: name });
+  cell.textContent = name;
+  loading.set(cell, handle);
+  watcher.observe(cell);
+  try {
+    const src = URL.createObjectURL((await handle).response.blob());
+    cell.replaceChildren(make('img', { src, alt: name, onload: () => URL.revokeObjectURL(src) }));
+  } catch (error) {
+    const textContent = `${name} failed: ${reasonOf(/** @type {RequestError} */ (error))}. Try again`;
+    const onclick = () => (cell.focus(), load(cell, number, true));
+    cell.replaceChildren(make('button', { className: 'failed', textContent, onclick }));
+  }
+  loading.delete(cell);
+  watcher.unobserve(cell);
+}
+for (let number = 1; number <= 120; number++)
+  void load(byId('grid').appendChild(make('li', { tabIndex: -1 })), number);
+
+// The live view of the queue.
+function showQueue() {
+  const { running, queued } = client.counts;
+  const handles = client
+    .handles()
+    .sort((a, b) => Number(b.state === 'running') - Number(a.state === 'running') || b.priority - a.priority);
+  byId('counts').textContent = `${running} running, ${queued} waiting`;
+  byId('queue').replaceChildren(
+    ...handles
+      .slice(0, 25)
+      .map(({ request, state, priority }) =>
+        make('li', {
+          className: state,
+          textContent: `${request.context}, ${state === 'running' ? state : `priority ${priority}`}`,
+        }),
+      ),
+  );
+}
+client.on('counts', showQueue).on('start', showQueue);
