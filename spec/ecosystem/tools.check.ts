@@ -74,6 +74,13 @@ describe('the packed package', () => {
     expect(await outputOf(tool('jest'), ['jest.test.cjs'])).to.include('9 passed');
   });
 
+  it("runs in jest's and vitest's jsdom environments", async () => {
+    expect(await outputOf(tool('jest'), ['--env=jsdom', 'jsdom.test.cjs'])).to.include('1 passed');
+    expect(await outputOf(tool('vitest'), ['run', '--environment=jsdom', 'vitest.test.js'])).to.include(
+      '7 passed',
+    );
+  });
+
   it('runs on Bun', () => tour(tool('bun'), 'tour.js'));
 
   it('runs in an esbuild bundle, away from node_modules', async () => {

@@ -122,14 +122,12 @@ function showQueue() {
     .sort((a, b) => Number(b.state === 'running') - Number(a.state === 'running') || b.priority - a.priority);
   byId('counts').textContent = `${running} running, ${queued} waiting`;
   byId('queue').replaceChildren(
-    ...handles
-      .slice(0, 25)
-      .map(({ request, state, priority }) =>
-        make('li', {
-          className: state,
-          textContent: `${request.context}, ${state === 'running' ? state : `priority ${priority}`}`,
-        }),
-      ),
+    ...handles.slice(0, 25).map(({ request, state, priority }) =>
+      make('li', {
+        className: state,
+        textContent: `${request.context}, ${state === 'running' ? state : `priority ${priority}`}`,
+      }),
+    ),
   );
 }
 client.on('counts', showQueue).on('start', showQueue);
