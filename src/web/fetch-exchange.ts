@@ -3,6 +3,7 @@ import type { Reception, Wire } from '../core/chain/reception.js';
 import { Failure, ignore } from '../core/errors.js';
 import { copyHeaders, type HeaderMap } from '../core/messages/headers.js';
 import { isBodiless, ReceivedResponse } from '../core/messages/response.js';
+import { soon } from '../core/soon.js';
 import type { Stats } from '../core/types/stats.js';
 import { type Bytes, nextTurn, now } from '../platform.js';
 
@@ -11,6 +12,8 @@ const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|
 /** What differs between the users of `fetch`. */
 export interface FetchRules {
   readonly httpVersion: string;
+  /** A page that is being left has no next turn. */
+  readonly startsAtOnce?: true;
   send(
     request: Outgoing,
     init: { headers: HeaderMap; signal: AbortSignal },
@@ -50,7 +53,7 @@ export class FetchExchange implements Wire {
     reception.onSending((this.sentAt = now()), false);
     reception.onSent(this.sentAt);
     // A mock answers without I/O, and a run of its answers would starve timers and sockets.
-    nextTurn(() => {
+    (this.rules.startsAtOnce ? soon : nextTurn)(() => {
       if (this.over) return;
       this.exchange().catch(
         (error: unknown) => this.over || reception.onFailure(this.rules.failureOf(error, this.headAt > 0)),
@@ -107,7 +110,8 @@ export class FetchExchange implements Wire {
     if (this.over) return void chunks.return().catch(ignore);
     const headers = headersOf(response, step?.value?.[0] === 0x1f && step.value[1] === 0x8b);
     // Across origins, a content coding may be hidden, and the length would then be that of the encoded body.
-    const declared = response.type === 'cors' ? NaN : Number(headers['content-length']);
+    const declared =
+      response.type === 'cors' || response.status === 205 ? NaN : Number(headers['content-length']);
     const length = isBodiless(request.method, response.status) ? 0 : declared >= 0 ? declared : undefined;
     const url = response.redirected ? response.url : request.href;
     const head = new ReceivedResponse(

@@ -25,7 +25,7 @@ const webBackend: Backend = {
   decodingOf: () => undefined,
   targetOf: () => undefined,
   releaseSink: ignore,
-  identityOf: ({ settings: { fetchInit, fetchRequest } }) => [fetchInit, fetchRequest?.credentials],
+  identityOf: ({ settings: { fetchInit, fetchRequest } }) => [fetchInit, fetchRequest?.mode],
   cookiesOf: () => undefined,
   openStream: (owner) => new WebBody(owner),
   links: {},

@@ -86,10 +86,15 @@ export function opaqueUpload(body: unknown): Upload | undefined {
     hasMethods<AsyncIterable<unknown>>(body, Symbol.asyncIterator)
   )
     throw notOnTheWeb('a stream as body', 'give a Blob');
-  if (body instanceof Blob)
+  if (hasMethods<Blob>(body, 'stream', 'arrayBuffer'))
     return wholeUpload({ type: body.type || undefined, length: body.size, data: body });
   if (!isTagged<FormData>(body, 'FormData')) return undefined;
   const data = new FormData();
-  for (const [name, value] of body) data.append(name, value);
-  return wholeUpload({ type: undefined, length: undefined, data });
+  // About that: only the browser knows the boundaries.
+  let length = 0;
+  for (const [name, value] of body) {
+    data.append(name, value);
+    length += name.length + (typeof value === 'string' ? value.length : value.size);
+  }
+  return wholeUpload({ type: undefined, length, data });
 }

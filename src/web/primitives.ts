@@ -1,5 +1,5 @@
 import { ignore } from '../core/errors.js';
-import { hasMethods } from '../core/shapes.js';
+import { hasMethods, isTagged } from '../core/shapes.js';
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 export type Timer = { ref?(): unknown; unref?(): unknown };
@@ -11,7 +11,7 @@ export const LARGEST_BODY = 2 ** 31 - 1;
 export const encodeText = (text: string): Bytes => new TextEncoder().encode(text);
 export const byteLength = (data: string | Bytes): number =>
   (typeof data === 'string' ? encodeText(data) : data).length;
-export const isArrayBuffer = (value: unknown): value is ArrayBuffer => value instanceof ArrayBuffer;
+export const isArrayBuffer = (value: unknown): value is ArrayBuffer => isTagged(value, 'ArrayBuffer');
 export const viewBytes = (data: ArrayBuffer | Uint8Array): Bytes =>
   isArrayBuffer(data) ? new Uint8Array(data) : (data as Bytes);
 

@@ -14,6 +14,8 @@ export class WebBody implements ResponseStream {
   private readonly chunks = new Fifo<Bytes>();
   private hasEnded = false;
   private onRoom: (() => void) | undefined;
+  private failure: unknown;
+  readonly hiddenFailure = (): unknown => this.failure;
   private failureOf = (error: Error | undefined): unknown => error;
 
   constructor(owner: StreamOwner) {
@@ -47,7 +49,7 @@ export class WebBody implements ResponseStream {
 
   fail(error: Error): void {
     this.awaited = false;
-    this.controller.error(this.failureOf(error));
+    this.controller.error((this.failure = this.failureOf(error)));
   }
 
   toWeb(failureOf: (error: Error | undefined) => unknown): ReadableStream<Bytes> {
@@ -61,7 +63,7 @@ export class WebBody implements ResponseStream {
     const failure = this.failureOf(undefined);
     if (failure === undefined && !chunks.first && !this.hasEnded) return;
     this.awaited = false;
-    if (failure !== undefined) return controller.error(failure);
+    if (failure !== undefined) return controller.error((this.failure = failure));
     const chunk = chunks.shift();
     if (!chunk) return controller.close();
     this.buffered -= chunk.length;

@@ -2,7 +2,7 @@ import type { Transport } from '../core/backend.js';
 import type { Call } from '../core/chain/call.js';
 import type { Outgoing } from '../core/chain/outgoing.js';
 import { receive } from '../core/chain/reception.js';
-import { sendingByFetch } from '../core/client/fetch.js';
+import { ownSignals } from '../core/client/fetch.js';
 import { Failure, messageOf } from '../core/errors.js';
 import { secretsAmong } from '../core/links/redirects.js';
 import { originOf } from '../core/messages/url.js';
@@ -19,7 +19,7 @@ const SHOW_REDIRECTS = 'the server redirected it, and a browser does not show a 
 export const WEB_TRANSPORT: Transport = {
   send(given, call) {
     // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
-    const isLong = (given.payload?.length ?? (given.payload ? Infinity : 0)) > SMALL_BODY;
+    const isLong = (given.payload?.length ?? 0) > SMALL_BODY;
     const settings = isLong
       ? Object.assign(Object.create(given.settings) as Settings, { timedByCaller: true })
       : given.settings;
@@ -38,7 +38,10 @@ export const WEB_TRANSPORT: Transport = {
 /** Throws a TypeError if the browser cannot send the request as it is asked to. */
 function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
   const { href, method, payload, settings } = request;
-  const body = !payload || payload.length === 0 ? null : (payload.data as XMLHttpRequestBodyInit);
+  const body =
+    !payload || (payload.length === 0 && !(payload.data instanceof FormData))
+      ? null
+      : (payload.data as XMLHttpRequestBodyInit);
   // Only the browser knows a form's boundary.
   const own = body instanceof FormData ? { ...request.headers, 'content-type': undefined } : request.headers;
   const refusal = isBrowser() ? redirectRefusal(request) : undefined;
@@ -49,14 +52,18 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
   const wantsProgress = (call.handle.audience ?? [call.handle]).some((each) => each.settings.onProgress);
   const obstacle = xhrObstacle(init, refusal);
   if (isLong && wantsProgress && obstacle) throw notOnTheWeb(`onProgress for an upload ${obstacle}`);
-  const usesXhr = isLong && !obstacle && (wantsProgress || call.services.reporter.wants('progress'));
+  // It gives a response only when that is whole, which a mere listener must not force on a stream.
+  const usesXhr =
+    isLong && !obstacle && (wantsProgress || (!call.target && call.services.reporter.wants('progress')));
 
   return {
     httpVersion: '',
+    startsAtOnce: true,
     async send(_request, { signal }, onUpload, onActivity) {
+      ownSignals.add(signal);
       const response = await (usesXhr
         ? sendByXhr({ ...init, url, signal }, body!, onUpload, onActivity)
-        : sendingByFetch.during(`${method} ${href}`, () => fetch(href, { ...init, body, signal })));
+        : fetch(href, { ...init, body, signal }));
       if (refusal && response.type === 'opaqueredirect') throw refusal;
       if (!usesXhr && payload?.length) onUpload(payload.length, payload.length);
       // How many there were is hidden.
@@ -77,11 +84,9 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
 
 /** What is said of the request by a `Request`, by options and by the `init` of a `fetch`. The last stands over the rest. */
 function initOf({ fetchRequest, fetchInit, credentials, cacheMode }: Settings): RequestInit {
-  const { mode, referrer, referrerPolicy, keepalive, credentials: own }: RequestInit = fetchRequest ?? {};
+  const { mode, referrer, referrerPolicy, keepalive }: RequestInit = fetchRequest ?? {};
   const layers = [
     { mode: mode === 'navigate' ? undefined : mode, referrer, referrerPolicy, keepalive, credentials },
-    // That is every Request's default, and says nothing against the client's.
-    { credentials: own === 'same-origin' ? undefined : own },
     { cache: cacheMode === 'default' ? undefined : cacheMode, ...fetchInit },
   ];
   return Object.fromEntries(
@@ -106,9 +111,14 @@ function redirectRefusal({ headers, settings }: Outgoing): Failure | undefined {
   );
 }
 
-function xhrObstacle({ credentials }: RequestInit, refusal: Failure | undefined): string | undefined {
+function xhrObstacle(
+  { credentials, mode = 'cors', referrer = 'about:client', referrerPolicy, keepalive }: RequestInit,
+  refusal: Failure | undefined,
+): string | undefined {
   if (typeof XMLHttpRequest === 'undefined') return 'without XMLHttpRequest';
   if (credentials === 'omit') return "with credentials: 'omit'";
+  if (mode !== 'cors' || referrer !== 'about:client' || referrerPolicy || keepalive)
+    return "with fetch's mode, referrer or keepalive";
   if (!refusal) return undefined;
   return refusal.code === 'BAD_REDIRECT'
     ? "with a service's own headers, unless sameOrigin: false lets a redirect take them elsewhere,"

@@ -33,8 +33,8 @@ function responseOf(xhr: XMLHttpRequest, method: string, asked: string): Respons
   const { status, statusText, responseURL: url } = xhr;
   const response = new Response(isBodiless(method, status) ? null : (xhr.response as Blob));
   response.headers.delete('content-type');
-  for (const [, name, value] of xhr.getAllResponseHeaders().matchAll(/^([^:\r\n]+): (.*)/gm))
-    response.headers.append(name!, value!);
+  for (const [, name = '', value = ''] of xhr.getAllResponseHeaders().matchAll(/^([^:\r\n]+): (.*)/gm))
+    response.headers.append(name, value);
   // The constructor takes only some of these. As for any response that may be of another origin, the length is unknown.
   for (const [name, value] of Object.entries({
     status,

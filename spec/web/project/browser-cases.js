@@ -112,9 +112,29 @@ export const BROWSER_CASES = {
     same(texts, ['1', '1', '2']);
   },
 
+  async 'does not let a progress listener change a fetch'({ newClient, at }) {
+    const client = newClient({ cache: false }).on('progress', () => {});
+    const aborter = new AbortController();
+    const text = (
+      await client.fetch(at('drip'), { method: 'POST', body: 'a'.repeat(70_000), signal: aborter.signal })
+    ).text();
+    aborter.abort();
+    same(await text.catch(({ name }) => name), 'AbortError');
+    const texts = [];
+    for (const _ of [1, 2])
+      texts.push(await (await client.fetch(new Request(at('cached', { id: `c${at('')}` })))).text());
+    same(texts, ['1', '2']);
+    await client.request(at('cookie'), { credentials: 'include' });
+    const { response } = await client.request(new Request(at('echo'), { credentials: 'include' }), {
+      credentials: 'omit',
+    });
+    same(response.json().headers.cookie, undefined);
+  },
+
   async 'can take the place of the global fetch'({ newClient, at }) {
     const original = fetch;
-    globalThis.fetch = newClient({ retry: 1, maxConcurrency: 1 }).fetch;
+    const client = newClient({ retry: 1, maxConcurrency: 1 });
+    globalThis.fetch = (...given) => Promise.resolve().then(() => client.fetch(...given));
     same(
       await fetch(at('flaky', { fails: 1, status: 503 }))
         .then((response) => response.text())

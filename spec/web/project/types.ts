@@ -21,9 +21,9 @@ void client.request('a', { proxy: 'a' });
 // @ts-expect-error
 void client.request('a', { saveTo: 'a' });
 // @ts-expect-error
-void new MultiClient({ cache: { maxSize: 1 } });
+new MultiClient({ cache: { maxSize: 1 } });
 // @ts-expect-error
-void new MultiClient({ lookup() {} });
+new MultiClient({ lookup() {} });
 // @ts-expect-error
 void client.connect('a');
 // @ts-expect-error

@@ -19,6 +19,8 @@ export interface ResponseStream {
   push(chunk: Bytes, onRoom: () => void): boolean;
   end(): void;
   fail(error: Error): void;
+  /** What it has failed with, if a browser may show the reader of a `Response` another error in its place. */
+  readonly hiddenFailure?: () => unknown;
   /** What `client.fetch` gives. `failure` turns the request's error, if it has one by now, into the reader's. */
   toWeb(failure: (error: Error | undefined) => unknown): ReadableStream<Uint8Array>;
 }

@@ -22,6 +22,7 @@ export interface Payload {
   readonly type: string | undefined;
   readonly length: number | undefined;
   /** Chunks come from the caller's code, so their type is checked as they are sent. */
+  // oxlint-disable-next-line typescript/no-redundant-type-constituents -- it is `never` only in Node.js
   readonly data: string | Bytes | AsyncIterable<unknown> | OpaqueBody;
   /** Releases what `open()` acquired, whether or not it was read. */
   readonly close?: (() => void) | undefined;

@@ -17,6 +17,9 @@ const builtInFetch = globalThis.fetch;
 /** The method and URL of the exchange that `sendThrough()` is handing to the global `fetch`. */
 export const sendingByFetch = new AsyncVariable<string>();
 
+/** The signals that the web's transport hands to it, where no async context could tell. */
+export const ownSignals = new WeakSet<object>();
+
 /** The WHATWG `fetch`, as a streamed request. */
 export async function fetchWith(
   engine: Engine,
@@ -30,7 +33,8 @@ export async function fetchWith(
       : input instanceof URL
         ? input.href
         : (input as Partial<Request> | null)?.url;
-  if (/^(data|blob):/i.test(url ?? '')) return builtInFetch(input as Request, init ?? undefined);
+  if (/^(data|blob):/i.test(url ?? '') || (init?.signal && ownSignals.has(init.signal)))
+    return builtInFetch(input as Request, init ?? undefined);
 
   const call = readFetch(input, init ?? {});
   // The global `fetch` has led back here, and the request would wait for itself.
@@ -90,6 +94,14 @@ function toResponse(
     const value: string | string[] = head.headers[name] ?? [];
     if (typeof value === 'string') headers.append(name, value);
     else for (const item of value) headers.append(name, item);
+  }
+  if (stream.hiddenFailure) {
+    for (const name of ['arrayBuffer', 'blob', 'formData', 'json', 'text'] as const) {
+      const read = response[name].bind(response);
+      const value = (): Promise<unknown> =>
+        read().catch((error: unknown) => Promise.reject(stream.hiddenFailure!() ?? error));
+      Object.defineProperty(response, name, { value, configurable: true });
+    }
   }
   return label(response, {
     status,

@@ -87,7 +87,10 @@ function fromRequest(request: Request, base: Settings): Settings {
   const { method, headers, redirect } = request;
   const settings = applyOptions(base, base, { method, headers }, false);
   settings.fetchRequest = request;
-  if (request.cache) settings.cacheMode = request.cache;
+  // A Request's defaults say nothing against the client's.
+  if (request.cache && request.cache !== 'default') settings.cacheMode = request.cache;
+  if (request.credentials === 'omit' || request.credentials === 'include')
+    settings.credentials = request.credentials;
   settings.upload = requestUpload(request, base.backend) ?? settings.upload;
   if (redirect === 'manual') settings.maxRedirects = 0;
   if (redirect === 'error') settings.refuseRedirects = true;
