@@ -40,7 +40,7 @@ const ROUTES = {
     response.writeHead(200, { 'cache-control': 'max-age=60' }).end(String(state.count)),
   closed: ({ response }) => (response.removeHeader('access-control-allow-origin'), response.end()),
 };
-const TYPES = { js: 'text/javascript', html: 'text/html' };
+const TYPES = { js: 'text/javascript; charset=utf-8', html: 'text/html' };
 
 /** A request handler. Paths that are no route are files in `folder`. */
 export function site(folder) {
