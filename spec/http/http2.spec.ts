@@ -324,6 +324,25 @@ describe('HTTP/2', () => {
     });
   }
 
+  it('is destroyed though a server that retired an upload has gone silent', async () => {
+    const site = await serveHttp2();
+    const relay = await serveSocket(
+      (socket) => socket.pipe(connect(site.port, '127.0.0.1').on('error', () => {})).pipe(socket),
+      'https',
+    );
+    const [body, client] = [new PassThrough(), newH2Client()];
+    const handle = client.request(relay.url, { body });
+    const [stream] = await once(site.server, 'stream');
+    [...relay.sockets][0].pause();
+    stream.on('error', () => {}).session.goaway();
+    stream.respond();
+    stream.end('early');
+    body.end('late');
+    expect(await textOf(handle)).to.equal('early');
+    // A close() would wait 30 s here, which is past the test's timeout.
+    await client.destroy();
+  });
+
   it('closes a connection after idleTimeout, but not one in use', async () => {
     const site = await serveHttp2(
       inTurn(ok, (request, response) => void sleep(300).then(() => ok(request, response))),

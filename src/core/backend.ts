@@ -39,6 +39,8 @@ export interface Transport {
   readonly send: Send;
   /** The client has a new request, or is about to close. `isBusy` tells whether it still has any. */
   wake?(isBusy: () => boolean): void;
+  /** The client is being destroyed, so `close` is not to wait for a server. */
+  hurry?(): void;
   close(): Promise<void>;
 }
 

@@ -5,6 +5,7 @@ import type { RequestHandle } from '../client/handle.js';
 import type { Intake } from '../client/intake.js';
 import type { Reporter } from '../client/reporter.js';
 import type { Tokens } from '../client/tokens.js';
+import type { UnreadBodies } from '../client/unread-bodies.js';
 import { Failure } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { originOf } from '../messages/url.js';
@@ -23,6 +24,7 @@ export interface Services {
   readonly intake: Intake;
   readonly breaker: Breaker | undefined;
   readonly flights: Flights;
+  readonly unread: UnreadBodies;
   /** Sets the alarm for a request's `totalTimeout`. */
   watchDeadline(handle: RequestHandle, holdsProcess: boolean): void;
   /** Fails jobs that are waiting, before any of them can start. Their events come later. */

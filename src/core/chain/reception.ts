@@ -73,6 +73,12 @@ export class Reception implements Task, BodySource {
     this.call.services.reporter.log?.(this.call.handle, `connecting for ${originOf(this.request.href)}`);
   }
 
+  /** It waits for a connection to end, and no timeout but `timeout` runs. Returns a function to call when that is over. */
+  onShortage(): () => void {
+    this.watchdog.stop();
+    return this.call.services.unread.demand();
+  }
+
   onSending(now: number, reused: boolean): void {
     const { request, call } = this;
     this.watchdog.flowing(now);

@@ -183,7 +183,7 @@ export class Client<Context = unknown>
     const timeout = (options as typeof options | null)?.timeout;
     if (timeout !== undefined && checkDuration('timeout', timeout) < Infinity) {
       const alarm = engine.clock.set(engine.clock.now() + timeout, { wake: () => this.#cancelUnfinished() });
-      void this.idle().then(() => (engine.clock.clear(alarm), engine.clock.tidy()));
+      void (this.#closed ??= engine.close()).then(() => (engine.clock.clear(alarm), engine.clock.tidy()));
     }
     return (this.#closed ??= engine.close());
   }

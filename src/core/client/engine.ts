@@ -27,6 +27,7 @@ import { Intake } from './intake.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { abortOf, BY_SIGNAL, signalsOf, unwatchSignal, watchSignal } from './signals.js';
 import { fetchingToken, type TokenOwner, Tokens } from './tokens.js';
+import { UnreadBodies } from './unread-bodies.js';
 
 /** How a request is submitted. */
 export interface Submission {
@@ -62,6 +63,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   readonly breaker: Breaker | undefined;
   readonly tokens = new Tokens(this);
   readonly flights = new Flights();
+  readonly unread = new UnreadBodies();
   /** The unfinished requests. */
   readonly unfinished = new LinkedList<RequestHandle>();
   running = 0;
@@ -223,6 +225,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     const idle = this.announcer.whenIdle();
     this.flights.close();
     this.scheduler.configure({ paused: false });
+    this.unread.demand();
     this.closer.abort();
     await idle;
     this.clock.tidy();
@@ -233,6 +236,7 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   /** Refuses new requests, a token function's too. */
   refuseAll(): void {
     this.closed = this.destroyed = true;
+    this.transport.hurry?.();
   }
 
   private enterEarly(handle: RequestHandle): void {

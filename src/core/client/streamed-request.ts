@@ -12,7 +12,7 @@ import type { Outcome, StreamResult } from '../types/outcome.js';
 import type { RequestError } from '../types/request.js';
 import type { Engine, Submission } from './engine.js';
 import type { Collector, RequestHandle } from './handle.js';
-import { unwatchSignal, watchSignal } from './signals.js';
+import type { UnreadBody } from './unread-bodies.js';
 
 /** How long a body keeps its slot before its first read. A caller may have a file to open first. */
 const FIRST_READ_GRACE = 100;
@@ -29,7 +29,7 @@ export interface HeadListener {
  * A request whose caller gets the response at its head, and reads the body as it comes: what `client.stream` and
  * `client.fetch` share. A body that nobody is reading gives up its slot, and takes one again when it is read.
  */
-export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper {
+export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper, UnreadBody {
   readonly offset = 0;
   readonly handle: RequestHandle;
   private readonly engine: Engine;
@@ -39,7 +39,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   private written = 0;
   private isWhole = false;
   private drained: (() => void) | undefined;
-  /** The client is closing, so the body is taken in though nobody reads it. */
+  /** Its connection is needed, so the body is taken in though nobody reads it. */
   private readsAhead = false;
   private readAt: number | undefined;
   private alarm: Alarm | undefined;
@@ -93,10 +93,8 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     const { stream, limit, listener } = this.opened!;
     const isAhead = this.readsAhead && !stream.awaited;
     if ((this.written += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
-    else if (isAhead && stream.buffered >= DEFAULT_MEMORY_LIMIT)
-      listener.onStoreFailure(
-        new Failure('CLIENT_CLOSED', 'the client was closed, and the unread body is too large to keep'),
-      );
+    else if (isAhead && !this.engine.unread.reserve(stream, chunk.length))
+      listener.onStoreFailure(this.tooMuchUnread());
     else {
       if (stream.awaited) this.onRead();
       return stream.push(chunk, this.onRoom) || isAhead;
@@ -120,7 +118,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     this.engine.clock.clear(this.alarm);
     if (!this.opened) return;
     const { stream } = this.opened;
-    unwatchSignal(this.engine.closing, this);
+    this.engine.unread.remove(this);
     if (!error) stream.end();
     else if (this.readAt !== undefined || this.isHandedOver) stream.fail(error);
     else nextTurn(() => stream.fail(error));
@@ -135,6 +133,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     const { handle, engine } = this;
     if (handle.outcome) return;
     this.readsAhead = false;
+    engine.unread.remove(this);
     this.readAt = engine.clock.now();
     this.opened!.slot.park(false);
     this.alarm ??= engine.clock.set(this.readAt + LONGEST_PAUSE, this);
@@ -151,6 +150,11 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     const due = (this.opened!.stream.awaited ? now : this.readAt!) + LONGEST_PAUSE;
     this.alarm = due > now ? this.engine.clock.set(due, this) : undefined;
     if (!this.alarm) this.park();
+  }
+
+  readAhead(): void {
+    this.readsAhead = true;
+    this.onRoom();
   }
 
   private readonly onRoom = (): void => {
@@ -170,12 +174,16 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     const { slot } = this.opened!;
     if (handle.outcome) return;
     slot.park(true);
-    // `close()` waits for the request, whose caller may never read it, or only afterwards.
-    const readAhead = (): void => {
-      this.readsAhead = true;
-      this.onRoom();
-    };
-    if (engine.closing.aborted) readAhead();
-    else watchSignal(engine.closing, this, () => slot.place === 'parked' && readAhead());
+    engine.unread.add(this);
+  }
+
+  private tooMuchUnread(): Failure {
+    const why = `unread bodies would take more than ${DEFAULT_MEMORY_LIMIT} bytes of memory`;
+    return this.engine.closed
+      ? new Failure(
+          'CLIENT_CLOSED',
+          `the client was closed, and the unread body is too large to keep: ${why}`,
+        )
+      : new Failure('RESPONSE_TOO_LARGE', `its socket is needed, and ${why}; read each body as it comes`);
   }
 }

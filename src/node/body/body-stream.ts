@@ -39,7 +39,7 @@ export class ReadableBody implements ResponseStream {
   }
 
   get buffered(): number {
-    return this.body.readableLength;
+    return this.body.destroyed ? 0 : this.body.readableLength;
   }
 
   push(chunk: Buffer, onRoom: () => void): boolean {

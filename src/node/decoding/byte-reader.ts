@@ -1,13 +1,21 @@
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
-import { ignore } from '../../core/errors.js';
+import { Failure, ignore } from '../../core/errors.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
+
+/** How many encoded bytes may yield nothing, and how many more each decoded byte excuses. */
+const MOST_WASTED = 1024 * 1024;
+const EXCUSED = 64;
+/** How many members or frames in a row may be empty. */
+const MOST_EMPTY = 1000;
 
 /** Encoded bytes as they come, for formats that must be looked into before they are decoded. */
 export class ByteReader {
   private readonly source: AsyncIterator<Buffer>;
   private readonly decoders: Set<Transform>;
   private unread: Buffer = EMPTY_BODY;
+  private wasted = 0;
+  private empty = 0;
 
   /** `decoders` holds those that are at work, for their owner to destroy. */
   constructor(source: AsyncIterable<Buffer>, decoders: Set<Transform>) {
@@ -18,7 +26,7 @@ export class ByteReader {
   /** The next `size` bytes, left unread. There are fewer only at the end. */
   async peek(size: number): Promise<Buffer> {
     while (this.unread.length < size) {
-      const next = await this.source.next();
+      const next = await this.pull();
       if (next.done) break;
       this.unread = this.unread.length > 0 ? Buffer.concat([this.unread, next.value]) : next.value;
     }
@@ -42,17 +50,31 @@ export class ByteReader {
   }
 
   async skipRest(): Promise<void> {
-    while (!(await this.source.next()).done);
+    while (!(await this.pull()).done);
   }
 
   /** What a decoder makes of the bytes. Those past the end of its data are left unread. */
   async *through(decoder: Transform & Zlib): AsyncGenerator<Buffer, void> {
     this.decoders.add(decoder.on('error', ignore));
+    if (this.empty++ > MOST_EMPTY) throw wasteful(`more than ${MOST_EMPTY} empty members in a row`);
     const fed = this.feed(decoder);
     fed.catch((error: Error) => decoder.destroy(error));
-    yield* decoder;
+    for await (const chunk of decoder as AsyncIterable<Buffer>) {
+      this.wasted = Math.max(this.wasted - EXCUSED * chunk.length, 0);
+      this.empty = 0;
+      yield chunk;
+    }
     this.decoders.delete(decoder);
     await fed;
+  }
+
+  /** The latest chunk may yet yield something, so only those before it can be too many. */
+  private async pull(): Promise<IteratorResult<Buffer>> {
+    const next = await this.source.next();
+    if (next.done) return next;
+    if (this.wasted > MOST_WASTED) throw wasteful(`more than ${MOST_WASTED} bytes that decode to nothing`);
+    this.wasted += next.value.length;
+    return next;
   }
 
   private async feed(decoder: Transform & Zlib): Promise<void> {
@@ -69,4 +91,8 @@ export class ByteReader {
     }
     decoder.end();
   }
+}
+
+function wasteful(what: string): Failure {
+  return new Failure('DECODE_FAILED', `the body has ${what} (decompress)`);
 }

@@ -1,22 +1,31 @@
+import type { BodyTarget, BodyWriter, WriterListener } from '../../core/body/writer.js';
 import { Failure } from '../../core/errors.js';
 import type { ResponseHead } from '../../core/messages/response.js';
+import { StreamWriter } from '../body/stream-writer.js';
+import { Overlap, OVERLAP } from './overlap.js';
 import { PartialFile } from './partial-file.js';
 import {
   completes,
   digestOf,
+  pathDigestOf,
   rangeHeaders,
   rangeOf,
   type ResourceVersion,
   versionOf,
 } from './resource-version.js';
 import { ResumeState } from './resume-state.js';
-import { StreamWriter } from '../body/stream-writer.js';
-import type { BodyTarget, BodyWriter, WriterListener } from '../../core/body/writer.js';
 
 /** Servers often label such a file with its format as a content coding. Browsers and curl save it as sent. */
 const CODING_OF_FILE = { gzip: /\.(gz|tgz|svgz)$/i, br: /\.br$/i, zstd: /\.(zst|tzst)$/i };
 
 const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
+
+/** A response does not begin with the bytes in hand that it was asked to repeat. */
+export class AnotherFile extends Failure {
+  constructor() {
+    super('CONNECTION_LOST', 'the server has sent a part of another file');
+  }
+}
 
 /**
  * The `saveTo` option. The partial file outlives a failed attempt, so that a retry can complete it. With `resume`
@@ -39,6 +48,7 @@ export class Download implements BodyTarget {
   private version: ResourceVersion | undefined;
   /** How many of them an earlier request left, until there is a `file`. */
   private inherited = 0;
+  private overlap = new Overlap();
   /** The server would not give the rest. What is in hand stays until a 2xx replaces it, as the fault may be another. */
   private asksForWhole = false;
   /** The size that a 206 says the finished file has. */
@@ -61,6 +71,7 @@ export class Download implements BodyTarget {
     const remnant = this.state?.load();
     this.version = remnant?.version;
     this.inherited = remnant?.size ?? 0;
+    this.overlap = new Overlap(remnant?.lastBytes);
   }
 
   keptCoding(head: ResponseHead): string | undefined {
@@ -73,10 +84,8 @@ export class Download implements BodyTarget {
 
   /** Headers that ask a URL only for what is still missing, if what was kept came from there. */
   resumeHeaders(href: string): Record<string, string> | undefined {
-    const { size, version } = this;
-    return size > 0 && !this.asksForWhole && version?.resource === digestOf(href)
-      ? rangeHeaders(version, size)
-      : undefined;
+    const from = this.startAt(href);
+    return from === undefined ? undefined : rangeHeaders(this.version!, from);
   }
 
   /** Whether the request must be sent again without `resumeHeaders`. */
@@ -104,8 +113,9 @@ export class Download implements BodyTarget {
     }
     this.promised = range && !decoded ? range.end - (resumed ? 0 : range.first) : undefined;
     const file = this.fileFor(head, Boolean(resumed));
-    this.offset = file.written;
-    return new StreamWriter(file, limit, {
+    const repeats = resumed && range.first < file.written;
+    this.offset = resumed ? range.first : 0;
+    const writer = new StreamWriter(file, limit, {
       onStored: (body) => {
         try {
           this.checkLength(file);
@@ -119,6 +129,11 @@ export class Download implements BodyTarget {
       },
       onStoreFailure: (failure) => listener.onStoreFailure(failure),
     });
+    const onMismatch = (): void => {
+      this.asksForWhole = true;
+      listener.onStoreFailure(new AnotherFile());
+    };
+    return this.overlap.before(writer, repeats ? onMismatch : undefined);
   }
 
   close(): void {
@@ -138,6 +153,19 @@ export class Download implements BodyTarget {
     this.file?.discard();
     this.file = this.version = undefined;
     this.inherited = 0;
+    this.overlap = new Overlap();
+  }
+
+  /**
+   * From which byte this URL can continue what is in hand. A validator means nothing at another URL, but one that
+   * differs only in its query may be the same with a new signature.
+   */
+  private startAt(href: string): number | undefined {
+    const { size, version } = this;
+    if (size === 0 || this.asksForWhole || !version) return undefined;
+    if (version.resource === digestOf(href)) return size;
+    const mayBeSame = version.path === pathDigestOf(href) && version.length !== undefined;
+    return mayBeSame && this.overlap.isWhole && size > OVERLAP ? size - OVERLAP : undefined;
   }
 
   /** If another process has taken the lock, leaves the files to it and returns true. */
@@ -165,7 +193,7 @@ export class Download implements BodyTarget {
   }
 
   private mishandlesRange(head: ResponseHead): boolean {
-    if (head.status === 206) return !completes(head, this.version!, this.size);
+    if (head.status === 206) return !completes(head, this.version!, this.startAt(head.url)!);
     // Some servers send the part that was asked for as a 200.
     const range = this.accepts(head) && rangeOf(head);
     return range ? range.first > 0 || range.end < range.total : RANGE_REFUSALS.has(head.status);

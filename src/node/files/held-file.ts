@@ -1,4 +1,4 @@
-import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync } from 'node:fs';
+import { type BigIntStats, closeSync, constants, fstatSync, lstatSync, openSync, readSync } from 'node:fs';
 
 /**
  * Tells one file from any that later takes its name. It keeps the file open, because the system gives the inode
@@ -15,6 +15,12 @@ export class HeldFile {
 
   get size(): number {
     return fstatSync(this.fd).size;
+  }
+
+  /** Fewer than `length` bytes if the file ends first. */
+  read(position: number, length: number): Buffer {
+    const bytes = Buffer.alloc(length);
+    return bytes.subarray(0, readSync(this.fd, bytes, 0, length, position));
   }
 
   isAt(path: string): boolean {

@@ -5,6 +5,8 @@ import type { ResponseHead } from '../../core/messages/response.js';
 export interface ResourceVersion {
   /** The digest of the URL that answered. */
   readonly resource: string;
+  /** The same without its query. State from before this field has none. */
+  readonly path?: string | undefined;
   readonly etag: string | undefined;
   readonly lastModified: string | undefined;
   readonly length: number | undefined;
@@ -13,6 +15,10 @@ export interface ResourceVersion {
 /** URLs are compared and stored as digests, since a query may hold a secret. */
 export function digestOf(text: string): string {
   return createHash('sha256').update(text).digest('hex');
+}
+
+export function pathDigestOf(href: string): string {
+  return digestOf(href.split('?', 1)[0]!);
 }
 
 /** The version of a whole response, if a range could safely continue it. */
@@ -25,7 +31,13 @@ export function versionOf(head: ResponseHead): ResourceVersion | undefined {
   const strong =
     etag === undefined ? Date.parse(date) - Date.parse(lastModified ?? '') >= 1000 : /^(?!w\/)./i.test(etag);
   return strong
-    ? { resource: digestOf(head.url), etag, lastModified, length: length ? Number(length) : undefined }
+    ? {
+        resource: digestOf(head.url),
+        path: pathDigestOf(head.url),
+        etag,
+        lastModified,
+        length: length ? Number(length) : undefined,
+      }
     : undefined;
 }
 

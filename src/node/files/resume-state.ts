@@ -12,6 +12,7 @@ import { basename, dirname, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
 import { codeOf } from '../../core/errors.js';
 import { HeldFile } from './held-file.js';
+import { OVERLAP } from './overlap.js';
 import { finalPathOf, type SharedFile } from './partial-file.js';
 import { digestOf, type ResourceVersion } from './resource-version.js';
 
@@ -25,6 +26,7 @@ const THIS_PROCESS = `${process.pid} ${performance.timeOrigin}`;
 export interface Remnant {
   readonly version: ResourceVersion;
   readonly size: number;
+  readonly lastBytes: Buffer;
 }
 
 /**
@@ -78,7 +80,11 @@ export class ResumeState {
       const held = this.hold();
       const remnant = this.readRemnant(held.size);
       // The state is this file's only if the file was there both before and after it was read.
-      if (remnant && held.isAt(this.partPath)) return remnant;
+      if (remnant && held.isAt(this.partPath))
+        return {
+          ...remnant,
+          lastBytes: held.read(Math.max(remnant.size - OVERLAP, 0), Math.min(remnant.size, OVERLAP)),
+        };
     } catch {
       // The download starts over.
     }
@@ -124,7 +130,7 @@ export class ResumeState {
     }
   }
 
-  private readRemnant(partSize: number): Remnant | undefined {
+  private readRemnant(partSize: number): Omit<Remnant, 'lastBytes'> | undefined {
     const text = readFileSync(this.statePath, 'utf8');
     const { format, request, ...version } = JSON.parse(text) as Record<string, unknown>;
     if (format !== FORMAT || request !== this.request || !isVersion(version)) return undefined;

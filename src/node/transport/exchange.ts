@@ -7,6 +7,7 @@ import type { HeaderMap, Spellings } from '../../core/messages/headers.js';
 import { isBodiless, ReceivedResponse } from '../../core/messages/response.js';
 import { soon } from '../../core/soon.js';
 import type { Stats } from '../../core/types/stats.js';
+import { lacksDescriptor } from '../network/descriptors.js';
 import { Dial } from '../network/dial.js';
 import { proxyFailure, proxyRefusal } from '../network/faults.js';
 import { isForwarded } from '../network/route.js';
@@ -43,6 +44,8 @@ export class Exchange implements Wire, Handler, UploadWatcher {
   private connection: Connection | undefined = undefined;
   private control: FlowControl | undefined = undefined;
   private head: ReceivedResponse | undefined = undefined;
+  /** Set once it has had to wait for a descriptor. */
+  private stopWaiting: (() => void) | undefined = undefined;
   private over = false;
   private reused = false;
   private heard = false;
@@ -87,7 +90,7 @@ export class Exchange implements Wire, Handler, UploadWatcher {
     this.dial = new Dial(pool, request, request.connectTimeout);
     pool.open(this.dial).then(
       (connection) => this.use(connection),
-      (error: unknown) => this.fail(exchangeFailure(error), undefined),
+      (error: unknown) => this.onDialFailure(error),
     );
   }
 
@@ -237,6 +240,19 @@ export class Exchange implements Wire, Handler, UploadWatcher {
     );
   }
 
+  private onDialFailure(error: unknown): void {
+    const retry = (): void =>
+      this.request.scope.runInAsyncScope(
+        soon,
+        undefined,
+        () => (this.stopWaiting?.(), this.over || this.start()),
+      );
+    const leave = !this.over && lacksDescriptor(error) && this.pool.awaitDescriptor(retry);
+    if (!leave) return this.fail(exchangeFailure(error), undefined);
+    const endShortage = this.listener.onShortage();
+    this.stopWaiting = () => (leave(), endShortage());
+  }
+
   private use(connection: Connection): void {
     if (this.over) return connection.release(false);
     const { request } = this;
@@ -295,6 +311,7 @@ export class Exchange implements Wire, Handler, UploadWatcher {
   private close(stop: Error | undefined, intact = false): void {
     const { request } = this;
     this.over = true;
+    this.stopWaiting?.();
     if (stop) {
       this.lastAt = now();
       this.control?.abort(stop);

@@ -4,11 +4,13 @@ import { LinkedList } from '../../core/collections/linked-list.js';
 import { RecentMap } from '../../core/collections/recent-map.js';
 import { Failure } from '../../core/errors.js';
 import { isAllowed } from '../network/addresses.js';
+import { checkSpare, descriptorLimit, lacksDescriptor } from '../network/descriptors.js';
 import type { Dial, Network } from '../network/dial.js';
 import { keyOf, type Route } from '../network/route.js';
 import { TlsConnectors } from '../network/tls-connectors.js';
 import type { ConnectionSettings } from '../options/connection.js';
 import type { DispatcherLike } from '../options/types.js';
+import { afterRealDelay, nextTurn } from '../primitives/timers.js';
 import type { Connection } from './connection.js';
 import { DispatcherConnection } from './dispatcher/connection.js';
 import { httpTunnel } from './http1/connect-tunnel.js';
@@ -28,6 +30,10 @@ export interface ConnectionRequest extends Route {
 
 /** How many routes are remembered as having refused HTTP/2. */
 const MOST_HTTP1_ONLY = 1000;
+
+/** So many connections are too few to matter to the limit on descriptors. */
+const FEW = 8;
+const LAST_GRACE = 250;
 
 /** The connections of one route. It exists only while it has any. */
 interface Group {
@@ -55,6 +61,9 @@ export class Pool implements Network, ConnectionOwner {
   /** Dials that may bring HTTP/2. Each resolves to whether waiting for such a dial is still worthwhile. */
   private readonly negotiations = new Map<string, Promise<boolean>>();
 
+  private dialling = 0;
+  /** Exchanges that wait for a descriptor, oldest first. */
+  private readonly starved = new Set<() => void>();
   private readonly http1Only = new RecentMap<string, true>(MOST_HTTP1_ONLY);
 
   constructor(settings: ConnectionSettings) {
@@ -88,7 +97,16 @@ export class Pool implements Network, ConnectionOwner {
       const shared = this.takeOpen(route, false, false);
       if (shared) return shared;
     }
-    const opening = dial.run(offersHttp2 ? 'http2' : 'http1').then((socket) => this.adopt(socket, dial, key));
+    if (this.sockets > FEW) checkSpare(this.sockets);
+    this.dialling++;
+    const opening = dial.run(offersHttp2 ? 'http2' : 'http1').then(
+      (socket) => (this.dialling--, this.adopt(socket, dial, key)),
+      (error: unknown) => {
+        this.dialling--;
+        if (!lacksDescriptor(error)) this.wakeOne();
+        throw error;
+      },
+    );
     if (mayShare) {
       const verdict = opening.then(
         (connection) => connection instanceof Http2Connection && connection.settled.then(() => true),
@@ -116,7 +134,30 @@ export class Pool implements Network, ConnectionOwner {
     connection.rest();
     if (!connection.multiplexed) group.offered.push(connection);
     this.idle.add(connection);
-    if (this.idle.size > this.settings.maxIdleConnections) this.drop(this.idle.oldest!);
+    const { size } = this.idle;
+    // The program needs descriptors too.
+    if (size > this.settings.maxIdleConnections || (size > FEW && size > descriptorLimit() / 4))
+      this.drop(this.idle.oldest!);
+    this.wakeOne();
+  }
+
+  /**
+   * The process has run out of descriptors. Calls `retry` when one may be free, and returns the way to call that off.
+   * Returns undefined if none of them is ours.
+   */
+  awaitDescriptor(retry: () => void): (() => void) | undefined {
+    if (this.sockets === 0) {
+      this.wakeOne();
+      return undefined;
+    }
+    this.starved.add(retry);
+    if (this.idle.oldest) this.drop(this.idle.oldest);
+    return () => void this.starved.delete(retry);
+  }
+
+  /** Gives up on the uploads that servers have accepted and may not have read. */
+  hurry(): void {
+    afterRealDelay(LAST_GRACE, () => this.lingering.forEach(({ socket }) => socket.destroy()));
   }
 
   closeIdle(): number {
@@ -189,8 +230,22 @@ export class Pool implements Network, ConnectionOwner {
     socket.once('close', () => {
       this.forget(connection);
       this.lingering.delete(connection);
+      this.wakeOne();
     });
     return connection;
+  }
+
+  private get sockets(): number {
+    return this.members.size + this.lingering.size + this.dialling;
+  }
+
+  private wakeOne(): void {
+    const [retry] = this.starved;
+    if (!retry) return;
+    this.starved.delete(retry);
+    retry();
+    // It may have needed none, and then nothing else might wake the next.
+    if (this.members.size + this.dialling === 0) nextTurn(() => this.wakeOne());
   }
 
   private drop(connection: PooledConnection): void {

@@ -45,6 +45,10 @@ export class NodeTransport implements Transport {
     this.fakeTicks.keepRunning(isBusy);
   }
 
+  hurry(): void {
+    this.pool.hurry();
+  }
+
   close(): Promise<void> {
     return this.pool.closeAll();
   }

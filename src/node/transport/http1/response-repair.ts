@@ -7,6 +7,8 @@ const CR = 0x0d;
 const LF = 0x0a;
 /** How many bytes are first searched for the end of a head. */
 const USUAL_HEAD = 512;
+/** With room for a signature. */
+const USUAL_SIZE_LINE = 128;
 const BLANK_LINE = /\n\r?\n/;
 
 /**
@@ -42,7 +44,7 @@ export class ResponseRepair {
   /** The start of a head or line, and its last two bytes. */
   private held = '';
   private heldEnd = '';
-  /** Bytes of this response's heads, and then of its trailers, which `limit` bounds. */
+  /** Bytes of this response's heads, then of its chunk extensions, and then of its trailers, which `limit` bounds. */
   private counted = 0;
   private sizeEndedInCrlf = true;
   private lastDataByte = 0;
@@ -169,6 +171,10 @@ export class ResponseRepair {
       return this.replace(line, repairDataEnd(line, this.sizeEndedInCrlf && this.lastDataByte === CR));
     }
     this.left = Number.parseInt(line, 16);
+    // A chunk's data excuses as many bytes of its line, so that extensions cannot go on without a body.
+    this.counted = this.left > 0 ? Math.max(this.counted + line.length - USUAL_SIZE_LINE - this.left, 0) : 0;
+    if (this.counted > this.limit)
+      throw new Failure('INVALID_RESPONSE', "the response's chunk extensions are larger than maxHeaderSize");
     this.sizeEndedInCrlf = line.endsWith(CRLF);
     this.part = this.left === 0 ? 'trailers' : 'data';
     return this.replace(line, repairSizeLine(line));

@@ -86,6 +86,10 @@ export class Http2Connection extends PooledConnection implements StreamConnectio
     this.settled = new Promise((resolve) => session.once('remoteSettings', resolve).once('close', resolve));
   }
 
+  get maxHeaderSize(): number {
+    return this.owner.settings.maxHeaderSize;
+  }
+
   get closing(): boolean {
     return this.dismissed || this.session.closed || this.session.destroyed || this.socket.destroyed;
   }

@@ -1,7 +1,7 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders, IncomingHttpStatusHeader } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
 import { ByteList } from '../../../core/collections/byte-list.js';
-import { ignore } from '../../../core/errors.js';
+import { Failure, ignore } from '../../../core/errors.js';
 import type { HeaderMap } from '../../../core/messages/headers.js';
 import { isSuccess } from '../../../core/messages/response.js';
 import { soon } from '../../../core/soon.js';
@@ -17,6 +17,7 @@ const HTTP_1_1_REQUIRED = 13;
 
 /** The connection, as its streams see it. */
 export interface StreamConnection {
+  readonly maxHeaderSize: number;
   onHeard(): void;
   /** We have reset a stream. */
   onReset(): void;
@@ -35,6 +36,7 @@ export class Http2Stream implements FlowControl {
   private readonly owner: StreamConnection;
   private readonly trace: Trace | undefined;
   private status = 0;
+  private interimBytes = 0;
   private uploading = false;
   private paused = false;
   private unread = false;
@@ -65,7 +67,7 @@ export class Http2Stream implements FlowControl {
       if (chunk === null && !stream.closed && !this.complete) this.onEndStream();
       return push(chunk);
     };
-    stream.on('headers', () => this.onBytes());
+    stream.on('headers', (fields) => this.onInterim(fields));
     stream.on('response', (fields) => this.onResponse(fields));
     stream.on('end', () => this.complete || stream.destroy());
     stream.on('error', ignore);
@@ -107,6 +109,16 @@ export class Http2Stream implements FlowControl {
   private onBytes(): void {
     this.owner.onHeard();
     this.handler?.onBytes();
+  }
+
+  /** Each field counts 32 bytes more, as in the protocol's own limit. */
+  private onInterim(fields: IncomingHttpHeaders): void {
+    this.onBytes();
+    for (const name in fields) this.interimBytes += 32 + name.length + String(fields[name]).length;
+    if (this.interimBytes <= this.owner.maxHeaderSize) return;
+    this.handler?.onResponseError(
+      new Failure('INVALID_RESPONSE', 'the response headers are larger than maxHeaderSize'),
+    );
   }
 
   private onResponse(fields: IncomingHttpHeaders & IncomingHttpStatusHeader): void {
