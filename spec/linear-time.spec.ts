@@ -80,6 +80,18 @@ describe('in linear time', () => {
     });
   }
 
+  it('a JSON array is read that is one long line, or deeply nested', async () => {
+    expect(await read(JSON.stringify(times(30_000, () => URL_A)))).to.have.length(30_000);
+    expect((await read(`${'['.repeat(500_000)}${']'.repeat(500_000)}`))[0].problem).to.include('longer');
+  });
+
+  it('a list is read whose lines only begin like Markdown', async () => {
+    for (const start of ['[', '- [a](', '![', '| ', '<'])
+      expect(
+        await read(`${start.repeat(60_000 / start.length)}${URL_A}\n`.repeat(20)).catch(String),
+      ).not.to.have.length(0);
+  });
+
   it('a sitemap of open elements and stray end tags is refused', async () => {
     const error = await rejection(read(`<urlset>${'<a>'.repeat(200_000)}${'</b>'.repeat(200_000)}`));
     expect(error.message).to.include('not closed');

@@ -8,6 +8,9 @@ import { parseProxy } from '../src/node/options/proxy.js';
 import { hrefOf } from '../src/core/messages/url.js';
 import { resolveLocation } from '../src/core/links/redirects.js';
 import { parseRetryAfter } from '../src/core/messages/retry-after.js';
+import { readList } from '../src/cli/lists/read-list.js';
+import { readDirectives, timeIn } from '../src/node/cache/directives.js';
+import { Readable } from 'node:stream';
 import fc from 'fast-check';
 
 const RUNS = { seed: 1, numRuns: 3000 };
@@ -43,7 +46,47 @@ function checkBothWays(arbitrary, property) {
   expect(seen.size).to.equal(2);
 }
 
+async function entriesOf(bytes, cut) {
+  const chunks = Readable.from([bytes.subarray(0, cut), bytes.subarray(cut)].filter(({ length }) => length));
+  return (await Readable.from(readList(chunks, { isPipe: false, warn() {} })).toArray()).flat();
+}
+
 describe('given any input', () => {
+  it('a JSON array gives the URLs that JSON.parse finds, wherever it is cut', async () => {
+    const notes = fc.array(fc.jsonValue({ maxDepth: 3 }), { minLength: 1, maxLength: 5 });
+    const property = fc.asyncProperty(notes, fc.nat(2), fc.nat(300), async (notes, indent, cut) => {
+      const records = notes.map((note, at) => ({ note, url: `http://a.test/${at}` }));
+      const entries = await entriesOf(Buffer.from(JSON.stringify(records, null, indent)), cut);
+      expect(entries.map(({ url }) => url)).to.deep.equal(records.map(({ url }) => url));
+    });
+    await fc.assert(property, { ...RUNS, numRuns: 500 });
+  });
+
+  it('a list gives entries or a plain Error, the same wherever it is cut', async () => {
+    const pieces =
+      'http://a.test/|\n|\r\n|\t|,|;|"|[|]|{|}|url|:|  out=a|#|<urlset>|<url><loc>|</loc></url>|</urlset>';
+    const outcomeOf = (bytes, cut) =>
+      entriesOf(bytes, cut).catch((error) => {
+        expect(error).not.to.be.instanceOf(TypeError).and.not.instanceOf(RangeError);
+        return error.message;
+      });
+    const property = fc.asyncProperty(textOf(pieces), fc.nat(40), async (text, cut) => {
+      expect(await outcomeOf(Buffer.from(text), cut)).to.deep.equal(await outcomeOf(Buffer.from(text), 0));
+    });
+    await fc.assert(property, RUNS);
+  });
+
+  it('a max-age is a time that is not negative, or none', () => {
+    checkBothWays(
+      textOf('max-age=|MAX-AGE=|no-store|,| |"|=|0|60|-1|1e9|99999999999999999999999'),
+      (text) => {
+        const time = timeIn(readDirectives(text), 'max-age');
+        if (time !== undefined) expect(time).to.be.within(0, Number.MAX_VALUE);
+        return time;
+      },
+    );
+  });
+
   it('a proxy is an endpoint or a TypeError', () => {
     checkBothWays(textOf(URL_PIECES), (text) => {
       const { value, error } = attempt(() => parseProxy('proxy', text));

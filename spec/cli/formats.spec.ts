@@ -51,6 +51,18 @@ describe('the format of a list', () => {
     ]),
     'TSV in UTF-16': Buffer.from(`\ufefftitle\tURL\r\na, b\t${A}\r\n\t${B}\r\n`, 'utf16le'),
     'JSON Lines': `{"url":"${A}","status":404}\n\n{ "URL": "${B}" }`,
+    'a JSON array of URLs': JSON.stringify([A, B]),
+    'a JSON array of records': JSON.stringify(
+      [
+        { url: A, note: '"],[{\\' },
+        { url: B, tags: [[], {}] },
+      ],
+      null,
+      2,
+    ),
+    'a JSON array in UTF-16': Buffer.from(`\ufeff[\r\n"${A}",\r\n"${B}"\r\n]\r\n`, 'utf16le'),
+    'a title above one column': `Links for March\n\nurl\n${A}\n${B}\n`,
+    'CSV with a row of totals': `url,size\n${A},1\n${B},2\nTotal,3\n`,
     'a sitemap': SITEMAP,
     'a sitemap with CDATA, prefixes and a bare &': `<s:urlset><s:url><s:loc><![CDATA[${A}]]></s:loc></s:url><s:url><s:loc>${B}</s:loc></s:url></s:urlset>`,
     'a sitemap in its declared encoding': Buffer.from(SITEMAP.replace('UTF-8', 'ISO-8859-1'), 'latin1'),
@@ -228,11 +240,16 @@ describe('the format of a list', () => {
 
   it('refuses by name what it cannot read', async () => {
     for (const [content, cause] of [
-      ['<sitemapindex><sitemap><loc>http://a.test/s.xml</loc></sitemap></sitemapindex>', 'sitemap index'],
       ['<!DOCTYPE html>\n<html><body></body></html>', '<html>'],
       [SITEMAP.slice(0, -20), 'cut off'],
       [gzipSync(SITEMAP).subarray(0, -10), 'unexpected end'],
-      [`[\n{"url":"${A}"}\n]`, 'one object on each line'],
+      [`[\n{"url":"${A}"},\n`, 'cut off'],
+      [`# Links\n\n- [One](${A})\n- [Two](${B})\n`, 'Markdown'],
+      [`<!DOCTYPE NETSCAPE-Bookmark-file-1>\n<DL><p>\n<DT><A HREF="${A}">One</A>\n</DL>`, 'bookmarks'],
+      [JSON.stringify({ checksum: 'a', roots: { other: { url: A } } }, null, 2), 'bookmarks'],
+      [JSON.stringify({ log: { entries: [{ request: { url: A } }] } }), 'HAR'],
+      [JSON.stringify({ log: { entries: [{ request: { url: A } }] } }, null, 2), 'HAR'],
+      [`url = "${A}"\noutput = "a.pdf"\n`, 'curl -K'],
     ]) {
       expect((await rejection(read(content))).message).to.include(cause);
     }

@@ -3,6 +3,7 @@ import type { ClientOptions } from '../index.js';
 import type { Cookie } from './cookies.js';
 import { asUsage, UsageError } from './usage.js';
 import {
+  readAuthorities,
   readConnectTimeout,
   readCookieFiles,
   readCount,
@@ -58,6 +59,7 @@ const OPTIONS = {
   'skip-body': { type: 'boolean' },
   adaptive: { type: 'boolean' },
   insecure: { type: 'boolean', short: 'k' },
+  cacert: { type: 'string' },
   user: { type: 'string', short: 'u' },
   'user-agent': { type: 'string', short: 'A' },
   cookie: { type: 'string', short: 'b', multiple: true },
@@ -159,7 +161,7 @@ function clientOptionsOf(values: Values, hasAuthorization: boolean): ClientOptio
     maxResponseSize: given(values['max-filesize'], readSize),
     maxRedirects: readCount('--max-redirects', values['max-redirects']),
     http2: values.http2,
-    tls: values.insecure ? { rejectUnauthorized: false } : undefined,
+    tls: values.insecure ? { rejectUnauthorized: false } : readAuthorities(values.cacert),
     auth: hasAuthorization ? undefined : given(values.user, readUser),
     socketPath: values['unix-socket'],
     debug: values.verbose,

@@ -10,9 +10,9 @@ export interface Cookie {
   readonly expires: number;
 }
 
-/** Reads a Netscape cookie file, as curl and browsers' exporters write it. Throws on any other text. */
+/** Reads a Netscape cookie file, as curl and browsers' exporters write it. Of equal cookies, the last counts. Throws on any other text. */
 export function readCookies(text: string): Cookie[] {
-  return text.split(/\r\n?|\n/).flatMap((whole, index) => {
+  const cookies = text.split(/\r\n?|\n/).flatMap((whole, index): Cookie | [] => {
     const line = whole.replace(/^(\xef\xbb\xbf)?(#HttpOnly_)?/, '');
     if (/^\s*(#|$)/.test(line)) return [];
     const [domain = '', subdomains, path = '', secure, expires, name, value = ''] = line.split('\t');
@@ -28,6 +28,7 @@ export function readCookies(text: string): Cookie[] {
       expires: Number(expires) * 1000 || Infinity,
     };
   });
+  return [...new Map(cookies.map((cookie) => [keyOf(cookie), cookie])).values()];
 }
 
 /** A jar for one URL and its redirects. What one URL of a list sets must not reach the next by the luck of timing. */
@@ -71,16 +72,37 @@ function cookieOf(header: string, { hostname, pathname }: URL): Cookie {
     .map((part) => part.split(/=(.*)/s).map((text) => text.trim()));
   const attributes = new Map(rest.map(([key = '', text = '']) => [key.toLowerCase(), text]));
   const domain = attributes.get('domain')?.replace(/^\./, '').toLowerCase();
-  const expires = attributes.has('max-age')
-    ? Date.now() + 1000 * Number(attributes.get('max-age'))
-    : Date.parse(attributes.get('expires') ?? '');
+  const [maxAge = '', path = ''] = [attributes.get('max-age'), attributes.get('path')];
+  const expires = /^-?\d+$/.test(maxAge)
+    ? Date.now() + 1000 * Number(maxAge)
+    : dateIn(attributes.get('expires') ?? '');
   return {
     name,
     value,
     domain: domain || hostname,
     subdomains: Boolean(domain),
-    path: attributes.get('path') || pathname.replace(/\/[^/]*$/, '') || '/',
+    path: (path.startsWith('/') && path) || pathname.replace(/\/[^/]*$/, '') || '/',
     secure: attributes.has('secure'),
-    expires: Number.isNaN(expires) ? Infinity : expires,
+    expires: expires ?? Infinity,
   };
+}
+
+const MONTHS = 'jan feb mar apr may jun jul aug sep oct nov dec'.split(' ');
+
+/** By RFC 6265, 5.1.1, which takes the parts in any order and always in UTC. */
+function dateIn(text: string): number | undefined {
+  const words = text.toLowerCase().split(/[^\da-z:]+/);
+  const take = (pattern: RegExp): string[] | undefined => {
+    const at = words.findIndex((word) => pattern.test(word));
+    return at < 0 ? undefined : pattern.exec(words.splice(at, 1)[0]!)!.slice(1);
+  };
+  const [hour = NaN, minute = NaN, second = NaN] = take(/^(\d\d?):(\d\d?):(\d\d?)(?!\d)/)?.map(Number) ?? [];
+  const day = Number(take(/^(\d\d?)(?!\d)/)?.[0]);
+  const month = MONTHS.indexOf(take(new RegExp(`^(${MONTHS.join('|')})`))?.[0] ?? '');
+  const written = Number(take(/^(\d{2,4})(?!\d)/)?.[0]);
+  const year = written + (written < 70 ? 2000 : written < 100 ? 1900 : 0);
+  const time = Date.UTC(year, month, day, hour, minute, second);
+  return month >= 0 && year > 1600 && minute < 60 && second < 60 && new Date(time).getUTCDate() === day
+    ? time
+    : undefined;
 }

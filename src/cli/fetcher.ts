@@ -1,5 +1,6 @@
 import {
-  MultiClient,
+  type MultiClient,
+  type RequestError,
   type Outcome,
   type Progress,
   type RequestObject,
@@ -8,26 +9,30 @@ import {
 } from '../index.js';
 import { controlsOf } from '../core/links/exchange-controls.js';
 import type { Command } from './arguments.js';
+import { clientOf, messageOf } from './client.js';
 import { jarOf } from './cookies.js';
 import type { Entry } from './lists/entry.js';
 import type { Report } from './report.js';
 import { nameOfResponse } from './saving/names.js';
 import { Saver, type Saving } from './saving/saver.js';
 import { isSecret } from './text.js';
-import { asUsage } from './usage.js';
 import { traceHeads } from './verbose.js';
 
 interface Task {
   readonly entry: Entry;
   readonly queuedAt: number;
   readonly saving: Saving | undefined;
+  /** Whether another mirror is tried if it fails. */
+  readonly hasNext?: boolean;
+  /** Set for a request that only stands for those to its mirrors, and gets the outcome of the latest. */
+  readonly tries?: { latest?: Outcome<Task> };
 }
 
 /** What a run shows while it lasts. */
 export interface Observer {
   onProgress?: ((progress: Progress) => void) | undefined;
   /** A request has ended. Its report may come later. */
-  onEnd(outcome: Pick<Outcome, 'request' | 'stats'>): void;
+  onEnd(outcome: Pick<Outcome, 'request' | 'stats'>, isLast: boolean): void;
   onThrottle(event: ThrottleEvent): void;
   onFullDisk(this: void, message: string): void;
 }
@@ -46,25 +51,25 @@ export class Fetcher {
 
   constructor(command: Command, observer: Observer) {
     this.command = command;
-    if (command.proxy) useProxy(command.proxy);
     // A server might name a packed file, and pack it again if that were offered.
     const unpacked =
       command.serverNames && ![...command.headers.keys()].some((name) => /^accept-encoding$/i.test(name));
     const headers = unpacked
       ? new Map([...command.headers, ['accept-encoding', undefined]])
       : command.headers;
-    const options = { ...command.client, headers, proxyFromEnv: command.proxy !== '' };
-    const client = (this.client = asUsage(
-      () => new MultiClient<Task>({ ...options, beforeSend: beforeSendFor(command) }),
-    ));
+    const client = (this.client = clientOf<Task>(command, { headers, beforeSend: beforeSendFor(command) }));
     this.saver =
       command.output === undefined ? undefined : new Saver(command, command.output, observer.onFullDisk);
 
-    if (command.verbose) client.on('response', ({ response }) => traceHeads.received(response));
+    if (command.verbose)
+      client.on(
+        'response',
+        ({ request, response }) => request.context.tries || traceHeads.received(response),
+      );
     if (observer.onProgress) client.on('progress', observer.onProgress);
     client.on('throttle', (event) => observer.onThrottle(event));
     for (const end of ['response', 'error', 'cancel'] as const)
-      client.on(end, (outcome) => observer.onEnd(outcome));
+      client.on(end, (outcome) => outcome.request.context.tries || observer.onEnd(outcome, !goesOn(outcome)));
     // In events, not the loop below: a file must get its name even if nobody reads the reports.
     client.on('response', ({ request: { context }, response }) => {
       if (response.ok && context.saving) this.saver?.onSaved(context.saving, response);
@@ -83,7 +88,8 @@ export class Fetcher {
     const isWide = ordered || command.client.maxConcurrencyPerHost || command.client.adaptive;
     const window = isWide ? Math.max(WIDE_WINDOW, 2 * client.maxConcurrency) : undefined;
     try {
-      for await (const outcome of client.each(this.requests(entries), { signal, window, ordered })) {
+      for await (const each of client.each(this.requests(entries, signal), { signal, window, ordered })) {
+        const outcome = each.request.context.tries?.latest ?? each;
         const { saving } = outcome.request.context;
         if (saving) this.saver?.keep(saving);
         yield toReport(outcome);
@@ -95,8 +101,35 @@ export class Fetcher {
     }
   }
 
-  private async *requests(entries: AsyncIterable<Entry>): AsyncGenerator<RequestObject<Task>> {
-    for await (const entry of entries) yield this.requestFor(entry);
+  private async *requests(
+    entries: AsyncIterable<Entry>,
+    signal: AbortSignal,
+  ): AsyncGenerator<RequestObject<Task>> {
+    for await (const entry of entries) {
+      const request = this.requestFor(entry);
+      yield request.url && entry.mirrors?.length ? this.throughMirrors(request, signal) : request;
+    }
+  }
+
+  /** One request in the list's order, which sends others in turn. `next` could not, once a body has begun to be saved. */
+  private throughMirrors(request: RequestObject<Task>, signal: AbortSignal): RequestObject<Task> {
+    const task = request.context!;
+    const urls = [task.entry.url, ...task.entry.mirrors!];
+    const tries: Task['tries'] = {};
+    const tryEach = async (): Promise<{ status: number }> => {
+      for (const [index, url] of urls.entries()) {
+        const context = { ...task, hasNext: index < urls.length - 1 };
+        const latest = await this.client
+          .request({ ...request, url, context, signal })
+          .catch((error: RequestError<Task>) => ({ request: error.request, error, stats: error.stats }));
+        tries.latest = latest;
+        if (!goesOn(latest.error ?? latest)) break;
+        // If the next is cancelled, this failure is not the outcome.
+        tries.latest = undefined;
+      }
+      return { status: 204 };
+    };
+    return { url: request.url, context: { ...task, saving: undefined, tries }, interceptors: [tryEach] };
   }
 
   private requestFor(listed: Entry): RequestObject<Task> {
@@ -131,6 +164,14 @@ export class Fetcher {
   }
 }
 
+/** Whether the next mirror is to be tried. */
+function goesOn(ending: Outcome<Task> | RequestError<Task>): boolean {
+  if (!ending.request.context.hasNext) return false;
+  return 'code' in ending
+    ? ending.code !== 'CANCELLED' && ending.code !== 'SINK_FAILED'
+    : ending.response!.status >= 400;
+}
+
 function beforeSendFor({
   verbose,
   serverNames,
@@ -144,12 +185,6 @@ function beforeSendFor({
     if (socketPath) controlsOf(outgoing).useSocket(socketPath);
     if (verbose) traceHeads.sent(outgoing);
   };
-}
-
-/** As in curl, `-x` takes the place of the proxy variables, and no_proxy still applies. */
-function useProxy(proxy: string): void {
-  asUsage(() => new MultiClient({ proxy }), '-x: ');
-  process.env.http_proxy = process.env.https_proxy = proxy;
 }
 
 function toReport({ request, response, error, stats }: Outcome<Task>): Report {
@@ -166,9 +201,6 @@ function toReport({ request, response, error, stats }: Outcome<Task>): Report {
     const redirects = history.map((head) => ({ url: head.url, status: head.status }));
     return { ...asked, status, finalUrl, redirects, contentType: headers['content-type'], ...result, stats };
   }
-  // The client's message starts with the method and URL, which the line shows already.
-  const message = problem
-    ? `${line ? `line ${line}: ` : ''}${problem}`
-    : error.message.replace(/^\S+ \S+: /, '');
+  const message = problem ? `${line ? `line ${line}: ` : ''}${problem}` : messageOf(error);
   return { ...asked, error: { code: error.code, message }, stats };
 }

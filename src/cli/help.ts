@@ -3,8 +3,8 @@ export const HELP = `Usage: multiclient [options] [URL...]
 Fetches many URLs at once, and prints one line for each as it ends.
 
 Lists
-  -i, --input FILE           A plain list, CSV, TSV, JSON Lines, a sitemap or an
-                             aria2 list, gzipped or not; - is standard input
+  -i, --input FILE|URL       A plain list, CSV, TSV, JSON, a sitemap or an aria2
+                             list, gzipped or not; - is standard input
       --column NAME|NUMBER   The column that holds the URLs; 0: the whole line
 
 Saving
@@ -38,6 +38,7 @@ Requests, as in curl
   -A, --user-agent TEXT
   -b, --cookie DATA|FILE     name=value pairs, or a Netscape cookie file
   -k, --insecure             Accept any certificate
+      --cacert FILE          Trust only the authorities in FILE
   -x, --proxy PROXY          host[:port], or an http, https or socks5(h) URL
       --unix-socket PATH     Connect to this socket
       --http2                Use HTTP/2 with https servers that have it
@@ -50,7 +51,8 @@ Messages
   -h, --help
   -V, --version
 
-http_proxy, https_proxy, all_proxy, no_proxy and NO_COLOR are honoured.
+http_proxy, https_proxy, all_proxy, no_proxy, CURL_CA_BUNDLE, SSL_CERT_FILE and
+NO_COLOR are honoured.
 Exit status: 0 if every URL gave a status below 400, 1 if not, 2 for wrong usage,
 130 after Ctrl-C.
 `;

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { type Command, parseCommand } from './arguments.js';
 import { Display } from './display.js';
+import { listFetcher } from './client.js';
 import { Fetcher } from './fetcher.js';
 import { HELP } from './help.js';
 import { Entries } from './lists/entries.js';
@@ -26,13 +27,11 @@ async function run(command: Command): Promise<number> {
   const tally = new Tally();
   const bar = new ProgressBar();
   const display = new Display(command, (columns) => bar.draw(columns, entries.total, tally.failed));
-  const entries = new Entries(command.urls, command.lists, command.column, (message) =>
-    display.warn(message),
-  );
+  const entries = new Entries(command, listFetcher(command, stop.signal), (message) => display.warn(message));
   await entries.check();
   const fetcher = new Fetcher(command, {
     onProgress: display.hasBar ? (progress) => bar.move(progress) : undefined,
-    onEnd: (outcome) => bar.end(outcome),
+    onEnd: (outcome, isLast) => bar.end(outcome, isLast),
     onThrottle: (event) => tally.slowed(event),
     onFullDisk(message) {
       if (!stopped) display.warn(`stopped, because ${message}`);

@@ -29,9 +29,10 @@ export class ProgressBar {
     this.moving.set(request, { transferred, total, counted: (last?.counted ?? 0) + gained });
   }
 
-  end({ request, stats }: Pick<Outcome, 'request' | 'stats'>): void {
-    this.done++;
-    if (stats.attempts === 0) this.unsent++;
+  /** `isLast` is false if a mirror follows. */
+  end({ request, stats }: Pick<Outcome, 'request' | 'stats'>, isLast = true): void {
+    if (isLast) this.done++;
+    if (isLast && stats.attempts === 0) this.unsent++;
     this.bytes += stats.bytesReceived - (this.moving.get(request)?.counted ?? 0);
     this.moving.delete(request);
   }

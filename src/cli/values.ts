@@ -1,6 +1,6 @@
 // Reads the values of the command's options.
-import { readFileSync } from 'node:fs';
-import type { Auth, RateLimit } from '../index.js';
+import { readFileSync, statSync } from 'node:fs';
+import type { Auth, RateLimit, TlsOptions } from '../index.js';
 import { type Cookie, readCookies } from './cookies.js';
 import { asUsage, UsageError } from './usage.js';
 
@@ -60,6 +60,24 @@ export function readUser(text: string): Auth {
   const [, username, password] = /^([^:]*):(.*)$/s.exec(text) ?? [];
   if (username === undefined) throw new UsageError('-u takes user:password');
   return { username, password };
+}
+
+/** `--cacert` takes the place of the usual authorities, as in curl. The variables add to them, since a system may set those. */
+export function readAuthorities(path: string | undefined): TlsOptions | undefined {
+  if (path !== undefined) {
+    const ca = asUsage(() => readFileSync(path, 'latin1'), '--cacert: ');
+    if (!ca.includes('CERTIFICATE-----'))
+      throw new UsageError(`--cacert: ${path} holds no certificate in PEM`);
+    return { ca };
+  }
+  const { CURL_CA_BUNDLE, SSL_CERT_FILE, NODE_EXTRA_CA_CERTS } = process.env;
+  const named = CURL_CA_BUNDLE || SSL_CERT_FILE;
+  if (!named) return undefined;
+  const files = [named, NODE_EXTRA_CA_CERTS ?? ''].filter((file) =>
+    statSync(file, { throwIfNoEntry: false })?.isFile(),
+  );
+  const own = files.map((file) => asUsage(() => readFileSync(file, 'latin1')));
+  return { ca: [...process.getBuiltinModule('node:tls').rootCertificates, ...own] };
 }
 
 /** By lower-case name, each with its name as first written. A header without values is removed. */

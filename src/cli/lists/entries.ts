@@ -1,7 +1,9 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
+import type { Command } from '../arguments.js';
 import { asUsage, UsageError } from '../usage.js';
 import { type Entry, entryOfArgument } from './entry.js';
 import { readList } from './read-list.js';
+import { type FetchList, RemoteLists } from './remote.js';
 
 interface List {
   readonly isPipe: boolean;
@@ -13,27 +15,34 @@ interface List {
 export class Entries implements AsyncIterable<Entry> {
   private readonly urls: string[];
   private readonly lists: List[] = [];
-  /** Of all lists together; `Infinity` if one is a pipe. */
+  /** Of all lists together; `Infinity` if one is a pipe or is fetched. */
   private size = 0;
   private bytesRead = 0;
   private found = 0;
   private unread = 0;
 
   /** Opens the lists at once, so that a wrong name stops the run before anything is sent. */
-  constructor(urls: string[], lists: string[], column: string | undefined, warn: (message: string) => void) {
+  constructor({ urls, lists, column }: Command, fetchList: FetchList, warn: (message: string) => void) {
     this.urls = urls;
     this.unread = lists.length;
     for (const name of lists) {
-      if (/^https?:\/\//i.test(name))
-        throw new UsageError('-i takes a file, not a URL; download the list first');
+      const isUrl = /^https?:\/\//i.test(name);
+      if (isUrl && !URL.canParse(name)) throw new UsageError('-i: it is not a valid URL');
+      const label = name === '-' ? 'standard input' : isUrl ? name.replace(/\/\/[^/?#]*@/, '//') : name;
+      const options = { column, isPipe: false, warn: (message: string) => warn(`${label}: ${message}`) };
+      const remote = new RemoteLists((url) => ((this.size = Infinity), fetchList(url)), options);
+      if (isUrl) {
+        this.size = Infinity;
+        this.lists.push({ isPipe: false, batches: this.batchesOf(label, remote.read(name)) });
+        continue;
+      }
       const fd = name === '-' ? 0 : asUsage(() => openSync(name, 'r'), '-i: ');
       const stats = fstatSync(fd);
       if (stats.isDirectory()) throw new UsageError(`-i: ${name} is a folder`);
       const isPipe = !stats.isFile();
       this.size += isPipe ? Infinity : stats.size;
-      const label = name === '-' ? 'standard input' : name;
-      const options = { column, isPipe, warn: (message: string) => warn(`${label}: ${message}`) };
-      this.lists.push({ isPipe, batches: this.batchesOf(name, readList(this.chunksOf(name, fd), options)) });
+      const batches = remote.follow(readList(this.chunksOf(name, fd), { ...options, isPipe }), [name]);
+      this.lists.push({ isPipe, batches: this.batchesOf(name, batches) });
     }
   }
 

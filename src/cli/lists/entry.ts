@@ -10,6 +10,10 @@ export interface Entry {
   readonly line?: number | undefined;
   /** Why it cannot be fetched. */
   readonly problem?: string | undefined;
+  /** Other URLs of the same file, to try in turn if it fails. */
+  readonly mirrors?: readonly string[] | undefined;
+  /** It is a sitemap that an index names, and is to be read as a list. */
+  readonly isList?: true;
   /** The name that the list gives its file. */
   readonly out?: string | undefined;
   /** Its line has a `body`, which cannot be sent. With GET it is taken for the answer of some earlier fetch. */
@@ -30,6 +34,9 @@ const PADDING = /[\s\p{Cf}\p{Cc}]/u;
 const FILE_ENDING =
   /\.(pdf|html?|php|aspx?|txt|[ct]sv|jsonl?|xml|js|css|jpe?g|png|gif|svg|webp|heic|tiff?|mp[34]|mkv|avi|wav|flac|epub|md|ya?ml|parquet|sql|dmg|msi|apk|rar|bz2|zst|iso|deb|rpm|exe|bin|dat|log|zip|t?gz|xz|tar|docx?|xlsx?|pptx?)$/i;
 
+/** A link, or an item of a list. */
+export const MARKDOWN = /^(?!https?:)[^]*?\]\(<?https?:\/\/|^(?:[-*+]|\d+[.)]) +<?https?:\/\//i;
+
 /** No real host comes near this, and `URL` takes quadratic time over one that is not ASCII. */
 const LONGEST_HOST = 4096;
 
@@ -46,6 +53,7 @@ const ADDRESS_SIGNS = [
 export function entryOf(written: string): Entry {
   const text = unquote(written);
   const refuse = (problem: string): Entry => ({ url: text, problem });
+  if (MARKDOWN.test(text)) return refuse('it is Markdown; keep only the URL');
   if (/\t|"[,;]|[,;]"/.test(text)) return refuse('it has several columns; keep only the URL');
   if (/[\s\p{Cc}]/u.test(text))
     return refuse('it holds a space or a control character; write a space as %20');
@@ -112,6 +120,12 @@ export function isHeading(text: string): boolean {
     !holdsAddress(text) &&
     words.test(unquote(text).replaceAll(/(?<=[a-z])(?=[A-Z][A-Za-z])/g, ' '))
   );
+}
+
+/** Whether a row with these cells only sums up the rows above it. */
+export function isTotal(cells: string[]): boolean {
+  const words = /^["']?(?:grand |sub-?)?(?:totals?|totale?|sum|summe|somme|gesamt\w*|count)(?![\w./-])/i;
+  return cells.some((cell) => words.test(cell)) && !cells.some(holdsAddress);
 }
 
 /** Whether a text can be nothing but a heading. */

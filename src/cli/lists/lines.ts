@@ -7,8 +7,8 @@ export interface Line {
   readonly problem?: string | undefined;
 }
 
-const LONGEST_LINE = 65_536;
-const NOT_UTF8 = 'it is not UTF-8, and its code page is unknown; save the list as UTF-8';
+export const LONGEST_LINE = 65_536;
+export const NOT_UTF8 = 'it is not UTF-8, and its code page is unknown; save the list as UTF-8';
 
 /**
  * Splits bytes into lines as they come, in UTF-8 or UTF-16 and with any line ends. Each line of an 8-bit file
@@ -48,7 +48,7 @@ export class LineSplitter {
     if (/^(fffe0000|0000feff|..000000|000000..)/.test(signature))
       throw new Error('it is UTF-32; save it as UTF-8');
     if (/^(504b0304|d0cf11e0|1f8b|425a68|fd377a58|28b52ffd|25504446|7b5c7274)/.test(signature)) {
-      throw new Error('it is an archive or a document; save it as plain text');
+      throw new Error('it is an archive or a document; save it as plain text, or a spreadsheet as CSV');
     }
     const encoding = utf16Of(start);
     if (encoding) this.utf16 = new TextDecoder(encoding);

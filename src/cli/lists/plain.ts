@@ -1,4 +1,14 @@
-import { type Entry, entryOfLine, isHeading, isPlainHeading, type LineReader, trim } from './entry.js';
+import {
+  type Entry,
+  entryOfLine,
+  entryOfPart,
+  holdsAddress,
+  isHeading,
+  isPlainHeading,
+  isTotal,
+  type LineReader,
+  trim,
+} from './entry.js';
 import { entryOfJson } from './json-line.js';
 import type { Line } from './lines.js';
 
@@ -11,8 +21,18 @@ export class PlainReader implements LineReader {
   /** Neither a URL nor a heading has come yet. */
   private isFirst = true;
 
-  constructor(warn: (message: string) => void) {
+  /** Lines up to this one stand above the list's heading. */
+  private readonly titleEnd: number;
+
+  /** `sample` is the list's first lines. */
+  constructor(sample: Line[], warn: (message: string) => void) {
     this.warn = warn;
+    const start = sample.findIndex((line) => entryOfLine(line) && holdsAddress(trim(line.text)));
+    const above = sample.slice(0, Math.max(start, 0));
+    const heading = above.findLast((line) => isHeading(entryOfLine(line)?.url ?? ''));
+    // Without one, a title is set off by an empty line.
+    const gap = above.findLast(({ text }, at) => !trim(text) && /\S \S/.test(above[at - 1]?.text ?? ''));
+    this.titleEnd = (heading ?? gap)?.number ?? 0;
   }
 
   read(line: Line): Entry[] {
@@ -21,8 +41,11 @@ export class PlainReader implements LineReader {
     if (option?.toLowerCase() === 'out') return this.name(trim(value), line);
     if (option && /^\s/.test(line.text)) return this.ignore(option, line);
 
-    const entry = text.startsWith('{') ? entryOfJson(text, line) : entryOfLine(line);
-    if (!entry) return [];
+    if (line.number < this.titleEnd) return [];
+    const entry = text.startsWith('{')
+      ? entryOfJson(text, line)
+      : (this.withMirrors(line) ?? entryOfLine(line));
+    if (!entry || (entry.problem && isTotal([text]))) return [];
     const { isFirst } = this;
     this.isFirst &&= entry.problem !== undefined && !isHeading(entry.url);
     if (entry.problem && (isFirst ? isHeading(entry.url) : isPlainHeading(text))) return [];
@@ -35,6 +58,20 @@ export class PlainReader implements LineReader {
     const { held } = this;
     this.held = undefined;
     return held ? [held] : [];
+  }
+
+  private withMirrors(line: Line): Entry | undefined {
+    const all = mirrorsIn(line)?.map((cell) => entryOfPart(cell, line));
+    const [first, ...rest] = all?.filter(({ problem }) => !problem) ?? [];
+    if (!first) return all?.[0];
+    const nameOf = ({ url }: Entry): string | undefined => url.split('?')[0]!.split('/').at(-1);
+    if (rest.some((each) => nameOf(each) !== nameOf(first)) && !this.ignored.has('\t')) {
+      this.ignored.add('\t');
+      this.warn(
+        `line ${line.number}: its URLs are taken for mirrors of one file; if it is a table, choose with --column`,
+      );
+    }
+    return { ...first, mirrors: rest.map(({ url }) => url) };
   }
 
   private name(out: string, { number, text, problem }: Line): Entry[] {
@@ -50,4 +87,12 @@ export class PlainReader implements LineReader {
     this.ignored.add(option);
     return [];
   }
+}
+
+/** The URLs of a line that has several with tabs between, and nothing else, as aria2's mirrors are written. */
+export function mirrorsIn({ text }: Line): string[] | undefined {
+  const cells = text.includes('\t') ? text.split('\t').map(trim).filter(Boolean) : [];
+  return cells.length > 1 && cells.every((cell) => /^(https?|s?ftp):\/\/\S+$/i.test(cell))
+    ? cells
+    : undefined;
 }

@@ -2,7 +2,9 @@ import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { type Entry, entryOfLine, type LineReader, trim } from './entry.js';
 import { type Line, LineSplitter } from './lines.js';
-import { PlainReader } from './plain.js';
+import { isJsonArray, readJsonArray } from './json-array.js';
+import { refuseOtherFormats } from './other-formats.js';
+import { mirrorsIn, PlainReader } from './plain.js';
 import { isXml, readSitemap } from './sitemap.js';
 import { TableReader } from './table.js';
 import { findLayout, mayBeTable } from './table-layout.js';
@@ -12,6 +14,8 @@ export interface ListOptions {
   readonly column: string | undefined;
   /** Whether the input may pause for long, so that what has come must not wait for more. */
   readonly isPipe: boolean;
+  /** The most bytes that it may have once it is unpacked. */
+  readonly limit?: number;
   warn(this: void, message: string): void;
 }
 
@@ -28,7 +32,9 @@ export async function* readList(
   let { start, chunks } = await peek(input);
   if (start.toString('hex', 0, 2) === '1f8b')
     ({ start, chunks } = await peek(pipeline(Readable.from(chunks), createGunzip(), () => {})));
+  chunks = upTo(options.limit ?? Infinity, chunks);
   if (isXml(start)) return yield* readSitemap(start, chunks);
+  if (isJsonArray(start)) return yield* readJsonArray(start, chunks);
 
   const splitter = new LineSplitter();
   let reader: LineReader | undefined;
@@ -57,13 +63,26 @@ function holdsUrl(line: Line): boolean {
 
 async function readerFor(sample: Line[], { column, warn }: ListOptions): Promise<LineReader> {
   const first = sample.map(({ text }) => trim(text)).find((text) => text && !text.startsWith('#')) ?? '';
-  if (/^(\{$|\[\s*($|[{"]))/.test(first))
-    throw new Error("it is one JSON document; write one object on each line, as jq -c '.[]' does");
+  if (column === undefined) refuseOtherFormats(sample);
+  const hasMirrors =
+    sample.some(mirrorsIn) &&
+    sample.every(
+      (line) => mirrorsIn(line) || /^\s|^#|^$|^out=|^[a-z]+:\/\/\S+\s*$/i.test(line.text.slice(0, 2000)),
+    );
   const isPlain = first === '' || first.startsWith('{') || column === '0';
-  if (isPlain || (column === undefined && !mayBeTable(sample))) return new PlainReader(warn);
+  if (isPlain || (column === undefined && (hasMirrors || !mayBeTable(sample))))
+    return new PlainReader(sample, warn);
   const { default: parser } = await import('papaparse');
   const layout = findLayout(parser, sample, column, warn);
-  return layout ? new TableReader(parser, layout) : new PlainReader(warn);
+  return layout ? new TableReader(parser, layout) : new PlainReader(sample, warn);
+}
+
+async function* upTo(limit: number, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  let size = 0;
+  for await (const chunk of chunks) {
+    if ((size += chunk.length) > limit) throw new Error(`it is larger than ${limit} bytes`);
+    yield chunk;
+  }
 }
 
 /** Enough of the first bytes to tell gzip and XML from text, and all the chunks still. */

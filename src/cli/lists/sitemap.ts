@@ -1,5 +1,6 @@
 import { type Entry, entryOfPart, trim } from './entry.js';
-import { utf16Of } from './lines.js';
+import { LONGEST_LINE, utf16Of } from './lines.js';
+import { notAList } from './other-formats.js';
 
 const XML_START = /^\s*<(?:[?!]|(?:\w+:)?(?:urlset|sitemapindex|html|rss|feed)[\s>/])/i;
 const NOT_DECODED = 'it is not in the encoding that the file declares; save the file as UTF-8';
@@ -10,11 +11,13 @@ export function isXml(start: Buffer): boolean {
   return XML_START.test(new TextDecoder(utf16Of(start)).decode(start));
 }
 
-/** The `<loc>` of each `<url>`, a batch for each chunk. Throws on any other XML, and on a sitemap that is cut off. */
+/** The `<loc>` of each `<url>`, or of each `<sitemap>` of an index, a batch for each chunk. Throws on any other XML, and on a sitemap that is cut off. */
 export async function* readSitemap(
   start: Buffer,
   chunks: AsyncIterable<Buffer>,
 ): AsyncGenerator<Entry[], void> {
+  if (/<!doctype netscape-bookmark/i.test(new TextDecoder(utf16Of(start)).decode(start)))
+    throw notAList("a browser's bookmarks");
   const { default: sax } = await import('sax');
   // Not strict, because many sitemaps leave the & in their URLs unescaped.
   const parser = sax.parser(false, { lowercase: true, strictEntities: true } as object);
@@ -24,7 +27,8 @@ export async function* readSitemap(
   let root: string | undefined;
   let prefix = '';
   let [text, line] = ['', 0];
-  const inLocation = (): boolean => path.at(-2) === `${prefix}url` && path.at(-1) === `${prefix}loc`;
+  const inLocation = (): boolean =>
+    path.at(-2) === prefix + (root === 'urlset' ? 'url' : 'sitemap') && path.at(-1) === `${prefix}loc`;
 
   parser.onopentag = ({ name }) => {
     if (path.push(name) === 1) {
@@ -35,11 +39,11 @@ export async function* readSitemap(
     [text, line] = ['', parser.line + 1];
   };
   parser.ontext = parser.oncdata = (piece) => {
-    if (inLocation()) text += piece;
+    if (inLocation() && text.length <= LONGEST_LINE) text += piece;
   };
   parser.onclosetag = () => {
-    const problem = text.includes('\ufffd') ? NOT_DECODED : undefined;
-    if (inLocation()) entries.push(entryOfPart(trim(text), { number: line, text, problem }));
+    if (inLocation())
+      entries.push({ ...entryOfLocation(text, line), ...(root !== 'urlset' && { isList: true }) });
     path.pop();
   };
 
@@ -48,13 +52,22 @@ export async function* readSitemap(
     yield entries.splice(0);
   }
   if (root === undefined) throw new Error('it is XML without a <urlset>');
-  if (path.length > 0) throw new Error('the sitemap is cut off before its </urlset>');
+  if (path.length > 0) throw new Error(`the sitemap is cut off before its </${root}>`);
+}
+
+function entryOfLocation(text: string, line: number): Entry {
+  if (text.length > LONGEST_LINE)
+    return { url: '', line, problem: `it is longer than ${LONGEST_LINE} characters` };
+  return entryOfPart(trim(text), {
+    number: line,
+    text,
+    problem: text.includes('\ufffd') ? NOT_DECODED : undefined,
+  });
 }
 
 function checkRoot(name: string): void {
-  if (name === 'sitemapindex')
-    throw new Error('it is a sitemap index; download the sitemaps that it lists, and give each file with -i');
-  if (name !== 'urlset') throw new Error(`it is not a sitemap: it starts with <${name}>, not <urlset>`);
+  if (name === 'urlset' || name === 'sitemapindex') return;
+  throw notAList(`${name === 'rss' || name === 'feed' ? 'a feed' : 'a document'} that starts with <${name}>`);
 }
 
 function encodingOf(start: Buffer): string {

@@ -3,6 +3,7 @@ import {
   type Entry,
   entryOfPart,
   holdsAddress,
+  isTotal,
   type LineReader,
   startsAsComment,
   startsWithAddress,
@@ -48,6 +49,7 @@ export class TableReader implements LineReader {
           )
         : [];
     }
+    if (cells && entry.problem && isTotal(cells)) return [];
     if (!cells) return refuse('it opens a quote that is not closed');
     if (cells.slice(width).some(Boolean))
       return refuse(

@@ -48,7 +48,7 @@ function safeName(text: string, chosen: boolean): Name {
     .replaceAll(chosen ? /[\p{C}\p{Zl}\p{Zp}<>:"|?*]/gu : /[^\p{L}\p{M}\p{N}._+,=@()~-]/gu, '_')
     .replace(/^[.~ -]/, '_')
     .replace(/[. ]$/, '_')
-    .replace(/^(?=(con|prn|aux|nul|com\d|lpt\d)(\.|$))/i, '_');
+    .replace(/^(?=(con(in\$|out\$)?|prn|aux|nul|(com|lpt)[\d¹²³]) *(\.|$))/i, '_');
   const extension = /(?<=.)(\.tar)?\.[^.]{1,11}$/i.exec(name)?.[0] ?? '';
   // Characters may take four bytes each, and names have 255.
   const stem = name.slice(0, name.length - extension.length);

@@ -1,0 +1,125 @@
+import { expect } from 'chai';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { ca } from '../support/certificates.js';
+import { tempFolder } from '../support/child.js';
+import { reportsOf, run } from '../support/command.js';
+import { answer, byPath, deadUrl, ok, serve, serveTls } from '../support/servers.js';
+
+const listOf = (root, item) => (urls) =>
+  `<${root}>${urls.map((url) => `\n<${item}><loc>${url}</loc></${item}>`).join('')}</${root}>`;
+const [sitemapOf, indexOf] = [listOf('urlset', 'url'), listOf('sitemapindex', 'sitemap')];
+
+function fileWith(content) {
+  const path = join(tempFolder(), 'file');
+  writeFileSync(path, content);
+  return path;
+}
+
+describe('a list on a server', () => {
+  let [site, lists] = [];
+  const fetched = () => site.seen.map(({ url }) => url).filter((url) => !url.includes('.xml'));
+  beforeEach(async () => {
+    lists = {};
+    site = await serve(({ url }, response) =>
+      url.includes('.xml') && !lists[url] ? response.writeHead(404).end() : response.end(lists[url] ?? 'ok'),
+    );
+  });
+
+  it('is followed through its indexes, each sitemap once', async () => {
+    lists['/index.xml'] = indexOf(['a.xml', 'inner.xml'].map((name) => `${site.url}/${name}`));
+    lists['/inner.xml'] = indexOf(['b.xml.gz', 'a.xml'].map((name) => `${site.url}/${name}`));
+    lists['/a.xml'] = sitemapOf([`${site.url}/1`]);
+    lists['/b.xml.gz'] = gzipSync(sitemapOf([`${site.url}/2`]));
+    for (const input of [`${site.url}/index.xml`, fileWith(lists['/index.xml'])]) {
+      site.seen.length = 0;
+      expect([(await run(['-i', input])).code, fetched().toSorted()]).to.deep.equal([0, ['/1', '/2']]);
+    }
+  });
+
+  it('has its loops, missing sitemaps and other origins reported, and the rest run', async () => {
+    const other = await serve();
+    const names = ['index.xml', 'gone.xml', 'a.xml'].map((name) => `${site.url}/${name}`);
+    lists['/index.xml'] = indexOf([`${other.url}/x.xml`, ...names]);
+    lists['/a.xml'] = sitemapOf([`${site.url}/1`]);
+    const { code, stdout, stderr } = await run(['-i', names[0]]);
+    for (const cause of ['another origin', 'name each other', '404'])
+      expect(stdout + stderr).to.include(cause);
+    expect([code, fetched(), other.seen]).to.deep.equal([1, ['/1'], []]);
+  });
+
+  it('is not followed down an endless chain', async () => {
+    for (let at = 0; at < 20; at++) lists[`/${at}.xml`] = indexOf([`${site.url}/${at + 1}.xml`]);
+    const { stdout, stderr } = await run(['-i', `${site.url}/0.xml`]);
+    expect([/more than 3 indexes/.test(stdout + stderr), site.seen.length]).to.deep.equal([true, 4]);
+  });
+
+  it('is refused by name if it is missing, or unpacks to too much', async () => {
+    lists['/huge.xml'] = gzipSync(`<urlset>${' '.repeat(70_000_000)}`);
+    expect((await run(['-i', `${site.url}/gone.xml`])).stdout).to.include('404');
+    expect((await run(['-i', `${site.url}/huge.xml`])).stdout).to.match(/larger than|more than/);
+  }).timeout(20_000);
+});
+
+describe("aria2's mirrors", () => {
+  it('are one download, which goes on to the next after a failure', async () => {
+    const site = await serve(byPath({ '/gone/a.bin': answer(404) }, ok));
+    const mirrors = [
+      `${await deadUrl()}/a.bin`,
+      ...['gone', 'good', 'spare'].map((at) => `${site.url}/${at}/a.bin`),
+    ];
+    const folder = tempFolder();
+    const reports = await reportsOf(['-o', folder, '-i', fileWith(`${mirrors.join('\t')}\n  out=b.bin\n`)]);
+    expect(reports.map(({ status }) => status)).to.deep.equal([200]);
+    expect(site.seen.map(({ url }) => url)).to.deep.equal(['/gone/a.bin', '/good/a.bin']);
+    expect([readdirSync(folder), readFileSync(join(folder, 'b.bin'), 'utf8')]).to.deep.equal([
+      ['b.bin'],
+      'ok',
+    ]);
+  });
+});
+
+describe("an office's authority", () => {
+  it('is trusted from --cacert, CURL_CA_BUNDLE or SSL_CERT_FILE', async () => {
+    const [{ url }, path] = [await serveTls(), fileWith(ca)];
+    const none = { CURL_CA_BUNDLE: '', SSL_CERT_FILE: '' };
+    const runs = await Promise.all([
+      run([url], { env: none }),
+      run(['--cacert', path, url], { env: none }),
+      run([url], { env: { ...none, CURL_CA_BUNDLE: path } }),
+      run([url], { env: { ...none, SSL_CERT_FILE: path } }),
+      run(['--cacert', `${path}.gone`, url], { env: none }),
+    ]);
+    expect(runs.map(({ code }) => code)).to.deep.equal([1, 0, 0, 0, 2]);
+    expect(runs[0].stdout + runs[0].stderr).to.include('--cacert');
+  });
+});
+
+describe("the command's cookies", () => {
+  it('come from the later of two files, and may expire in the year 55', async () => {
+    const setting = { location: '/b', 'set-cookie': 'late=1; Expires=Fri, 01-Jan-55 00:00:00 GMT' };
+    const site = await serve(byPath({ '/a': answer(302, setting) }, ok));
+    const jars = ['old', 'new'].flatMap((value) => [
+      '-b',
+      fileWith(`127.0.0.1\tFALSE\t/\tFALSE\t0\tid\t${value}\n`),
+    ]);
+    await run([...jars, `${site.url}/a`]);
+    expect(site.seen.map(({ headers }) => headers.cookie)).to.deep.equal(['id=new', 'id=new; late=1']);
+  });
+});
+
+describe("a server's file name", () => {
+  it('is never a Windows device', async () => {
+    const site = await serve();
+    const folder = tempFolder();
+    await run([
+      '-o',
+      folder,
+      ...['COM¹.txt', 'CONIN$', 'conout$.a', 'LPT³'].map((name) => `${site.url}/${name}`),
+    ]);
+    expect(
+      readdirSync(folder).filter((name) => !/^(?:com.|lpt.|con(?:in|out)\$)(?:\.|$)/i.test(name)),
+    ).to.have.length(4);
+  });
+});
