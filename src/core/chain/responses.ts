@@ -35,11 +35,14 @@ function mayBeShort({ headers }: ReceivedResponse): boolean {
 
 /** The same exchange, with another head or another way to read its body. */
 export function wrap(incoming: Incoming, response: ReceivedResponse, read: Incoming['read']): Incoming {
-  const { request, slot, isInMemory } = incoming;
+  const { request, slot } = incoming;
   return {
     request,
     slot,
-    isInMemory,
+    // A `peek` may change it.
+    get isInMemory() {
+      return incoming.isInMemory;
+    },
     response,
     read,
     peek: () => incoming.peek(),
