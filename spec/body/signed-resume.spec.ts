@@ -67,6 +67,15 @@ describe('a download behind a signed redirect', () => {
     });
   }
 
+  it('starts over if it broke off in padding, which another file may have too', async () => {
+    for (const name of ['one', 'two']) editions[name] = seededBytes(SIZE, name).fill(0, 50_000, 150_000);
+    site.edition = 'one';
+    await fails(download(), 'CONNECTION_LOST');
+    Object.assign(site, { edition: 'two', most: SIZE });
+    await download();
+    expectOnly(editionOf('two'));
+  });
+
   it('gives a whole, right file or none, wherever its process is killed', async () => {
     const random = seededRandom('signed kills');
     const script = `import { MultiClient } from 'multiclient';

@@ -238,6 +238,19 @@ describe('the format of a list', () => {
     expect(urls.join('\n')).to.match(/^1: "method".*\n2: .*"url".*\n3: .*not valid JSON.*\n4: "headers"/);
   });
 
+  it('takes no bad line for a title or a total, and no table for mirrors', async () => {
+    for (const [content, count] of [
+      [`/docs/a.html\nannual report.pdf\n\n${A}`, 3],
+      [`{"path": "/a", "id": 1}\n\n{"url":"${A}"}`, 2],
+      [`name,url\na,${A}\nTotal Wine,\nb,${B}`, 3],
+      [`${A}\ntotal report.pdf`, 2],
+    ]) {
+      expect((await read(content)).entries, content).to.have.length(count);
+    }
+    const table = 'http://a.test/img/1.jpg\thttp://a.test/thumb/1.jpg\n'.repeat(2);
+    expect((await rejection(read(table))).message).to.include('several columns');
+  });
+
   it('refuses by name what it cannot read', async () => {
     for (const [content, cause] of [
       ['<!DOCTYPE html>\n<html><body></body></html>', '<html>'],

@@ -49,6 +49,19 @@ describe('a list on a server', () => {
     expect([code, fetched(), other.seen]).to.deep.equal([1, ['/1'], []]);
   });
 
+  it('does not lead credentials to another origin', async () => {
+    const other = await serve();
+    lists['/a.xml'] = sitemapOf([`${other.url}/2`, `${site.url}/1`]);
+    for (const secret of [
+      ['-u', 'me:pw'],
+      ['-H', 'x-api-key: a'],
+      ['-b', 'id=1'],
+    ])
+      expect((await run([...secret, '-i', `${site.url}/a.xml`])).stdout).to.include('your credentials');
+    expect([fetched().length, other.seen.length]).to.deep.equal([3, 0]);
+    expect([(await run(['-i', `${site.url}/a.xml`])).code, other.seen.length]).to.deep.equal([0, 1]);
+  });
+
   it('is not followed down an endless chain', async () => {
     for (let at = 0; at < 20; at++) lists[`/${at}.xml`] = indexOf([`${site.url}/${at + 1}.xml`]);
     const { stdout, stderr } = await run(['-i', `${site.url}/0.xml`]);

@@ -4,7 +4,7 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { ca } from '../support/certificates.js';
-import { ROOT } from '../support/child.js';
+import { ROOT, tempFolder } from '../support/child.js';
 import { answer, serve, serveHttp2, serveSocket } from '../support/servers.js';
 
 async function runCapped(source) {
@@ -80,6 +80,18 @@ describe('past the limits', function () {
       expect(JSON.parse(printed)).to.deep.equal({ 200: 1000 });
     });
   }
+
+  it('saves more files at once than it has descriptors', async () => {
+    const { url } = await serve((_request, response) => {
+      response.write('a');
+      setTimeout(() => response.end('b'), 200);
+    });
+    const printed = await runCapped(`
+      const client = new MultiClient({ maxConcurrency: 0 });
+      tally(await Promise.all(Array.from({ length: 300 }, (_, at) =>
+        client.request('${url}', { saveTo: ${JSON.stringify(tempFolder())} + '/' + at }).then(() => 'saved', (error) => error.code))));`);
+    expect(JSON.parse(printed)).to.deep.equal({ saved: 300 });
+  });
 
   const fetchAllThenRead = (url, count) => `
     const client = new MultiClient();

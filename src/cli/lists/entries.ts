@@ -1,5 +1,6 @@
 import { createReadStream, fstatSync, openSync } from 'node:fs';
 import type { Command } from '../arguments.js';
+import { isSecret } from '../text.js';
 import { asUsage, UsageError } from '../usage.js';
 import { type Entry, entryOfArgument } from './entry.js';
 import { readList } from './read-list.js';
@@ -22,15 +23,24 @@ export class Entries implements AsyncIterable<Entry> {
   private unread = 0;
 
   /** Opens the lists at once, so that a wrong name stops the run before anything is sent. */
-  constructor({ urls, lists, column }: Command, fetchList: FetchList, warn: (message: string) => void) {
+  constructor(
+    { urls, lists, column, headers, client }: Command,
+    fetchList: FetchList,
+    warn: (message: string) => void,
+  ) {
     this.urls = urls;
     this.unread = lists.length;
+    const hasCredentials = client.auth !== undefined || [...headers.keys()].some(isSecret);
     for (const name of lists) {
       const isUrl = /^https?:\/\//i.test(name);
       if (isUrl && !URL.canParse(name)) throw new UsageError('-i: it is not a valid URL');
       const label = name === '-' ? 'standard input' : isUrl ? name.replace(/\/\/[^/?#]*@/, '//') : name;
       const options = { column, isPipe: false, warn: (message: string) => warn(`${label}: ${message}`) };
-      const remote = new RemoteLists((url) => ((this.size = Infinity), fetchList(url)), options);
+      const remote = new RemoteLists(
+        (url) => ((this.size = Infinity), fetchList(url)),
+        options,
+        hasCredentials,
+      );
       if (isUrl) {
         this.size = Infinity;
         this.lists.push({ isPipe: false, batches: this.batchesOf(label, remote.read(name)) });

@@ -124,7 +124,7 @@ export function isHeading(text: string): boolean {
 
 /** Whether a row with these cells only sums up the rows above it. */
 export function isTotal(cells: string[]): boolean {
-  const words = /^["']?(?:grand |sub-?)?(?:totals?|totale?|sum|summe|somme|gesamt\w*|count)(?![\w./-])/i;
+  const words = /^["']?(?:grand |sub-?)?(?:totals?|totale?|sum|summe|somme|gesamt\w*|count)[\d\s:.,"']*$/i;
   return cells.some((cell) => words.test(cell)) && !cells.some(holdsAddress);
 }
 

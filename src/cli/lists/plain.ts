@@ -32,7 +32,11 @@ export class PlainReader implements LineReader {
     const heading = above.findLast((line) => isHeading(entryOfLine(line)?.url ?? ''));
     // Without one, a title is set off by an empty line.
     const gap = above.findLast(({ text }, at) => !trim(text) && /\S \S/.test(above[at - 1]?.text ?? ''));
-    this.titleEnd = (heading ?? gap)?.number ?? 0;
+    const end = (heading ?? gap)?.number ?? 0;
+    const title = above.filter((line) => line.number < end && entryOfLine(line));
+    // Paths, file names and records are lines that went wrong.
+    const isTitle = title.length <= 3 && !title.some(({ text }) => /^[{/]|\.[a-z]\w{1,4}$/i.test(trim(text)));
+    this.titleEnd = isTitle ? end : 0;
   }
 
   read(line: Line): Entry[] {

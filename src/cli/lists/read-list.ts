@@ -65,7 +65,7 @@ async function readerFor(sample: Line[], { column, warn }: ListOptions): Promise
   const first = sample.map(({ text }) => trim(text)).find((text) => text && !text.startsWith('#')) ?? '';
   if (column === undefined) refuseOtherFormats(sample);
   const hasMirrors =
-    sample.some(mirrorsIn) &&
+    sample.some((line) => new Set(mirrorsIn(line)?.map((url) => url.split('/')[2])).size > 1) &&
     sample.every(
       (line) => mirrorsIn(line) || /^\s|^#|^$|^out=|^[a-z]+:\/\/\S+\s*$/i.test(line.text.slice(0, 2000)),
     );

@@ -17,11 +17,13 @@ export type FetchList = (url: string) => Promise<HttpResponse>;
 export class RemoteLists {
   private readonly fetchList: FetchList;
   private readonly options: ListOptions;
+  private readonly hasCredentials: boolean;
   private readonly seen = new Set<string>();
   /** Those of the list that was given. For a file, that of the first sitemap that it names. */
   private origins: string[] = [];
 
-  constructor(fetchList: FetchList, options: ListOptions) {
+  constructor(fetchList: FetchList, options: ListOptions, hasCredentials: boolean) {
+    this.hasCredentials = hasCredentials;
     this.fetchList = fetchList;
     this.options = { ...options, isPipe: false, limit: LARGEST_LIST };
   }
@@ -29,8 +31,10 @@ export class RemoteLists {
   /** `above` are the indexes that led here. */
   async *read(url: string, above: string[] = []): AsyncGenerator<Entry[], void> {
     const { body, url: answered } = await this.fetchList(url);
-    if (this.origins.length === 0) this.origins = [url, answered].map((each) => new URL(each).origin);
-    yield* this.follow(readList(slicesOf(body), this.options), [...above, new URL(url).href]);
+    if (this.origins.length === 0)
+      this.origins = (this.hasCredentials ? [url] : [url, answered]).map((each) => new URL(each).origin);
+    const batches = this.follow(readList(slicesOf(body), this.options), [...above, new URL(url).href]);
+    for await (const batch of batches) yield batch.map((entry) => this.confined(entry));
   }
 
   /** The same batches, with the entries of each sitemap in the place of its name. */
@@ -55,6 +59,19 @@ export class RemoteLists {
       if (error instanceof TooMany || error instanceof UsageError) throw error;
       yield [{ ...entry, problem: `the sitemap cannot be read: ${(error as Error).message}` }];
     }
+  }
+
+  /** The user has not seen the hosts that a server's list names, and so has not meant credentials for them. */
+  private confined(entry: Entry): Entry {
+    if (!this.hasCredentials || entry.problem) return entry;
+    const isOwn = (url: string): boolean => URL.canParse(url) && this.origins.includes(new URL(url).origin);
+    return isOwn(entry.url)
+      ? { ...entry, mirrors: entry.mirrors?.filter(isOwn) }
+      : {
+          ...entry,
+          problem:
+            'it is on another origin than its list, and would get your credentials; give the list as a file to allow that',
+        };
   }
 
   private obstacleTo(href: string, origin: string, above: string[]): string | undefined {

@@ -165,7 +165,7 @@ export class Download implements BodyTarget {
     if (size === 0 || this.asksForWhole || !version) return undefined;
     if (version.resource === digestOf(href)) return size;
     const mayBeSame = version.path === pathDigestOf(href) && version.length !== undefined;
-    return mayBeSame && this.overlap.isWhole && size > OVERLAP ? size - OVERLAP : undefined;
+    return mayBeSame && this.overlap.isTelling && size > OVERLAP ? size - OVERLAP : undefined;
   }
 
   /** If another process has taken the lock, leaves the files to it and returns true. */

@@ -13,8 +13,10 @@ export class Overlap {
     this.size = last.length;
   }
 
-  get isWhole(): boolean {
-    return this.size >= OVERLAP;
+  /** Whether a match would show anything. Different files often have the same padding. */
+  get isTelling(): boolean {
+    const last = Buffer.concat(this.chunks).subarray(-OVERLAP);
+    return last.length === OVERLAP && last.some((byte) => byte !== last[0]);
   }
 
   /** Notes what is written. With `onMismatch`, the body must first repeat the last bytes, which are not written again. */

@@ -19,8 +19,8 @@ export function descriptorLimit(): number {
 }
 
 /** Throws as the system would, if one more socket would leave too few descriptors for loading modules and opening files. */
-export function checkSpare(sockets: number): void {
-  if (sockets + SPARE >= descriptorLimit())
+export function checkSpare(used: number): void {
+  if (used + SPARE >= descriptorLimit())
     throw Object.assign(new Error('EMFILE: too many open files'), { code: 'EMFILE' });
 }
 

@@ -29,6 +29,8 @@ export interface ExchangeRequest extends ConnectionRequest {
   /** The async context of the call that made the request. */
   readonly scope: AsyncResource;
   readonly connectTimeout: number;
+  /** How many it may need, with its socket. */
+  readonly descriptors: number;
 }
 
 /** Past this many chunks of under `TINY` bytes, such chunks are joined, since each costs every later stage. */
@@ -88,7 +90,7 @@ export class Exchange implements Wire, Handler, UploadWatcher {
     }
     this.listener.onConnecting(now());
     this.dial = new Dial(pool, request, request.connectTimeout);
-    pool.open(this.dial).then(
+    pool.open(this.dial, request.descriptors).then(
       (connection) => this.use(connection),
       (error: unknown) => this.onDialFailure(error),
     );

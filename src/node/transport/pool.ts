@@ -82,7 +82,7 @@ export class Pool implements Network, ConnectionOwner {
   }
 
   /** A connection made by `dial`, or an HTTP/2 one that was being made or checked already. */
-  async open(dial: Dial): Promise<PooledConnection> {
+  async open(dial: Dial, descriptors: number): Promise<PooledConnection> {
     const { route } = dial;
     const key = keyOf(route);
     const offersHttp2 = this.settings.http2 && route.secure && !this.http1Only.has(key);
@@ -97,7 +97,7 @@ export class Pool implements Network, ConnectionOwner {
       const shared = this.takeOpen(route, false, false);
       if (shared) return shared;
     }
-    if (this.sockets > FEW) checkSpare(this.sockets);
+    if (this.sockets > FEW) checkSpare(this.sockets * descriptors);
     this.dialling++;
     const opening = dial.run(offersHttp2 ? 'http2' : 'http1').then(
       (socket) => (this.dialling--, this.adopt(socket, dial, key)),

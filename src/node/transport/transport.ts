@@ -89,6 +89,8 @@ function route(
     connectTimeout,
     fresh,
     resendable: isResendable(request),
+    // A download has its file open too, and with `resume` its lock.
+    descriptors: request.settings.saveTo === undefined ? 1 : 3,
     standIn,
     steering: undefined,
   };
