@@ -1,5 +1,5 @@
 // Bundles each entry point into one file, because loading the modules one by one made the import slow.
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { build } from 'esbuild';
 
@@ -77,3 +77,11 @@ await Promise.all([
 // One set of declarations serves both kinds of module, so that their classes are the same type.
 for (const name of LIBRARIES) writeFileSync(`dist/${name}.d.cts`, "export * from './index.js';\n");
 renameSync('dist/web-types/platform.web.d.ts', 'dist/web-types/platform.d.ts');
+
+// Most declarations describe internals that no public type names, and each would take a block of the user's disk.
+const reached = new Set([...LIBRARIES, 'web-types/web/index'].map((name) => resolve(`dist/${name}.d.ts`)));
+for (const file of reached)
+  for (const [, path] of readFileSync(file, 'utf8').matchAll(/["'](\.\.?\/[^"']+)\.js["']/g))
+    reached.add(resolve(file, '..', `${path}.d.ts`));
+for (const file of readdirSync('dist', { recursive: true }))
+  if (file.endsWith('.d.ts') && !reached.has(resolve('dist', file))) rmSync(resolve('dist', file));
