@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import Keyv from 'keyv';
 import { readFileSync } from 'node:fs';
 import { setImmediate as turn } from 'node:timers/promises';
+import { variantOf } from '../../src/node/cache/keys.js';
 import { newClient, times, until } from '../support/client.js';
 import { FRESH, movableDate, seen, serveCounted } from './support.js';
 
@@ -42,6 +43,18 @@ describe("a cache's store", () => {
       'http://shop.test/price',
       { price: 'zwölf' },
     ]);
+  });
+
+  it('shares an entry between versions of Node.js, unless only one can decode it', () => {
+    const variantFor = (acceptEncoding, coding) =>
+      variantOf(
+        { headers: {}, settings: { decompress: true, backend: { acceptEncoding } } },
+        ['accept-encoding'],
+        coding,
+      );
+    const [older, newer] = ['gzip, deflate, br', 'gzip, deflate, br, zstd'];
+    expect(variantFor(newer, 'gzip')).to.equal(variantFor(older, 'gzip'));
+    expect(variantFor(newer, 'zstd')).not.to.equal(variantFor(older, 'zstd'));
   });
 
   for (const [how, store] of Object.entries({

@@ -78,13 +78,13 @@ export async function fill(
 }
 
 export function suits({ data, vary }: Entry, request: Outgoing, shelf: Shelf): boolean {
-  return data.variant === shelf.conceal(variantOf(request, vary));
+  return data.variant === shelf.conceal(variantOf(request, vary, data.headers['content-encoding']));
 }
 
 export function entryOf(head: ResponseHead, request: Outgoing, shelf: Shelf, sentAt: number): Entry {
   const { status, statusText, httpVersion } = head;
   const headers = storedHeaders(head);
-  const variant = shelf.conceal(variantOf(request, varyOf(headers)));
+  const variant = shelf.conceal(variantOf(request, varyOf(headers), headers['content-encoding']));
   return new Entry({
     status,
     statusText,

@@ -53,16 +53,14 @@ export function keyOf(
   return JSON.stringify([href, headers.host ?? '', ...who]);
 }
 
-/** What the request has in the headers that a response varies by. */
-export function variantOf({ headers, settings }: Outgoing, names: readonly string[]): string {
+/** What the request has in the headers that a response varies by. `coding` is that response's Content-Encoding. */
+export function variantOf({ headers, settings }: Outgoing, names: readonly string[], coding = ''): string {
   if (names.length === 0) return '';
+  // Only some versions of Node.js take zstd. They share every other entry with the rest.
+  const ours = /zstd/i.test(coding) ? settings.backend.acceptEncoding : 'gzip, deflate, br';
   const values = names.map((name) => {
     const isOurs = name === 'accept-encoding' && !(name in headers) && settings.decompress && !headers.range;
-    const value = isOurs
-      ? settings.backend.acceptEncoding
-      : Object.hasOwn(headers, name)
-        ? headers[name]
-        : undefined;
+    const value = isOurs ? ours : Object.hasOwn(headers, name) ? headers[name] : undefined;
     const text = Array.isArray(value) ? value.join(', ') : value;
     // These are lists in which neither case nor space means anything.
     return /^accept-(language|encoding)$/.test(name) ? text?.replaceAll(/\s/g, '').toLowerCase() : text;
