@@ -101,7 +101,7 @@ export class Call implements Task {
   /** Throws if the call has stopped, so nothing can start after that. */
   add<T extends Task>(task: T): T {
     if (this.stopped) throw this.stopped;
-    this.tasks = this.tasks.length === 0 ? [task] : [...this.tasks, task];
+    this.tasks = this.tasks.length === 0 ? [task] : this.tasks.concat(task);
     return task;
   }
 
@@ -115,9 +115,10 @@ export class Call implements Task {
   wait<T>(promise: T | PromiseLike<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const task = { stop: reject };
-      void Promise.resolve(promise)
-        .then(resolve, reject)
-        .then(() => this.remove(task));
+      Promise.resolve(promise).then(
+        (value) => (this.remove(task), resolve(value)),
+        (error: unknown) => (this.remove(task), reject(error)),
+      );
       this.add(task);
     });
   }

@@ -1,4 +1,4 @@
-import { EMPTY_BODY } from '../../platform.js';
+import { type Bytes, EMPTY_BODY } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
 import { ignore } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
@@ -6,6 +6,7 @@ import type { Call } from './call.js';
 import { type BodySource, IncomingResponse, MOST_HELD } from './incoming.js';
 import type { Incoming } from './link.js';
 import type { Outgoing } from './outgoing.js';
+import type { Slot } from './slot.js';
 
 /**
  * Makes a response ready to be judged. A body that is kept in memory is read whole. With `peek`, the start of a
@@ -18,12 +19,7 @@ export async function withBody(incoming: Incoming, call: Call, peek: boolean | '
       response.body = await incoming.peek();
     return incoming;
   }
-  const whole = await incoming.read();
-  return {
-    ...wrap(incoming, whole, () => Promise.resolve(whole)),
-    isInMemory: true,
-    peek: () => Promise.resolve(whole.body),
-  };
+  return incoming instanceof WholeResponse ? incoming : new WholeResponse(incoming, await incoming.read());
 }
 
 /** JSON of unknown length counts, since it is seldom read in parts. */
@@ -35,19 +31,51 @@ function mayBeShort({ headers }: ReceivedResponse): boolean {
 
 /** The same exchange, with another head or another way to read its body. */
 export function wrap(incoming: Incoming, response: ReceivedResponse, read: Incoming['read']): Incoming {
-  const { request, slot } = incoming;
-  return {
-    request,
-    slot,
-    // A `peek` may change it.
-    get isInMemory() {
-      return incoming.isInMemory;
-    },
-    response,
-    read,
-    peek: () => incoming.peek(),
-    discard: () => incoming.discard(),
-  };
+  return new WrappedResponse(incoming, response, read);
+}
+
+class WrappedResponse implements Incoming {
+  readonly request: Outgoing;
+  readonly slot: Slot;
+  readonly response: ReceivedResponse;
+  readonly read: Incoming['read'];
+  private readonly inner: Incoming;
+
+  constructor(inner: Incoming, response: ReceivedResponse, read: Incoming['read']) {
+    this.request = inner.request;
+    this.slot = inner.slot;
+    this.response = response;
+    this.read = read;
+    this.inner = inner;
+  }
+
+  /** A `peek` may change it. */
+  get isInMemory(): boolean {
+    return this.inner.isInMemory;
+  }
+
+  peek(): Promise<Bytes> {
+    return this.inner.peek();
+  }
+
+  discard(): void {
+    this.inner.discard();
+  }
+}
+
+/** One whose body has been read into memory. */
+class WholeResponse extends WrappedResponse {
+  constructor(inner: Incoming, response: ReceivedResponse) {
+    super(inner, response, () => Promise.resolve(response));
+  }
+
+  override get isInMemory(): boolean {
+    return true;
+  }
+
+  override peek(): Promise<Bytes> {
+    return Promise.resolve(this.response.body);
+  }
 }
 
 const NO_EXCHANGE: BodySource = { pause: () => false, resume: ignore, close: ignore };

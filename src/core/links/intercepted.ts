@@ -1,5 +1,5 @@
 import { concatBytes, copyBytes, EMPTY_BODY, encodeText } from '../../platform.js';
-import { bytesOf, openUpload } from '../body/upload.js';
+import { bytesOf, type Payload } from '../body/upload.js';
 import type { Incoming } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
 import { wrap } from '../chain/responses.js';
@@ -22,10 +22,10 @@ const FIELDS = ['url', 'method', 'headers', 'body', 'context', 'limitKey', 'cost
 
 type Shown = InterceptedRequest & { headers: HeaderMap };
 
-export async function showRequest(request: Outgoing, context: unknown): Promise<Shown> {
+/** `payload` is its body, if that is in memory. */
+export function showRequest(request: Outgoing, payload: Payload | undefined, context: unknown): Shown {
   const { href: url, method, upload, settings } = request;
   const { limitKey, cost, priority } = settings;
-  const payload = upload?.ready ?? (upload?.largestShown ? await openUpload(upload) : undefined);
   const headers = copyHeaders(request.headers);
   if (payload?.type && !('content-type' in request.headers)) headers['content-type'] = payload.type;
   return { url, method, headers, body: bytesOf(upload, payload), context, limitKey, cost, priority };
@@ -48,8 +48,9 @@ export function readChanges(
 function applyChanges(request: Outgoing, shown: Shown, copy: Options): Outgoing {
   const base = request.settings;
   const spellings = { ...request.spellings };
-  const removed = Object.entries(request.headers).filter(([, value]) => value === undefined);
-  const headers: HeaderMap = { ...Object.fromEntries(removed), ...readHeaders(copy.headers, spellings) };
+  const headers = readHeaders(copy.headers, spellings);
+  // The marks of removed headers were not shown.
+  for (const name in request.headers) if (request.headers[name] === undefined) headers[name] ??= undefined;
   const dropInherited = (name: string): unknown =>
     name in shown.headers && String(headers[name]) === String(shown.headers[name]) && delete headers[name];
   let settings = base;

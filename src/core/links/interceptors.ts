@@ -1,5 +1,6 @@
 import { afterRealDelay, type Bytes, nextTurn } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
+import { openUpload } from '../body/upload.js';
 import { type Call, FINISHED } from '../chain/call.js';
 import type { Incoming, Link } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
@@ -20,10 +21,10 @@ export const intercept: Link = async (first, next, call) => {
   const interceptors = first.settings.interceptors!;
   /** The responses and errors that `next` has given out, so that they are known when they come back. */
   const given = new Map<unknown, { incoming: Incoming; status: number; body: Bytes }>();
-  const failures = new Map<unknown, Failure>();
+  let failures: Map<unknown, Failure> | undefined;
   const forks = new Map<Call, Incoming | undefined>();
   /** The slots that streamed responses have given up, each with a function that takes it back. */
-  const parked = new Map<Slot, () => Promise<void>>();
+  let parked: Map<Slot, () => Promise<void>> | undefined;
   let isDecided = false;
 
   const incoming = await pass(0, first, handle.request.context);
@@ -35,21 +36,24 @@ export const intercept: Link = async (first, next, call) => {
       fork.stop(FINISHED);
     }
   }
-  await parked.get(incoming.slot)?.();
+  if (parked) await parked.get(incoming.slot)?.();
   return incoming;
 
   async function pass(index: number, request: Outgoing, context: unknown): Promise<Incoming> {
     const interceptor = interceptors[index];
     if (!interceptor) return send(request);
-    const original = await call.wait(showRequest(request, context));
+    const { upload } = request;
+    const payload = upload?.ready ?? (upload?.largestShown ? await call.wait(openUpload(upload)) : undefined);
+    if (call.stopped) throw call.stopped;
+    const original = showRequest(request, payload, context);
     const shown = { ...original, headers: copyHeaders(original.headers) };
 
     const passOn = async (changed: unknown): Promise<HttpResponse> => {
       try {
         if (isDecided) throw FINISHED;
         const copy = readChanges(request, original, changed);
-        const { upload } = copy.request;
-        if (upload && upload !== request.upload) call.add({ stop: () => upload.dispose() });
+        const own = copy.request.upload;
+        if (own && own !== upload) call.add({ stop: () => own.dispose() });
         const incoming = await pass(index + 1, copy.request, copy.context);
         const { response } = incoming;
         given.set(response, { incoming, status: response.status, body: response.body });
@@ -69,7 +73,7 @@ export const intercept: Link = async (first, next, call) => {
       const result = await call.wait(interceptor(shown, nextOf));
       return unchanged(result) ?? ownAnswer(await call.wait(readAnswer(result, request)), request);
     } catch (error) {
-      throw failures.get(error) ?? Failure.from(error, 'HOOK_FAILED', 'an interceptor failed');
+      throw failures?.get(error) ?? Failure.from(error, 'HOOK_FAILED', 'an interceptor failed');
     }
   }
 
@@ -96,7 +100,7 @@ export const intercept: Link = async (first, next, call) => {
     const chosen = new Promise<void>((resolve) => (choose = resolve));
     // If its call stops meanwhile, `read()` says so.
     const back = slot.waitOutside(chosen.then(() => slot.reclaim())).catch(ignore);
-    parked.set(slot, () => (choose(), back));
+    (parked ??= new Map()).set(slot, () => (choose(), back));
   }
 
   /** A response that was changed in place counts as a copy, since its body may now belong elsewhere. */
@@ -118,7 +122,7 @@ export const intercept: Link = async (first, next, call) => {
     if (!(thrown instanceof Failure)) return thrown;
     if (!handle.outcome) call.countTime();
     const error = requestError(handle, thrown, { ...call.stats }, call.lastResponse);
-    failures.set(error, thrown);
+    (failures ??= new Map()).set(error, thrown);
     return error;
   }
 };

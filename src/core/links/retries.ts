@@ -40,7 +40,9 @@ export const retry: Link = (request, next, call) => {
         await recover(error as Failure);
         continue;
       }
-      const planned = plan(incoming.response, undefined);
+      const { status } = incoming.response;
+      const planned =
+        status >= 400 || policy.statuses.has(status) ? plan(incoming.response, undefined) : undefined;
       reportRetry(incoming.response, planned !== undefined);
       if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
       hold(incoming, true);
@@ -94,7 +96,7 @@ export const retry: Link = (request, next, call) => {
       pacer &&
       response &&
       (response.headers['x-should-retry'] === 'false' ||
-        (response.holdFor() >= pacer.patience.maxWait && response.status >= 400));
+        (response.status >= 400 && response.holdFor() >= pacer.patience.maxWait));
     const backoff = isFutile ? undefined : retryDelay(policy, failed, failure?.transient ?? false);
     if (backoff === undefined) return undefined;
     const delay = Math.max(backoff, Math.ceil(pacer?.reserveRetry(clock.now()) ?? 0));

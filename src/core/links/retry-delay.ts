@@ -37,7 +37,6 @@ export function retryDelay(
     : undefined;
   if (asked !== undefined && asked > policy.maxDelay) return undefined;
   const byRule = transient || (response !== undefined && policy.statuses.has(response.status));
-  if (!byRule && !error && response!.status < 400) return undefined;
   try {
     const verdict: unknown = policy.when?.(failed);
     if (dropPromise(verdict)) throw new TypeError('when must not return a promise');

@@ -37,6 +37,12 @@ export function readQuotas(headers: ResponseHeaders, now: number): Quota[] {
   return quotas.length > MOST_QUOTAS ? quotas.slice(0, MOST_QUOTAS) : quotas;
 }
 
+/** Most responses do not, and then their `Date` need not be parsed. */
+function mentionsQuota(headers: ResponseHeaders): boolean {
+  for (const name in headers) if (name === 'ratelimit' || name.includes('remaining')) return true;
+  return false;
+}
+
 function valueOf(headers: ResponseHeaders, name: string): string | undefined {
   const value = headers[name];
   return value !== undefined && value.length <= LONGEST_VALUE ? value : undefined;
@@ -140,11 +146,11 @@ export function readPaceSigns(
   ourTime: number,
   isRefusal?: boolean,
 ): PaceSigns {
-  const now = serverTime(headers, ourTime);
   // What a cache has kept is out of date.
-  const quotas = Number(headers.age) > 0 ? [] : readQuotas(headers, now);
+  const isAnnounced = mentionsQuota(headers) && !(Number(headers.age) > 0);
+  const quotas = isAnnounced ? readQuotas(headers, serverTime(headers, ourTime)) : [];
   const scope = valueOf(headers, 'x-ratelimit-resource') ?? valueOf(headers, 'x-ratelimit-bucket');
-  const wait = status < 400 && !isRefusal ? undefined : retryAfterOf(headers, now);
+  const wait = status < 400 && !isRefusal ? undefined : retryAfterOf(headers, serverTime(headers, ourTime));
   const refused =
     isRefusal ??
     (REFUSALS.has(status) || (status === 403 && (wait !== undefined || quotas.some(isExhausted))));
@@ -153,7 +159,10 @@ export function readPaceSigns(
 
 /** How long to send nothing. A Retry-After outranks the quotas, of which the tightest holds. */
 export function holdOf({ quotas, retryAfter }: PaceSigns): number {
-  return retryAfter ?? Math.max(0, ...quotas.filter(isExhausted).map(({ reset = 0 }) => reset));
+  if (retryAfter !== undefined) return retryAfter;
+  let longest = 0;
+  for (const quota of quotas) if (isExhausted(quota)) longest = Math.max(longest, quota.reset ?? 0);
+  return longest;
 }
 
 function isExhausted({ remaining }: Quota): boolean {

@@ -6,13 +6,28 @@ import { unescapeBytes } from './percent.js';
 /** A name has at most 253 characters, and each may be written as four percent escapes. */
 const LONGEST_HOST = 4096;
 
+/** Requests to one origin come in runs. They then share its strings, which spares hashing them anew for each map. */
+let latest = { start: '/', origin: '', host: '' };
+
+function partsOf(href: string): typeof latest {
+  if (href.startsWith(latest.start)) return latest;
+  const end = href.indexOf('/', 'https://'.length);
+  const parts = {
+    start: href.slice(0, end + 1),
+    origin: href.slice(0, end),
+    host: href.slice(href.indexOf('/') + 2, end),
+  };
+  // A request that could not be read has no href.
+  return end < 0 ? parts : (latest = parts);
+}
+
 export function originOf(href: string): string {
-  return href.slice(0, href.indexOf('/', 'https://'.length));
+  return partsOf(href).origin;
 }
 
 /** `URL.host`: what per-host limits count by. */
 export function hostOf(href: string): string {
-  return href.slice(href.indexOf('/') + 2, href.indexOf('/', 'https://'.length));
+  return partsOf(href).host;
 }
 
 export function hrefOf(url: URL): string {

@@ -1,4 +1,4 @@
-import { IncomingMessage } from '../primitives/http.js';
+import { IncomingMessage } from '../primitives/builtins.js';
 import type { Readable } from 'node:stream';
 import { ignore } from '../../core/errors.js';
 import { hasMethods } from '../../core/shapes.js';

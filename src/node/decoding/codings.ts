@@ -1,7 +1,7 @@
 import type { Transform } from 'node:stream';
-import { promisify } from 'node:util';
 import zlib from 'node:zlib';
 import { Failure } from '../../core/errors.js';
+import { promisify } from '../primitives/builtins.js';
 import type { ByteReader } from './byte-reader.js';
 import { gunzipMember, GZIP_MAGIC } from './gzip.js';
 

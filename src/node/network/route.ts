@@ -15,10 +15,17 @@ export interface Route {
   steering?: Steering | undefined;
 }
 
+/** As with `originOf`, a run of requests shares one string. */
+let latest = { origin: '', tls: '', key: '' };
+
 /** Routes with equal keys may share connections. `allowAddress` is asked anew at each reuse instead. */
 export function keyOf({ origin, secure, proxy, tls, socketPath, localAddress }: Route): string {
-  if (!proxy && !socketPath && !localAddress) return secure && tls ? `${origin} ${tls.key}` : origin;
-  return [origin, tls?.key, proxy?.label, proxy?.authorization, localAddress, socketPath].join('\n');
+  if (proxy || socketPath || localAddress)
+    return [origin, tls?.key, proxy?.label, proxy?.authorization, localAddress, socketPath].join('\n');
+  if (!secure || !tls) return origin;
+  if (origin !== latest.origin || tls.key !== latest.tls)
+    latest = { origin, tls: tls.key, key: `${origin} ${tls.key}` };
+  return latest.key;
 }
 
 /** Plain http goes to an HTTP proxy as a request with a whole URL, since many refuse to tunnel to port 80. */

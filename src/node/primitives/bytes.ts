@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { types } from 'node:util';
+import { types } from './builtins.js';
 
 /** Bytes as the caller gets them. */
 export type Bytes = Buffer;

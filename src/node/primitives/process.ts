@@ -1,4 +1,4 @@
-import { debuglog } from 'node:util';
+import { debuglog } from './builtins.js';
 
 /** Makes a listener's error an uncaught exception, on a stack where it can harm no request. */
 export function throwUncaught(thrown: unknown): void {

@@ -1,6 +1,8 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
+import type { Dispatcher } from 'undici';
 import type { HeaderMap } from '../../core/messages/headers.js';
+import type { DispatcherLike } from '../options/types.js';
 import type { FlowControl, Message } from './connection.js';
 
 // Tracers such as OpenTelemetry's subscribe to undici's diagnostics channels. undici reports the exchanges that it
@@ -90,17 +92,22 @@ export class Trace {
 }
 
 /**
- * Dispatches through undici, and gives `onRequest` the object that tracers know the exchange by, if any listen.
- * undici takes any abort for a failure, so `abortTraced` needs that object to say otherwise.
+ * Dispatches through undici. If tracers listen, the handler gets the object that they know the exchange by. undici
+ * takes any abort for a failure, so `abortTraced` needs that object to say otherwise.
  */
-export function dispatchTraced(dispatch: () => void, onRequest: (request: object) => void): void {
-  if (!CREATE.hasSubscribers) return dispatch();
-  const capture = (message: unknown): void => onRequest((message as { request: object }).request);
-  CREATE.subscribe(capture);
+export function dispatchTraced(
+  dispatcher: DispatcherLike,
+  options: Dispatcher.DispatchOptions,
+  handler: Dispatcher.DispatchHandler & { traced: object | undefined },
+): void {
+  const capture =
+    CREATE.hasSubscribers &&
+    ((message: unknown) => (handler.traced = (message as { request: object }).request));
+  if (capture) CREATE.subscribe(capture);
   try {
-    dispatch();
+    dispatcher.dispatch(options, handler);
   } finally {
-    CREATE.unsubscribe(capture);
+    if (capture) CREATE.unsubscribe(capture);
   }
 }
 

@@ -38,7 +38,6 @@ interface Trial extends Spell {
 export class Noise {
   /** Whether the server has said "too many", or has shown a limit. */
   isLimitLikely = false;
-  private readonly counted = new WeakSet<Sample>();
   private seen = 0;
   private failures = 0;
   private isProven = false;
@@ -77,20 +76,20 @@ export class Noise {
   /** Counts an exchange that starts at a load that we take to be safe. One that keeps failing may be a dead URL. */
   count(sample: Sample): void {
     if (this.trial || sample.failures > 0) return;
-    this.counted.add(sample);
+    sample.isCounted = true;
     this.seen = this.seen * (1 - 1 / MEMORY) + 1;
     this.failures *= 1 - 1 / MEMORY;
   }
 
   /** An exchange has turned out to say nothing. */
   uncount(sample: Sample): void {
-    if (this.counted.has(sample)) this.seen = Math.max(this.seen - 1, 0);
+    if (sample.isCounted) this.seen = Math.max(this.seen - 1, 0);
   }
 
   /** `cap` is set if a limit on requests at once would explain it. */
   onFailure(sample: Sample, cap: number | undefined): void {
     this.caps = [...this.caps.slice(-4), cap ?? Infinity];
-    if (this.counted.has(sample)) this.failures++;
+    if (sample.isCounted) this.failures++;
     else if (this.trial && sample.failures < 2 && sample.number >= this.trial.first.number)
       this.trial.failures++;
   }

@@ -79,6 +79,7 @@ export class Pacer {
       level,
       failures: job.failures ?? 0,
       href: job.href,
+      isCounted: false,
     };
     this.samples.set(job, sample);
     this.quotas.start(sample);

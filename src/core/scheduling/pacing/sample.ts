@@ -10,6 +10,8 @@ export interface Sample {
   readonly failures: number;
   /** The URL, by which its quotas are looked up. */
   readonly href: string;
+  /** Whether it counts toward the share of random failures. */
+  isCounted: boolean;
 }
 
 /**

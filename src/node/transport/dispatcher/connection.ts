@@ -23,7 +23,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
   private readonly origin: string;
   private handler!: Handler;
   private control: FlowControl | undefined;
-  private traced: object | undefined;
+  traced: object | undefined;
   private upload: DispatchedUpload | undefined;
   private hasBody = false;
   private stopWatchingLag = ignore;
@@ -63,10 +63,7 @@ export class DispatcherConnection implements Connection, Dispatcher.DispatchHand
     nextTurn(() => {
       try {
         if (this.released) return;
-        dispatchTraced(
-          () => this.dispatcher.dispatch(options, this),
-          (request) => (this.traced = request),
-        );
+        dispatchTraced(this.dispatcher, options, this);
       } catch (error) {
         handler.onResponseError(error);
       }

@@ -1,4 +1,4 @@
-import { maxHeaderSize } from '../../primitives/http.js';
+import { maxHeaderSize } from '../../primitives/builtins.js';
 import type { Socket } from 'node:net';
 import { ignore } from '../../../core/errors.js';
 import { isSuccess } from '../../../core/messages/response.js';

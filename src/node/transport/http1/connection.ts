@@ -24,11 +24,11 @@ type Pass = (chunk: Buffer | null) => void;
 /** An HTTP/1.1 connection: one undici client, one exchange at a time, and the repair stage in front. */
 export class Http1Connection extends PooledConnection implements Dispatcher.DispatchHandler, FlowControl {
   readonly multiplexed = false;
+  traced: object | undefined = undefined;
   private readonly client: Client;
   private readonly repair: ResponseRepair;
   private handler: Handler | undefined = undefined;
   private control: FlowControl | undefined = undefined;
-  private traced: object | undefined = undefined;
   private method = '';
   /** From the writing of a request to its response's end. */
   private receiving = false;
@@ -92,8 +92,8 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     // close, or bytes that would pass for the next one. Given it a turn late, undici reads before it writes.
     const careful = this.used && (body !== null || !IDEMPOTENT_METHODS.has(method));
     this.used = true;
-    if (careful) nextTurn(() => this.dispatch(options));
-    else this.dispatch(options);
+    if (careful) nextTurn(() => dispatchTraced(this.client, options, this));
+    else dispatchTraced(this.client, options, this);
   }
 
   pause(): void {
@@ -155,13 +155,6 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     else if (this.heldEnd.length > 0 && this.socket.readableLength === 0)
       this.handler?.onResponseError(error, true);
     else this.handler?.onResponseError(error);
-  }
-
-  private dispatch(options: Dispatcher.DispatchOptions): void {
-    dispatchTraced(
-      () => this.client.dispatch(options, this),
-      (request) => (this.traced = request),
-    );
   }
 
   private onChunk(chunk: Buffer, pass: Pass): void {

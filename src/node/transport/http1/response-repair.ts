@@ -9,7 +9,9 @@ const LF = 0x0a;
 const USUAL_HEAD = 512;
 /** With room for a signature. */
 const USUAL_SIZE_LINE = 128;
-const BLANK_LINE = /\n\r?\n/;
+/** Nearly every chunk line is this short. */
+const SHORT_LINE = 8;
+const BLANK_LINE = /\n\r?\n/g;
 
 /**
  * What the next byte is part of. `body` has a length, `data` is a chunk's, and `rest` runs to the connection's
@@ -114,8 +116,9 @@ export class ResponseRepair {
     // way ahead does the same for a chunk that holds many heads.
     for (let size = USUAL_HEAD; ; size *= 4) {
       const text = chunk.toString('latin1', at, at + size);
-      const blank = BLANK_LINE.exec(this.heldEnd + text);
-      if (blank) return text.slice(0, blank.index + blank[0].length - this.heldEnd.length);
+      BLANK_LINE.lastIndex = 0;
+      if (BLANK_LINE.test(this.heldEnd + text))
+        return text.slice(0, BLANK_LINE.lastIndex - this.heldEnd.length);
       if (text.length < size) return text;
     }
   }
@@ -135,7 +138,7 @@ export class ResponseRepair {
       if (!text.startsWith('HTTP/') && !'HTTP/'.startsWith(text.slice(0, 5).toUpperCase()))
         throw new NotHttp();
     }
-    const end = (this.heldEnd + piece).slice(-3);
+    const end = this.heldEnd + piece;
     if (part === 'head' ? !end.endsWith('\n\r\n') && !end.endsWith('\n\n') : !end.endsWith('\n')) {
       if (part === 'dataEnd' && text !== '\r') return this.giveUp(text);
       this.held = text;
@@ -194,5 +197,11 @@ export class ResponseRepair {
 }
 
 function lineFrom(chunk: Buffer, at: number): string {
+  // For a few bytes, a loop is quicker than two calls into native code.
+  const end = Math.min(at + SHORT_LINE, chunk.length);
+  for (let index = at, line = ''; index < end; index++) {
+    line += String.fromCharCode(chunk[index]!);
+    if (chunk[index] === LF) return line;
+  }
   return chunk.toString('latin1', at, chunk.indexOf(LF, at) + 1 || chunk.length);
 }
