@@ -8,6 +8,7 @@ const COLUMNS = {
   cpu: ['CPU µs per request', 1, (run) => run.cpu / run.requests],
   peak: ['Peak MiB', 0, (run) => run.peak],
   heap: ['Heap bytes per request', 0, (run) => run.heap],
+  allocated: ['Bytes allocated per request', 0, (run) => run.allocated],
   speed: ['MiB/s', 0, (run) => run.bytes / 2 ** 20 / run.seconds],
   duration: ['ms', 1, (run) => run.seconds * 1000],
   p50: ['p50 ms', 1, (run) => run.p50],
@@ -36,14 +37,18 @@ function show(value, column) {
   return !Number.isFinite(value) ? '–' : value.toLocaleString('en', options);
 }
 
-/** Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. */
-export function table({ columns: [first, ...rest], baseline }, results) {
-  const base = results[baseline];
-  const head = ['', COLUMNS[first][0], 'Ratio', 'Range', ...rest.map((column) => COLUMNS[column][0])];
+/**
+ * Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. The ratio is
+ * each row's over the `baseline`'s, or else that of `subject` over each row's.
+ */
+export function table({ columns: [first, ...rest], baseline, subject }, results) {
+  const base = results[baseline ?? subject];
+  const title = baseline ? 'Ratio' : `${subject} over it`;
+  const head = ['', COLUMNS[first][0], title, 'Range', ...rest.map((column) => COLUMNS[column][0])];
   const rows = Object.entries(results).map(([name, runs]) => [
     name,
     show(median(runs, first), first),
-    base ? ratio(runs, base, first).toFixed(2) : '–',
+    base ? (ratio(runs, base, first) ** (baseline ? 1 : -1)).toFixed(2) : '–',
     [0, -1].map((end) => show(valuesOf(runs, first).at(end), first)).join('–'),
     ...rest.map((column) => show(median(runs, column), column)),
   ]);

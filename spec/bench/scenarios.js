@@ -9,15 +9,16 @@ const MILLION = 1_000_000;
 export const HEADLINE = ['api', 'pages', 'h2', 'crawl'];
 
 /**
- * Each has a job, contenders, columns, and the contender whose first column the ratios are taken against.
+ * Each has a job, contenders, columns, and either the `baseline` that ratios are taken against, or their `subject`.
  * Those named as `slow` run in every third round.
  */
 export function scenarios({ http, https, h2, crawl, helper, trust }) {
   const plain = { url: `${http}/small`, size: SMALL, requests: 80_000, concurrency: 50 };
-  const real = (job, baseline, others, columns = RATES) => ({
+  const real = (job, others, columns = RATES) => ({
     job: { size: API, concurrency: 50, ...trust, ...job },
     columns,
-    baseline,
+    rounds: 7,
+    subject: 'multiclient',
     slow: ['got', 'h2load', "Bun's fetch", "Node.js's fetch", 'undici.request, gunzip stream'],
     contenders: {
       multiclient: ours('each'),
@@ -33,26 +34,35 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
   };
 
   return {
-    api: real({ url: `${https}/api`, requests: 30_000 }, 'undici.request', {
-      'multiclient, client.fetch': ours('fetch'),
-      ...fetches,
-      'undici Pool.dispatch': node('undici', 'dispatch'),
-      h2load,
-    }),
+    api: real(
+      { url: `${https}/api`, requests: 30_000 },
+      {
+        'multiclient, all on': ours('allOn'),
+        'multiclient, client.fetch': ours('fetch'),
+        ...fetches,
+        'undici Pool.dispatch': node('undici', 'dispatch'),
+        h2load,
+      },
+    ),
     pages: real(
       { url: `${https}/page`, size: PAGE, gzip: true, requests: 3000, watchesLoop: true },
-      'undici.request',
       { 'undici.request, gunzip stream': node('undici', 'loops', { streams: true }), ...fetches },
       [...RATES, 'delay99', 'delay'],
     ),
-    h2: real({ url: `${h2}/api`, http2: true, requests: 20_000 }, 'bare node:http2', {
-      'bare node:http2': node('floor', 'http2'),
-      h2load,
-    }),
-    crawl: real({ url: `${crawl}/api`, requests: 1500 }, 'bare tls.connect', {
-      'bare tls.connect': node('floor', 'tls'),
-      ...fetches,
-    }),
+    h2: real(
+      { url: `${h2}/api`, http2: true, requests: 20_000 },
+      {
+        'bare node:http2': node('floor', 'http2'),
+        h2load,
+      },
+    ),
+    crawl: real(
+      { url: `${crawl}/api`, requests: 1500 },
+      {
+        'bare tls.connect': node('floor', 'tls'),
+        ...fetches,
+      },
+    ),
     decoding: {
       job: {
         url: `${https}/page`,
@@ -81,6 +91,18 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
         'multiclient, promises, all queued': ours('promises'),
         'undici.request, p-queue': behindQueue('undici'),
         'got, p-queue': node('others', 'behindQueue', { peer: 'got', requests: 20_000 }),
+      },
+    },
+    garbage: {
+      job: { ...plain, requests: 20_000, samplesHeap: true },
+      rounds: 3,
+      columns: ['allocated'],
+      baseline: 'undici.request',
+      contenders: {
+        multiclient: ours('each'),
+        'multiclient, all on': ours('allOn'),
+        'undici.request': node('undici', 'loops'),
+        'undici Pool.dispatch': node('undici', 'dispatch'),
       },
     },
     queued: {

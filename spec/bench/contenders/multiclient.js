@@ -26,6 +26,12 @@ export function each(job) {
   };
 }
 
+/** As a program would have it that relies on the client. */
+export function allOn(job) {
+  const addHeader = (request, next) => next({ ...request, headers: { ...request.headers, 'x-team': 'a' } });
+  return each({ ...job, options: { interceptors: [addHeader], adaptive: true, breaker: true, retry: 2 } });
+}
+
 export function queued(job) {
   const client = (globalThis.kept = clientFor(job));
   client.pause();
