@@ -15,6 +15,7 @@ import { promisify } from 'node:util';
 import { gzipSync } from 'node:zlib';
 import { ROOT, tempFolder } from '../support/child.js';
 import { fails, newClient, textOf } from '../support/client.js';
+import { needsBuild } from '../support/hooks.js';
 import { seededBytes } from '../support/random.js';
 import { answer, byPath, inTurn, serve } from '../support/servers.js';
 
@@ -106,6 +107,7 @@ describe('saveTo', () => {
 
   it('fails, leaving nothing, when the disk takes no more', async function () {
     if (process.platform === 'win32') this.skip();
+    needsBuild();
     const script = `import('multiclient').then(async ({ requestOnce }) =>
       console.log((await requestOnce(process.argv[1], { saveTo: process.argv[2] })).error.message))`;
     const args = [

@@ -3,12 +3,13 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { afterTest } from './hooks.js';
+import { afterTest, needsBuild } from './hooks.js';
 
 export const ROOT = join(import.meta.dirname, '../..');
 
 /** Starts Node.js in the project's root, where `multiclient` names the built package. */
 export function startNode(args, { env = {}, cwd = ROOT } = {}) {
+  needsBuild();
   const child = spawn(process.execPath, args, { cwd, env: { ...process.env, ...env } });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'])
