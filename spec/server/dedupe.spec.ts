@@ -28,6 +28,16 @@ describe('dedupe', () => {
     expect([site.seen.length, client.counts]).to.deep.equal([2, { queued: 0, running: 0 }]);
   });
 
+  it('counts a request once that joins a waiting exchange and gives it its slot', async () => {
+    const site = await serve(byPath({ '/form': answer(303, { location: '/page' }), '/page': ok }));
+    const client = newClient({ dedupe: true, maxConcurrency: 1 });
+    await client.all([
+      { url: `${site.url}/form`, method: 'POST' },
+      { url: `${site.url}/page`, totalTimeout: 10_000 },
+    ]);
+    expect([site.seen.length, client.counts]).to.deep.equal([2, { queued: 0, running: 0 }]);
+  });
+
   it('leaves alone what differs, is unsafe, is streamed or may get hidden credentials', async () => {
     const site = await serve();
     const client = newClient({ dedupe: true });

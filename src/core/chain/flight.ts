@@ -102,10 +102,11 @@ export class Flight implements HandleOwner {
         waitingSince: clock.now(),
       };
       this.members.add(call.add(member));
+      // First, since what follows may give the flight a slot, and `onRunning` then counts every member.
+      if (this.isRunning) setRunning(call, 1);
       // It may no longer be too late.
       if (call.handle.endBy > this.endBy)
         this.scheduler.reorder(this.call.slot, () => (this.endBy = call.handle.endBy));
-      if (this.isRunning) setRunning(call, 1);
       if (call.handle.priorityOf(request) > this.call.handle.priority) this.reorder();
       if (this.isSent) this.begin(member);
     });
