@@ -101,7 +101,7 @@ export class Call implements Task {
   /** Throws if the call has stopped, so nothing can start after that. */
   add<T extends Task>(task: T): T {
     if (this.stopped) throw this.stopped;
-    this.tasks = this.tasks.length === 0 ? [task] : this.tasks.concat(task);
+    this.tasks = this.tasks.length === 0 ? [task] : [...this.tasks, task];
     return task;
   }
 

@@ -13,7 +13,7 @@ import type { Options } from '../options/layers.js';
 import { methodOf } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import { readSubmission, releaseStreamsOf } from '../options/submitted.js';
-import { type Alarm, type Clock, SystemClock } from '../scheduling/clock.js';
+import { type Clock, SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
 import { soon } from '../soon.js';
 import type { Outcome } from '../types/outcome.js';
@@ -77,8 +77,6 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   private readonly settings: ClientSettings;
   private readonly byKey = new Map<unknown, RequestHandle>();
   private submitted = 0;
-  /** For the requests that have a `totalTimeout`. */
-  private readonly deadlines = new Map<RequestHandle, Alarm>();
   private readonly isBusy = (): boolean => !this.announcer.isIdle;
 
   constructor(parts: ClientParts, emitter: EventSink) {
@@ -165,10 +163,10 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   }
 
   watchDeadline(handle: RequestHandle, holdsProcess: boolean): void {
-    const { clock, deadlines } = this;
+    const { clock } = this;
     const wake = (): void => this.finish(handle, undefined, totalTimeoutOf(handle.settings));
-    clock.clear(deadlines.get(handle));
-    deadlines.set(handle, clock.set(handle.endBy, { wake }, !holdsProcess));
+    clock.clear(handle.deadline);
+    handle.deadline = clock.set(handle.endBy, { wake }, !holdsProcess);
   }
 
   refuse(jobs: RequestJob[], failure: Failure): void {
@@ -337,10 +335,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.unfinished.remove(handle);
     this.counts.onChange();
     this.intake.forget(handle);
-    if (settings.totalTimeout < Infinity) {
-      this.clock.clear(this.deadlines.get(handle));
-      this.deadlines.delete(handle);
-    }
+    this.clock.clear(handle.deadline);
+    handle.deadline = undefined;
     this.tokens.forget(handle);
     if (settings.replaces !== undefined && this.byKey.get(settings.replaces) === handle) {
       this.byKey.delete(settings.replaces);

@@ -14,7 +14,7 @@ export class Flights {
   /** Counts the changes. */
   changes = 0;
   /** Those that may be joined. */
-  private readonly open = new Map<string, { flight: Flight; since: number }>();
+  private readonly open = new Map<string, { flight: Flight | undefined; since: number }>();
   /** Those that refresh a cache, and go on though no request waits for them. */
   private readonly unattended = new Set<Flight>();
   private readonly changed = new RecentMap<string, number>(MOST_CHANGES);
@@ -60,16 +60,19 @@ export class Flights {
 
   private find(key: string, href: string): Flight | undefined {
     const known = this.open.get(key);
-    return known?.flight.isJoinable && !this.hasChanged(href, known.since) ? known.flight : undefined;
+    return known?.flight?.isJoinable && !this.hasChanged(href, known.since) ? known.flight : undefined;
   }
 
   private create(key: string, request: Outgoing, call: Call, isUnattended: boolean): Flight {
     const flight: Flight = new Flight(request, call, isUnattended, () => {
-      if (this.open.get(key)?.flight === flight) this.open.delete(key);
+      if (this.open.get(key) === entry) this.open.delete(key);
+      // A map's outgrown tables live until a full collection, and would keep the response.
+      entry.flight = undefined;
       this.unattended.delete(flight);
     });
     this.isInUse = true;
-    this.open.set(key, { flight, since: this.changes });
+    const entry = { flight: flight as Flight | undefined, since: this.changes };
+    this.open.set(key, entry);
     return flight;
   }
 }

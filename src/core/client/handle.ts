@@ -4,6 +4,7 @@ import type { RequestJob } from '../chain/slot.js';
 import { checkPriority } from '../options/checks.js';
 import type { ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
+import type { Alarm } from '../scheduling/clock.js';
 import type { Job } from '../scheduling/job.js';
 import type { Handle, Outcome, RequestState, Result } from '../types/outcome.js';
 import type { SubmittedRequest } from '../types/request.js';
@@ -41,6 +42,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   readonly order: number;
   place: Job['place'] = 'outside';
   lane: Job['lane'] = undefined;
+  sample: Job['sample'] = undefined;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
   heapIndex = -1;
@@ -53,6 +55,8 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   /** Set while it is in the chain and has not asked for a slot. It says whether `maxQueued` may refuse it then. */
   unadmitted: 'refusable' | 'exempt' | undefined = undefined;
   outcome: Outcome | undefined = undefined;
+  /** For its `totalTimeout`. */
+  deadline: Alarm | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
   older: RequestHandle | undefined = undefined;
   newer: RequestHandle | undefined = undefined;

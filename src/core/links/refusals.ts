@@ -130,7 +130,7 @@ function report(
     const hope = hopes.get(handle.original) ?? new Hope();
     hopes.set(handle.original, hope);
     if (
-      hope.onFailure(lane.pacer.load, lane.pacer.numberOf(slot), reaction === 'refused', services.clock.now())
+      hope.onFailure(lane.pacer.load, slot.sample?.number ?? 0, reaction === 'refused', services.clock.now())
     )
       reaction = 'ignored';
   }

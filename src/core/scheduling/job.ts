@@ -1,4 +1,5 @@
 import type { Lane } from './lane.js';
+import type { Sample } from './pacing/sample.js';
 
 /** Something that needs a slot. The fields that can change are the scheduler's. */
 export interface Job {
@@ -18,6 +19,8 @@ export interface Job {
   /** A granted job holds a slot, and starts once the caller's stack has unwound. A parked one runs without a slot. */
   place: 'outside' | 'waiting' | 'granted' | 'running' | 'parked';
   lane: Lane | undefined;
+  /** The pacer's record of its exchange. A map of jobs would keep ended requests alive until a full collection. */
+  sample: Sample | undefined;
   previous: Job | undefined;
   next: Job | undefined;
   heapIndex: number;
@@ -34,6 +37,7 @@ export class PlainJob implements Job {
   failures = 0;
   place: Job['place'] = 'outside';
   lane: Lane | undefined = undefined;
+  sample: Sample | undefined = undefined;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
   heapIndex = -1;

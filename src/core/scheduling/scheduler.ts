@@ -110,9 +110,10 @@ export class Scheduler<J extends Job> {
   handOver(from: Job, to: Job): void {
     to.lane = from.lane;
     to.place = from.place;
+    to.sample = from.sample;
     from.lane = undefined;
     from.place = 'outside';
-    to.lane!.pacer?.handOver(from, to);
+    from.sample = undefined;
   }
 
   /**

@@ -1,3 +1,4 @@
+import { LinkedList } from '../../collections/linked-list.js';
 import { BadRun } from './bad-run.js';
 import type { Callers } from './callers.js';
 import { Capacity } from './capacity.js';
@@ -30,7 +31,7 @@ export class Load {
   /** Set while an outage is taken to be over because a probe has not failed. */
   private reopened: { probe: Sample; undo(): void } | undefined = undefined;
   /** The exchanges that have not ended, oldest first. */
-  private readonly pending = new Set<Sample>();
+  private readonly pending = new LinkedList<Sample>();
   private lastClosedFor = 0;
   private pausedUntil = 0;
   private wasRefused = false;
@@ -159,7 +160,7 @@ export class Load {
 
   /** An exchange says nothing about the load. One that was abandoned has probably been taken all the same. */
   onIgnored(sample: Sample, isAbandoned: boolean, now: number): void {
-    this.pending.delete(sample);
+    this.pending.remove(sample);
     if (isAbandoned) return;
     this.learner.onIgnored(sample, !this.isDown, now);
     // A dead URL is no probe.
@@ -168,7 +169,7 @@ export class Load {
 
   onSuccess(sample: Sample, now: number): void {
     const { outage, learner } = this;
-    this.pending.delete(sample);
+    this.pending.remove(sample);
     learner.successes++;
     this.usualFailures = Math.min(this.usualFailures, sample.failures);
     learner.timing.onSuccess(now - sample.startedAt, sample.level === 1 && !outage);
@@ -201,7 +202,7 @@ export class Load {
     }
     const until = hold > 0 ? now + hold : 0;
     const isHeld = hold > 0 && this.heldUntil <= now;
-    this.pending.delete(sample);
+    this.pending.remove(sample);
     this.wasRefused ||= isRefusal;
     this.heldUntil = Math.max(this.heldUntil, until);
     learner.onFailure(sample, reaction, now);
@@ -226,7 +227,7 @@ export class Load {
 
   /** Whether the server is still working on a request from before the outage. */
   private get isBusy(): boolean {
-    const [oldest] = this.pending;
+    const { oldest } = this.pending;
     return oldest !== undefined && oldest.number < this.outage!.first.number;
   }
 
@@ -236,8 +237,9 @@ export class Load {
 
   /** The oldest exchange that started after the last failure, and has not ended. */
   private get pendingProbe(): Sample | undefined {
-    for (const sample of this.pending) if (this.outage!.isEndedBy(sample)) return sample;
-    return undefined;
+    let sample = this.pending.oldest;
+    while (sample && !this.outage!.isEndedBy(sample)) sample = sample.newer;
+    return sample;
   }
 
   /** A probe that is out for much longer than failures take has been accepted, though its answer may be slow. */

@@ -41,7 +41,7 @@ export class Pacer {
   readonly callers = new Callers();
   readonly hedges = new Budget(5, 0.5);
   private readonly retries = new Budget(10, 10);
-  private readonly samples = new Map<Job, Sample>();
+  private running = 0;
   private started = 0;
   private lastEndAt: number;
   private quotaReportedUntil = 0;
@@ -55,9 +55,7 @@ export class Pacer {
   /** Whether it has been idle for so long that what it learned no longer counts. */
   isStale(now: number): boolean {
     const resetAt = Math.min(this.quotas.lastResetAt, this.lastEndAt + this.patience.maxWait);
-    return (
-      this.samples.size === 0 && now > Math.max(this.lastEndAt, this.load.heldUntil, resetAt) + FORGET_AFTER
-    );
+    return this.running === 0 && now > Math.max(this.lastEndAt, this.load.heldUntil, resetAt) + FORGET_AFTER;
   }
 
   /** When the quotas that a request draws on allow it. */
@@ -72,28 +70,22 @@ export class Pacer {
 
   /** `level` counts the key's running requests, this one included. */
   start(job: Job, level: number, now: number): void {
-    const sample = {
+    const sample: Sample = {
       number: ++this.started,
       cost: job.cost,
       startedAt: now,
       level,
       failures: job.failures ?? 0,
       href: job.href,
+      group: this.quotas.groupOf(job.href),
       isCounted: false,
+      older: undefined,
+      newer: undefined,
     };
-    this.samples.set(job, sample);
+    job.sample = sample;
+    this.running++;
     this.quotas.start(sample);
     this.load.onStart(sample);
-  }
-
-  /** The number of a running job's exchange. */
-  numberOf(job: Job): number {
-    return this.samples.get(job)?.number ?? 0;
-  }
-
-  handOver(from: Job, to: Job): void {
-    this.samples.set(to, this.samples.get(from)!);
-    this.samples.delete(from);
   }
 
   /** The job's exchange is over without a word from the server, if it has one. */
@@ -138,9 +130,10 @@ export class Pacer {
   }
 
   private end(job: Job, isCounted: boolean, now: number): Sample | undefined {
-    const sample = this.samples.get(job);
+    const { sample } = job;
     if (!sample) return undefined;
-    this.samples.delete(job);
+    job.sample = undefined;
+    this.running--;
     this.quotas.end(sample, isCounted);
     this.lastEndAt = now;
     return sample;

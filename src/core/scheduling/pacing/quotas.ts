@@ -28,7 +28,6 @@ export class Quotas {
   /** For a path that may draw on any of them. */
   private readonly unknown: QuotaGroup = { accounts: [], load: { count: 0, cost: 0 }, paths: 0 };
   private usual = this.unknown;
-  private readonly carried = new Map<Sample, QuotaGroup>();
 
   /** When the last of them is due to be renewed. */
   get lastResetAt(): number {
@@ -67,16 +66,14 @@ export class Quotas {
   }
 
   start(sample: Sample): void {
-    const group = this.groupOf(sample.href);
-    this.carried.set(sample, group);
+    const { group } = sample;
     carry(group.load, sample.cost, 1);
     for (const account of group.accounts) account.start(sample);
   }
 
   /** `isCounted`: the server may have counted it, though it brought no news. */
   end(sample: Sample, isCounted: boolean): void {
-    const group = this.carried.get(sample)!;
-    this.carried.delete(sample);
+    const { group } = sample;
     carry(group.load, sample.cost, -1);
     if (isCounted) for (const account of group.accounts) account.charge(sample);
   }

@@ -1,3 +1,5 @@
+import type { QuotaGroup } from './quotas.js';
+
 /** One exchange, from the moment that it gets its slot to its response's head. */
 export interface Sample {
   /** Counts a key's exchanges, from 1. */
@@ -10,8 +12,13 @@ export interface Sample {
   readonly failures: number;
   /** The URL, by which its quotas are looked up. */
   readonly href: string;
+  /** The quotas that it was taken to draw on at its start. */
+  readonly group: QuotaGroup;
   /** Whether it counts toward the share of random failures. */
   isCounted: boolean;
+  /** Its neighbours among the exchanges that have not ended. */
+  older: Sample | undefined;
+  newer: Sample | undefined;
 }
 
 /**
