@@ -187,6 +187,40 @@ describe('dedupe', () => {
     ]);
   });
 
+  for (const [when, status] of [
+    ['during its body', 200],
+    ['while it waits to be resent', 429],
+  ] as const) {
+    it(`gives the last response to a request that ends ${when}, and its cookie only to the first`, async () => {
+      const site = await serve((_request, reply) => {
+        reply.writeHead(status, { 'retry-after': '5', 'set-cookie': 'id=1' }).write('a');
+        if (status === 429) reply.end();
+      });
+      const client = newClient({ dedupe: true, adaptive: true, retry: 1 });
+      let hasHead = false;
+      client.on(status === 200 ? 'progress' : 'throttle', () => (hasHead = true));
+      const handles = times(2, () => client.request(site.url));
+      await until(() => hasHead && (status === 200 || client.counts.running === 0));
+      client.cancelAll();
+      const errors = await Promise.all(handles.map((handle) => fails(handle, 'CANCELLED')));
+      expect(
+        errors.map(({ response }) => [response?.status, response?.source, response?.headers['set-cookie']]),
+      ).to.deep.equal([
+        [status, 'network', ['id=1']],
+        [status, 'shared', undefined],
+      ]);
+    });
+  }
+
+  it('gives the cookie of a response that is cut only to the first', async () => {
+    const site = await serve((request, reply) =>
+      reply.writeHead(200, { 'set-cookie': 'id=1' }).write('a', () => request.socket.destroy()),
+    );
+    const client = newClient({ dedupe: true });
+    const errors = await Promise.all(times(2, () => fails(client.request(site.url), 'CONNECTION_LOST')));
+    expect(errors.map(({ response }) => response.headers['set-cookie'])).to.deep.equal([['id=1'], undefined]);
+  });
+
   it('does not wait for a slot that a redirected request holds', async () => {
     const site = await serve(byPath({ '/a': answer(302, { location: '/b' }) }, ok));
     const client = newClient({ dedupe: true, maxConcurrency: 1, baseUrl: site.url });

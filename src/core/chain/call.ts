@@ -36,6 +36,8 @@ export interface Task {
   stop(reason: Error): void;
   /** The request's priority has changed. */
   reorder?(): void;
+  /** The call's own copy of the last response to an exchange that it shares and still waits for. */
+  sharedResponse?(): ReceivedResponse | undefined;
 }
 
 const NO_TASKS: readonly Task[] = [];
@@ -145,7 +147,15 @@ export class Call implements Task {
   }
 
   get lastResponse(): ReceivedResponse | undefined {
-    return this.response ?? this.earlierResponse;
+    return this.response ?? this.sharedResponse() ?? this.earlierResponse;
+  }
+
+  sharedResponse(): ReceivedResponse | undefined {
+    for (const task of this.tasks) {
+      const response = task.sharedResponse?.();
+      if (response) return response;
+    }
+    return undefined;
   }
 
   /** An exchange is about to be sent in `slot`. The first is the request's start. */

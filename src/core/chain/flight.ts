@@ -99,6 +99,7 @@ export class Flight implements HandleOwner {
         reject,
         stop,
         reorder: this.reorder,
+        sharedResponse: () => this.lastResponseFor(member),
         waitingSince: clock.now(),
       };
       this.members.add(call.add(member));
@@ -179,6 +180,11 @@ export class Flight implements HandleOwner {
     return call.handle === this.call.handle.original;
   }
 
+  private lastResponseFor(member: Member): ReceivedResponse | undefined {
+    const { lastResponse } = this.call;
+    return lastResponse && (this.isLeader(member) ? lastResponse.copy('network') : sharedCopy(lastResponse));
+  }
+
   private onLeft(member: Member, reason: Error): void {
     const { call } = member;
     const isLast = this.members.size === 1 && !this.isUnattended;
@@ -197,7 +203,7 @@ export class Flight implements HandleOwner {
     const { call } = member;
     this.members.delete(member);
     call.remove(member);
-    call.keepResponse(this.call.lastResponse?.copy(this.isLeader(member) ? 'network' : 'shared'));
+    call.keepResponse(this.lastResponseFor(member));
     if (this.isRunning) call.handle.onRunning(-1);
     if (!this.isSent) call.stats.queueTime += call.services.clock.now() - member.waitingSince;
   }
@@ -224,8 +230,7 @@ export class Flight implements HandleOwner {
         reject(error);
         continue;
       }
-      const own = this.isLeader(member) ? response : response.copy('shared');
-      if (own !== response) delete own.headers['set-cookie'];
+      const own = this.isLeader(member) ? response : sharedCopy(response);
       own.history = own === response ? history : request.history;
       if (this.call.stats.attempts > 0) call.setResponse(own);
       resolve(replay(request, own, call));
@@ -237,6 +242,13 @@ export class Flight implements HandleOwner {
     const own = this.call.stats;
     addStats(stats, { ...own, queueTime: 0, attempts: Math.max(own.attempts - this.sends, 0) });
   }
+}
+
+/** A cookie may begin a session, which is for the request that was sent alone. */
+function sharedCopy(response: ReceivedResponse): ReceivedResponse {
+  const copy = response.copy('shared');
+  delete copy.headers['set-cookie'];
+  return copy;
 }
 
 /** Until then, one that has joined does not count toward `maxQueued`, as it adds no exchange. */
