@@ -221,6 +221,21 @@ describe('dedupe', () => {
     expect(errors.map(({ response }) => response.headers['set-cookie'])).to.deep.equal([['id=1'], undefined]);
   });
 
+  it('counts the wait of a request that ends in the queue once, as it does with interceptors', async () => {
+    const site = await serveHeld();
+    const client = newClient({ maxConcurrency: 1 });
+    const first = client.request(site.url);
+    for (const options of [{ dedupe: true }, { interceptors: [(_request, next) => next()] }]) {
+      const since = performance.now();
+      const { stats } = await fails(
+        client.request(site.url, { ...options, totalTimeout: 100 }),
+        'TOTAL_TIMEOUT',
+      );
+      expect(stats.queueTime + stats.totalTime).to.be.within(1, performance.now() - since + 1);
+    }
+    first.cancel();
+  });
+
   it('does not wait for a slot that a redirected request holds', async () => {
     const site = await serve(byPath({ '/a': answer(302, { location: '/b' }) }, ok));
     const client = newClient({ dedupe: true, maxConcurrency: 1, baseUrl: site.url });

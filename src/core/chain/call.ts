@@ -179,8 +179,11 @@ export class Call implements Task {
 
   /** Brings `totalTime` up to now. */
   countTime(): void {
-    if (this.parent) this.parent.countTime();
-    else this.stats.totalTime = this.services.clock.now() - this.startedAt;
+    if (this.parent) return this.parent.countTime();
+    const { stats } = this;
+    // Until its first start, a request that entered the chain early has its wait for a slot in this time too.
+    const waited = stats.attempts === 0 ? stats.queueTime : 0;
+    stats.totalTime = Math.max(this.services.clock.now() - this.startedAt - waited, 0);
   }
 
   reorder(): void {
