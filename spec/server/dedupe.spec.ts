@@ -236,6 +236,17 @@ describe('dedupe', () => {
     first.cancel();
   });
 
+  it('lets none join an exchange that its oldest request has given up on', async () => {
+    const site = await serve(inTurn(() => {}, ok));
+    const client = newClient({ dedupe: true });
+    const [first, second] = times(2, () => client.request(site.url));
+    await until(() => site.seen.length === 1);
+    first.cancel();
+    const { response } = await client.request(site.url, { timeout: 2000 });
+    expect([response.source, second.state]).to.deep.equal(['network', 'running']);
+    second.cancel();
+  });
+
   it('does not wait for a slot that a redirected request holds', async () => {
     const site = await serve(byPath({ '/a': answer(302, { location: '/b' }) }, ok));
     const client = newClient({ dedupe: true, maxConcurrency: 1, baseUrl: site.url });

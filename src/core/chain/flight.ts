@@ -188,10 +188,12 @@ export class Flight implements HandleOwner {
   private onLeft(member: Member, reason: Error): void {
     const { call } = member;
     const isLast = this.members.size === 1 && !this.isUnattended;
+    const [oldest] = this.members;
     this.remove(member);
     const { cause } = reason as { cause?: { name?: unknown } };
-    if (this.isSent && (codeOf(reason)?.endsWith('TIMEOUT') || cause?.name === 'TimeoutError'))
-      this.isJoinable = false;
+    const isTimeout = codeOf(reason)?.endsWith('TIMEOUT') || cause?.name === 'TimeoutError';
+    // A caller's own timer looks like any cancel, and reaches the oldest first.
+    if (this.isSent && (isTimeout || member === oldest)) this.isJoinable = false;
     if (isLast) {
       this.stop(reason);
       this.passStats(call);
