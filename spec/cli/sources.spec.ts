@@ -136,3 +136,23 @@ describe("a server's file name", () => {
     ).to.have.length(4);
   });
 });
+
+describe('a file that is not quite a list', () => {
+  it('is named if it is an array in a program, and no column is offered', async () => {
+    const site = await serve();
+    const [a, b, c] = ['a', 'b', 'c'].map((path) => `${site.url}/${path}`);
+    for (const content of [
+      `['${a}', '${b}']`,
+      `['${a}', '${b}', '${c}']\n`,
+      `[\n  '${a}',\n  '${b}'\n]\n`,
+      `const urls = [\n  "${a}",\n  "${b}"\n];\n`,
+      `// Links\n${JSON.stringify([a, b])}`,
+    ]) {
+      const { code, stdout } = await run(['-i', fileWith(content)]);
+      expect([code, site.seen.length], content).to.deep.equal([1, 0]);
+      expect(stdout, content).to.include('an array, but not plain JSON');
+    }
+    await run(['-i', fileWith(`${a}\n['${b}']\n${c}\n`)]);
+    expect(site.seen.map(({ url }) => url)).to.have.members(['/a', '/c']);
+  });
+});

@@ -2,6 +2,8 @@ import { entryOfLine, holdsAddress, MARKDOWN, trim } from './entry.js';
 import type { Line } from './lines.js';
 
 const CURL_OPTION = /^(?:--)?url(?: *[=:] *| +)"?https?:/i;
+/** As Python prints a list, or as a program declares one. */
+const ARRAY_IN_CODE = /^(?:[\w ]+= *)?\[\s*["']https?:/im;
 
 export function notAList(format: string): Error {
   return new Error(
@@ -20,6 +22,9 @@ export function refuseOtherFormats(sample: Line[]): void {
   )
     throw notAList("a browser's bookmarks");
   if (/^\{(?:$|[^}]*[[{,]$)/.test(texts[0] ?? '')) throw notAList('one JSON object');
+  const upToAddress = texts.slice(0, texts.findIndex((text) => /https?:/i.test(text)) + 1);
+  if (ARRAY_IN_CODE.test(upToAddress.join('\n')))
+    throw notAList('an array, but not plain JSON, which has double quotes and nothing before the [');
   const linking = sample.filter((line) => entryOfLine(line) && holdsAddress(line.text.slice(0, 2000)));
   if (linking.length === 0 || linking.some((line) => !entryOfLine(line)!.problem)) return;
   if (linking.every(({ text }) => MARKDOWN.test(trim(text)))) throw notAList('Markdown');
