@@ -155,4 +155,19 @@ describe('a file that is not quite a list', () => {
     await run(['-i', fileWith(`${a}\n['${b}']\n${c}\n`)]);
     expect(site.seen.map(({ url }) => url)).to.have.members(['/a', '/c']);
   });
+
+  it('is told to write %20 only for a space within a URL', async () => {
+    const site = await serve();
+    const lines = [
+      'Quarterly report',
+      `Sitemap: ${site.url}/a`,
+      `${site.url}/a ${site.url}/b`,
+      `${site.url}/a b`,
+    ];
+    const { stdout } = await run(['-i', fileWith([site.url, ...lines].join('\n'))]);
+    expect(stdout).to.match(/line 2: it is not a URL; start a title or a note with '# '/);
+    expect(stdout).to.match(/line 3: it has text before a URL/);
+    expect(stdout).to.match(/line 4: it has text before a URL/);
+    expect(stdout).to.match(/line 5: .*write a space as %20/);
+  });
 });

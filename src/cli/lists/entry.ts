@@ -55,6 +55,7 @@ export function entryOf(written: string): Entry {
   const refuse = (problem: string): Entry => ({ url: text, problem });
   if (MARKDOWN.test(text)) return refuse('it is Markdown; keep only the URL');
   if (/\t|"[,;]|[,;]"/.test(text)) return refuse('it has several columns; keep only the URL');
+  if (/\shttps?:\/\//i.test(text)) return refuse('it has text before a URL; give each URL alone');
   if (/[\s\p{Cc}]/u.test(text))
     return refuse('it holds a space or a control character; write a space as %20');
   const scheme = /^([a-z][a-z\d+.-]*):(?!\d+(?:[/?#]|$))/i.exec(text)?.[1];
@@ -79,6 +80,8 @@ export function entryOfArgument(text: string): Entry {
 export function entryOfListed(written: string): Entry {
   const entry = entryOf(written);
   const text = unquote(written);
+  if (/^[^\s.]+ /.test(text) && !/^[^\s:]*:\S|https?:|[\t"]/i.test(text))
+    return { url: text, problem: "it is not a URL; start a title or a note with '# '" };
   if (entry.problem || /^(https?:)?\/\//i.test(text)) return entry;
   const host = /^[^/?#]*/.exec(text)![0];
   // Some endings of files are those of domains too, such as .md and .zip.
