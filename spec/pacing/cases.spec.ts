@@ -95,6 +95,19 @@ describe('adaptive, against a server that is down', () => {
   }
 
   scenario(
+    'does not wait for a slow answer to its probe, though other failures have been slow',
+    (_work, random) => ({
+      server: during(9000, 12_000, { status: 'CONNECT_FAILED' }, () => ({
+        status: random() < 0.1 ? 500 : 200,
+        work: 4000,
+      })),
+      requests: times(400, (index) => ({ path: '/', at: 50 * index })),
+      options: { ...retry, maxConcurrency: 200 },
+    }),
+    ({ sent }) => expect(sent.filter(({ at }) => at > 12_000 && at < 15_000).length).to.be.above(50),
+  );
+
+  scenario(
     'gives up after maxWait, and hardly multiplies the outage',
     (work) => ({ server: during(500, Infinity, { status: 503 }, unlimited(work)), count: 1000 }),
     ({ failed, sent }) => {
@@ -131,6 +144,40 @@ describe('adaptive, against a server that is down', () => {
       expect([succeeded.length, failed.length]).to.deep.equal([300, 150]);
       expect([time < 4000, end < 30_000], `${time}, ${end}`).to.deep.equal([true, true]);
     },
+  );
+});
+
+describe('adaptive, beside dead URLs', () => {
+  const isDead = (path) => Number(path.split('/').at(-1)) % 15 === 7;
+  const withDead = (status, server) => (now, request) =>
+    isDead(request.path) ? { status, isNoise: true } : server(now, request);
+  const allEndBy =
+    (latest) =>
+    ({ failed, end }, count) => {
+      expect(failed.filter(({ url }) => !isDead(url))).to.deep.equal([]);
+      expect(failed).to.have.length(count / 15);
+      expect(end).to.be.below(latest);
+    };
+
+  scenario(
+    'does not leave them for the end of a batch, where they would look like an outage',
+    (work) => ({ server: withDead(503, capped(always(8), { work, refusal: 429 })), count: 900 }),
+    allEndBy(80_000),
+  );
+
+  scenario(
+    'does not probe with them while requests on another quota wait',
+    (work) => {
+      const [core, search] = [
+        [100, 'core'],
+        [25, 'search'],
+      ].map(([limit, name]) => limitedBy(fixedWindow(always(limit), 5000), { work, name, style: 'GitHub' }));
+      return {
+        server: withDead(429, (now, { path }) => (path.startsWith('/search') ? search : core)(now)),
+        requests: batchOf(900, (index) => `/${index % 5 === 0 ? 'search' : 'item'}/${index}`),
+      };
+    },
+    (result) => allEndBy(80_000)(result, 900),
   );
 });
 
@@ -233,6 +280,23 @@ describe('adaptive, against a limit that is not announced', () => {
     (work) => ({ server: capped(always(8), { work, refusal: 502 }), count: 400, options: retry }),
     allAt(0.65, 10),
   );
+
+  for (const [name, best, limited] of [
+    ['cap', 30, (work) => capped(always(20), { work, refusal: 503 })],
+    ['rate', 100, (work) => limitedBy(tokenBucket(always(30), 30), { work, refusal: 503 })],
+  ]) {
+    scenario(
+      `does not keep lowering a ${name} for failures that come by chance`,
+      (work, random) => {
+        const server = limited(work);
+        return {
+          server: (now) => (random() < 0.06 ? { status: 503, isNoise: true } : server(now)),
+          count: 3000,
+        };
+      },
+      allAt(0.6, best),
+    );
+  }
 
   scenario(
     'finds how much a queue behind a gateway takes',
@@ -370,6 +434,15 @@ describe('adaptive, against announced quotas', () => {
       },
     );
   }
+
+  scenario(
+    'goes faster than a small bucket seems to allow, whose reset is rounded up',
+    () => ({
+      server: limitedBy(tokenBucket(always(55), 6), { work: always(700), style: 'draft 7' }),
+      count: 1500,
+    }),
+    allAt(0.4, 27),
+  );
 
   scenario(
     'ignores the quota on a response from a cache',

@@ -13,7 +13,8 @@ export async function judge(seed, run = (draw, way) => simulate(setUp(draw, way)
   const verdict = { draw, succeeded, living, byRetry: retry.succeeded.length, time: adaptive.time };
 
   // Which request meets a random failure, or just misses its caller's patience, differs from run to run.
-  const luck = noise ? 2 + 3 * Math.sqrt(living - retry.succeeded.length) : 0;
+  const byChance = noise && Math.max(living - retry.succeeded.length, living * noise.share ** 6);
+  const luck = noise ? 2 + 3 * Math.sqrt(byChance) : 0;
   verdict.isWorse = succeeded < retry.succeeded.length - luck || adaptive.unfinished > 0;
   if (kind === 'none' && !outage) verdict.slowdown = (adaptive.time - 3000) / retry.time;
   // Only `retry` resends a 500, a 502 or a reset, so six random ones in a row lose a request.

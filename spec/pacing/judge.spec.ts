@@ -14,7 +14,7 @@ describe('adaptive, on a population of simulated servers', () => {
     summary = summarise(verdicts);
   });
 
-  // The seeds that are listed miss their target. docs/pacing.md says why.
+  // The seeds that are listed miss their target. Their callers give up, and docs/pacing.md says why that can be worse.
   for (const [what, measure, known] of [
     ['loses no request that retry alone would save', 'worse', [17, 26, 27]],
     ['hardly slows a server without a limit', 'slowed', []],

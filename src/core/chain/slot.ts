@@ -179,7 +179,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.lane!.durations!.add(time, code !== 'TOTAL_TIMEOUT' && response !== undefined);
     this.wasOutwaited = code === 'TOTAL_TIMEOUT' && time >= handle.settings.totalTimeout / 2;
     if (!this.wasOutwaited || response) return;
-    services.scheduler.report(this, { reaction: 'failed', signs: undefined });
+    services.scheduler.report(this, { reaction: 'failed', status: undefined, signs: undefined });
   }
 
   private pauseTimeout(now: number): void {

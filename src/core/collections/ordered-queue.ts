@@ -36,6 +36,12 @@ export class OrderedQueue<T extends Queueable<T>> {
     if (this.cutIn) yield* this.cutIn.last(count);
   }
 
+  /** Some of the first items: up to `count` that arrived in order, and as many that cut in. */
+  *earliest(count: number): Generator<T> {
+    for (let item = this.head, left = count; item && left-- > 0; item = item.next) yield item;
+    if (this.cutIn) yield* this.cutIn.last(count);
+  }
+
   push(item: T): void {
     const { tail } = this;
     if (tail && this.precedes(item, tail)) return (this.cutIn ??= new Heap(this.precedes)).place(item);

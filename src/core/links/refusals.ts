@@ -119,7 +119,7 @@ function ask(
 }
 
 function report(
-  { services, handle, slot }: Call,
+  { services, handle, slot, response }: Call,
   given: Reaction,
   signs: PaceSigns | undefined,
 ): Pacer | undefined {
@@ -129,12 +129,15 @@ function report(
   if (reaction === 'refused' || reaction === 'failed') {
     const hope = hopes.get(handle.original) ?? new Hope();
     hopes.set(handle.original, hope);
-    if (
-      hope.onFailure(lane.pacer.load, slot.sample?.number ?? 0, reaction === 'refused', services.clock.now())
-    )
+    const failing = { status: response?.status ?? 0, isRefusal: reaction === 'refused' };
+    if (hope.onFailure(lane.pacer.load, slot.sample?.number ?? 0, failing, services.clock.now()))
       reaction = 'ignored';
   }
-  const { slowed: reason, byQuota } = services.scheduler.report(slot, { reaction, signs })!;
+  const { slowed: reason, byQuota } = services.scheduler.report(slot, {
+    reaction,
+    status: response?.status,
+    signs,
+  })!;
   if (reaction === 'failed')
     services.breaker?.onDown(lane.key, lane.pacer.load.downFor(services.clock.now()));
   if (byQuota) hopes.get(handle.original)?.forgive();

@@ -37,9 +37,10 @@ export class Backlog {
     return this.queueOf(job) === this.late;
   }
 
-  /** Some of the last jobs in the queue that this one is in. */
-  behind(job: Job, count: number): Iterable<Job> {
-    return this.isLate(job) ? [] : this.queueOf(job).latest(count);
+  /** Some jobs from one end of those that can still finish, whatever quotas they draw on. */
+  *some(end: 'earliest' | 'latest', count: number): Generator<Job> {
+    yield* this.queue[end](count);
+    for (const held of this.held?.values() ?? []) yield* held[end](count);
   }
 
   /** The first that can still finish and whose quotas allow it, or else the one whose quotas will soonest. */

@@ -132,12 +132,13 @@ export class Lane {
     const { backlog } = this;
     const mayPass = (job: Job): boolean =>
       job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
-    if (pacer.load.wantsNewest(now)) for (const job of backlog.behind(first, 1)) if (mayPass(job)) return job;
+    if (pacer.load.wantsNewest(now))
+      for (const job of backlog.some('latest', 1)) if (mayPass(job)) return job;
     if (pacer.load.wantsControl)
-      for (const job of backlog.behind(first, 1)) if (!job.failures && mayPass(job)) return job;
+      for (const job of backlog.some('latest', 1)) if (!job.failures && mayPass(job)) return job;
     let best = first;
     if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
-    for (const job of backlog.behind(first, SEARCHED))
+    for (const job of backlog.some('earliest', SEARCHED))
       if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
     return best;
   }

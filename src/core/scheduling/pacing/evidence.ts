@@ -1,53 +1,48 @@
 import { RecentMap } from '../../collections/recent-map.js';
-import type { Reaction, Sample } from './sample.js';
+import type { Failing, Sample } from './sample.js';
 
 /** How many of the latest exchanges are looked at. */
 const WINDOW = 40;
 /** How many exchanges on each side tell whether the server was healthy at a failure. */
 const AROUND = 4;
-/** Runs of failures are counted over about this many exchanges. */
-const MEMORY = 300;
+/** Successes that take this much from a cluster end it. */
+const GAP = 6;
 const REMEMBERED = 2048;
+const UNKNOWN: Failing = { status: 0, isRefusal: false, hold: 0 };
+
+/** Failures that came close together. */
+export interface Cluster {
+  /** The numbers of their exchanges, oldest first. */
+  readonly numbers: number[];
+  /** The logarithm of how much likelier they are at a limit than by chance. */
+  readonly strength: number;
+  /** What one more failure would add. */
+  readonly step: number;
+}
 
 /**
  * How a key's latest exchanges went, in the order in which they started. The order of their answers would mislead,
  * because failures often come back much sooner than successes. One that has not failed yet counts as accepted.
  */
 export class Evidence {
-  /** The reactions that were not `accepted`, by the number of their exchange. */
-  private readonly reactions = new RecentMap<number, Reaction>(REMEMBERED);
-
+  /** The exchanges that were not accepted, by their numbers. */
+  private readonly endings = new RecentMap<number, Failing | 'ignored'>(REMEMBERED);
   private readonly repeats = new RecentMap<number, true>(REMEMBERED);
 
-  /** Of late. */
-  private starts = 0;
-  private runs = 0;
-
-  /** So many failures in a row are no chance, given how often runs of them have begun of late. */
-  get provingRun(): number {
-    const share = Math.min(Math.max((1.4 * this.runs) / (this.starts + 10), 0.2), 0.35);
-    return Math.ceil(Math.log(0.005 / Math.max(this.runs - 1, 1) ** 1.3) / Math.log(share));
-  }
-
   onStart({ number, failures }: Sample): void {
-    this.starts = this.starts * (1 - 1 / MEMORY) + 1;
-    this.runs *= 1 - 1 / MEMORY;
     if (failures > 0) this.repeats.set(number, true);
   }
 
-  note(sample: Sample, reaction: Reaction): void {
-    const { number } = sample;
-    // It begins a run, lengthens one, or joins two.
-    if (reaction !== 'ignored')
-      this.runs +=
-        1 -
-        Number(this.hasFailed(this.neighbour(number, -1))) -
-        Number(this.hasFailed(this.neighbour(number, 1)));
-    this.reactions.set(number, reaction);
+  note({ number }: Sample, ending: Failing | 'ignored'): void {
+    this.endings.set(number, ending);
   }
 
   wasAccepted(number: number): boolean {
-    return !this.reactions.has(number);
+    return !this.endings.has(number);
+  }
+
+  followsFailure(number: number): boolean {
+    return this.failingOf(this.neighbour(number, -1)) !== undefined;
   }
 
   /** Whether nearly all the first tries around this exchange were accepted. Undefined if none came before `until`. */
@@ -66,62 +61,51 @@ export class Evidence {
         left--
       ) {
         seen++;
-        failed += Number(this.hasFailed(other));
+        if (this.failingOf(other)) failed++;
         other = firstTry(other, step);
       }
     }
     return failed <= seen / 4;
   }
 
-  /** The failures in a row that this one belongs to, among the exchanges after `since`. */
-  runAround(number: number, since: number): { first: number; length: number } {
-    const run = { first: number, length: 1 };
-    for (
-      let other = this.neighbour(number, -1);
-      other > since && this.hasFailed(other);
-      other = this.neighbour(other, -1)
-    ) {
-      run.first = other;
-      run.length++;
+  /**
+   * The strongest cluster that this failure belongs to, among the exchanges after `since`. Each failure adds to it,
+   * the more the less `chanceOf` it there is, and each success takes from it.
+   */
+  clusterAt(number: number, since: number, chanceOf: (failing: Failing) => number): Cluster {
+    let last = number;
+    while (this.failingOf(this.neighbour(last, 1))) last = this.neighbour(last, 1);
+    const numbers: number[] = [];
+    const chance = chanceOf(this.failingOf(number) ?? UNKNOWN);
+    // The share that fails at a limit. The rarer failures are by chance, the milder an overload can be told.
+    const overloaded = Math.min(2.5 * Math.sqrt(chance), 0.7);
+    let [sum, strength, length] = [0, 0, 0];
+    for (let other = last; other > Math.max(number - WINDOW, since); other = this.neighbour(other, -1)) {
+      const failing = this.failingOf(other);
+      if (failing) numbers.push(other);
+      sum += Math.log(
+        failing ? Math.max(overloaded / chanceOf(failing), 1) : (1 - overloaded) / (1 - chance),
+      );
+      if (sum > strength) [strength, length] = [sum, numbers.length];
+      else if (sum < strength - GAP) break;
     }
-    for (let other = this.neighbour(number, 1); this.hasFailed(other); other = this.neighbour(other, 1))
-      run.length++;
-    return run;
+    return { numbers: numbers.slice(0, length).reverse(), strength, step: Math.log(overloaded / chance) };
   }
 
-  /** The length of the run of failures that ends here. It may reach past a success, which takes from it. */
-  strengthAt(number: number): number {
-    let [sum, most] = [0, 0];
-    for (let other = number; other > Math.max(number - WINDOW, 0); other = this.neighbour(other, -1))
-      most = Math.max(most, (sum += this.hasFailed(other) ? 1 : -2));
-    return most;
+  commonestStatus(numbers: number[]): number | undefined {
+    const statuses = numbers.map((number) => this.failingOf(number)!.status);
+    const countOf = (status: number): number => statuses.filter((other) => other === status).length;
+    return [...new Set(statuses)].sort((a, b) => countOf(b) - countOf(a))[0];
   }
 
-  /** How most of the exchanges up to this one have failed. */
-  commonestAt(number: number): 'refused' | 'failed' {
-    let lead = 0;
-    for (let other = number - 2 * AROUND; other <= number; other++) {
-      if (this.hasFailed(other)) lead += this.reactions.get(other) === 'refused' ? 1 : -1;
-    }
-    return lead > 0 ? 'refused' : 'failed';
-  }
-
-  /** Whether more of the latest exchanges after `since` have failed than this share of them would by chance. */
-  isAbove(share: number, kind: Reaction, number: number, since: number): boolean {
-    let failures = 0;
-    for (let other = Math.max(number - WINDOW, since) + 1; other <= number; other++)
-      failures += Number(this.reactions.get(other) === kind);
-    const expected = share * Math.min(number - since, WINDOW);
-    return failures > expected + 4 * Math.sqrt(expected) + 1;
-  }
-
-  private hasFailed(number: number): boolean {
-    return (this.reactions.get(number) ?? 'ignored') !== 'ignored';
+  failingOf(number: number): Failing | undefined {
+    const ending = this.endings.get(number);
+    return ending === 'ignored' ? undefined : ending;
   }
 
   private neighbour(number: number, step: 1 | -1): number {
     let other = number + step;
-    while (this.reactions.get(other) === 'ignored') other += step;
+    while (this.endings.get(other) === 'ignored') other += step;
     return other;
   }
 }

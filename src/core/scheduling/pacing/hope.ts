@@ -1,4 +1,5 @@
 import type { Load } from './load.js';
+import type { Failing } from './sample.js';
 
 /** A request that fails this often, while the exchanges around it succeed, fails for its own sake. */
 const MOST_STRIKES = 7;
@@ -12,8 +13,10 @@ export class Hope {
   failures = 0;
   private strikes = 0;
   private firstStrikeAt = 0;
-  /** Its last exchange, and how many successes its key had when that failed. */
-  private last: { load: Load; number: number; successes: number } | undefined;
+  /** How often a later request has succeeded between two of its failures. */
+  private timesPassed = 0;
+  /** Its last exchange. */
+  private last: { load: Load; number: number } | undefined;
   private isLost = false;
 
   /** How long it lets others go first before it joins the queue again. Undefined if it is to be given up. */
@@ -23,19 +26,25 @@ export class Hope {
   }
 
   /** Counts the failure of this exchange. Returns whether it says more about the request than about its key. */
-  onFailure(load: Load, number: number, isRefusal: boolean, now: number): boolean {
-    const { last, strikes } = this;
+  onFailure(load: Load, number: number, failing: Omit<Failing, 'hold'>, now: number): boolean {
+    const { last } = this;
+    const { status } = failing;
     this.failures++;
-    this.last = { load, number, successes: load.learner.successes };
+    this.last = { load, number };
     if (last?.load !== load) return false;
-    const othersSucceed = load.learner.successes > last.successes && !load.isDown;
-    // At the end of a batch, no first try comes in between. A known limit is then the likelier cause.
+    const wasPassed = load.lastAccepted > last.number;
+    if (wasPassed) this.timesPassed++;
+    // Near a limit, a healthy request too can be unlucky several times.
+    const isPassedOften =
+      status === load.learner.outageStatus
+        ? this.timesPassed >= MOST_STRIKES && !load.isDown
+        : this.timesPassed >= 3;
     const isStrike =
-      load.learner.evidence.failedAlone(last.number, number) ??
-      (strikes >= (isRefusal ? 2 : 1) ||
-        (!load.isDown && !load.learner.hasLimit && (strikes > 0 || othersSucceed)));
-    if (!isStrike && !(othersSucceed && this.failures > MOST_STRIKES)) return false;
+      (wasPassed && isPassedOften) ||
+      (load.learner.evidence.failedAlone(last.number, number) ?? this.looksDead(load, failing, wasPassed));
+    if (!isStrike) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
+    if (this.strikes >= 4 && wasPassed) load.deadStatus = status;
     this.isLost ||=
       this.strikes >= (now - this.firstStrikeAt > LONGEST_SUSPICION ? LEAST_STRIKES : MOST_STRIKES);
     return true;
@@ -44,5 +53,18 @@ export class Hope {
   /** A spent quota explains its last failure, which therefore does not count. */
   forgive(): void {
     this.last = undefined;
+  }
+
+  /** At the end of a batch, no first try comes between its failures to compare them with. */
+  private looksDead(load: Load, { status, isRefusal }: Omit<Failing, 'hold'>, wasPassed: boolean): boolean {
+    const { isDown, deadStatus, learner } = load;
+    const isLikeDeadOnes = status === deadStatus;
+    if (this.strikes > (isRefusal && !isLikeDeadOnes ? 1 : 0)) return true;
+    if (status === learner.outageStatus) return false;
+    return (
+      isLikeDeadOnes ||
+      this.timesPassed >= 2 ||
+      (!isDown && !learner.capacity.isKnown && (wasPassed || this.strikes > 0))
+    );
   }
 }

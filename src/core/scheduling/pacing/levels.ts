@@ -28,6 +28,12 @@ export class Levels {
     else for (const sample of this.latest) if (sample.number > failed.number) sample.level--;
   }
 
+  /** The mean level at which the latest exchanges were accepted. */
+  get accepted(): number {
+    const accepted = this.latest.slice(-24).filter(({ number }) => this.evidence.wasAccepted(number));
+    return accepted.reduce((sum, { level }) => sum + level, 0) / Math.max(accepted.length, 1);
+  }
+
   /** How many requests the server was busy with when it failed this one, unless it has often taken more than that and `slack`. */
   capAt(failed: Sample, slack: number): number | undefined {
     if (this.slow.has(failed)) return undefined;

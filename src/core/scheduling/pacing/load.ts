@@ -6,7 +6,7 @@ import { Learner } from './learner.js';
 import { Outage } from './outage.js';
 import type { Patience } from './pacer.js';
 import { Ramp, Restart } from './ramp.js';
-import type { Sample } from './sample.js';
+import type { Failing, Sample } from './sample.js';
 
 /** While callers give up waiting, the limits grow this many times as fast. */
 const HASTE = 4;
@@ -21,6 +21,10 @@ export class Load {
   heldUntil = 0;
   /** The fewest failures that any request had before it succeeded. Some servers fail every first try. */
   usualFailures = Infinity;
+  /** The number of the latest exchange that has succeeded. */
+  lastAccepted = 0;
+  /** The status of a request that has kept failing while others succeeded. */
+  deadStatus: number | undefined = undefined;
   private readonly patience: Patience;
   private readonly callers: Callers;
   private readonly badRun = new BadRun();
@@ -140,7 +144,8 @@ export class Load {
 
   onIdle(since: number, now: number): void {
     const { capacity } = this.learner;
-    if (!this.outage) capacity.skip(Math.max(now - Math.max(since, capacity.opensAt, this.heldUntil), 0));
+    if (!this.outage)
+      capacity.meter.skip(Math.max(now - Math.max(since, capacity.opensAt, this.heldUntil), 0));
   }
 
   onStart(sample: Sample): void {
@@ -154,8 +159,7 @@ export class Load {
     if (this.isDown) return this.outage!.onProbe(this.longestGap(now), this.isBusy, now);
     this.ramp.onStart(sample);
     this.restart?.onStart();
-    if (learner.experiment(sample, this.pending.size, !areGivingUp))
-      this.restart = new Restart(learner.timing.failure, now);
+    learner.experiment(sample, this.pending.size, !areGivingUp);
   }
 
   /** An exchange says nothing about the load. One that was abandoned has probably been taken all the same. */
@@ -171,12 +175,12 @@ export class Load {
     const { outage, learner } = this;
     this.pending.remove(sample);
     learner.successes++;
+    this.lastAccepted = Math.max(this.lastAccepted, sample.number);
     this.usualFailures = Math.min(this.usualFailures, sample.failures);
     learner.timing.onSuccess(now - sample.startedAt, sample.level === 1 && !outage);
     this.ramp.onSuccess(sample);
     if (this.badRun.onSuccess(sample, outage !== undefined && outage.isEndedBy(sample))) {
       learner.changedAfter = Math.max(learner.changedAfter, sample.number);
-      if (outage) learner.noise.discount(outage.run);
       this.reopened?.undo();
       this.outage = this.reopened = undefined;
       return;
@@ -190,10 +194,10 @@ export class Load {
     this.outage = this.reopened = undefined;
   }
 
-  /** `hold` is the wait that the server has asked for. Returns whether the key is slower for it. */
-  onFailure(sample: Sample, reaction: 'refused' | 'failed', hold: number, now: number): boolean {
+  /** Returns whether the key is slower for it. */
+  onFailure(sample: Sample, failing: Failing, now: number): boolean {
     const { learner } = this;
-    const isRefusal = reaction === 'refused';
+    const { isRefusal, hold } = failing;
     const isPlain = !isRefusal && hold === 0;
     const isUsual = isPlain && learner.successes > 0 && sample.failures < this.usualFailures;
     if (this.badRun.onFailure(sample, !isPlain) || isUsual) {
@@ -205,18 +209,18 @@ export class Load {
     this.pending.remove(sample);
     this.wasRefused ||= isRefusal;
     this.heldUntil = Math.max(this.heldUntil, until);
-    learner.onFailure(sample, reaction, now);
+    learner.onFailure(sample, failing, now);
     if (this.reopened?.probe === sample) {
       this.reopened.undo();
       this.reopened = undefined;
     }
     if (!this.isDown) {
-      const finding = learner.weigh(sample, reaction, hold > 0, now);
+      const finding = learner.weigh(sample, failing, now);
       // Those that are out will tell soon, and more of them would only fail too.
       if (finding !== 'nothing' && learner.timing.failure < 200)
         this.pausedUntil = now + learner.timing.failure;
       if (typeof finding === 'string') return isHeld || finding === 'retreated';
-      this.outage = new Outage(finding.first, finding.run, this.firstGap(now), this.outage?.waited ?? 0, now);
+      this.outage = new Outage(finding, this.firstGap(now), this.outage?.waited ?? 0, now);
       this.outage.onFailure(sample, isRefusal, until, now);
       this.reopened = undefined;
       return true;
@@ -244,15 +248,16 @@ export class Load {
 
   /** A probe that is out for much longer than failures take has been accepted, though its answer may be slow. */
   private get presumedAt(): number {
-    return (this.pendingProbe?.startedAt ?? Infinity) + 1.5 * this.learner.timing.failure + 20;
+    const failureTime = Math.min(this.learner.timing.failure, 2 * this.outage!.failureTime);
+    return (this.pendingProbe?.startedAt ?? Infinity) + 1.5 * failureTime + 20;
   }
 
   /** A pause refills the server's allowance and spoils the measure of its rate, so at a high rate it is short. */
   private firstGap(now: number): number {
     const { capacity, timing } = this.learner;
-    const { meanCost, opensAt, rate } = capacity;
+    const { meter, opensAt, rate } = capacity;
     const shortest = Math.min(
-      Math.max(rate ? (3 * meanCost) / rate.base : 40 + 20 * timing.failure, timing.failure, 10),
+      Math.max(rate ? (3 * meter.meanCost) / rate.base : 40 + 20 * timing.failure, timing.failure, 10),
       100,
     );
     return Math.min(Math.max(shortest, this.lastClosedFor / 3, opensAt - now), 1000);
@@ -266,7 +271,7 @@ export class Load {
   private reopen(probe: Sample, now: number): void {
     const { learner, outage } = this;
     this.reopened = { probe, undo: learner.capacity.save() };
-    if (!learner.onReopen(outage!, probe, now)) return;
+    if (!learner.onReopen(outage!, probe)) return;
     this.lastClosedFor = probe.startedAt - outage!.since;
     this.restart = new Restart(learner.timing.failure, now);
   }

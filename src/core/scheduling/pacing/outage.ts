@@ -12,11 +12,7 @@ const CONTROL_AFTER = [3, 9];
  */
 export class Outage {
   readonly since: number;
-  /** Whether the server has said "too many", and not merely failed. */
-  isRefusing = false;
   readonly first: Sample;
-  /** How many failures had passed for noise before it was noticed. */
-  readonly run: number;
   /** The lowest level at which a probe has failed. */
   lowestLevel = Infinity;
   /** Whether a request that was running has finished meanwhile. */
@@ -24,6 +20,8 @@ export class Outage {
   /** The number of the last exchange that has failed. */
   lastFailed: number;
   failures = 0;
+  /** How long its latest exchange took to fail. */
+  failureTime = 0;
   /** How long the server has been waited for. Time in which nothing could be sent anyway does not count. */
   waited: number;
   private readonly firstGap: number;
@@ -34,18 +32,23 @@ export class Outage {
   private wasLastRefused = false;
   private isHurried = false;
   private probes = 0;
+  private refusals = 0;
   private hasProbeFailed = false;
   private readonly declaredAt: number;
 
-  constructor(first: Sample, run: number, firstGap: number, waited: number, now: number) {
+  constructor(first: Sample, firstGap: number, waited: number, now: number) {
     this.since = this.countedUntil = first.startedAt;
     this.waited = waited;
     this.first = first;
-    this.run = run;
     this.declaredAt = now;
     this.lastFailed = first.number;
     this.firstGap = firstGap;
     this.lastProbeAt = now;
+  }
+
+  /** Whether the server mostly says "too many", and does not merely fail. */
+  get isRefusing(): boolean {
+    return 2 * this.refusals >= this.failures;
   }
 
   get namesWait(): boolean {
@@ -93,9 +96,10 @@ export class Outage {
     );
     this.failures++;
     this.hasProbeFailed ||= sample.startedAt >= this.lastProbeAt;
-    this.isRefusing ||= isRefusal;
+    if (isRefusal) this.refusals++;
     this.wasLastRefused = isRefusal;
     if (sample.startedAt >= this.declaredAt) this.lowestLevel = Math.min(this.lowestLevel, sample.level);
+    if (sample.number >= this.lastFailed || this.failures === 1) this.failureTime = now - sample.startedAt;
     this.lastFailed = Math.max(this.lastFailed, sample.number);
     this.namedTime = Math.max(this.namedTime, until);
   }

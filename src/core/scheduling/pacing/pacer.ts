@@ -9,7 +9,8 @@ import type { Reaction, Sample } from './sample.js';
 /** How an exchange went. */
 export interface Feedback {
   readonly reaction: Reaction;
-  /** Undefined if there was no response. */
+  /** These are undefined if there was no response. */
+  readonly status: number | undefined;
   readonly signs: PaceSigns | undefined;
 }
 
@@ -74,6 +75,7 @@ export class Pacer {
       number: ++this.started,
       cost: job.cost,
       startedAt: now,
+      waited: now - (job.queuedAt ?? now),
       level,
       failures: job.failures ?? 0,
       href: job.href,
@@ -94,7 +96,7 @@ export class Pacer {
     if (sample) this.load.onIgnored(sample, wasSent, now);
   }
 
-  learn(job: Job, { reaction, signs }: Feedback, now: number): Verdict {
+  learn(job: Job, { reaction, status = 0, signs }: Feedback, now: number): Verdict {
     const sample = this.end(job, !signs, now);
     if (!sample) return { slowed: undefined, byQuota: false };
     const hold = signs ? holdOf(signs) : 0;
@@ -107,7 +109,8 @@ export class Pacer {
       this.load.onSuccess(sample, now);
       this.retries.earn(0.8 + this.load.usualFailures, now);
     } else if (reaction === 'ignored' || byQuota || isTooLong) this.load.onIgnored(sample, false, now);
-    else if (this.load.onFailure(sample, reaction, hold, now)) slowed = 'refused';
+    else if (this.load.onFailure(sample, { status, isRefusal: reaction === 'refused', hold }, now))
+      slowed = 'refused';
 
     const isSpent = hold > 0 && holdOf({ ...signs!, retryAfter: undefined }) > 0;
     // It is told once for each window.

@@ -49,6 +49,10 @@ export class QuotaAccount {
   private wasSurprisedAt = -Infinity;
   /** Refusals in a row that came though the reset had passed. */
   private misses = 0;
+  /** Responses in a row that found it full, long before the reset that the last had named. */
+  private earlyRefills = 0;
+  /** Whether its resets are so much too late that it holds nothing back. */
+  private isRough = false;
 
   constructor(name: string) {
     this.name = name;
@@ -56,7 +60,7 @@ export class QuotaAccount {
 
   /** Whether its refusals are of the kind that waiting for the reset cures. */
   get isCredible(): boolean {
-    return this.misses < 2;
+    return this.misses < 2 && !this.isRough;
   }
 
   /** When a request of this cost may start, on top of `load`. `Infinity` while that depends on an answer. */
@@ -65,7 +69,7 @@ export class QuotaAccount {
     const weight = Math.max(this.weight, this.caution);
     const lacking =
       weight * (isCost ? load.cost : load.count) + (isCost ? cost : 1) + this.reserve - this.remaining;
-    if (lacking <= 0) return this.heldUntil;
+    if (lacking <= 0 || this.isRough) return this.heldUntil;
     if (this.refill > 0) return Math.max(this.countedAt + JITTER + lacking / this.refill, this.heldUntil);
     return Math.max(this.resetAt, this.nextEvenAt);
   }
@@ -106,6 +110,7 @@ export class QuotaAccount {
     }
     if (startedAt < this.renewedAt) return;
 
+    this.checkRoughness(quota, sample);
     this.spent = FADE * this.spent + (isRefusal ? 0 : this.unitsOf(cost));
     this.deducted *= FADE;
     // Of exchanges that were in flight together, the one that reports the least was counted last.
@@ -141,6 +146,17 @@ export class QuotaAccount {
   /** A Retry-After outranks the reset. */
   holdUntil(time: number): void {
     this.resetAt = this.heldUntil = time;
+  }
+
+  /** A small bucket that refills in under a second announces a second. Its pace must then be found like any other. */
+  private checkRoughness(
+    { remaining, limit = Infinity, reset = 0 }: Quota,
+    { cost, startedAt }: Sample,
+  ): void {
+    const gap = startedAt - this.countedAt;
+    const isFull = Math.min(remaining, this.remaining) + this.unitsOf(cost) >= limit;
+    this.earlyRefills = isFull && gap > 0 && gap < reset / 2 ? this.earlyRefills + 1 : 0;
+    this.isRough = this.period <= 2 * ROUNDING && (this.isRough || this.earlyRefills >= 3);
   }
 
   private relax(factor: number): void {

@@ -6,6 +6,8 @@ export interface Sample {
   readonly number: number;
   readonly cost: number;
   readonly startedAt: number;
+  /** How long before that its request was made. */
+  readonly waited: number;
   /** How many of the key's requests were running at its start, itself included. */
   level: number;
   /** How often its request has failed before. */
@@ -26,3 +28,12 @@ export interface Sample {
  * anything else: a 5xx, a reset or a timeout. `ignored` says nothing about the server, such as a cancel or a dead URL.
  */
 export type Reaction = 'accepted' | 'refused' | 'failed' | 'ignored';
+
+/** How an exchange was refused or has failed. */
+export interface Failing {
+  /** 0 if there was no response. */
+  readonly status: number;
+  readonly isRefusal: boolean;
+  /** How long the server has asked to be left alone. */
+  readonly hold: number;
+}

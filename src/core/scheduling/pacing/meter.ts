@@ -1,0 +1,127 @@
+import type { Sample } from './sample.js';
+
+/** Fewer accepted requests than this are too rough a measure of a rate. */
+export const FEW = 8;
+/** An outage that is longer than this may be a ban, or the rest of a window. */
+export const LONG = 900;
+/** The shortest window that servers count in. */
+const SHORTEST_WINDOW = 1000;
+/** A first measure is spread over at least this long, because most of what it saw was a burst. */
+const SHORTEST_MEASURE = 250;
+
+/** A spell in which the server accepted requests, and the outage that ended it. */
+export interface Spell {
+  readonly count: number;
+  readonly openFor: number;
+  readonly closedFor: number;
+}
+
+/** A moment at which the server's allowance had run out, or had just been renewed. */
+interface Mark {
+  readonly time: number;
+  /** The number of the last exchange before it, and the cost of all up to that one that have not failed. */
+  readonly number: number;
+  accepted: number;
+  readonly spell: Spell;
+}
+
+const NO_SPELL: Spell = { count: 0, openFor: 0, closedFor: 0 };
+
+/**
+ * Measures the rate that a server accepts, in cost for each millisecond. It measures between the moments at which the
+ * allowance ran out, so that a burst which the server had saved up does not count.
+ */
+export class Meter {
+  meanCost = 1;
+  /** Whether nothing has been measured yet, so that the allowance was full at the only mark. */
+  isNew = true;
+  private marks: readonly Mark[];
+  /** The cost of the exchanges that have started and not failed. */
+  private accepted = 0;
+  /** Time in which we had nothing to send, which says nothing about the server. */
+  private idle = 0;
+  private last = { number: 0, startedAt: 0 };
+  private meanGap = 0;
+
+  constructor(now: number) {
+    this.marks = [{ time: now, number: 0, accepted: 0, spell: NO_SPELL }];
+  }
+
+  /** The rate at which the latest exchanges have started. */
+  get sentRate(): number {
+    return this.meanCost / Math.max(this.meanGap, 0.001);
+  }
+
+  get lastSpell(): Spell {
+    return this.marks.at(-1)!.spell;
+  }
+
+  onStart(sample: Sample): void {
+    this.accepted += sample.cost;
+    this.meanCost += (Math.max(sample.cost, 0.01) - this.meanCost) / Math.min(sample.number, 8);
+    this.meanGap += (sample.startedAt - this.last.startedAt - this.meanGap) / 16;
+    this.last = sample;
+  }
+
+  onNoSuccess({ cost, number }: Sample): void {
+    this.accepted -= cost;
+    for (const mark of this.marks) if (number <= mark.number) mark.accepted -= cost;
+  }
+
+  skip(time: number): void {
+    this.idle += time;
+  }
+
+  /** The spell since the last mark, if an outage ran from `since` to `until`. */
+  spellEndedBy(since: number, until: number): Spell {
+    const last = this.marks.at(-1)!;
+    const openFor = Math.max(since - this.idle - last.time, 0);
+    return { count: this.countSince(last) - 1, openFor, closedFor: until - since };
+  }
+
+  /** What the server has accepted of late, outages included. */
+  average(now: number): number {
+    const { marks, meanCost } = this;
+    const from = marks.findLast((mark) => this.countSince(mark) > FEW) ?? marks[0]!;
+    const accepted = Math.max(this.accepted - from.accepted - meanCost, meanCost);
+    const shortest = this.isNew && accepted < FEW * meanCost ? SHORTEST_MEASURE : 1;
+    return accepted / Math.max(now - this.idle - from.time, shortest);
+  }
+
+  /** What it accepted until an outage began, over several spells if the last was short. `known` is the rate in force. */
+  before({ count, openFor }: Spell, since: number, known: number | undefined): number {
+    const [oldest] = this.marks as [Mark];
+    if (count >= FEW || this.isNew) return (count * this.meanCost) / Math.max(openFor, SHORTEST_WINDOW);
+    if (known && oldest.spell.closedFor > LONG) return known;
+    // That spell began with a full allowance, so less of it counts.
+    const accepted = this.countSince(oldest) + 0.7 * oldest.spell.count;
+    const time = Math.max(since - this.idle - oldest.time, SHORTEST_WINDOW);
+    return Math.min((accepted * this.meanCost) / time, known ?? Infinity);
+  }
+
+  /** Whether a first measure would rest on only a handful of requests. */
+  isGuess(now: number): boolean {
+    const isBrief = now - this.marks[0]!.time < SHORTEST_MEASURE;
+    return this.isNew && this.accepted < (isBrief ? FEW : FEW / 2) * this.meanCost;
+  }
+
+  /** With `isFresh`, no later measure reaches back past it. */
+  mark(now: number, isFresh: boolean, spell = NO_SPELL): void {
+    // The exchange that shows that the server is back belongs to what follows.
+    const probes = spell.closedFor > 0 ? 1 : 0;
+    const number = this.last.number - probes;
+    const mark = { time: now - this.idle, number, accepted: this.accepted - probes * this.meanCost, spell };
+    this.marks = isFresh ? [mark] : [...this.marks.slice(-7), mark];
+    this.isNew = false;
+  }
+
+  /** Returns a function that takes back the marks from here on. */
+  save(): () => void {
+    const { marks, isNew } = this;
+    return () => void Object.assign(this, { marks, isNew });
+  }
+
+  private countSince(mark: Mark): number {
+    return (this.accepted - mark.accepted) / this.meanCost;
+  }
+}
