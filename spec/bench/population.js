@@ -27,7 +27,7 @@ async function judgeInParallel(seeds) {
   return (await Promise.all(parts)).flat();
 }
 
-function tableOf({ worse, slowed, incomplete, late, pace, refusals }) {
+function tableOf({ worse, slowed, incomplete, late, lingering, pace, refusals }) {
   const share = ({ of, seeds }) => `${seeds.length} of ${of} draws`;
   const spread = ({ median, worstTenth }) =>
     `Median ${median.toFixed(2)}, worst tenth ${worstTenth.toFixed(2)}`;
@@ -38,6 +38,7 @@ function tableOf({ worse, slowed, incomplete, late, pace, refusals }) {
     ['No limit and no outage, yet slower than 1.25 times `retry` alone, plus 3 s', 'Never', share(slowed)],
     ['A batch against a limit loses a request, dead URLs aside', 'Never', share(incomplete)],
     ['Not serving within a round trip and 3 s after an outage, or 6 s after 429s', 'Never', share(late)],
+    ['Dead URLs hold up the end of a batch by more than a minute', 'Seldom', share(lingering)],
     [
       `Share of the told client's pace, in the ${pace.of} runs of 20 s or more`,
       '0.85 and 0.55',

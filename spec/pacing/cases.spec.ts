@@ -166,6 +166,29 @@ describe('adaptive, beside dead URLs', () => {
   );
 
   scenario(
+    'waits out a later outage that has the same status',
+    (work) => ({
+      server: during(30_000, 50_000, { status: 503 }, withDead(503, unlimited(work))),
+      requests: [...batchOf(1500), { path: '/item/0', at: 31_000 }],
+    }),
+    ({ succeeded }) => expect(succeeded.at(-1).at).to.be.within(50_000, 53_000),
+  );
+
+  scenario(
+    'sends none again before the wait that it names',
+    (work) => ({
+      server: (_now, { path }) =>
+        path === '/item/5' ? { status: 429, headers: { 'retry-after': '2' } } : { status: 200, work: work() },
+      count: 1000,
+    }),
+    ({ sent }) => {
+      const times = sent.filter(({ path }) => path === '/item/5').map(({ at }) => at);
+      expect(times.length).to.be.above(3);
+      expect(Math.min(...times.slice(1).map((at, index) => at - times[index]))).to.be.at.least(2000);
+    },
+  );
+
+  scenario(
     'does not probe with them while requests on another quota wait',
     (work) => {
       const [core, search] = [
@@ -195,6 +218,16 @@ describe('adaptive, against a server without a limit', () => {
       count: 2000,
     }),
     allAt(0.7, 10.5),
+  );
+
+  scenario(
+    'does not take the quiet time before a batch for its pace',
+    (work, random) => ({
+      server: () => (random() < 0.05 ? { status: 500 } : { status: 200, work: work() }),
+      requests: times(3010, (index) => ({ path: '/', at: index < 10 ? 0 : 50_000 })),
+      options: retry,
+    }),
+    ({ succeeded, time }) => expect([succeeded.length, time < 69_000], `${time}`).to.deep.equal([3010, true]),
   );
 
   scenario(
@@ -334,6 +367,20 @@ describe('adaptive, against a limit that is not announced', () => {
       count: 300,
     }),
     allAt(0.55, 29),
+  );
+
+  scenario(
+    'is not held up for long by the refusal of a very costly request',
+    (work) => {
+      const limited = limitedBy(tokenBucket(always(10), 10), { work });
+      return {
+        server: (now, { cost }) =>
+          cost > 1 ? { status: 429, headers: { 'retry-after-ms': '200' } } : limited(now),
+        requests: times(300, (index) => ({ path: '/', options: { cost: index === 100 ? 1e6 : 1 } })),
+        options: { adaptive: { maxWait: 5000 } },
+      };
+    },
+    ({ succeeded, time }) => expect([succeeded.length, time < 120_000], `${time}`).to.deep.equal([299, true]),
   );
 
   scenario(

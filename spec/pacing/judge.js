@@ -26,6 +26,7 @@ export async function judge(seed, run = (draw, way) => simulate(setUp(draw, way)
     verdict.pace = Math.min(succeeded / adaptive.time / (told.succeeded.length / told.time), 1);
     verdict.refusals = adaptive.refused / living;
   }
+  if (draw.dead && !outage && !steady) verdict.lingers = adaptive.end > adaptive.time + 60_000;
   if (outage) verdict.lateness = latenessAfter(outage, adaptive, draw);
   return verdict;
 }
@@ -59,6 +60,7 @@ export function summarise(verdicts) {
     slowed: seedsOf('slowdown', (slowdown) => slowdown > 1.25),
     incomplete: seedsOf('isIncomplete', Boolean),
     late: seedsOf('lateness', (lateness) => lateness > 0),
+    lingering: seedsOf('lingers', Boolean),
     pace: { of: paces.length, median: quantile(paces, 0.5), worstTenth: quantile(paces, 0.1) },
     refusals: { median: quantile(refusals, 0.5), worstTenth: quantile(refusals, 0.9) },
   };

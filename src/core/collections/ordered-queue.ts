@@ -39,7 +39,7 @@ export class OrderedQueue<T extends Queueable<T>> {
   /** Some of the first items: up to `count` that arrived in order, and as many that cut in. */
   *earliest(count: number): Generator<T> {
     for (let item = this.head, left = count; item && left-- > 0; item = item.next) yield item;
-    if (this.cutIn) yield* this.cutIn.last(count);
+    if (this.cutIn) yield* this.cutIn.all.slice(0, count);
   }
 
   push(item: T): void {

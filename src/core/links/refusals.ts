@@ -78,7 +78,8 @@ export const resendRefused: Link = async (request, next, call) => {
       ruling !== undefined ||
       IDEMPOTENT_METHODS.has(request.method) ||
       retry?.methods.has(request.method);
-    const backoff = hopes.get(call.handle.original)?.backoff;
+    const hope = hopes.get(call.handle.original);
+    const backoff = hope?.backoff;
     if (request.hasFallback && status >= 500) return incoming;
     if (!isSafe || backoff === undefined || pacer.load.isHopeless || request.upload?.replayable === false)
       return incoming;
@@ -89,7 +90,7 @@ export const resendRefused: Link = async (request, next, call) => {
     incoming.discard();
     call.slot.leave();
     call.keepResponse(response);
-    if (backoff > 0) await backOff(request, call, backoff + hold);
+    if (hope?.isSuspect && backoff + hold > 0) await backOff(request, call, backoff + hold);
   }
 };
 

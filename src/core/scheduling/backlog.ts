@@ -37,7 +37,7 @@ export class Backlog {
     return this.queueOf(job) === this.late;
   }
 
-  /** Some jobs from one end of those that can still finish, whatever quotas they draw on. */
+  /** Some jobs from one end, whatever quotas they draw on, but none that has been put aside as late. */
   *some(end: 'earliest' | 'latest', count: number): Generator<Job> {
     yield* this.queue[end](count);
     for (const held of this.held?.values() ?? []) yield* held[end](count);

@@ -167,7 +167,7 @@ export class Capacity {
     const missed = turnsAt(Math.min(before, highest));
     const plateau = Math.max(missed * (rate ? 16 : 4), 20 * failures, SHORTEST_PLATEAU);
     this.rate = new GrowingLimit(Math.min(base, highest), plateau, until);
-    this.nextStartAt = until + meter.meanCost / this.rate.value;
+    this.nextStartAt = until + meter.lastCost / this.rate.value;
   }
 
   /** Keeps a rough measure, or a false alarm, from setting a rate that is far too low. */
@@ -187,7 +187,7 @@ export class Capacity {
     const base = Math.min(wanted, rate?.value ?? Infinity);
     const plateau = meter.isGuess(now) ? SHORTEST_PLATEAU / 2 : plateauAfter(rate, base, losses);
     this.rate = new GrowingLimit(base, plateau, now);
-    this.nextStartAt = Math.max(this.nextStartAt, now + meter.meanCost / base);
+    this.nextStartAt = Math.max(this.nextStartAt, now + meter.lastCost / base);
   }
 
   private setCap(cap: number, losses: number, now: number): void {

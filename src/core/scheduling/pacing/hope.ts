@@ -7,6 +7,8 @@ const MOST_STRIKES = 7;
 const LONGEST_SUSPICION = 12_000;
 const LEAST_STRIKES = 5;
 const FIRST_BACKOFF = 100;
+/** For this long after a dead URL, a request that gets the same status is taken for another. */
+const DEAD_REMEMBERED = 10_000;
 
 /** Whether one request is still worth resending. It is not, if it keeps failing while others succeed. */
 export class Hope {
@@ -18,6 +20,11 @@ export class Hope {
   /** Its last exchange. */
   private last: { load: Load; number: number } | undefined;
   private isLost = false;
+
+  /** Whether it has failed for its own sake. A wait that the server then names holds no one else. */
+  get isSuspect(): boolean {
+    return this.strikes > 0;
+  }
 
   /** How long it lets others go first before it joins the queue again. Undefined if it is to be given up. */
   get backoff(): number | undefined {
@@ -41,24 +48,30 @@ export class Hope {
         : this.timesPassed >= 3;
     const isStrike =
       (wasPassed && isPassedOften) ||
-      (load.learner.evidence.failedAlone(last.number, number) ?? this.looksDead(load, failing, wasPassed));
+      (load.learner.evidence.failedAlone(last.number, number) ??
+        this.looksDead(load, failing, wasPassed, now));
     if (!isStrike) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
-    if (this.strikes >= 4 && wasPassed) load.deadStatus = status;
+    if (this.strikes >= 4 && wasPassed) load.dead = { status, at: now };
     this.isLost ||=
       this.strikes >= (now - this.firstStrikeAt > LONGEST_SUSPICION ? LEAST_STRIKES : MOST_STRIKES);
     return true;
   }
 
-  /** A spent quota explains its last failure, which therefore does not count. */
+  /** A spent quota explains its last failure, so the next one is not held against it. */
   forgive(): void {
     this.last = undefined;
   }
 
-  /** At the end of a batch, no first try comes between its failures to compare them with. */
-  private looksDead(load: Load, { status, isRefusal }: Omit<Failing, 'hold'>, wasPassed: boolean): boolean {
-    const { isDown, deadStatus, learner } = load;
-    const isLikeDeadOnes = status === deadStatus;
+  /** Judges by its history alone. At the end of a batch, there are no first tries around its failures to go by. */
+  private looksDead(
+    load: Load,
+    { status, isRefusal }: Omit<Failing, 'hold'>,
+    wasPassed: boolean,
+    now: number,
+  ): boolean {
+    const { isDown, dead, learner } = load;
+    const isLikeDeadOnes = status === dead?.status && now - dead.at < DEAD_REMEMBERED;
     if (this.strikes > (isRefusal && !isLikeDeadOnes ? 1 : 0)) return true;
     if (status === learner.outageStatus) return false;
     return (

@@ -7,13 +7,13 @@ import type { Failing, Sample } from './sample.js';
 import { Timing } from './timing.js';
 import { Trials } from './trials.js';
 
-/** A cluster of failures that is this strong is an alarm. Chance makes one in some thousand exchanges. */
+/** These are strengths of a `Cluster`. One this strong is an alarm, which chance raises once in some thousand exchanges. */
 const ALARM = 6;
 /** A weaker one is enough within so many exchanges of the last, as the limit that it led to may be too high. */
 const AFTERMATH = { exchanges: 16, alarm: 3 };
-/** An outage shows a limit only if it is this strong though the server were to fail so many by chance. */
+/** An outage is proven if it has this strength even for a server that fails this share by chance. */
 const PROOF = { strength: 5.5, chance: 0.2 };
-/** Limits whose outages add up to this, even at the heaviest noise, are kept when the server turns out to be noisy. */
+/** When a server turns out to be noisy, its limits are dropped unless its proven outages have this strength in all. */
 const CERTAIN = 8;
 
 /** What a failure means. A sample says that the server has accepted next to nothing since that exchange. */
@@ -32,11 +32,11 @@ export class Learner {
   successes = 0;
   /** Exchanges up to this one started before the limits last changed, and say nothing about them. */
   changedAfter = 0;
-  /** The status of the last outage that was no chance. */
+  /** The commonest status of the last proven outage. */
   outageStatus: number | undefined = undefined;
   private readonly noise = new Noise();
   private readonly trials = new Trials(this.noise, this.levels, () => this.onNoise());
-  /** The strength of those outages, in all. */
+  /** The strength of all proven outages, measured against the heaviest noise. */
   private proof = 0;
   private longestHold = 0;
 
@@ -65,6 +65,11 @@ export class Learner {
     if (!mayHoldBack) trials.postpone(sample.number);
     const unheard = running * Math.min(timing.failure / timing.success || 0, 1);
     if (this.successes > 0) trials.onStart(sample, capacity, unheard, timing.success);
+  }
+
+  onIdle(time: number): void {
+    this.capacity.meter.skip(time);
+    if (time > this.timing.success) this.trials.onIdle();
   }
 
   onIgnored(sample: Sample, isTurnFree: boolean, now: number): void {
@@ -105,8 +110,8 @@ export class Learner {
     return 'retreated';
   }
 
-  /** An outage is over, as `probe` shows. Returns whether it was more than bad luck. */
-  onReopen(outage: Outage, probe: Sample): boolean {
+  /** An outage is over, as `probe` shows. Unless it was bad luck, returns a function that undoes what it has taught. */
+  onReopen(outage: Outage, probe: Sample): (() => void) | undefined {
     const { capacity, timing, noise, trials, evidence, longestHold } = this;
     const { since, isRefusing, failures, lastFailed } = outage;
     const isSure = outage.namesWait || timing.isQueueing;
@@ -115,21 +120,22 @@ export class Learner {
     );
     const isProof = isSure || strength >= PROOF.strength + noise.opportunity;
     this.changedAfter = Math.max(probe.number, lastFailed);
-    // Its failures then count as noise, and a trial will tell.
-    if (!isProof && (!capacity.isKnown || trials.isOn)) return false;
+    // A false alarm sets no first limit. Its failures stay counted as noise, which a trial will look into.
+    if (!isProof && (!capacity.isKnown || trials.isOn)) return undefined;
     if (isProof) trials.end();
 
-    const hadLimit = capacity.isKnown;
+    const [hadLimit, restore, { proof }] = [capacity.isKnown, capacity.save(), this];
+    const undo = (): void => (restore(), void (this.proof = proof));
     const [until, cap] = [Math.max(probe.startedAt, since + 1), this.capIn(outage, probe)];
     capacity.reopen({ since, until, isRefusing, failures, isProof, longestHold, cap });
     trials.isLimitLikely ||= capacity.isKnown;
-    if (!isProof) return true;
+    if (!isProof) return undo;
     // What failed before a first limit was found was probably no noise either.
     if (!hadLimit && capacity.isKnown && !trials.hasFoundNoise) noise.forget();
     else noise.takeBack(numbers);
     this.proof += isSure ? Infinity : evidence.clusterAt(lastFailed, 0, () => HEAVIEST_NOISE).strength;
     this.outageStatus = evidence.commonestStatus(numbers);
-    return true;
+    return undo;
   }
 
   private readonly chanceOf = ({ status, isRefusal }: Failing): number =>

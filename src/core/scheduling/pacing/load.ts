@@ -23,8 +23,8 @@ export class Load {
   usualFailures = Infinity;
   /** The number of the latest exchange that has succeeded. */
   lastAccepted = 0;
-  /** The status of a request that has kept failing while others succeeded. */
-  deadStatus: number | undefined = undefined;
+  /** The status of the latest request that kept failing while others succeeded, and when it last did. */
+  dead: { status: number; at: number } | undefined = undefined;
   private readonly patience: Patience;
   private readonly callers: Callers;
   private readonly badRun = new BadRun();
@@ -33,7 +33,7 @@ export class Load {
   /** Set from the first sign of an outage until a success has confirmed its end. */
   private outage: Outage | undefined = undefined;
   /** Set while an outage is taken to be over because a probe has not failed. */
-  private reopened: { probe: Sample; undo(): void } | undefined = undefined;
+  private reopened: { probe: Sample; undo: (() => void) | undefined } | undefined = undefined;
   /** The exchanges that have not ended, oldest first. */
   private readonly pending = new LinkedList<Sample>();
   private lastClosedFor = 0;
@@ -145,7 +145,7 @@ export class Load {
   onIdle(since: number, now: number): void {
     const { capacity } = this.learner;
     if (!this.outage)
-      capacity.meter.skip(Math.max(now - Math.max(since, capacity.opensAt, this.heldUntil), 0));
+      this.learner.onIdle(Math.max(now - Math.max(since, capacity.opensAt, this.heldUntil), 0));
   }
 
   onStart(sample: Sample): void {
@@ -181,7 +181,7 @@ export class Load {
     this.ramp.onSuccess(sample);
     if (this.badRun.onSuccess(sample, outage !== undefined && outage.isEndedBy(sample))) {
       learner.changedAfter = Math.max(learner.changedAfter, sample.number);
-      this.reopened?.undo();
+      this.reopened?.undo?.();
       this.outage = this.reopened = undefined;
       return;
     }
@@ -211,7 +211,7 @@ export class Load {
     this.heldUntil = Math.max(this.heldUntil, until);
     learner.onFailure(sample, failing, now);
     if (this.reopened?.probe === sample) {
-      this.reopened.undo();
+      this.reopened.undo?.();
       this.reopened = undefined;
     }
     if (!this.isDown) {
@@ -270,8 +270,9 @@ export class Load {
 
   private reopen(probe: Sample, now: number): void {
     const { learner, outage } = this;
-    this.reopened = { probe, undo: learner.capacity.save() };
-    if (!learner.onReopen(outage!, probe)) return;
+    const undo = learner.onReopen(outage!, probe);
+    this.reopened = { probe, undo };
+    if (!undo) return;
     this.lastClosedFor = probe.startedAt - outage!.since;
     this.restart = new Restart(learner.timing.failure, now);
   }

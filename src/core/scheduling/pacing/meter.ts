@@ -33,23 +33,29 @@ const NO_SPELL: Spell = { count: 0, openFor: 0, closedFor: 0 };
  */
 export class Meter {
   meanCost = 1;
-  /** Whether nothing has been measured yet, so that the allowance was full at the only mark. */
+  /** Whether no limit rests on its marks. The server may then have had a burst to spend. */
   isNew = true;
   private marks: readonly Mark[];
   /** The cost of the exchanges that have started and not failed. */
   private accepted = 0;
   /** Time in which we had nothing to send, which says nothing about the server. */
   private idle = 0;
-  private last = { number: 0, startedAt: 0 };
+  private last: Pick<Sample, 'number' | 'startedAt' | 'cost'>;
   private meanGap = 0;
 
   constructor(now: number) {
+    this.last = { number: 0, startedAt: now, cost: 1 };
     this.marks = [{ time: now, number: 0, accepted: 0, spell: NO_SPELL }];
   }
 
   /** The rate at which the latest exchanges have started. */
   get sentRate(): number {
     return this.meanCost / Math.max(this.meanGap, 0.001);
+  }
+
+  /** What the latest start has cost, or the mean if that is less. */
+  get lastCost(): number {
+    return Math.min(this.last.cost, this.meanCost);
   }
 
   get lastSpell(): Spell {

@@ -49,7 +49,7 @@ export class QuotaAccount {
   private wasSurprisedAt = -Infinity;
   /** Refusals in a row that came though the reset had passed. */
   private misses = 0;
-  /** Responses in a row that found it full, long before the reset that the last had named. */
+  /** Responses in a row that found it full, though they came in well under its reset. */
   private earlyRefills = 0;
   /** Whether its resets are so much too late that it holds nothing back. */
   private isRough = false;
@@ -110,7 +110,7 @@ export class QuotaAccount {
     }
     if (startedAt < this.renewedAt) return;
 
-    this.checkRoughness(quota, sample);
+    if (!isRefusal && cost > 0) this.checkRoughness(quota, sample);
     this.spent = FADE * this.spent + (isRefusal ? 0 : this.unitsOf(cost));
     this.deducted *= FADE;
     // Of exchanges that were in flight together, the one that reports the least was counted last.

@@ -9,6 +9,7 @@ const WORTH_A_TRIAL = { share: 0.03, failures: 4, exchanges: 20 };
 const LOWERED = 0.9;
 /** It lasts for so many failures at the earlier share, and longer if noise has been found before. */
 const EXPECTED_FAILURES = { first: 8, again: 12 };
+/** So many failures show that the lower load has not helped. */
 const TOO_MANY = 3;
 /** A trial is given up if it makes requests wait this long, which hardly waited before it. */
 const LONGEST_DELAY = 500;
@@ -43,7 +44,7 @@ export class Trials {
   private readonly levels: Levels;
   private readonly onNoise: () => boolean;
   private trial: Trial | undefined = undefined;
-  /** Since the last trial. */
+  /** The exchanges by which the next trial's rate is chosen. */
   private stretch: Stretch | undefined = undefined;
   private notBefore = 0;
   /** The highest share of failures that fits the last trial, if that found noise. */
@@ -74,11 +75,16 @@ export class Trials {
     if (stretch && number > stretch.first.number) stretch.accepted += change * cost;
   }
 
-  /** For a failure that follows a success, as `Noise` counts them. */
+  /** For a failure that follows a success. One of a request that keeps failing is left out. */
   onFailure({ failures, number }: Sample): void {
     const { trial } = this;
     const place = number - (trial?.first.number ?? Infinity);
     if (trial && failures < 2 && place >= 0 && place < trial.length) trial.failures++;
+  }
+
+  /** The key has had nothing to send for a while, which must not pass for a low rate. */
+  onIdle(): void {
+    this.stretch = undefined;
   }
 
   /** A trial that is cut short proves nothing. */
@@ -108,7 +114,10 @@ export class Trials {
     const { share, failures } = this.noise;
     const { number, startedAt } = sample;
     if (this.hasFoundNoise && share > 1.3 * this.noiseFound) this.noiseFound = this.notBefore = 0;
-    const stretch = (this.stretch ??= { first: sample, accepted: 0 });
+    // What was accepted at a far lower load says nothing about this one.
+    if (!this.stretch || sample.level > 2 * this.stretch.first.level + 2)
+      this.stretch = { first: sample, accepted: 0 };
+    const { stretch } = this;
     if (share < WORTH_A_TRIAL.share || failures < WORTH_A_TRIAL.failures || capacity.isTesting) return;
     const isUrgent = (this.isLimitLikely || share > HEAVIEST_NOISE) && !this.hasFoundNoise;
     // Requests that start in waves show their rate only over several of them.
