@@ -160,8 +160,7 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
       baseline: 'undici.stream',
       contenders: {
         'multiclient, sink': ours('download'),
-        'undici.stream': node('undici', 'download', { ballast: true }),
-        'undici.stream, heap under 8 MB': node('undici', 'download'),
+        'undici.stream': node('undici', 'download'),
       },
     },
     import: {

@@ -49,8 +49,6 @@ export function loops(job) {
 }
 
 export function download(job) {
-  // Under 8 MB of heap, V8 collects buffers far more cheaply. undici alone is just under; real programs are over.
-  if (job.ballast) globalThis.kept = Array.from({ length: 150_000 }, () => 0);
   return async () => {
     let bytes = 0;
     const write = (chunk, _encoding, done) => {
