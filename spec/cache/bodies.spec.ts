@@ -1,32 +1,12 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { PassThrough } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
-import { tempFolder } from '../support/child.js';
 import { fails, newClient, times, until } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
 import { answer, inTurn, serve } from '../support/servers.js';
-import { FRESH, movableDate, seen, serveCounted } from './support.js';
+import { FACES, FRESH, movableDate, seen, serveCounted } from './support.js';
 
 const CONTENT = seededBytes(300_000, 1);
-
-const FACES = {
-  request: async (client, url) => (await client.request(url)).response.body,
-  stream: async (client, url) => buffer((await client.stream(url)).body),
-  fetch: async (client, url) => Buffer.from(await (await client.fetch(url)).arrayBuffer()),
-  async sink(client, url) {
-    const sink = new PassThrough();
-    return (await Promise.all([buffer(sink), client.request(url, { sink })]))[0];
-  },
-  async saveTo(client, url) {
-    const folder = tempFolder();
-    await client.request(url, { saveTo: join(folder, 'a'), resume: true });
-    return readFileSync(join(folder, 'a'));
-  },
-};
 
 describe('a cached body', () => {
   for (const [name, first] of Object.entries(FACES)) {

@@ -5,7 +5,7 @@ import { ca, clientIdentity } from '../support/certificates.js';
 import { fails, newClient, textOf } from '../support/client.js';
 import { serveProxy } from '../support/proxies.js';
 import { answer, serve, serveTls } from '../support/servers.js';
-import { FRESH, seen, serveCounted } from './support.js';
+import { FACES, FRESH, seen, serveCounted } from './support.js';
 
 const SECRETS = [
   'authorization',
@@ -89,6 +89,23 @@ describe("one caller's response", () => {
     await fc.assert(property, { seed: 1, numRuns: 60 });
     expect([...sources]).to.have.members(['network', 'cache', 'revalidated', 'shared']);
   }).timeout(60_000);
+
+  for (const [name, face] of Object.entries(FACES)) {
+    it(`stays with its jar when ${name} reads it through an interceptor`, async () => {
+      const { url } = await serve(({ headers }, response) =>
+        response.writeHead(200, { ...FRESH, vary: 'cookie' }).end(headers.cookie ?? 'nobody'),
+      );
+      const client = newClient({ cache: true, interceptors: [(_request, next) => next()] });
+      const cookieJar = new CookieJar();
+      cookieJar.setCookieSync('id=ann', url);
+      const ann = client.extend({ cookieJar });
+      expect(String(await face(ann, url))).to.equal('id=ann');
+      expect([await seen(client.request(url)), await seen(ann.request(url))]).to.deep.equal([
+        'network nobody',
+        'cache id=ann',
+      ]);
+    });
+  }
 
   it('is not served after the same jar or token function has changed hands', async () => {
     let user = 'ann';

@@ -1,3 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { PassThrough } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { tempFolder } from '../support/child.js';
 import { afterTest } from '../support/hooks.js';
 import { serve } from '../support/servers.js';
 
@@ -31,3 +36,19 @@ export async function seen(handle) {
 }
 
 export const FRESH = { 'cache-control': 'max-age=60' };
+
+/** Each way to read a URL's bytes. */
+export const FACES = {
+  request: async (client, url) => (await client.request(url)).response.body,
+  stream: async (client, url) => buffer((await client.stream(url)).body),
+  fetch: async (client, url) => Buffer.from(await (await client.fetch(url)).arrayBuffer()),
+  async sink(client, url) {
+    const sink = new PassThrough();
+    return (await Promise.all([buffer(sink), client.request(url, { sink })]))[0];
+  },
+  async saveTo(client, url) {
+    const folder = tempFolder();
+    await client.request(url, { saveTo: join(folder, 'a'), resume: true });
+    return readFileSync(join(folder, 'a'));
+  },
+};

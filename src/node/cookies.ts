@@ -1,20 +1,16 @@
 import type { Link } from '../core/chain/link.js';
 import { Failure } from '../core/errors.js';
 import type { HeaderMap } from '../core/messages/headers.js';
-import type { ResponseHead } from '../core/messages/response.js';
 import { readHeaders } from '../core/options/headers.js';
 import type { CookieJarLike } from './options/types.js';
-
-/** The jar's cookies that each response was asked with. */
-export const sentCookies = new WeakMap<ResponseHead, string>();
 
 /** The `cookieJar` option: read before each exchange, and written after it. */
 export const cookies: Link = async (request, next, call) => {
   const { settings, href, headers } = request;
   const jar = settings.cookieJar!;
   const stored = await call.wait(readJar(jar, href));
-  const incoming = await next(stored ? { ...request, headers: withCookies(headers, stored) } : request, call);
-  if (settings.cache || call.services.flights.isInUse) sentCookies.set(incoming.response, stored);
+  const all = stored ? withCookies(headers, stored) : headers;
+  const incoming = await next({ ...request, headers: all, cookies: stored }, call);
   const lines = incoming.response.headers['set-cookie'];
   if (lines) await call.wait(storeCookies(jar, href, lines));
   return incoming;

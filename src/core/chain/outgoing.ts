@@ -26,6 +26,8 @@ export interface Outgoing {
   readonly payload: Payload | undefined;
   /** The bearer token that was put among the headers. */
   readonly token: Token | undefined;
+  /** The jar's cookies that were put among the headers, once the jar has been read. */
+  readonly cookies: string | undefined;
   /** A Unix socket to send it through, whatever its origin. */
   readonly socketPath: string | undefined;
   /** A cache can answer in its place if the server fails, so an outage is not waited out. */
@@ -54,6 +56,7 @@ export function firstRequest({ href, settings }: ParsedRequest): Outgoing {
     fresh: false,
     payload: undefined,
     token: undefined,
+    cookies: undefined,
     socketPath: undefined,
   };
 }

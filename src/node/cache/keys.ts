@@ -5,7 +5,6 @@ import type { Outgoing } from '../../core/chain/outgoing.js';
 import { Failure } from '../../core/errors.js';
 import { checkText } from '../../core/options/checks.js';
 import { dropPromise } from '../../core/shapes.js';
-import { sentCookies } from '../cookies.js';
 import { wayOf } from '../identity.js';
 
 /** Who is calling, beyond what the request shows when it reaches the cache. */
@@ -35,8 +34,8 @@ export function currentToken(request: Outgoing, { services }: Call): string | un
 }
 
 /** The token and cookies may have changed while the request waited, and a response belongs to those that were sent. */
-export function callerAsSent(partition: string, { request, response }: Incoming): Caller {
-  return { partition, token: request.token?.header ?? '', cookies: sentCookies.get(response) ?? '' };
+export function callerAsSent(partition: string, { request }: Incoming): Caller {
+  return { partition, token: request.token?.header ?? '', cookies: request.cookies ?? '' };
 }
 
 /** One caller's key for a URL. It is part of the stored format. */
