@@ -49,7 +49,7 @@ describe('the package', () => {
   }
 
   it('has just these members on a client, beside those of an emitter', async () => {
-    const members = `all allSettled cancel cancelAll close closeIdleConnections connect connections constructor counts
+    const members = `all allSettled cache cancel cancelAll close closeIdleConnections connect connections constructor counts
       destroy each extend handles idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
     const { MultiClient } = await import('multiclient');
     const prototypes = [MultiClient.prototype, Object.getPrototypeOf(MultiClient.prototype)];

@@ -1,18 +1,27 @@
 import { expect } from 'chai';
 import Keyv from 'keyv';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Readable, Writable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { gzipSync } from 'node:zlib';
+import { CookieJar } from 'tough-cookie';
+import { slowStore } from './cache/support.js';
+import { tempFolder } from './support/child.js';
 import { newClient, textOf, times, until } from './support/client.js';
 import { afterTest } from './support/hooks.js';
 import { seededBytes, seededRandom } from './support/random.js';
 import { bodyOf, serve } from './support/servers.js';
 
-const ROUNDS = Number(process.env.MIXED_ROUNDS ?? 40);
+// The oracle: the server writes into each response its URL, caller, language and version. A caller must read only
+// their own, and no older version than a write that had ended.
+
+const ROUNDS = Number(process.env.MIXED_ROUNDS ?? 80);
 const SIZES = [0, 10, 5000, 150_000];
 const contentOf = (id) => seededBytes(SIZES[id % SIZES.length], id);
+const pageOf = (label) => Buffer.concat([Buffer.from(`${JSON.stringify(label)}\n`), contentOf(label.id)]);
 
 /** Chooses by the seed. Timing still varies from run to run, so the checks must hold for any order of events. */
 function chooser(seed) {
@@ -24,30 +33,39 @@ function chooser(seed) {
 /** Serves `/ID` in every way that a request may meet, and notes what no request may cause. */
 async function serveMixed(seed) {
   const { pick } = chooser(seed);
-  const state = { token: 0, thinking: 0, mostThinking: 0, wrong: [] };
+  const state = { token: 0, thinking: 0, mostThinking: 0, wrong: [], versions: [], writes: new Map() };
   const site = await serve(async (request, response) => {
-    const id = Number(request.url.slice(1));
+    const { url, headers, method } = request;
+    const id = Number(url.slice(1));
     const upload = await bodyOf(request).catch(() => undefined);
     if (!upload) return;
-    if (request.url === '/token') return response.end(`t${state.token}`);
-    if (request.method === 'PUT' && !upload.equals(contentOf(id + 1))) state.wrong.push(`upload ${id}`);
+    if (url.startsWith('/token/')) return response.end(`${url.slice(7)}.${state.token}`);
+    if (method === 'PUT') {
+      if (!upload.equals(contentOf(id + 1))) state.wrong.push(`upload ${id}`);
+      state.versions[id] = (state.versions[id] ?? 0) + 1;
+      if (!state.writes.has(headers['x-write'])) state.writes.set(headers['x-write'], state.versions[id]);
+    }
+    const [, user, token] = /^Bearer (\w+)\.(\d+)$/.exec(headers.authorization) ?? [];
+    const caller = user ?? headers.cookie?.slice(3) ?? headers['x-shop-id'] ?? headers.signature ?? 'nobody';
+    const version = state.versions[id] ?? 0;
+    const content = pageOf({ id, caller, language: headers['accept-language'] ?? 'none', version });
     state.mostThinking = Math.max(state.mostThinking, ++state.thinking);
     await sleep(pick(0, 1, 8));
     state.thinking--;
-    const { authorization } = request.headers;
-    if (authorization && authorization !== `Bearer t${state.token}`) return response.writeHead(401).end();
-    const content = contentOf(id);
+    if (token && Number(token) !== state.token) return response.writeHead(401).end();
     const control = pick(
+      ...times(3, () => 'max-age=60'),
       'no-store',
-      'max-age=60',
       'no-cache',
       'max-age=0, stale-if-error=60',
       'max-age=0, stale-while-revalidate=60',
     );
-    const cached = { 'cache-control': control, etag: `"${id}"` };
-    const whole = () => response.writeHead(request.headers['if-none-match'] ? 304 : 200, cached).end(content);
+    // Like many a real one, its tag names only the version.
+    const cached = { 'cache-control': control, etag: `"${version}"`, vary: 'accept-language' };
+    const status = headers['if-none-match'] === cached.etag ? 304 : 200;
+    const whole = () => response.writeHead(status, cached).end(content);
     pick(
-      ...times(8, () => whole),
+      ...times(14, () => whole),
       () => response.writeHead(200, { ...cached, 'content-encoding': 'gzip' }).end(gzipSync(content)),
       () => response.writeHead(307, { location: request.url }).end('moved'),
       () => response.writeHead(429, { 'retry-after-ms': 5 }).end('slow down'),
@@ -65,21 +83,40 @@ async function serveMixed(seed) {
 
 const INTERCEPTORS = [
   (_request, next) => next(),
-  async (request, next) => (await turn(), next({ ...request, headers: { ...request.headers, 'x-a': 'b' } })),
+  async (request, next) => (
+    await turn(),
+    next({ ...request, headers: { ...request.headers, 'x-request-id': 'b' } })
+  ),
   async (_request, next) => ({ ...(await next()), headers: {} }),
   (_request, next) => next().catch(() => next()),
   async (_request, next) => (await next(), next()),
-  ({ url }) => ({ status: 200, body: contentOf(Number(url.split('/').at(-1))) }),
+  () => ({ status: 203 }),
 ];
 
-/** Each sends a request, and resolves to its status and bytes. */
+/** Each gives the options by which a user shows who they are. They are made once for each user. */
+const WAYS = [
+  (user, client) => ({
+    auth: { bearer: () => textOf(client.request(`/token/${user}`, { retry: { delay: 0 } })) },
+  }),
+  (user, _client, url) => {
+    const cookieJar = new CookieJar();
+    cookieJar.setCookieSync(`id=${user}`, url);
+    return { cookieJar };
+  },
+  (user) => ({ headers: { 'x-shop-id': user } }),
+  (user) => ({ interceptors: [({ headers }, next) => next({ headers: { ...headers, 'x-shop-id': user } })] }),
+  (user) => ({ beforeSend: ({ headers }) => void (headers.signature = user) }),
+  (user) => ({ beforeSend: ({ headers }) => void (headers.signature = user), cache: { partition: user } }),
+];
+
+/** Each sends a request, and resolves to its status, bytes and, if it can tell, source. */
 const FACES = [
   async (client, url, options) => (await client.request(url, options)).response,
   async (client, url, options) => {
     const { response, body } = await client.stream(url, options);
-    return { status: response.status, body: await buffer(body) };
+    return { ...response, body: await buffer(body) };
   },
-  async (client, url, { method, body, context: _context, ...options }) => {
+  async (client, url, { method, body, ...options }) => {
     const response = await client.extend(options).fetch(url, { method, body });
     return { status: response.status, body: Buffer.from(await response.arrayBuffer()) };
   },
@@ -87,18 +124,26 @@ const FACES = [
     const chunks = [];
     const write = (chunk, _encoding, done) => (chunks.push(chunk), setImmediate(done));
     const { response } = await client.request(url, { ...options, sink: new Writable({ write }) });
-    return { status: response.status, body: Buffer.concat(chunks) };
+    return { ...response, body: Buffer.concat(chunks) };
+  },
+  async (client, url, options) => {
+    const saveTo = join(tempFolder(), 'page');
+    const { response } = await client.request(url, { ...options, saveTo });
+    return { ...response, body: response.ok ? readFileSync(saveTo) : response.body };
   },
 ];
 
 describe('features mixed at random', () => {
+  const tally = { calm: 0, served: 0, sources: new Set() };
+
   for (let seed = 1; seed <= ROUNDS; seed++) {
-    it(`end each request once, with its own bytes and within the limits (seed ${seed})`, async () => {
+    it(`end each request once, with its caller's own and current bytes, within the limits (seed ${seed})`, async () => {
       const { pick, maybe } = chooser(seed);
       const { site, state } = await serveMixed(`server ${seed}`);
       const limit = pick(1, 3, 8);
       // A server goes on thinking about a request that was given up, so only calm rounds can count on its side.
       const isCalm = seed % 2 === 0;
+      const stores = [{ store: new Keyv() }, { store: slowStore(() => pick(0, 2, 12)) }];
       const client = newClient({
         baseUrl: site.url,
         [pick('maxConcurrency', 'maxConcurrencyPerHost')]: limit,
@@ -108,9 +153,14 @@ describe('features mixed at random', () => {
         balance: maybe(true),
         maxConnectionAge: maybe(10),
         maxQueuedPerHost: maybe(20, 0.2),
-        cache: maybe(pick(true, { maxSize: 400_000 }, { store: new Keyv() }), 0.5),
+        cache: maybe(pick(true, true, { maxSize: 400_000 }, { ttl: 60_000 }, ...stores), 0.8),
       });
-      const bearer = () => textOf(client.request('/token', { retry: { delay: 0 } }));
+      const way = pick(...WAYS, WAYS[1]);
+      const users = {
+        nobody: client,
+        ann: client.extend(way('ann', client, site.url)),
+        bob: client.extend(pick(way, ...WAYS)('bob', client, site.url)),
+      };
 
       const endings = new Map();
       for (const event of ['response', 'error', 'cancel'])
@@ -120,31 +170,55 @@ describe('features mixed at random', () => {
       subscribe('undici:client:sendHeaders', countSend);
       afterTest(() => unsubscribe('undici:client:sendHeaders', countSend));
 
-      const send = async (id) => {
-        const upload = maybe(pick(contentOf(id + 1), () => Readable.from([contentOf(id + 1)])));
+      /** By id, the newest version that an ended write is known to have made. */
+      const written = [];
+      const ids = [pick(1, 2, 3), pick(1, 2, 3)];
+      let [count, served] = [0, 0];
+      const send = async () => {
+        const [id, name] = [pick(...ids, ...ids, 4 + count), String(count++)];
+        const [caller, language] = [pick(...Object.keys(users)), pick('none', 'none', 'none', 'fr')];
+        const upload = maybe(
+          pick(contentOf(id + 1), () => Readable.from([contentOf(id + 1)])),
+          0.15,
+        );
+        const own = { 'accept-language': language === 'none' ? undefined : language };
+        const beforeSend = async ({ headers }, inherited) => (
+          await inherited(),
+          await turn(),
+          Object.assign(headers, own)
+        );
+        const isByHook = maybe(true, 0.15);
         const options = {
           method: upload ? 'PUT' : 'GET',
           body: upload,
-          auth: maybe({ bearer }),
+          headers: { 'x-write': upload && name, ...(!isByHook && own) },
+          beforeSend: isByHook && beforeSend,
           retry: maybe({ limit: 3, delay: 1, when: maybe(() => undefined) }, 0.6),
           interceptors: maybe(times(pick(1, 2), () => pick(...INTERCEPTORS))),
-          beforeSend: maybe(() => turn(), 0.2),
           priority: pick(0, 0, 1),
           hedgeAfter: isCalm ? undefined : maybe(2),
           timeout: isCalm ? undefined : maybe(6, 0.2),
           totalTimeout: isCalm ? undefined : maybe(15, 0.2),
-          dedupe: maybe(true),
+          dedupe: maybe(pick(true, true, false)),
         };
-        const result = await pick(...FACES)(client, `/${id}`, options).catch((error) => {
+        const oldest = written[id] ?? 0;
+        const result = await pick(...FACES)(users[caller], `/${id}`, options).catch((error) => {
           const { code } = error.code ? error : error.cause;
           if (/INVALID|SINK|BODY|DECODE/.test(code ?? 'INVALID')) state.wrong.push(error.stack);
         });
-        if (result?.status === 200 && !result.body.equals(contentOf(id))) state.wrong.push(`response ${id}`);
+        written[id] = Math.max(written[id] ?? 0, state.writes.get(name) ?? 0);
+        if (result?.status !== 200) return;
+        served++;
+        tally.sources.add(result.source);
+        const label = JSON.parse(result.body.subarray(0, result.body.indexOf('\n')));
+        const expected = { id, caller, language, version: Math.max(label.version, oldest) };
+        if (!result.body.equals(pageOf(expected)))
+          state.wrong.push({ expected, label, source: result.source });
       };
 
       const pending: Promise<void>[] = [];
-      for (let step = 0; step < 12; step++) {
-        pending.push(...times(pick(0, 2, 6), (index) => send(pick(pending.length + index, 1, 2, 3))));
+      for (let step = 0; step < 16; step++) {
+        pending.push(...times(pick(0, 2, 6), send));
         pick(
           () => client.pause(),
           () => client.resume(),
@@ -156,6 +230,7 @@ describe('features mixed at random', () => {
           turn,
           () => sleep(3),
           () => {},
+          () => (client.resume(), Promise.all(pending)),
         )();
       }
       if (pick('close', 'close', 'destroy') === 'close') await client.close({ timeout: maybe(10, 0.2) });
@@ -170,13 +245,23 @@ describe('features mixed at random', () => {
       await Promise.all(pending);
 
       expect(state.wrong).to.deep.equal([]);
-      const own = [...endings].filter(([{ url }]) => url !== '/token');
-      expect(own.map(([, count]) => count)).to.deep.equal(pending.map(() => 1));
+      const own = [...endings].filter(([{ url }]) => !url.startsWith('/token'));
+      expect(own.map(([, ends]) => ends)).to.deep.equal(pending.map(() => 1));
       expect([client.counts, client.limitsOf(site.host).running]).to.deep.equal([
         { queued: 0, running: 0 },
         0,
       ]);
-      if (isCalm) expect(state.mostThinking).to.be.at.most(limit);
+      if (!isCalm) return;
+      expect(state.mostThinking).to.be.at.most(limit);
+      tally.calm += count;
+      tally.served += served;
     });
   }
+
+  after('a fair share succeeds, by every way of sharing', () => {
+    // One round that was picked by its name proves nothing of shares.
+    if (tally.calm < 500) return;
+    expect(tally.served / tally.calm).to.be.above(0.5);
+    expect([...tally.sources]).to.include.members(['network', 'cache', 'revalidated', 'shared']);
+  });
 });

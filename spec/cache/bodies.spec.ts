@@ -1,6 +1,10 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
+import { tempFolder } from '../support/child.js';
 import { fails, newClient, times, until } from '../support/client.js';
 import { seededBytes } from '../support/random.js';
 import { answer, inTurn, serve } from '../support/servers.js';
@@ -64,6 +68,57 @@ describe('a cached body', () => {
         'network whole',
         'cache whole',
       ]);
+    });
+  }
+
+  it('is saved to a compressed file as it would be without the cache', async () => {
+    const file = gzipSync(CONTENT);
+    const { url } = await serve(({ headers }, response) =>
+      headers['accept-encoding']
+        ? response.writeHead(200, { ...FRESH, 'content-encoding': 'gzip' }).end(gzipSync(file))
+        : response.writeHead(200, FRESH).end(file),
+    );
+    const client = newClient({ cache: true });
+    const saveTo = join(tempFolder(), 'a.gz');
+    await client.request(url);
+    for (const source of ['network', 'cache']) {
+      const { response } = await client.request(url, { saveTo });
+      expect([response.source, readFileSync(saveTo).equals(file)]).to.deep.equal([source, true]);
+    }
+  });
+
+  it('is written for no more requests at once than maxConcurrency, and within their timeout', async () => {
+    const { url } = await serveCounted(FRESH);
+    const client = newClient({ cache: true, maxConcurrency: 3 });
+    await client.request(url);
+    let [open, most] = [0, 0];
+    const write = (_chunk, _encoding, done) => setTimeout(() => (open--, done()), 2);
+    const sink = () => ((most = Math.max(most, ++open)), new Writable({ write }));
+    await client.all(
+      times(30, () => url),
+      { sink },
+    );
+    expect(most).to.equal(3);
+    const stuck = () => new Writable({ write() {} });
+    await Promise.all(times(5, () => fails(client.request(url, { sink: stuck, timeout: 30 }), 'TIMEOUT')));
+    const responses = await Promise.all(times(10, () => client.fetch(url)));
+    expect(await Promise.all(responses.map((response) => response.text()))).to.deep.equal(
+      times(10, () => '1'),
+    );
+  });
+
+  for (const options of [{ cache: true }, { dedupe: true }]) {
+    it(`is copied for a few requests at a time under ${Object.keys(options)}`, async () => {
+      const { url } = await serve(answer(200, FRESH, Buffer.alloc(2 ** 20)));
+      const client = newClient({ ...options, maxConcurrency: 10 });
+      await client.request(url);
+      gc();
+      const before = process.memoryUsage().arrayBuffers;
+      let growth;
+      client.once('response', () => (growth = process.memoryUsage().arrayBuffers - before));
+      times(200, () => client.request(url));
+      await client.idle();
+      expect(growth / 2 ** 20).to.be.below(30);
     });
   }
 

@@ -15,6 +15,9 @@ const SECRETS = [
   'private-token',
   'x-user',
   'x-tenant-id',
+  'x-shop-id',
+  'stripe-context',
+  'accept-profile',
   'hidden',
 ];
 
@@ -130,6 +133,72 @@ describe("one caller's response", () => {
         `cache ${text}`,
       ]),
     );
+  });
+
+  it('is shared if only impersonal headers differ, or under a partition any but credentials', async () => {
+    const { url } = await serveCounted(FRESH);
+    const client = newClient({ cache: true });
+    const sourceOf = async (name, partition) =>
+      (await client.request(url, { headers: { [name]: 'a' }, cache: { partition } })).response.source;
+    await Promise.all([undefined, 'p'].map((partition) => sourceOf('accept', partition)));
+    for (const name of ['traceparent', 'x-request-id', 'cache-control', 'accept-language', 'user-agent'])
+      expect(await sourceOf(name), name).to.equal('cache');
+    expect([
+      await sourceOf('x-note'),
+      await sourceOf('x-note', 'p'),
+      await sourceOf('x-api-key', 'p'),
+    ]).to.deep.equal(['network', 'cache', 'network']);
+  });
+
+  it('stays with the jar that it has set a cookie in', async () => {
+    const { url } = await serveCounted({ ...FRESH, 'set-cookie': 'id=1; Path=/elsewhere' });
+    const client = newClient({ cache: { store: new Map() } });
+    const [ann, bob] = [new CookieJar(), new CookieJar()];
+    const answers = [];
+    for (const cookieJar of [ann, ann, bob, false, ann])
+      answers.push(await seen(client.request(url, { cookieJar })));
+    expect(answers).to.deep.equal(['network 1', 'cache 1', 'network 2', 'network 3', 'network 4']);
+  });
+
+  for (const together of [false, true]) {
+    it(`is in the language that beforeSend asks for, ${together ? 'at once' : 'in turn'}`, async () => {
+      const { url } = await serve(({ headers }, response) =>
+        response
+          .writeHead(headers['if-none-match'] ? 304 : 200, {
+            ...FRESH,
+            vary: 'accept-language',
+            etag: '"same"',
+          })
+          .end(headers['accept-language'] ?? 'none'),
+      );
+      const client = newClient({
+        cache: { partition: 'site' },
+        beforeSend: ({ headers, request }) =>
+          request.context === 'none' || (headers['accept-language'] = request.context),
+      });
+      const languages = ['none', 'fr', 'en', 'en', 'fr', 'none'];
+      const texts: Promise<string>[] = [];
+      for (const context of [...languages, ...languages]) {
+        texts.push(textOf(client.request(url, { context })));
+        if (!together || texts.length === languages.length) await Promise.all(texts);
+      }
+      expect(await Promise.all(texts)).to.deep.equal([...languages, ...languages]);
+    });
+  }
+
+  it('is not renewed by a 304 that another token has got', async () => {
+    let user = 'ann';
+    const { url } = await serve(({ headers }, response) =>
+      response
+        .writeHead(!headers.authorization.endsWith(user) ? 401 : headers['if-none-match'] ? 304 : 200, {
+          etag: '"1"',
+        })
+        .end(user),
+    );
+    const client = newClient({ cache: true, auth: { bearer: () => user } });
+    await client.request(url);
+    user = 'bob';
+    expect(await textOf(client.request(url))).to.equal('bob');
   });
 
   it('is not merged across partitions, or without one', async () => {

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { fails, newClient, rejection, times, until } from '../support/client.js';
-import { answer, byPath, hangUp, never, serve } from '../support/servers.js';
-import { FRESH, movableDate, seen, serveCounted } from './support.js';
+import { answer, byPath, hangUp, inTurn, never, serve } from '../support/servers.js';
+import { FACES, FRESH, movableDate, seen, serveCounted } from './support.js';
 
 const inSeconds = (seconds) => new Date(Date.now() + 1000 * seconds).toUTCString();
 const control = (text, rest = {}) => ({ 'cache-control': text, ...rest });
@@ -23,7 +23,10 @@ describe('the cache', () => {
       'network 2',
     ],
     ['Age', () => ({ ...FRESH, age: '40' }), 'network 2'],
-    ['an Age that makes no sense', () => ({ ...FRESH, age: 'x' }), 'network 2'],
+    ['an Age that makes no sense', () => ({ ...FRESH, age: 'x' }), 'cache 1'],
+    ['a negative Age', () => ({ ...FRESH, age: '-1' }), 'cache 1'],
+    ['a list of ages that starts low', () => ({ ...FRESH, age: '0, 40' }), 'cache 1'],
+    ['a list of ages that starts high', () => ({ ...FRESH, age: '40, 0' }), 'network 2'],
     ['Expires: 0', () => ({ expires: '0', 'last-modified': inSeconds(-1000) }), 'network 2'],
     ['a max-age inside quotes', () => control('a="b, max-age=60", max-age=1'), 'network 2'],
     ['no-store', () => control('max-age=60, no-store', { etag: '"a"' }), 'network 2'],
@@ -165,33 +168,30 @@ describe('the cache', () => {
     expect(site.seen).to.have.length(3);
   });
 
-  it('is invalidated by an unsafe method that succeeds, for that caller alone', async () => {
-    const site = await serve((request, response) =>
-      response.writeHead(Number(request.headers.status ?? 200), { ...FRESH, 'content-location': '/b' }).end(),
-    );
-    const client = newClient({ baseUrl: site.url });
-    const sources = async () =>
-      (await client.all(['/a', '/b', { url: '/a', auth: { bearer: 'other' } }], { cache: true })).map(
-        ({ response }) => response.source,
-      );
-    await sources();
-    await client.request('/a', { method: 'DELETE', headers: { status: 403 } });
-    expect(await sources()).to.deep.equal(['cache', 'cache', 'cache']);
-    await client.request('/a', { json: {}, headers: { 'x-csrf-token': 'a' } });
-    expect(await sources()).to.deep.equal(['network', 'network', 'cache']);
+  it('does not answer a retry with what retry.when has turned down', async () => {
+    const site = await serve(inTurn(answer(404, FRESH), answer(200, FRESH, 'there')));
+    const client = newClient({ cache: true, retry: { delay: 0, when: () => true } });
+    expect([await seen(client.request(site.url)), await seen(client.request(site.url))]).to.deep.equal([
+      'network there',
+      'cache there',
+    ]);
   });
 
-  it('does not store what was read before a write and arrives after it', async () => {
-    const site = await serveCounted(FRESH);
+  it('asks again if a 304 names another ETag', async () => {
+    const site = await serve(
+      inTurn(
+        answer(200, { etag: '"a"' }, 'old'),
+        answer(304, { etag: '"b"' }),
+        answer(200, { etag: '"b"' }, 'new'),
+        answer(304, { etag: 'W/"b"' }),
+      ),
+    );
     const client = newClient({ cache: true });
-    let early;
-    site.fault = (_request, response) => ((early = response), delete site.fault);
-    const before = client.request(site.url);
-    await until(() => early);
-    await client.request(site.url, { method: 'PUT' });
-    early.writeHead(200, FRESH).end('old');
-    await before;
-    expect(await seen(client.request(site.url))).to.equal('network 3');
+    await client.request(site.url);
+    expect([await seen(client.request(site.url)), await seen(client.request(site.url))]).to.deep.equal([
+      'network new',
+      'revalidated new',
+    ]);
   });
 
   it('serves a stale response while one request refreshes it', async () => {
@@ -236,6 +236,21 @@ describe('the cache', () => {
     });
   }
 
+  it('serves a stale response for HEAD, a range and a cut body, but never under no-cache', async () => {
+    const site = await serveCounted(control('max-age=0, stale-if-error=60'));
+    const client = newClient({ cache: true, dedupe: false });
+    await client.request(site.url);
+    site.fault = answer(503);
+    expect(await seen(client.request(site.url, { method: 'HEAD' }))).to.equal('cache ');
+    expect(await seen(client.request(site.url, { headers: { range: 'bytes=0-' } }))).to.equal('cache 1');
+    expect((await client.request(site.url, { headers: control('no-cache') })).response.status).to.equal(503);
+    expect((await client.fetch(site.url, { cache: 'no-cache' })).status).to.equal(503);
+    site.fault = (request, response) =>
+      response.writeHead(200, { 'content-length': 9 }).write('cut', () => request.socket.destroy());
+    expect(await seen(client.request(site.url))).to.equal('cache 1');
+    expect(String(await FACES.saveTo(client, site.url))).to.equal('1');
+  });
+
   for (const text of [
     'max-age=10',
     'max-age=10, stale-if-error=5',
@@ -258,7 +273,8 @@ describe('the cache', () => {
       [{ store: {} }, 'cache.store'],
       [{ maxSize: 0 }, 'cache.maxSize'],
       [{ partition: 1 }, 'cache.partition'],
-      [{ ttl: 1 }, '"ttl"'],
+      [{ ttl: -1 }, 'cache.ttl'],
+      [{ life: 1 }, '"life"'],
     ])
       expect(() => newClient({ cache })).to.throw(TypeError, text);
     await fails(

@@ -1,8 +1,10 @@
 import { expect } from 'chai';
 import Keyv from 'keyv';
+import { EventEmitter } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setImmediate as turn } from 'node:timers/promises';
 import { variantOf } from '../../src/node/cache/keys.js';
+import { timed } from '../server/timed.js';
 import { newClient, times, until } from '../support/client.js';
 import { FRESH, movableDate, seen, serveCounted } from './support.js';
 
@@ -118,6 +120,54 @@ describe("a cache's store", () => {
       'network 3',
       'cache 3',
     ]);
+  });
+
+  it('tells of failures by storeError, once in a second, and listens to its error event', async () => {
+    const { url } = await serveCounted(FRESH);
+    const error = new Error('down');
+    const store = Object.assign(
+      new EventEmitter(),
+      storeOf(() => Promise.reject(error)),
+    );
+    const heard = times(12, () => []);
+    const clients = heard.map((events) =>
+      newClient({ cache: { store } }).on('storeError', (event) => events.push(event)),
+    );
+    times(3, () => store.emit('error', error));
+    expect([heard, store.listenerCount('error')]).to.deep.equal([times(12, () => [{ error }]), 1]);
+    await until(async () => (await clients[0].request(url), heard[0].length === 2));
+  });
+
+  it('does not take a mark for absent if the store has only emitted an error', async () => {
+    const { url } = await serveCounted(FRESH);
+    const store = new Keyv();
+    await newClient({ cache: { store } }).request(url);
+    await newClient({ cache: { store } }).request(url, { method: 'PUT' });
+    const get = store.get.bind(store);
+    store.get = (key) =>
+      key.includes(':mark:') ? (store.emit('error', new Error('down')), undefined) : get(key);
+    expect(await seen(newClient({ cache: { store } }).request(url))).to.equal('network 3');
+  });
+
+  it('never fails a response that has arrived, however slow it is', async () => {
+    const slow = () => new Promise((resolve) => clock.set(clock.now() + 450, { wake: () => resolve() }));
+    const { clock, send } = timed({ cache: { store: storeOf(slow) }, timeout: 400 }, () => ({
+      after: 390,
+      headers: { ...FRESH, vary: 'accept' },
+    }));
+    const records = [send(0), send(0, 'http://a.test/other', { method: 'PUT' })];
+    await clock.run();
+    expect(records.map(({ result }) => result)).to.deep.equal([200, 200]);
+  });
+
+  it('takes at most half a second of any request, its queue included', async () => {
+    const get = () => new Promise((resolve) => clock.set(clock.now() + 300, { wake: () => resolve() }));
+    const { clock, send } = timed({ cache: { store: storeOf(get) }, maxConcurrency: 0 }, () => ({
+      after: 10,
+    }));
+    const records = times(1000, (index) => send(0, `http://a.test/${index}`));
+    await clock.run();
+    expect(Math.max(...records.map(({ endedAt }) => endedAt))).to.equal(510);
   });
 
   it('is read by a few requests at a time, and once for equal ones', async () => {

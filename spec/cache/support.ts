@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { tempFolder } from '../support/child.js';
 import { afterTest } from '../support/hooks.js';
 import { serve } from '../support/servers.js';
@@ -52,3 +53,15 @@ export const FACES = {
     return readFileSync(join(folder, 'a'));
   },
 };
+
+/** A store whose every call takes `delay` milliseconds, half before it acts and half after. `delay` may be a function. */
+export function slowStore(delay, held = new Map()) {
+  const half = () => sleep((typeof delay === 'function' ? delay() : delay) / 2);
+  const slow = (method) => async (key, value) => {
+    await half();
+    const result = held[method](key, value);
+    await half();
+    return result;
+  };
+  return { get: slow('get'), set: slow('set'), delete: slow('delete') };
+}

@@ -1,11 +1,13 @@
-import KeyvRedis from '@keyv/redis';
 import { expect } from 'chai';
-import Keyv from 'keyv';
-import { runScript } from '../support/child.js';
-import { newClient, until } from '../support/client.js';
+import { fork } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { FRESH, serveCounted } from '../cache/support.js';
+import { ROOT } from '../support/child.js';
+import { times, until } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
+import { run } from '../support/package.js';
 import { freePorts, startProgram } from '../support/programs.js';
-import { FRESH, seen, serveCounted } from '../cache/support.js';
 
 async function startRedis(port) {
   const program = await startProgram('redis-server', port, () => [
@@ -20,58 +22,76 @@ async function startRedis(port) {
   return program;
 }
 
-describe('with Keyv on redis-server', () => {
-  let port;
-  let redis;
-  let client;
-  beforeEach(async () => {
-    [port] = await freePorts(1);
-    redis = await startRedis(port);
-    const adapter = new KeyvRedis(`redis://127.0.0.1:${port}`);
-    afterTest(() => adapter.disconnect(true));
-    await adapter.getClient();
-    client = newClient({ cache: { store: new Keyv(adapter).on('error', () => {}) } });
-  });
+/** Returns a function that has the process send requests. It fails if the process has ended. */
+async function startProcess(folder, port) {
+  const child = fork(join(import.meta.dirname, 'keyv-process.js'), [folder, port], { execArgv: [] });
+  afterTest(() => child.kill('SIGKILL'));
+  const exited = once(child, 'exit').then(([code]) => new Error(`the process has exited with ${code}`));
+  const answer = async () => {
+    const result = await Promise.race([once(child, 'message'), exited]);
+    if (result instanceof Error) throw result;
+    return result[0];
+  };
+  await answer();
+  return (urls, options = {}, clears = false) => (
+    child.send({ urls: [urls].flat(), options, clears }),
+    answer()
+  );
+}
 
-  /** `options` is source text. */
-  async function inAnotherProcess(url, options) {
-    const { code, stdout, stderr } = await runScript(`
-      import KeyvRedis from '@keyv/redis';
-      import Keyv from 'keyv';
-      const store = new Keyv(new KeyvRedis('redis://127.0.0.1:${port}'));
-      await store.get('connect');
-      const { response } = await new MultiClient({ cache: { store } }).request('${url}', ${options});
-      console.log(response.source, response.text());
-      await store.disconnect();
-    `);
-    expect([code, stderr]).to.deep.equal([0, '']);
-    return stdout.trim();
-  }
+for (const [version, folder] of [
+  [5, ROOT],
+  [6, join(import.meta.dirname, 'keyv6')],
+]) {
+  describe(`two processes with Keyv ${version} on one redis-server`, () => {
+    let port, redis, one, other;
+    const seen = async (asked) => String((await asked).seen);
+    before(() => folder === ROOT || run(folder, 'npm', 'ci'));
+    beforeEach(async () => {
+      [port] = await freePorts(1);
+      redis = await startRedis(port);
+      [one, other] = await Promise.all(times(2, () => startProcess(folder, port)));
+    });
 
-  it("two processes share each caller's entries, and their invalidation", async () => {
-    const { url } = await serveCounted(FRESH);
-    const auth = { bearer: 'a' };
-    expect(await seen(client.request(url, { auth }))).to.equal('network 1');
-    expect(await inAnotherProcess(url, "{ auth: { bearer: 'a' } }")).to.equal('cache 1');
-    expect(await inAnotherProcess(url, "{ auth: { bearer: () => 'b' } }")).to.equal('network 2');
-    expect(await inAnotherProcess(url, "{ auth: { bearer: () => 'c' } }")).to.equal('network 3');
-    await inAnotherProcess(url, "{ auth: { bearer: 'a' }, method: 'PUT' }");
-    expect(await seen(client.request(url, { auth }))).to.equal('network 5');
-  });
+    it("share each caller's entries, and hear of each other's writes", async () => {
+      const { url } = await serveCounted(FRESH);
+      const [ann, bob] = ['ann', 'bob'].map((name) => ({ headers: { 'x-shop-id': name } }));
+      expect([await seen(one(url, ann)), await seen(one(url, bob))]).to.deep.equal([
+        'network 1',
+        'network 2',
+      ]);
+      expect([await seen(other(url, ann)), await seen(other(url, bob))]).to.deep.equal([
+        'cache 1',
+        'cache 2',
+      ]);
+      await other(url, { method: 'PUT', auth: { bearer: 'a' } });
+      expect([await seen(one(url, ann)), await seen(other(url, ann))]).to.deep.equal([
+        'network 4',
+        'cache 4',
+      ]);
+      await other([], {}, true);
+      expect(await seen(one(url, ann))).to.equal('network 5');
+    });
 
-  it('every request is served while Redis is killed, and the cache works again when it is back', async () => {
-    const { url } = await serveCounted(FRESH);
-    const sources = [];
-    let stopped;
-    const inputs = Array.from({ length: 2000 }, (_, index) => `${url}/${index % 20}`);
-    for await (const { response, error } of client.each(inputs)) {
-      expect(error).to.equal(undefined);
-      if (sources.push(response.source) === 500) stopped = redis.stop('SIGKILL');
-    }
-    await stopped;
-    expect(sources[499]).to.equal('cache');
-    await until(async () => (await client.request(`${url}/0`)).response.source === 'network');
-    await startRedis(port);
-    await until(async () => (await client.request(url)).response.source === 'cache');
+    it('serve every request while Redis is killed, and share again when it is back', async () => {
+      const { url } = await serveCounted(FRESH);
+      const urls = times(200, (index) => `${url}/${index % 20}`);
+      await one(urls);
+      await until(async () => (await seen(other(urls[0]))).startsWith('cache'));
+      for (let round = 0; round < 6; round++) {
+        const [, ...answers] = await Promise.all([
+          round === 1 && redis.stop('SIGKILL'),
+          one(urls),
+          other(urls),
+        ]);
+        for (const answer of answers) {
+          expect(answer.seen.filter((text) => !/^(cache|network|shared) /.test(text))).to.deep.equal([]);
+          expect(answer.storeErrors > 0 || round < 5).to.equal(true);
+        }
+      }
+      await one(url, { method: 'PUT' });
+      await startRedis(port);
+      await until(async () => (await one(url), (await seen(other(url))).startsWith('cache')));
+    });
   });
-});
+}

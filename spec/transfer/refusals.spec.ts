@@ -196,9 +196,26 @@ describe('a refusal whose reset lies beyond maxWait', () => {
   it('is copied to callers with the same token function, whatever they post', async () => {
     const site = await serve(spent);
     const auth = { bearer: () => 'token' };
-    await oneAtATime().all(times(5, (index) => ({ url: site.url, auth, json: { index } })));
+    const results = await oneAtATime().all(
+      [0, 0, 1, 2].map((index) => ({ url: site.url, auth, json: { index } })),
+    );
     expect(site.seen).to.have.length(1);
+    expect(results.map(({ response }) => response.text())).to.deep.equal(['spent', 'spent', '', '']);
   });
+
+  for (const other of [{ json: 'bob' }, { json: 'ann', query: 'bob' }]) {
+    it(`is not copied to a request with ${JSON.stringify(other)} if it names no quota`, async () => {
+      const { url } = await serve(inTurn(answer(429, { 'retry-after': 3600 }, 'ann'), ok));
+      const results = await oneAtATime().all(
+        [
+          { url, json: 'ann' },
+          { url, ...other },
+        ],
+        { auth: { bearer: 'one' } },
+      );
+      expect(results[1].response).to.include({ status: 200, source: 'network' });
+    });
+  }
 
   it('is copied only to the same kind of URL if it names no quota', async () => {
     const site = await serve((request, response) =>
@@ -229,6 +246,7 @@ describe('a refusal whose reset lies beyond maxWait', () => {
     'API key': (name) => ({ headers: { 'x-api-key': name } }),
     'Cookie header': (name) => ({ headers: { cookie: `id=${name}` } }),
     'header of any name': (name) => ({ headers: { 'x-user': name } }),
+    partition: (name) => ({ cache: { partition: name } }),
     query: (name) => ({ query: { appid: name } }),
     body: (name) => ({ json: { key: name } }),
     beforeSend: (name) => ({ beforeSend: ({ headers }) => void (headers.signature = name) }),

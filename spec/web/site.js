@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
-import { gzipSync } from 'node:zlib';
+import { deflateSync, gzipSync } from 'node:zlib';
 
 const ROUTES = {
   async echo({ request, response }) {
@@ -25,6 +25,10 @@ const ROUTES = {
   gzip({ response }) {
     const body = gzipSync('a'.repeat(10_000));
     response.writeHead(200, { 'content-encoding': 'gzip', 'content-length': body.length }).end(body);
+  },
+  packed({ response, query }) {
+    const body = query.as === 'zstd' ? Buffer.from('28b52ffd2002110000' + '6f6b', 'hex') : deflateSync('ok');
+    response.writeHead(200, { 'content-encoding': query.as, 'content-length': body.length }).end(body);
   },
   latin: ({ response }) =>
     response.writeHead(200, { 'content-type': 'text/plain; charset=latin1' }).end(Buffer.of(0xe9)),

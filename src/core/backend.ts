@@ -1,6 +1,7 @@
 import type { ResponseStream, StreamOwner } from './body/response-stream.js';
 import type { Upload } from './body/upload.js';
 import type { BodyTarget, Decoding } from './body/writer.js';
+import type { Call, Services } from './chain/call.js';
 import type { ChainEntry, Send } from './chain/link.js';
 import type { Outgoing } from './chain/outgoing.js';
 import type { ResponseHead } from './messages/response.js';
@@ -25,8 +26,11 @@ export interface Backend {
   targetOf(request: Outgoing): BodyTarget | undefined;
   /** Closes the stream among those options, when its request has failed. */
   releaseSink(options: object, error: Error | undefined): void;
-  /** What the platform's options say of who is calling, and by what way. */
-  identityOf(request: Outgoing): unknown[];
+  /** By what way a request reaches its server, as far as that may tell callers apart. */
+  wayOf(request: Outgoing, call: Call): unknown[];
+  /** Whose the program says that it is. Empty if it has no say, and undefined if it cannot tell. */
+  partitionOf(request: Outgoing, call: Call): string | undefined;
+  jarOf(request: Outgoing): object | undefined;
   /** The cookies that would be added to the request now, if the platform keeps any for it. */
   cookiesOf(request: Outgoing): Promise<string> | undefined;
   /** The body of `client.stream` and `client.fetch`. */
@@ -49,8 +53,8 @@ export interface ClientParts {
   readonly settings: ClientSettings;
   readonly defaults: Settings;
   readonly transport: Transport;
-  /** The link that answers from the client's cache. */
-  readonly cache?: ChainEntry;
+  /** Makes the link that answers from the client's cache. */
+  readonly cache?: (services: Services) => ChainEntry;
   /** Tests give a virtual one. */
   readonly clock?: Clock;
 }

@@ -1,5 +1,4 @@
 import type { Backend, ClientParts } from '../core/backend.js';
-import { idOf } from '../core/chain/identity.js';
 import { messageOf } from '../core/errors.js';
 import { checkObject } from '../core/options/checks.js';
 import { CLIENT_READERS, readClientOptions } from '../core/options/client-settings.js';
@@ -8,6 +7,7 @@ import { ReadableBody } from './body/body-stream.js';
 import { SinkTarget } from './body/sink.js';
 import { releaseStream } from './body/streams.js';
 import { HttpCache } from './cache/http-cache.js';
+import { partitionOf } from './cache/options.js';
 import { cookies, readJar } from './cookies.js';
 import { ACCEPT_ENCODING } from './decoding/codings.js';
 import { decodingOf } from './decoding/decoder.js';
@@ -37,7 +37,9 @@ const nodeBackend: Backend = {
     return new Download(saveTo, wantsWhole, resume && wantsWhole ? href : undefined);
   },
   releaseSink: (options, error) => releaseStream((options as PlatformRequestOptions).sink, error),
-  identityOf: (request) => [request.settings.cookieJar && idOf(request.settings.cookieJar), wayOf(request)],
+  wayOf,
+  partitionOf,
+  jarOf: ({ settings }) => settings.cookieJar,
   cookiesOf: ({ settings: { cookieJar }, href }) => cookieJar && readJar(cookieJar, href),
   openStream: (owner) => new ReadableBody(owner),
   links: {
@@ -48,16 +50,27 @@ const nodeBackend: Backend = {
 };
 
 /** Reads a client's options, and makes its pool and transport. Throws a TypeError that names a bad option. */
-export function nodeParts(options: unknown): ClientParts & { readonly pool: Pool } {
+export function nodeParts(
+  options: unknown,
+): ClientParts & { readonly pool: Pool; readonly httpCache: HttpCache } {
   const given = checkObject('options', options);
   const settings = readClientOptions(CLIENT_READERS, given);
   const connection = readClientOptions(CONNECTION_READERS, given);
-  const defaults = readClientDefaults(given, nodeSettings(nodeBackend, connection.dispatcher !== undefined));
+  const httpCache = new HttpCache();
+  const builtIn = nodeSettings(nodeBackend, httpCache.defaults, connection.dispatcher !== undefined);
+  const defaults = readClientDefaults(given, builtIn);
   const pool = new Pool(connection);
   try {
     if (defaults.tls) pool.tlsConnectors.get(defaults.tls, connection.http2 ? 'http2' : 'http1');
   } catch (cause) {
     throw new TypeError(messageOf(cause), { cause });
   }
-  return { settings, defaults, pool, transport: new NodeTransport(pool), cache: new HttpCache().entry };
+  return {
+    settings,
+    defaults,
+    pool,
+    transport: new NodeTransport(pool),
+    httpCache,
+    cache: (services) => httpCache.install(services),
+  };
 }

@@ -1,14 +1,16 @@
-import { idOf } from '../core/chain/identity.js';
+import type { Call } from '../core/chain/call.js';
 import type { Outgoing } from '../core/chain/outgoing.js';
 import { originOf } from '../core/messages/url.js';
+import { idOf } from '../core/sharing/caller.js';
 import { isPublicAddress } from './network/public-address.js';
 import { proxyFor } from './options/proxy-env.js';
 
-/** The way by which a request reaches its server, and the certificate that it shows. Empty for the plain way. */
-export function wayOf({ settings, href }: Outgoing): unknown[] {
+/** The way by which a request reaches its server, and the certificate that it shows. It is part of the stored format. */
+export function wayOf({ settings, href }: Outgoing, { services }: Call): unknown[] {
   const { tls, socketPath, localAddress, allowAddress } = settings;
   const proxy = socketPath ? undefined : proxyFor(originOf(href), settings);
   const guard = allowAddress && (allowAddress === isPublicAddress || idOf(allowAddress));
   const way = [tls?.key, socketPath, localAddress, proxy?.label, proxy?.authorization, guard];
-  return way.some(Boolean) ? way : [];
+  // A dispatcher may add credentials unseen, so what came through it is for its client alone.
+  return [way.some(Boolean) ? way : [], settings.hasDispatcher ? idOf(services) : ''];
 }

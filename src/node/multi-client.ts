@@ -3,6 +3,7 @@ import type { ClientOptions } from '../core/types/client-options.js';
 import { nodeParts } from './backend.js';
 import { type ConnectOptions, RawConnections } from './connect/connect.js';
 import type { RawConnection } from './connect/raw-connection.js';
+import type { CacheControls } from './options/types.js';
 import type { Pool } from './transport/pool.js';
 
 /**
@@ -14,13 +15,20 @@ import type { Pool } from './transport/pool.js';
 export class MultiClient<Context = unknown> extends Client<Context> {
   readonly #pool: Pool;
   readonly #raw: RawConnections;
+  readonly #cache: CacheControls;
 
   /** Throws a `TypeError` that names the option, if one is unknown or has a bad value. */
   constructor(options: ClientOptions<Context> = {}) {
-    const { pool, ...parts } = nodeParts(options);
+    const { pool, httpCache, ...parts } = nodeParts(options);
     super(parts);
     this.#pool = pool;
+    this.#cache = httpCache.controls(parts.defaults);
     this.#raw = new RawConnections(pool, parts.defaults);
+  }
+
+  /** Removes what the `cache` option has stored. */
+  get cache(): CacheControls {
+    return this.#cache;
   }
 
   /** The open connections, and how many of them are unused. */

@@ -7,11 +7,16 @@ import { soon } from '../core/soon.js';
 import type { Stats } from '../core/types/stats.js';
 import { type Bytes, nextTurn, now } from '../platform.js';
 
-const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|zstd))*$/i;
+/** How packed data starts. */
+const [GZIP, ZSTD] = ['31,139', '40,181'];
+
+export const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|zstd))*$/i;
 
 /** What differs between the users of `fetch`. */
 export interface FetchRules {
   readonly httpVersion: string;
+  /** The values of Content-Encoding that this `fetch` undoes. */
+  readonly decodes: RegExp;
   /** A page that is being left has no next turn. */
   readonly startsAtOnce?: true;
   send(
@@ -103,12 +108,15 @@ export class FetchExchange implements Wire {
     if (response.type === 'error')
       throw new Failure('CONNECTION_LOST', 'fetch answered with a network error');
     const chunks = this.rules.chunksOf(response);
-    // Only its bytes tell whether a stub's body is still packed.
-    const mayBePacked =
-      response.type === 'default' && /gzip$/i.test(response.headers.get('content-encoding') ?? '');
-    let step = mayBePacked ? await chunks.next() : undefined;
+    const coding = response.headers.get('content-encoding') ?? '';
+    // Only its bytes tell whether a stub has left gzip packed, or a runtime zstd.
+    const magic = /zstd$/i.test(coding) ? ZSTD : response.type === 'default' && /gzip$/i.test(coding) && GZIP;
+    let step = magic ? await chunks.next() : undefined;
     if (this.over) return void chunks.return().catch(ignore);
-    const headers = headersOf(response, step?.value?.[0] === 0x1f && step.value[1] === 0x8b);
+    const isPacked = magic && step?.value?.subarray(0, 2).join() === magic;
+    const isDecoded =
+      !isPacked && !isBodiless(request.method, response.status) && this.rules.decodes.test(coding);
+    const headers = headersOf(response, isDecoded);
     // Across origins, a content coding may be hidden, and the length would then be that of the encoded body.
     const declared =
       response.type === 'cors' || response.status === 205 ? NaN : Number(headers['content-length']);
@@ -128,7 +136,7 @@ export class FetchExchange implements Wire {
       if (this.over) return void chunks.return().catch(ignore);
       this.received += step.value.length;
       reception.onActivity(now());
-      reception.onData(step.value);
+      if (step.value.length > 0) reception.onData(step.value);
     }
     if (this.over) return;
     if (length !== undefined && this.received !== length)
@@ -139,11 +147,11 @@ export class FetchExchange implements Wire {
   }
 }
 
-function headersOf(response: Response, isPacked: boolean): HeaderMap {
+function headersOf(response: Response, isDecoded: boolean): HeaderMap {
   const headers: HeaderMap = Object.fromEntries(response.headers);
   if (headers['set-cookie'] !== undefined) headers['set-cookie'] = response.headers.getSetCookie();
   // `fetch` has decoded the body, and left the headers that describe the encoded one.
-  if (response.body && !isPacked && DECODED_BY_FETCH.test(String(headers['content-encoding']))) {
+  if (isDecoded) {
     delete headers['content-encoding'];
     delete headers['content-length'];
   }

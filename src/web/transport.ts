@@ -7,7 +7,7 @@ import { Failure, messageOf } from '../core/errors.js';
 import { secretsAmong } from '../core/links/redirects.js';
 import { originOf } from '../core/messages/url.js';
 import type { Settings } from '../core/options/settings.js';
-import { FetchExchange, type FetchRules } from './fetch-exchange.js';
+import { DECODED_BY_FETCH, FetchExchange, type FetchRules } from './fetch-exchange.js';
 import { isBrowser, notOnTheWeb, toHeaders } from './options.js';
 import { sendByXhr } from './xhr.js';
 
@@ -58,6 +58,7 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
 
   return {
     httpVersion: '',
+    decodes: isBrowser() ? DECODED_BY_FETCH : /^(gzip|br)$/,
     startsAtOnce: true,
     async send(_request, { signal }, onUpload, onActivity) {
       ownSignals.add(signal);
@@ -70,10 +71,15 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
       if (response.redirected) Object.assign(call.stats, { redirects: 1, origin: originOf(response.url) });
       return response;
     },
-    async *chunksOf({ body: stream }) {
-      // Safari cannot iterate over a stream.
-      const reader = stream?.getReader();
-      for (let step = await reader?.read(); step && !step.done; step = await reader!.read()) yield step.value;
+    async *chunksOf(response) {
+      // React Native's responses have no stream.
+      if (!response.body) {
+        yield new Uint8Array(await response.arrayBuffer());
+        return;
+      }
+      // Safari cannot iterate over one.
+      const reader = response.body.getReader();
+      for (let step = await reader.read(); !step.done; step = await reader.read()) yield step.value;
     },
     failureOf: (error, hasHead) =>
       hasHead

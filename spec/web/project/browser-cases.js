@@ -4,6 +4,19 @@ import { fails, same, times, until } from './checking.js';
 const UPLOAD = () => new Blob([new Uint8Array(20_000_000)]);
 
 export const BROWSER_CASES = {
+  async "reads a response that has no stream, as React Native's"({ newClient, at }) {
+    const { fetch } = globalThis;
+    globalThis.fetch = async (...given) => {
+      const whole = new Response(await (await fetch(...given)).arrayBuffer());
+      return Object.defineProperty(whole, 'body', { value: undefined });
+    };
+    try {
+      same((await newClient().request(at('slow'))).response.text(), 'ok');
+    } finally {
+      globalThis.fetch = fetch;
+    }
+  },
+
   async 'runs six at once to a host, and causes no preflight'({ newClient, at, state }) {
     const client = newClient();
     await client.all(times(8, (text) => at('slow', { text })));

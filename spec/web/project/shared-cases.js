@@ -40,6 +40,13 @@ export const SHARED_CASES = {
     await fails(client.request(at('big'), { maxResponseSize: 1000 }), 'RESPONSE_TOO_LARGE');
   },
 
+  async 'decodes a body, or leaves the header that says it is packed'({ newClient, at }) {
+    for (const as of ['deflate', 'zstd']) {
+      const { response } = await newClient().request(at('packed', { as }));
+      same(response.text() === 'ok' || response.headers['content-encoding'] === as, true);
+    }
+  },
+
   async 'cancels in each phase, once'({ newClient, at, state }) {
     const client = newClient({ maxConcurrency: 3 });
     const events = [];

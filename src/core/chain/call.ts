@@ -1,6 +1,5 @@
 import type { BodyTarget } from '../body/writer.js';
 import type { Breaker } from '../client/breaker.js';
-import type { Flights } from '../client/flights.js';
 import type { RequestHandle } from '../client/handle.js';
 import type { Intake } from '../client/intake.js';
 import type { Reporter } from '../client/reporter.js';
@@ -11,6 +10,9 @@ import type { ReceivedResponse } from '../messages/response.js';
 import { originOf } from '../messages/url.js';
 import type { Clock } from '../scheduling/clock.js';
 import type { Scheduler } from '../scheduling/scheduler.js';
+import type { CopyTurns } from '../sharing/copies.js';
+import type { Flights } from '../sharing/flights.js';
+import type { Writes } from '../sharing/writes.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
 import type { Outgoing } from './outgoing.js';
 import { type RequestJob, Slot } from './slot.js';
@@ -24,6 +26,10 @@ export interface Services {
   readonly intake: Intake;
   readonly breaker: Breaker | undefined;
   readonly flights: Flights;
+  readonly writes: Writes;
+  readonly copies: CopyTurns;
+  /** Aborted when `close()` is called. */
+  readonly closing: AbortSignal;
   readonly unread: UnreadBodies;
   /** Sets the alarm for a request's `totalTimeout`. */
   watchDeadline(handle: RequestHandle, holdsProcess: boolean): void;
@@ -62,7 +68,10 @@ export class Call implements Task {
   response: ReceivedResponse | undefined = undefined;
   /** Whether any exchange has had a response. */
   answered = false;
+  /** Whether any exchange may have reached its server. */
+  wasSent = false;
   private readonly parent: Call | undefined;
+  private states: Map<unknown, unknown> | undefined = undefined;
   private tasks = NO_TASKS;
   /** The last one that was given up for another try. */
   private earlierResponse: ReceivedResponse | undefined = undefined;
@@ -98,6 +107,19 @@ export class Call implements Task {
     const { stats } = this.parent!;
     if (this.stats !== stats) addStats(stats, this.stats);
     this.stats = stats;
+  }
+
+  /** What a link keeps about the whole request, over its forks and tries: one object of each class. */
+  stateOf<State>(Kind: new () => State): State {
+    if (this.parent) return this.parent.stateOf(Kind);
+    const states = (this.states ??= new Map());
+    if (!states.has(Kind)) states.set(Kind, new Kind());
+    return states.get(Kind) as State;
+  }
+
+  noteSent(): void {
+    this.wasSent = true;
+    this.parent?.noteSent();
   }
 
   /** Throws if the call has stopped, so nothing can start after that. */

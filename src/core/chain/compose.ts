@@ -1,11 +1,9 @@
 import type { ClientParts } from '../backend.js';
-import type { Flights } from '../client/flights.js';
 import { admit } from '../links/admission.js';
 import { beforeSend } from '../links/before-send.js';
 import { breakCircuit } from '../links/breaker.js';
 import { hedge } from '../links/hedge.js';
 import { intercept } from '../links/interceptors.js';
-import { isMerging, isRead, merge } from '../links/merge.js';
 import { prepare } from '../links/prepare.js';
 import { followRedirects } from '../links/redirects.js';
 import { resendRefused } from '../links/refusals.js';
@@ -17,6 +15,9 @@ import { SAFE_METHODS } from '../messages/methods.js';
 import type { ClientSettings } from '../options/client-settings.js';
 import { methodOf } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
+import { isMerging, isRead, merge } from '../sharing/merge.js';
+import { noteWrite } from '../sharing/writes.js';
+import type { Services } from './call.js';
 import type { ChainEntry, Send } from './link.js';
 
 const ALWAYS = (): boolean => true;
@@ -37,17 +38,16 @@ export class Chains {
   /** By a bit for each entry. */
   private readonly composed = new Map<number, Send>();
 
-  constructor({ settings: client, defaults, transport, cache }: ClientParts, flights: Flights) {
+  constructor({ settings: client, defaults, transport, cache }: ClientParts, services: Services) {
     const { links } = defaults.backend;
     const entries: (ChainEntry | undefined)[] = [
       [intercept, (settings) => settings.interceptors],
       [retry, (settings) => settings.retry],
       [followRedirects, (settings) => settings.maxRedirects > 0 || settings.refuseRedirects],
-      cache,
-      [
-        merge,
-        (settings) => isMerging(settings) || (flights.isInUse && !SAFE_METHODS.has(methodOf(settings))),
-      ],
+      [noteWrite, (settings) => !SAFE_METHODS.has(methodOf(settings)) || settings.interceptors],
+      cache?.(services),
+      // A cache merges its own requests.
+      [merge, (settings) => isMerging(settings) && !(cache && settings.usesCache)],
       links.restartDownload,
       [renewToken, (settings) => typeof settings.auth === 'function'],
       [resendRefused, (_settings, { adaptive }) => adaptive],

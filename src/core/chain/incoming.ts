@@ -63,6 +63,10 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     return this.call.slot;
   }
 
+  get hasEnded(): boolean {
+    return this.ending !== undefined;
+  }
+
   read(response = this.response): Promise<ReceivedResponse> {
     return new Promise((resolve, reject) => {
       const { call, held } = this;

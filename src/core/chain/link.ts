@@ -30,6 +30,8 @@ export interface Incoming {
    * A retry may end in another one.
    */
   read(head?: ReceivedResponse): Promise<ReceivedResponse>;
+  /** Whether its exchange is over, well or not. The body may still be unread. */
+  readonly hasEnded: boolean;
   /** Whether `peek()` has given all of the body. */
   readonly isInMemory: boolean;
   /** The start of the decoded body. `read()` still gets every byte. */

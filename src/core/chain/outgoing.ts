@@ -28,8 +28,12 @@ export interface Outgoing {
   readonly token: Token | undefined;
   /** The jar's cookies that were put among the headers, once the jar has been read. */
   readonly cookies: string | undefined;
+  /** The headers that `beforeSend` has set or removed, once it has run. */
+  readonly hooked: HeaderMap | undefined;
   /** A Unix socket to send it through, whatever its origin. */
   readonly socketPath: string | undefined;
+  /** An earlier try has failed, so a cache must ask the server. */
+  readonly isRetry?: boolean;
   /** A cache can answer in its place if the server fails, so an outage is not waited out. */
   readonly hasFallback?: boolean;
   /** Is shown each response's head, and may ask for its body as it comes off the wire. */
@@ -57,6 +61,7 @@ export function firstRequest({ href, settings }: ParsedRequest): Outgoing {
     payload: undefined,
     token: undefined,
     cookies: undefined,
+    hooked: undefined,
     socketPath: undefined,
   };
 }

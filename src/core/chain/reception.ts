@@ -82,6 +82,7 @@ export class Reception implements Task, BodySource {
   onSending(now: number, reused: boolean): void {
     const { request, call } = this;
     this.watchdog.flowing(now);
+    call.noteSent();
     call.services.reporter.log?.(
       call.handle,
       `sent ${request.method} ${printableUrl(request.href)} on a ${reused ? 'reused' : 'new'} connection`,
@@ -113,6 +114,7 @@ export class Reception implements Task, BodySource {
     this.tap = request.tap?.(response);
     this.watchdog.flowing(now);
     wire.addHeadTo(call.stats);
+    call.noteSent();
     call.setResponse(response);
     // From here on, the response stops the exchange.
     call.remove(this);

@@ -1,4 +1,4 @@
-import { type Bytes, EMPTY_BODY } from '../../platform.js';
+import type { Bytes } from '../../platform.js';
 import { isStreamed } from '../body/open-writer.js';
 import { ignore } from '../errors.js';
 import type { ReceivedResponse } from '../messages/response.js';
@@ -54,6 +54,10 @@ class WrappedResponse implements Incoming {
     return this.inner.isInMemory;
   }
 
+  get hasEnded(): boolean {
+    return this.inner.hasEnded;
+  }
+
   peek(): Promise<Bytes> {
     return this.inner.peek();
   }
@@ -85,12 +89,11 @@ export function replay(
   request: Outgoing,
   response: ReceivedResponse,
   call: Call,
+  body = response.body,
   isEncoded = false,
 ): Incoming {
-  const { body } = response;
   const source = isEncoded ? NO_EXCHANGE : undefined;
   const incoming = new IncomingResponse(request, response, call, source, body.length, false);
-  if (isEncoded) response.body = EMPTY_BODY;
   if (body.length > 0) incoming.push(body);
   incoming.end();
   return incoming;

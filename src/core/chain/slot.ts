@@ -24,6 +24,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   private readonly call: Call;
   /** What is left of `timeout`. Undefined between attempts. */
   private timeLeft: number | undefined = undefined;
+  private wasParked = false;
   private alarm: Alarm | undefined = undefined;
   private waiter: { since: number; resolve(): void; reject(reason: Error): void } | undefined = undefined;
 
@@ -61,6 +62,9 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
       return undefined;
     }
     this.pauseTimeout(now);
+    // It has taken its slot back past the limits, which a new exchange must not do.
+    if (this.wasParked) scheduler.release(this);
+    this.wasParked = false;
     if (!this.lane) scheduler.add(this, limitKeyOf(request));
     else if (scheduler.move(this, limitKeyOf(request))) {
       this.begin(now, 0);
@@ -123,6 +127,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     if (this.place !== (parked ? 'running' : 'parked')) return;
     const { services, handle } = this.call;
     const { clock, scheduler } = services;
+    this.wasParked = true;
     scheduler.park(this, parked);
     if (this.endBy < Infinity && handle.original === handle) services.watchDeadline(handle, !parked);
     clock.clear(this.alarm);
@@ -137,14 +142,27 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   }
 
   /** Waits as if in the queue: without a slot, and outside `timeout`. */
-  async waitOutside(wait: Promise<void>): Promise<void> {
+  async waitOutside(wait: Promise<unknown>): Promise<void> {
     const { clock } = this.call.services;
+    if (this.timeLeft === undefined) {
+      await this.call.wait(wait);
+      return;
+    }
     const since = clock.now();
     this.pauseTimeout(since);
     this.park(true);
     await this.call.wait(wait);
     this.park(false);
     this.begin(clock.now(), clock.now() - since);
+  }
+
+  /** Runs `timeout` for a response that needed no exchange, unless it is running already. */
+  startTimeout(request: Outgoing): void {
+    const { clock } = this.call.services;
+    const left = this.timeLeft ?? request.settings.timeout;
+    if (this.alarm || left === Infinity) return;
+    this.exchange = request;
+    this.alarm = clock.set((this.deadline = clock.now() + left), this);
   }
 
   wake(): void {

@@ -15,13 +15,15 @@ import type { Settings } from '../options/settings.js';
 import { readSubmission, releaseStreamsOf } from '../options/submitted.js';
 import { type Clock, SystemClock } from '../scheduling/clock.js';
 import { type Runner, Scheduler } from '../scheduling/scheduler.js';
+import { CopyTurns } from '../sharing/copies.js';
+import { Flights } from '../sharing/flights.js';
+import { Writes } from '../sharing/writes.js';
 import { soon } from '../soon.js';
 import type { Outcome } from '../types/outcome.js';
 import { emptyStats } from '../types/stats.js';
 import { Announcer } from './announcer.js';
 import { Breaker } from './breaker.js';
 import { CountWatcher } from './counts.js';
-import { Flights } from './flights.js';
 import { type Collector, type HandleOwner, RequestHandle } from './handle.js';
 import { Intake } from './intake.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
@@ -63,6 +65,8 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
   readonly breaker: Breaker | undefined;
   readonly tokens = new Tokens(this);
   readonly flights = new Flights();
+  readonly writes = new Writes();
+  readonly copies: CopyTurns;
   readonly unread = new UnreadBodies();
   /** The unfinished requests. */
   readonly unfinished = new LinkedList<RequestHandle>();
@@ -84,13 +88,14 @@ export class Engine implements HandleOwner, Services, TokenOwner, Runner<Request
     this.settings = settings;
     this.clock = clock;
     this.transport = transport;
-    this.chains = new Chains(parts, this.flights);
     this.reporter = new Reporter(emitter, settings.debug);
     this.announcer = new Announcer(clock, this.reporter, this.unfinished);
     this.counts = new CountWatcher(this, clock, this.reporter);
     this.scheduler = new Scheduler(clock, this, settings.adaptive);
     this.intake = new Intake(settings, this);
     this.breaker = settings.breaker && new Breaker(settings.breaker, this);
+    this.copies = new CopyTurns(clock, this.scheduler.limits);
+    this.chains = new Chains(parts, this);
   }
 
   get queued(): number {

@@ -36,7 +36,10 @@ export const beforeSend: Link = async (request, next, call) => {
   } catch (error) {
     throw Failure.from(error, 'HOOK_FAILED', 'beforeSend failed');
   }
-  const incoming = await next({ ...request, headers, spellings, socketPath }, call);
+  const hooked: HeaderMap = {};
+  for (const name in { ...request.headers, ...headers })
+    if (String(headers[name]) !== String(request.headers[name])) hooked[name] = headers[name];
+  const incoming = await next({ ...request, headers, hooked, spellings, socketPath }, call);
   onHead?.(incoming.response);
   return incoming;
 };

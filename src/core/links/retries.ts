@@ -29,7 +29,7 @@ export const retry: Link = (request, next, call) => {
       attempt = call.fork();
       let incoming: Incoming;
       try {
-        incoming = await next(request, attempt);
+        incoming = await next(tries > 1 ? { ...request, isRetry: true } : request, attempt);
         hold(incoming, false);
         incoming = await withBody(
           incoming,

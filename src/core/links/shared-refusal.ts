@@ -1,17 +1,22 @@
-import { copyBytes } from '../../platform.js';
+import { EMPTY_BODY } from '../../platform.js';
+import type { Upload } from '../body/upload.js';
 import type { Call } from '../chain/call.js';
-import { identityOf } from '../chain/identity.js';
 import type { Incoming, Link } from '../chain/link.js';
 import type { Outgoing } from '../chain/outgoing.js';
-import { replay, withBody } from '../chain/responses.js';
-import { copyHeaders, looksSecret } from '../messages/headers.js';
+import { withBody } from '../chain/responses.js';
+import { copyHeaders } from '../messages/headers.js';
 import { ReceivedResponse } from '../messages/response.js';
+import { originOf } from '../messages/url.js';
 import type { Lane } from '../scheduling/lane.js';
 import type { Pacer } from '../scheduling/pacing/pacer.js';
 import type { QuotaGroup } from '../scheduling/pacing/quotas.js';
+import { type Caller, callerAsSent, findCaller, liveIdentityOf, looksSecret } from '../sharing/caller.js';
+import { Copy } from '../sharing/copies.js';
 
 interface Shared {
   readonly caller: string;
+  readonly query: string;
+  readonly upload: Upload | undefined;
   readonly response: ReceivedResponse;
   readonly group: QuotaGroup;
   /** Set if the server has named no spent quota. Its refusal may then hold for this kind of URL alone. */
@@ -35,14 +40,20 @@ export async function shareRefusal(
 ): Promise<Incoming> {
   const { lane } = call.slot;
   const incoming = await withBody(refusal, call, true);
+  const expected = await findCaller(request, call);
+  const caller = expected && callerAsSent(expected, incoming.request);
+  if (!lane || !caller || !incoming.isInMemory) return incoming;
   const response = incoming.response.copy('shared');
   delete response.headers['set-cookie'];
-  const caller = callerOf(request);
-  if (lane && caller && incoming.isInMemory) {
-    const until = call.services.clock.now() + LONGEST_SHARE;
-    const route = isByQuota ? undefined : routeOf(request);
-    refusals.set(lane, { caller, response, group: pacer.quotas.groupOf(request.href), route, until });
-  }
+  refusals.set(lane, {
+    caller: quotaOwnerOf(request, caller, call),
+    query: new URL(request.href).search,
+    upload: request.upload,
+    response,
+    group: pacer.quotas.groupOf(request.href),
+    route: isByQuota ? undefined : routeOf(request),
+    until: call.services.clock.now() + LONGEST_SHARE,
+  });
   return incoming;
 }
 
@@ -50,19 +61,32 @@ export async function shareRefusal(
 export const answerRefused: Link = (request, next, call) => {
   const { lane } = call.slot;
   const shared = lane && refusals.get(lane);
-  const applies =
+  const mayApply =
     shared &&
     call.services.clock.now() < shared.until &&
     lane.pacer!.quotas.groupOf(request.href) === shared.group &&
-    (shared.route === undefined || routeOf(request) === shared.route) &&
-    callerOf(request) === shared.caller;
-  if (!applies) return next(request, call);
+    (shared.route === undefined || routeOf(request) === shared.route);
+  return mayApply
+    ? copyFor(request, call, shared).then((copy) => copy ?? next(request, call))
+    : next(request, call);
+};
+
+async function copyFor(request: Outgoing, call: Call, shared: Shared): Promise<Incoming | undefined> {
+  const caller = await findCaller(request, call);
+  if (!caller || quotaOwnerOf(request, caller, call) !== shared.caller) return undefined;
+  const hasSameBody = isSameBody(request.upload, shared.upload);
+  // The refusal's body may speak of what its own request sent.
+  const isAlike = hasSameBody && new URL(request.href).search === shared.query;
+  if (!isAlike && (shared.route !== undefined || (!hasSameBody && !showsCredentials(request, caller))))
+    return undefined;
   call.services.scheduler.withdrawFromPacer(call.slot);
   const { status, statusText, httpVersion, headers, body } = shared.response;
-  const response = new ReceivedResponse(status, statusText, request.href, httpVersion, copyHeaders(headers));
-  Object.assign(response, { source: 'shared', history: request.history, body: copyBytes(body) });
-  return Promise.resolve(replay(request, response, call));
-};
+  const own = copyHeaders(headers);
+  if (!isAlike) for (const name in own) if (name.startsWith('content-')) delete own[name];
+  const response = new ReceivedResponse(status, statusText, request.href, httpVersion, own);
+  Object.assign(response, { source: 'shared', history: request.history });
+  return new Copy(request, response, call, isAlike ? body : EMPTY_BODY, false);
+}
 
 /** The method and the path, without a number at its end. */
 function routeOf({ method, href }: Outgoing): string {
@@ -71,17 +95,24 @@ function routeOf({ method, href }: Outgoing): string {
   return `${method} ${/\d/.test(pathname.slice(cut)) ? `${pathname.slice(0, cut)}*` : pathname}`;
 }
 
-/**
- * Another caller may have a quota of their own. Undefined if it cannot be told who is calling. Without credentials in
- * its headers, a request may have them in its body, or under any name in its query.
- */
-function callerOf(request: Outgoing): string | undefined {
-  const { origin, searchParams } = new URL(request.href);
-  const headers = Object.entries(request.headers).filter(([name]) => name !== 'content-length');
-  const isNamed = Boolean(request.settings.auth) || headers.some(([name]) => looksSecret(name));
-  if (request.settings.beforeSend || (!isNamed && request.upload)) return undefined;
-  const query = [...searchParams].filter(
+function isSameBody(one: Upload | undefined, other: Upload | undefined): boolean {
+  if (!one?.ready || !other?.ready) return !one && !other;
+  const [data, otherData] = [one.ready.data, other.ready.data];
+  if (!ArrayBuffer.isView(data) || !ArrayBuffer.isView(otherData)) return data === otherData;
+  return data.length === otherData.length && data.every((byte, index) => byte === otherData[index]);
+}
+
+/** A request that shows none may have them in its body, or under any name in its query. */
+function showsCredentials({ headers }: Outgoing, { partition, token }: Caller): boolean {
+  return Boolean(partition || token) || Object.keys(headers).some(looksSecret);
+}
+
+/** The caller, with what of the query may name one: another may have a quota of their own. */
+function quotaOwnerOf(request: Outgoing, caller: Caller, call: Call): string {
+  const isNamed = showsCredentials(request, caller);
+  const query = [...new URL(request.href).searchParams].filter(
     ([name, value]) => looksSecret(name.toLowerCase()) || (!isNamed && !/^\d{0,6}$/.test(value)),
   );
-  return JSON.stringify([origin, identityOf(request), headers, query]);
+  const bodiless = { ...request, headers: { ...request.headers, 'content-length': undefined } };
+  return JSON.stringify([originOf(request.href), liveIdentityOf(bodiless, caller, call), query]);
 }

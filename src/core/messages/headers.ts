@@ -74,11 +74,9 @@ export function isHarmless(name: string): boolean {
   return /^(accept(-.*)?|content-.*|if-.*|user-agent|range|cache-control)$/.test(name);
 }
 
-/** Whether a header's name suggests that it says who the caller is. */
-export function looksSecret(name: string): boolean {
-  return (
-    /auth|cookie|key|token|secret|session|credential|pass|signature|jwt|bearer|cert|tenant|user(?!-agent)|account|client-?id|customer|\borg|project|workspace|email|behalf|impersonat|sudo/.test(
-      name,
-    ) && name !== 'idempotency-key'
-  );
+/** The lower-case items of a header such as Vary or Connection. */
+export function namesIn(header: string | undefined): string[] {
+  if (!header) return [];
+  const names = header.split(',').map((name) => name.trim().toLowerCase());
+  return names.filter(Boolean);
 }

@@ -101,7 +101,7 @@ export class ReceivedResponse implements HttpResponse {
   }
 
   /** A copy for another request, which shares nothing that either could change. */
-  copy(source: HttpResponse['source']): ReceivedResponse {
+  copy(source: HttpResponse['source'], body = copyBytes(this.body)!): ReceivedResponse {
     const fields = { ...copyHeaders(this.headers), 'content-type': this.#contentTypes };
     const copy = new ReceivedResponse(
       this.status,
@@ -111,7 +111,7 @@ export class ReceivedResponse implements HttpResponse {
       copyHeaders(fields),
     );
     copy.source = source;
-    copy.body = copyBytes(this.body)!;
+    copy.body = body;
     return copy;
   }
 

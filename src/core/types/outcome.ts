@@ -97,6 +97,8 @@ export interface ClientEvents<Context = unknown> {
   throttle: [event: ThrottleEvent];
   /** A key's breaker has opened or closed. */
   circuit: [event: { key: string; state: 'open' | 'closed' }];
+  /** A store has failed or is too slow, and requests go on without it. It comes at most once a second. */
+  storeError: [event: { error: unknown }];
   /** Body bytes moved. */
   progress: [progress: Progress<Context>];
   /** `client.counts` has changed. It comes at most once in a turn of the event loop. */

@@ -1,9 +1,9 @@
 import type { Call } from '../../core/chain/call.js';
 import type { Incoming } from '../../core/chain/link.js';
 import type { Outgoing } from '../../core/chain/outgoing.js';
-import { replay } from '../../core/chain/responses.js';
 import type { HeaderMap } from '../../core/messages/headers.js';
 import { ReceivedResponse } from '../../core/messages/response.js';
+import { Copy } from '../../core/sharing/copies.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
 import type { Entry } from './entry.js';
 
@@ -27,9 +27,8 @@ export function answerWith(
   const response = new ReceivedResponse(status, statusText, request.href, httpVersion, headers);
   response.source = source;
   response.history = request.history;
-  if (request.method !== 'HEAD') response.body = Buffer.from(body);
   call.services.reporter.log?.(call.handle, `answered from the cache (${source})`);
-  return replay(request, response, call, true);
+  return new Copy(request, response, call, request.method === 'HEAD' ? EMPTY_BODY : body, true);
 }
 
 /** The one range that the request asks for, if the entry has it. */

@@ -24,10 +24,3 @@ export function timeIn(directives: Directives, name: string): number | undefined
   if (value === undefined) return undefined;
   return /^\d+$/.test(value) ? Math.min(Number(value), 2 ** 31) * 1000 : 0;
 }
-
-/** The lower-case items of a header such as Vary or Connection. */
-export function namesIn(header: string | undefined): string[] {
-  if (!header) return [];
-  const names = header.split(',').map((name) => name.trim().toLowerCase());
-  return names.filter(Boolean);
-}

@@ -1,7 +1,7 @@
-import { copyHeaders, type ResponseHeaders } from '../../core/messages/headers.js';
-import type { ResponseHead } from '../../core/messages/response.js';
+import { copyHeaders, namesIn, type ResponseHeaders } from '../../core/messages/headers.js';
+import { isSuccess, type ResponseHead } from '../../core/messages/response.js';
 import { parseHttpDate } from '../../core/messages/retry-after.js';
-import { type Directives, namesIn, readDirectives, timeIn } from './directives.js';
+import { type Directives, readDirectives, timeIn } from './directives.js';
 
 const DAY = 86_400_000;
 /** A Date header is in whole seconds. */
@@ -37,6 +37,12 @@ export interface EntryData {
   readonly variant: string;
   readonly sentAt: number;
   readonly receivedAt: number;
+  /** What `cache.ttl` gave it. Null if a function left it to the server. */
+  readonly ttl?: number | null | undefined;
+  /** In a store: the marks that its URL had before it was sent. */
+  readonly mark?: string | undefined;
+  /** If it set a cookie: the one jar that it may serve, or empty for callers without any. */
+  readonly jar?: string | undefined;
 }
 
 /** A stored response, and how long RFC 9111 lets a private cache use it. */
@@ -52,16 +58,21 @@ export class Entry {
   constructor(data: EntryData) {
     const { headers, sentAt, receivedAt } = data;
     const date = dateIn(headers.date) ?? receivedAt;
-    const age =
-      headers.age === undefined ? 0 : /^\d+$/.test(headers.age) ? 1000 * Number(headers.age) : Infinity;
+    // Of a list the first counts, and one that starts with no number is ignored (RFC 9111, 5.1).
+    const age = 1000 * Number(/^\d+/.exec(headers.age ?? '')?.[0] ?? 0);
     this.data = data;
     this.directives = readDirectives(headers['cache-control']);
     this.vary = varyOf(headers);
     this.lifetime = this.lifetimeFrom(date);
-    this.initialAge = Math.max(receivedAt - date - DATE_PRECISION, age + receivedAt - sentAt);
+    this.initialAge = Math.max(receivedAt - date - DATE_PRECISION, age + Math.max(receivedAt - sentAt, 0));
   }
 
-  /** Whether it may be stored, and could be of use. */
+  /** Whether `cache.ttl` may have it stored, whatever its Cache-Control says. */
+  get takesTtl(): boolean {
+    return isSuccess(this.data.status) && this.data.status !== 206 && !this.vary.includes('*');
+  }
+
+  /** Whether its headers allow it to be stored, and it could be of use. */
   get isStorable(): boolean {
     const { status } = this.data;
     const { directives, vary, lifetime } = this;
@@ -81,18 +92,19 @@ export class Entry {
     return this.initialAge + Math.max(now - this.data.receivedAt, 0);
   }
 
-  /** Negative while it is fresh. */
-  staleFor(now: number): number {
+  /** Negative while it is fresh. `ttl` stands in for all that its headers say of that. */
+  staleFor(now: number, ttl: number | undefined): number {
+    if (ttl !== undefined) return Math.max(now - this.data.receivedAt, 0) - ttl;
     const staleFor = this.ageAt(now) - (this.lifetime ?? 0);
     return this.directives.has('no-cache') ? Math.max(staleFor, 0) : staleFor;
   }
 
   /** Whether it may be used if it has been stale for less than `allowed`. */
-  mayBeStale(allowed: number | undefined, now: number): boolean {
+  mayBeStale(allowed: number | undefined, now: number, ttl: number | undefined): boolean {
     const { directives } = this;
     if (allowed === undefined || directives.has('must-revalidate') || directives.has('no-cache'))
       return false;
-    return this.staleFor(now) < allowed;
+    return this.staleFor(now, ttl) < allowed;
   }
 
   /** How long it is worth keeping. */
@@ -100,15 +112,22 @@ export class Entry {
     const graces = ['stale-while-revalidate', 'stale-if-error'].map(
       (name) => timeIn(this.directives, name) ?? 0,
     );
-    return Math.max(-this.staleFor(now), 0) + Math.max(...graces, this.conditions ? DAY : 60_000);
+    const freshFor = Math.max(-this.staleFor(now, undefined), -this.staleFor(now, this.data.ttl ?? 0), 0);
+    return freshFor + Math.max(...graces, this.conditions ? DAY : 60_000);
   }
 
-  /** The same, as a 304 with these headers describes it. */
-  updated(head: ResponseHead, sentAt: number, receivedAt: number): Entry {
+  /** Whether a 304 with these headers speaks of this response. Servers differ in when they call a tag weak. */
+  isConfirmedBy({ etag }: ResponseHeaders): boolean {
+    const own = this.data.headers.etag;
+    return !etag || !own || etag.replace(/^W\//, '') === own.replace(/^W\//, '');
+  }
+
+  /** The same, with the headers and times of a 304. */
+  updated({ headers, sentAt, receivedAt, mark, jar = this.data.jar }: EntryData): Entry {
     const { age: _age, date: _date, ...kept } = this.data.headers;
-    const news = storedHeaders(head);
+    const news = { ...headers };
     for (const name of BODY_HEADERS) delete news[name];
-    return new Entry({ ...this.data, headers: { ...kept, ...news }, sentAt, receivedAt });
+    return new Entry({ ...this.data, headers: { ...kept, ...news }, sentAt, receivedAt, mark, jar });
   }
 
   private get mayBeGuessed(): boolean {
@@ -135,7 +154,7 @@ export function storedHeaders({ headers }: ResponseHead): ResponseHeaders {
 }
 
 /** An encoded body suits only those who accept the same, whether or not the server says so. */
-export function varyOf(headers: ResponseHeaders): string[] {
+function varyOf(headers: ResponseHeaders): string[] {
   const names = new Set(namesIn(headers.vary));
   if (headers['content-encoding'] !== undefined) names.add('accept-encoding');
   return [...names].sort();

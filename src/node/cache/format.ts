@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { Entry, type EntryData } from './entry.js';
-import { NO_ENTRIES } from './shelf.js';
+import { NO_ENTRIES } from './entry-store.js';
 
 // What a store holds. Released formats must stay readable: spec/cache/entry-format-1.json is a sample.
 
@@ -15,6 +15,11 @@ export function digestOf(text: string): string {
 /** A key holds a URL and credentials, so a store sees only its digest. */
 export function storeKeyOf(key: string): string {
   return `multiclient:cache:${digestOf(key)}`;
+}
+
+/** Where a URL's mark is kept, or without one, the mark that all URLs share. */
+export function markKeyOf(href?: string): string {
+  return `multiclient:mark:${href === undefined ? 'all' : digestOf(href)}`;
 }
 
 export function writeEntries(storeKey: string, entries: readonly Entry[]): string {

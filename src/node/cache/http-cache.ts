@@ -1,103 +1,127 @@
-import type { Call } from '../../core/chain/call.js';
-import type { ChainEntry, Incoming, Link, Send } from '../../core/chain/link.js';
+import type { Services } from '../../core/chain/call.js';
+import type { ChainEntry, Link } from '../../core/chain/link.js';
 import type { Outgoing } from '../../core/chain/outgoing.js';
-import { isRead } from '../../core/links/merge.js';
-import { resolveLocation } from '../../core/links/redirects.js';
-import { SAFE_METHODS } from '../../core/messages/methods.js';
-import { hrefOf, originOf } from '../../core/messages/url.js';
-import { layerOver } from '../../core/options/layers.js';
-import { methodOf } from '../../core/options/request.js';
-import type { CacheSettings } from '../options/cache.js';
-import type { CacheStore } from '../options/types.js';
-import { callerAsSent, keyOf, partitionOf } from './keys.js';
+import { ignore } from '../../core/errors.js';
+import { checkText } from '../../core/options/checks.js';
+import { readRequest } from '../../core/options/request.js';
+import type { Settings } from '../../core/options/settings.js';
+import type { Clock } from '../../core/scheduling/clock.js';
+import { type Caller, findCaller } from '../../core/sharing/caller.js';
+import { isRead } from '../../core/sharing/merge.js';
+import type { CacheControls, CacheStore } from '../options/types.js';
+import { type EntryStore, MemoryStore } from './entry-store.js';
+import { ExternalStore } from './external-store.js';
 import { Lookup } from './lookup.js';
-import { MemoryShelf, NO_ENTRIES, type Shelf } from './shelf.js';
-import { StoreShelf } from './store-shelf.js';
+import type { CacheSettings } from './options.js';
+import { addWeakly, type StoreOwner, waitForStore } from './store-calls.js';
 
-/** Headers that look like credentials, and that a caller sends only with unsafe methods. */
-const FOR_WRITES = /[cx]srf|idempotency/;
+const REPORT_EVERY = 1000;
 
-/** A client's private cache, by RFC 9111: the `cache` option. */
-export class HttpCache {
-  /** By `maxSize`, so that options which are given anew with each request find the same one. */
-  private readonly inMemory = new Map<number, MemoryShelf>();
-  private readonly inStores = new WeakMap<CacheStore, StoreShelf>();
-  /** The store that was used last. A request that names no cache invalidates there too. */
-  private lastStore: StoreShelf | undefined = undefined;
-
-  private readonly link: Link = async (request, next, call) => {
-    const { method, settings } = request;
-    if (!SAFE_METHODS.has(method)) return this.invalidate(request, next, call);
-    if (!settings.usesCache || !isRead(method, request)) return next(request, call);
-    const partition = partitionOf(request, call);
-    // What is of no known caller is not merged either.
-    if (partition === undefined)
-      return next(
-        { ...request, settings: Object.assign(layerOver(settings, settings), { dedupe: false }) },
-        call,
-      );
-    call.services.flights.isInUse = true;
-    const place = {
-      shelf: this.shelfOf(settings.cache!, call),
-      partition,
-      limit: settings.cache!.maxSize / 8,
-    };
-    return new Lookup(request, next, call, place).answer();
-  };
-
-  readonly entry: ChainEntry = [
-    this.link,
-    (settings) =>
-      settings.usesCache ||
-      ((settings.cache || this.inMemory.size > 0 || this.lastStore) && !SAFE_METHODS.has(methodOf(settings))),
-  ];
-
-  private shelfOf({ store, maxSize }: CacheSettings, { services }: Call): Shelf {
-    if (store) {
-      if (!this.inStores.has(store)) this.inStores.set(store, new StoreShelf(store, services.clock));
-      return (this.lastStore = this.inStores.get(store)!);
-    }
-    if (!this.inMemory.has(maxSize)) this.inMemory.set(maxSize, new MemoryShelf(maxSize));
-    return this.inMemory.get(maxSize)!;
-  }
-
-  /** An unsafe method that succeeds outdates its URL, and those that its response names on the same origin. */
-  private async invalidate(request: Outgoing, next: Send, call: Call): Promise<Incoming> {
-    const { href, settings, headers } = request;
-    const partition = partitionOf(request, call) ?? '';
-    const incoming = await next(request, call);
-    const { response } = incoming;
-    if (response.status >= 400) return incoming;
-    const named = [response.headers.location, response.headers['content-location']];
-    const hrefs = new Set([href, ...named.flatMap((location) => sameOriginHref(location, href))]);
-    const shelves = new Set([
-      settings.cache && this.shelfOf(settings.cache, call),
-      this.lastStore,
-      ...this.inMemory.values(),
-    ]);
-    const caller = callerAsSent(partition, incoming);
-    const asRead = {
-      ...request,
-      headers: Object.fromEntries(Object.entries(headers).filter(([name]) => !FOR_WRITES.test(name))),
-    };
-    const keys = new Set<string>();
-    for (const each of hrefs) {
-      call.services.flights.noteChange(each);
-      keys.add(keyOf(each, request, caller, call)).add(keyOf(each, asRead, caller, call));
-    }
-    const deletions = [...shelves].flatMap((shelf) =>
-      [...keys].flatMap((key) => shelf?.set(key, NO_ENTRIES) ?? []),
-    );
-    await call.wait(Promise.all(deletions));
-    return incoming;
-  }
+/** One of the program's stores, as this client uses it. */
+interface Adopted {
+  readonly store: ExternalStore;
+  /** How many writes the client had made before it knew of the store. */
+  readonly missed: number;
+  /** The URLs among those that the store has been told of since. */
+  readonly caughtUp: Set<string>;
 }
 
-function sameOriginHref(location: string | undefined, base: string): string[] {
-  try {
-    const href = hrefOf(resolveLocation(location ?? base, base));
-    return originOf(href) === originOf(base) ? [href] : [];
-  } catch {
-    return [];
+/** A client's private cache, by RFC 9111: the `cache` option, and the stores that it names. */
+export class HttpCache implements StoreOwner {
+  readonly defaults: CacheSettings = {
+    store: undefined,
+    maxSize: 64 * 1024 * 1024,
+    partition: undefined,
+    ttl: undefined,
+    adopt: (store) => this.adopt(store),
+  };
+  /** By `maxSize`, so that options which are given anew with each request find the same one. */
+  private readonly inMemory = new Map<number, MemoryStore>();
+  private readonly adopted = new WeakMap<CacheStore, Adopted>();
+  private readonly external = new Set<WeakRef<ExternalStore>>();
+  /** Set once the client exists, which is after its options have been read. */
+  private services: Services | undefined = undefined;
+  private reportedAt = -Infinity;
+  private lastError: unknown;
+
+  get clock(): Clock {
+    return this.services!.clock;
+  }
+
+  get isClosed(): boolean {
+    return this.services!.closing.aborted;
+  }
+
+  install(services: Services): ChainEntry {
+    this.services = services;
+    services.writes.onWrite = (hrefs, call) => {
+      const marks = hrefs.flatMap((href) => this.outdate(href));
+      // If the call stops meanwhile, whatever it does next says so.
+      return marks.length > 0 ? waitForStore(call, Promise.all(marks)).then(ignore, ignore) : undefined;
+    };
+    return [this.link, (settings) => settings.usesCache];
+  }
+
+  controls(defaults: Settings): CacheControls {
+    return {
+      delete: async (url) =>
+        this.remove(readRequest(url instanceof URL ? url : checkText('url', url), undefined, defaults).href),
+      clear: () => this.remove(undefined),
+    };
+  }
+
+  onStoreError(error: unknown): void {
+    const now = this.clock.now();
+    this.lastError = error;
+    if (now < this.reportedAt + REPORT_EVERY) return;
+    this.reportedAt = now;
+    this.services!.reporter.emit('storeError', { error });
+  }
+
+  private readonly link: Link = (request, next, call) => {
+    if (!isRead(request.method, request)) return next(request, call);
+    const look = (caller: Caller | undefined): ReturnType<Link> =>
+      caller
+        ? new Lookup(request, next, call, this.storeFor(request), caller, this).answer()
+        : next(request, call);
+    const found = findCaller(request, call);
+    return found instanceof Promise ? found.then(look) : look(found);
+  };
+
+  private storeFor({ settings, href }: Outgoing): EntryStore {
+    const { store: given, maxSize } = settings.cache;
+    if (!given) {
+      if (!this.inMemory.has(maxSize)) this.inMemory.set(maxSize, new MemoryStore(maxSize));
+      return this.inMemory.get(maxSize)!;
+    }
+    const { store, missed, caughtUp } = this.adopt(given);
+    const written = this.services!.writes.lastTo(href);
+    if (written > 0 && written <= missed && !caughtUp.has(href)) {
+      caughtUp.add(href);
+      void store.outdate(href);
+    }
+    return store;
+  }
+
+  private adopt(given: CacheStore): Adopted {
+    if (!this.adopted.has(given)) {
+      const store = new ExternalStore(given, this);
+      this.adopted.set(given, { store, missed: this.services?.writes.count ?? 0, caughtUp: new Set() });
+      addWeakly(this.external, store);
+    }
+    return this.adopted.get(given)!;
+  }
+
+  private outdate(href: string | undefined): Promise<boolean>[] {
+    for (const store of this.inMemory.values()) store.outdate(href);
+    return [...this.external].flatMap((store) => store.deref()?.outdate(href) ?? []);
+  }
+
+  private async remove(href: string | undefined): Promise<void> {
+    this.services!.writes.note(href);
+    if ((await Promise.all(this.outdate(href))).includes(false))
+      throw new Error('A store has failed, so other processes may still use its entries', {
+        cause: this.lastError,
+      });
   }
 }

@@ -1,55 +1,12 @@
 import type { Call } from '../../core/chain/call.js';
-import { credentialsOf, idOf } from '../../core/chain/identity.js';
-import type { Incoming } from '../../core/chain/link.js';
 import type { Outgoing } from '../../core/chain/outgoing.js';
-import { Failure } from '../../core/errors.js';
-import { checkText } from '../../core/options/checks.js';
-import { dropPromise } from '../../core/shapes.js';
-import { wayOf } from '../identity.js';
-
-/** Who is calling, beyond what the request shows when it reaches the cache. */
-export interface Caller {
-  readonly partition: string;
-  /** Undefined while a token is yet to be fetched. */
-  readonly token: string | undefined;
-  readonly cookies: string;
-}
-
-/** Empty if none is needed. Undefined if it cannot be told whose request this is. */
-export function partitionOf({ settings }: Outgoing, { handle }: Call): string | undefined {
-  const partition = settings.cache?.partition;
-  if (typeof partition !== 'function') return partition ?? (settings.beforeSend ? undefined : '');
-  try {
-    const text: unknown = handle.runInAsyncScope(() => partition(handle.request));
-    if (dropPromise(text)) throw new TypeError('it must not return a promise');
-    return text === undefined ? text : checkText('what it returns', text);
-  } catch (error) {
-    throw Failure.from(error, 'HOOK_FAILED', 'cache.partition failed');
-  }
-}
-
-export function currentToken(request: Outgoing, { services }: Call): string | undefined {
-  const source = services.tokens.sourceFor(request.settings, request);
-  return source ? (source.isValid ? source.latest?.header : undefined) : '';
-}
-
-/** The token and cookies may have changed while the request waited, and a response belongs to those that were sent. */
-export function callerAsSent(partition: string, { request }: Incoming): Caller {
-  return { partition, token: request.token?.header ?? '', cookies: request.cookies ?? '' };
-}
+import { type Caller, identityOf } from '../../core/sharing/caller.js';
+import type { EntryStore } from './entry-store.js';
+import { Entry } from './entry.js';
 
 /** One caller's key for a URL. It is part of the stored format. */
-export function keyOf(
-  href: string,
-  request: Outgoing,
-  { partition, token, cookies }: Caller,
-  call: Call,
-): string {
-  const { headers, settings } = request;
-  // A dispatcher may add credentials unseen, so what came through it is for its client alone.
-  const client = settings.hasDispatcher ? idOf(call.services) : '';
-  const who = [partition, token, cookies, credentialsOf(request), wayOf(request), client];
-  return JSON.stringify([href, headers.host ?? '', ...who]);
+export function keyOf(request: Outgoing, caller: Caller, call: Call): string {
+  return JSON.stringify([request.href, ...identityOf(request, caller, call)]);
 }
 
 /** What the request has in the headers that a response varies by. `coding` is that response's Content-Encoding. */
@@ -65,4 +22,19 @@ export function variantOf({ headers, settings }: Outgoing, names: readonly strin
     return /^accept-(language|encoding)$/.test(name) ? text?.replaceAll(/\s/g, '').toLowerCase() : text;
   });
   return JSON.stringify(values);
+}
+
+/** Whether the request agrees with the entry's in the headers that it varies by. */
+export function suits(entry: Entry, request: Outgoing, store: EntryStore): boolean {
+  return entry.data.variant === variantIn(store, entry, request);
+}
+
+/** The entry as the answer to this request. */
+export function withVariant(entry: Entry, request: Outgoing, store: EntryStore): Entry {
+  const variant = variantIn(store, entry, request);
+  return variant === entry.data.variant ? entry : new Entry({ ...entry.data, variant });
+}
+
+function variantIn(store: EntryStore, { data, vary }: Entry, request: Outgoing): string {
+  return store.conceal(variantOf(request, vary, data.headers['content-encoding']));
 }

@@ -1,83 +1,110 @@
+import { isStreamed } from '../../core/body/open-writer.js';
 import { type Call, FINISHED } from '../../core/chain/call.js';
 import { isServerFault } from '../../core/chain/faults.js';
-import { idOf } from '../../core/chain/identity.js';
 import type { Incoming, Send } from '../../core/chain/link.js';
 import { limitKeyOf, type Outgoing } from '../../core/chain/outgoing.js';
-import { replay } from '../../core/chain/responses.js';
+import { replay, withBody, wrap } from '../../core/chain/responses.js';
 import { codeOf, Failure, totalTimeoutOf } from '../../core/errors.js';
-import { isKeptInMemory, isMerging, mergeKeyOf } from '../../core/links/merge.js';
 import { isRedirect } from '../../core/links/redirects.js';
 import { ReceivedResponse } from '../../core/messages/response.js';
 import type { Settings } from '../../core/options/settings.js';
+import { type Caller, idOf, jarIdOf, mayVaryByHook } from '../../core/sharing/caller.js';
+import { isKeptInMemory, isMerging, mergeKeyOf } from '../../core/sharing/merge.js';
 import { answerWith, rangeIn } from './answer.js';
+import { type EntryStore, type Found, MemoryStore, NOTHING } from './entry-store.js';
 import type { Entry } from './entry.js';
-import { entryOf, fill, type Place, suits } from './fill.js';
-import { type Caller, currentToken, keyOf } from './keys.js';
-import { NO_ENTRIES } from './shelf.js';
-import { Wishes } from './wishes.js';
+import { Fill } from './fill.js';
+import { keyOf, suits } from './keys.js';
+import { RequestDirectives } from './request-directives.js';
+import { LATE, type StoreOwner, tooSlow, waitForStore } from './store-calls.js';
 
 const FAILED_STATUSES = new Set([500, 502, 503, 504]);
 /** Errors that say that the server cannot be had now, beside its own faults. */
 const UNAVAILABLE = new Set<unknown>(['CIRCUIT_OPEN', 'QUEUE_FULL', 'TOTAL_TIMEOUT', 'PROXY_FAILED']);
+/** How long a request waits for its response to be stored, so that another process which asks next finds it. */
+const LONGEST_SAVE = 50;
 
 /** One GET or HEAD on its way through the cache. */
 export class Lookup {
   private readonly request: Outgoing;
   private readonly next: Send;
   private readonly call: Call;
-  private readonly place: Place;
-  private readonly wishes: Wishes;
-  private caller!: Caller;
+  private readonly store: EntryStore;
+  private readonly caller: Caller;
+  private readonly owner: StoreOwner;
+  private readonly directives: RequestDirectives;
+  private mark: string | undefined = undefined;
 
-  constructor(request: Outgoing, next: Send, call: Call, place: Place) {
-    this.wishes = new Wishes(request);
-    const { headers } = this.wishes;
+  constructor(
+    request: Outgoing,
+    next: Send,
+    call: Call,
+    store: EntryStore,
+    caller: Caller,
+    owner: StoreOwner,
+  ) {
+    this.directives = new RequestDirectives(request);
+    const { headers } = this.directives;
     this.request = headers === request.headers ? request : { ...request, headers };
     this.next = next;
     this.call = call;
-    this.place = place;
+    this.store = store;
+    this.caller = caller;
+    this.owner = owner;
   }
 
   async answer(): Promise<Incoming> {
-    const { request, call, wishes } = this;
-    const { shelf, partition } = this.place;
-    const jar = request.settings.backend.cookiesOf(request);
-    const cookies = jar ? await call.wait(jar) : '';
-    this.caller = { partition, token: currentToken(request, call), cookies };
-    const patience = (call.handle.endBy - call.services.clock.now()) / 4;
-    const isKnown = wishes.mayRead && this.caller.token !== undefined;
-    const found = isKnown ? shelf.get(keyOf(request.href, request, this.caller, call), patience) : NO_ENTRIES;
-    const entry = ('then' in found ? await call.wait(found) : found).find((each) => this.isUsable(each));
+    const { request, call, caller, directives } = this;
+    if (!directives.mayStore && directives.mayAsk && !isMerging(request.settings))
+      return this.next(request, call);
+    const key = directives.mayRead && caller.token !== undefined ? keyOf(request, caller, call) : undefined;
+    const asked = this.store.find(request.href, key, directives.mayAsk);
+    const { entries, mark } = asked instanceof Promise ? await this.waitFor(asked) : asked;
+    const entry = entries.find((each) => this.isUsable(each));
+    const isCertain = entry !== undefined && !mayVaryByHook(request, entry.data.headers);
     const now = Date.now();
-    const use = entry && wishes.useOf(entry, now);
+    const use = isCertain && directives.useOf(entry, now);
+    this.mark = mark;
 
     if (use === 'use') return answerWith(entry!, request, call, 'cache');
-    if (!wishes.mayAsk) return this.refuse();
-    const isWhole = request.method === 'GET' && request.headers.range === undefined;
-    if (!wishes.mayStore || !isWhole) {
-      return isMerging(request.settings) && isKeptInMemory(request, call)
-        ? call.services.flights.join(this.flightKeyOf(request), request, call, this.next)
-        : this.next(request, call);
-    }
-    const mayFallBack = entry !== undefined && wishes.mayFallBack(entry, now);
-    if (use === 'refresh' || (mayFallBack && this.isDown)) {
-      const bounded = this.bounded(request);
-      call.services.flights.refresh(this.flightKeyOf(bounded), bounded, call, this.fillBounded(entry));
+    if (!directives.mayAsk) return this.refuse();
+    const mayFallBack = isCertain && directives.mayFallBack(entry, now);
+    if (this.isWhole && (use === 'refresh' || (mayFallBack && this.isDown))) {
+      const bounded = boundedCopy(request);
+      call.services.flights.refresh(
+        this.flightKeyOf(bounded),
+        bounded,
+        call,
+        sendBounded(this.fillFor(entry)),
+      );
       return answerWith(entry!, request, call, 'cache');
     }
     return mayFallBack ? this.askOrFallBack(entry) : this.ask(request, call, entry);
   }
 
+  private async waitFor(asked: Promise<Found>): Promise<Found> {
+    const found = await waitForStore(this.call, asked);
+    if (found !== LATE) return found;
+    this.owner.onStoreError(tooSlow());
+    return NOTHING;
+  }
+
+  /** Whether its response is one that can be stored. */
+  private get isWhole(): boolean {
+    const { method, headers } = this.request;
+    return this.directives.mayStore && method === 'GET' && headers.range === undefined;
+  }
+
   private isUsable(entry: Entry): boolean {
     const { request } = this;
-    const { status, headers, body } = entry.data;
-    // A retry must reach the server.
+    const { status, headers, body, jar } = entry.data;
     if (request.settings.retry?.statuses.has(status)) return false;
     if (!body && !isRedirect({ status, headers }, request.settings)) return false;
-    return (
-      (request.headers.range === undefined || rangeIn(entry, request) !== undefined) &&
-      suits(entry, request, this.place.shelf)
-    );
+    if (jar !== undefined && jar !== jarIdOf(request)) return false;
+    if (!entry.isStorable && this.directives.ttlOf(entry) === undefined) return false;
+    if (request.headers.range !== undefined && !rangeIn(entry, request)) return false;
+    // Which variant a hook asks for is known only once it has been sent.
+    return mayVaryByHook(request, headers) || suits(entry, request, this.store);
   }
 
   /** Whether `adaptive` would hold the request until an outage ends. */
@@ -97,17 +124,35 @@ export class Lookup {
     return replay(request, Object.assign(response, { source: 'cache', history: request.history }), call);
   }
 
-  /** A streamed request shares the exchange only at an expiry, when the earlier response has shown that it fits in memory. */
   private async ask(request: Outgoing, call: Call, stale: Entry | undefined): Promise<Incoming> {
+    const fill = this.isWhole ? this.fillFor(stale) : undefined;
+    const incoming = await this.send(request, call, fill, stale);
+    if (!fill || this.store instanceof MemoryStore) return incoming;
+    return wrap(incoming, incoming.response, async (head) => {
+      const whole = await incoming.read(head);
+      if (fill.saving) await waitForStore(call, fill.saving, LONGEST_SAVE);
+      return whole;
+    });
+  }
+
+  /** A streamed request shares the exchange only at an expiry, when the earlier response has shown that it fits in memory. */
+  private async send(
+    request: Outgoing,
+    call: Call,
+    fill: Fill | undefined,
+    stale: Entry | undefined,
+  ): Promise<Incoming> {
     const { flights } = call.services;
     const { settings } = request;
-    const send: Send = (each, itsCall) => fill(each, this.next, itsCall, this.place, stale);
+    const send = fill?.send ?? this.next;
     if (!isMerging(settings)) return send(request, call);
-    if (isKeptInMemory(request, call)) return flights.join(this.flightKeyOf(request), request, call, send);
-    if (stale?.data.status !== 200 || !stale.lifetime || !settings.bodyTarget) return send(request, call);
-    const bounded = this.bounded(request);
+    if (isKeptInMemory(request, call))
+      return flights.join(this.flightKeyOf(request), this.caller, request, call, send);
+    const hasExpired = stale?.data.status === 200 && (this.directives.ttlOf(stale) ?? stale.lifetime);
+    if (!fill || !hasExpired || !settings.bodyTarget) return send(request, call);
+    const bounded = boundedCopy(request);
     try {
-      return await flights.join(this.flightKeyOf(bounded), bounded, call, this.fillBounded(stale));
+      return await flights.join(this.flightKeyOf(bounded), this.caller, bounded, call, sendBounded(fill));
     } catch (error) {
       if (codeOf(error) !== 'RESPONSE_TOO_LARGE') throw error;
       return send(request, call);
@@ -121,6 +166,12 @@ export class Lookup {
     const { endBy, settings } = call.handle;
     call.slot.standAside();
     const fork = call.fork();
+    const fallBack = (error: unknown): Incoming => {
+      const isCovered = isServerFault(error, fork.slot) || UNAVAILABLE.has(codeOf(error));
+      if (call.stopped || call.target?.committed || !isCovered) throw error;
+      fork.stop(FINISHED);
+      return answerWith(stale, request, call, 'cache');
+    };
     const lastMoment = endBy - Math.min(settings.totalTimeout / 10, 100);
     const alarm =
       endBy < Infinity
@@ -129,48 +180,53 @@ export class Lookup {
     try {
       const incoming = await this.ask({ ...request, hasFallback: true }, fork, stale);
       const { response } = incoming;
-      if (!FAILED_STATUSES.has(response.status)) {
-        if (!isRedirect(response, settings)) return incoming;
-        // The next exchange takes a slot of its own.
+      if (FAILED_STATUSES.has(response.status) || isRedirect(response, settings)) {
         incoming.discard();
+        // After a redirect, the next exchange takes a slot of its own.
         fork.stop(FINISHED);
-        return incoming;
+        return response.status < 500 ? incoming : answerWith(stale, request, call, 'cache');
       }
-      incoming.discard();
+      if (!isStreamed(response, call)) return await withBody(incoming, fork, false);
+      // A file can still be given the stale body in place of one that is cut.
+      return wrap(incoming, response, (head) => incoming.read(head).catch((error) => fallBack(error).read()));
     } catch (error) {
-      if (call.stopped || !(isServerFault(error, fork.slot) || UNAVAILABLE.has(codeOf(error)))) throw error;
+      return fallBack(error);
     } finally {
       clock.clear(alarm);
     }
-    fork.stop(FINISHED);
-    return answerWith(stale, request, call, 'cache');
   }
 
+  private fillFor(stale: Entry | undefined): Fill {
+    return new Fill(this.next, this.store, this.caller, this.mark, stale);
+  }
+
+  /** The mark tells of another process's write, after which an exchange that is under way must not be joined. */
   private flightKeyOf(request: Outgoing): string {
-    return mergeKeyOf(request, [this.caller, idOf(this.place.shelf)]);
+    const { ttl } = request.settings.cache;
+    const storing = [idOf(this.store), this.mark, typeof ttl === 'function' || ttl];
+    return mergeKeyOf(request, this.caller, this.call, storing);
   }
+}
 
-  /** The request, for a body that no caller has asked to have in memory. */
-  private bounded(request: Outgoing): Outgoing {
-    const maxResponseSize = 8 * this.place.limit;
-    return {
-      ...request,
-      settings: Object.assign(Object.create(request.settings) as Settings, { maxResponseSize }),
-    };
-  }
+/** The request, for a body that no caller has asked to have in memory. */
+function boundedCopy(request: Outgoing): Outgoing {
+  const { settings } = request;
+  const maxResponseSize = settings.cache.maxSize;
+  return { ...request, settings: Object.assign(Object.create(settings) as Settings, { maxResponseSize }) };
+}
 
-  private fillBounded(stale: Entry | undefined): Send {
-    return async (request, call) => {
-      const incoming = await fill(request, this.next, call, this.place, stale);
-      const { headers, source } = incoming.response;
-      // One that is not meant for a cache may be a stream of events by now.
-      const hasEnd =
-        source !== 'network' ||
-        headers['content-length'] ||
-        entryOf(incoming.response, request, this.place.shelf, Date.now()).lifetime;
-      if (!hasEnd) await incoming.peek();
-      if (hasEnd || incoming.isInMemory) return incoming;
-      throw new Failure('RESPONSE_TOO_LARGE', 'the response may have no end');
-    };
-  }
+function sendBounded(fill: Fill): Send {
+  return async (request, call) => {
+    const incoming = await fill.send(request, call);
+    const { headers, source } = incoming.response;
+    // One that is not meant for a cache may be a stream of events by now.
+    const hasEnd =
+      source !== 'network' ||
+      headers['content-length'] ||
+      fill.entryOf(incoming.response, request, call).lifetime;
+    if (!hasEnd) await incoming.peek();
+    if (hasEnd || incoming.isInMemory) return incoming;
+    incoming.discard();
+    throw new Failure('RESPONSE_TOO_LARGE', 'the response may have no end');
+  };
 }

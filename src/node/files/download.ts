@@ -58,8 +58,8 @@ export class Download implements BodyTarget {
   constructor(path: string, wantsWhole: boolean, resumedHref: string | undefined) {
     this.path = path;
     this.wantsWhole = wantsWhole;
-    // Encoded bytes cannot be resumed, and a file that is kept compressed must not be so twice.
-    this.wantsIdentity = resumedHref !== undefined || codingOfFile(path) !== undefined;
+    // Encoded bytes cannot be resumed.
+    this.wantsIdentity = resumedHref !== undefined;
     this.unclaimedHref = resumedHref;
   }
 
@@ -212,6 +212,6 @@ export class Download implements BodyTarget {
   }
 }
 
-function codingOfFile(name: string): string | undefined {
+export function codingOfFile(name: string): string | undefined {
   return Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(name))?.[0];
 }

@@ -2,7 +2,8 @@ import { isIP } from 'node:net';
 import { checkBoolean, checkFunction, checkText, checkTimeout, refuse } from '../../core/options/checks.js';
 import { optionTable, type Reader } from '../../core/options/readers.js';
 import { hasMethods } from '../../core/shapes.js';
-import { readCache } from './cache.js';
+import { readCache } from '../cache/options.js';
+import { codingOfFile } from '../files/download.js';
 import { CONNECTION_READERS } from './connection.js';
 import { checkPath } from './path.js';
 import { EnvProxies } from './proxy-env.js';
@@ -29,7 +30,12 @@ const SHARED_READERS: Record<keyof PlatformDefaults, Reader> = {
 
 const REQUEST_READERS: Record<keyof PlatformRequestOptions, Reader> = {
   sink: (settings, value) => (settings.sink = readSink(value)),
-  saveTo: (settings, value) => (settings.saveTo = checkPath('saveTo', value)),
+  saveTo: (settings, value) => {
+    settings.saveTo = checkPath('saveTo', value);
+    // A file that is kept compressed must not be so twice, whether its bytes come from the server or from a cache.
+    if (codingOfFile(settings.saveTo))
+      settings.headers = { 'accept-encoding': undefined, ...settings.headers };
+  },
   resume: (settings, value) => (settings.resume = checkBoolean('resume', value)),
 };
 

@@ -3,7 +3,7 @@ import { defaultSettings, type Settings } from '../../core/options/settings.js';
 import { VERSION } from '../../core/version.js';
 import type { ProxyServer } from '../network/proxy.js';
 import type { TlsSettings } from '../network/tls-options.js';
-import type { CacheSettings } from './cache.js';
+import type { CacheSettings } from '../cache/options.js';
 import { EnvProxies } from './proxy-env.js';
 import type { CookieJarLike, PlatformDefaults, PlatformRequestOptions } from './types.js';
 
@@ -16,14 +16,14 @@ export interface PlatformSettings {
   localAddress: string | undefined;
   cookieJar: CookieJarLike | undefined;
   allowAddress: PlatformDefaults['allowAddress'];
-  cache: CacheSettings | undefined;
+  cache: CacheSettings;
   sink: PlatformRequestOptions['sink'];
   saveTo: string | undefined;
   resume: boolean;
   readonly hasDispatcher: boolean;
 }
 
-export function nodeSettings(backend: Backend, hasDispatcher: boolean): Settings {
+export function nodeSettings(backend: Backend, cache: CacheSettings, hasDispatcher: boolean): Settings {
   const useEnvProxy = process.env.NODE_USE_ENV_PROXY === '1' && !hasDispatcher;
   return {
     ...defaultSettings(backend),
@@ -35,7 +35,7 @@ export function nodeSettings(backend: Backend, hasDispatcher: boolean): Settings
     localAddress: undefined,
     cookieJar: undefined,
     allowAddress: undefined,
-    cache: undefined,
+    cache,
     sink: undefined,
     saveTo: undefined,
     resume: false,

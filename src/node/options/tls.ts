@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { idOf } from '../../core/chain/identity.js';
+import { idOf } from '../../core/sharing/caller.js';
 import { checkBoolean, checkFields, checkFunction, refuse } from '../../core/options/checks.js';
 import { TLS_OPTIONS, type TlsSettings } from '../network/tls-options.js';
 

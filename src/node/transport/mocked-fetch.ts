@@ -1,13 +1,14 @@
 import { buffer } from 'node:stream/consumers';
 import { sendingByFetch } from '../../core/client/fetch.js';
 import { Failure, ignore } from '../../core/errors.js';
-import type { FetchRules } from '../../web/fetch-exchange.js';
+import { DECODED_BY_FETCH, type FetchRules } from '../../web/fetch-exchange.js';
 import { exchangeFailure, failureToConnect } from './faults.js';
 import { lengthOf, slices } from './outgoing-body.js';
 
 /** How `sendThrough()` uses the global `fetch`, which is looked up anew because mocks replace it. */
 export const MOCKED_FETCH: FetchRules = {
   httpVersion: '1.1',
+  decodes: DECODED_BY_FETCH,
   async send({ href, method, payload }, init, onUpload) {
     const length = lengthOf(payload, init.headers);
     let body: Buffer | null = null;
@@ -26,8 +27,10 @@ export const MOCKED_FETCH: FetchRules = {
     );
   },
   // A stub's body may be a Node.js stream, and may yield text.
-  async *chunksOf({ body }) {
+  async *chunksOf(response) {
+    const { body } = response;
     if (body) for await (const chunk of body as AsyncIterable<Uint8Array>) yield Buffer.from(chunk);
+    else if (body === undefined) yield Buffer.from(await response.arrayBuffer());
   },
   // Node.js's `fetch` keeps the telling error in `cause`.
   failureOf(error) {

@@ -1,19 +1,26 @@
+import { type Bytes, EMPTY_BODY } from '../../platform.js';
 import { type HandleOwner, RequestHandle } from '../client/handle.js';
 import { codeOf, ignore } from '../errors.js';
 import { isRedirect } from '../links/redirects.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { DEFAULT_STALL_TIMEOUT, type Settings } from '../options/settings.js';
 import { addStats } from '../types/stats.js';
-import { Call, FINISHED, type Task } from './call.js';
-import type { Incoming, Send } from './link.js';
-import type { Outgoing } from './outgoing.js';
-import { replay } from './responses.js';
+import { Call, FINISHED, type Task } from '../chain/call.js';
+import type { Incoming, Send } from '../chain/link.js';
+import type { Outgoing } from '../chain/outgoing.js';
+import { type Caller, callerAsSent, isSameCaller, mayVaryByHook } from './caller.js';
+import { Copy } from './copies.js';
+import { replay } from '../chain/responses.js';
 
 /** A request that waits for a flight. */
 interface Member extends Task {
   readonly request: Outgoing;
   readonly call: Call;
-  readonly resolve: (incoming: Incoming) => void;
+  readonly caller: Caller;
+  /** Whether it has joined since the exchange was last sent. */
+  isLate: boolean;
+  /** Undefined: the response is not for it. */
+  readonly resolve: (incoming: Incoming | undefined) => void;
   readonly reject: (reason: unknown) => void;
   waitingSince: number;
 }
@@ -59,6 +66,8 @@ export class Flight implements HandleOwner {
   readonly members = new Set<Member>();
   /** False once it has been too slow for someone. Otherwise an exchange that hangs would never lack members. */
   isJoinable = true;
+  /** How many writes had ended when it was last sent. */
+  writesBefore = Infinity;
   /** The latest of its members' deadlines. */
   endBy = 0;
   private readonly request: Outgoing;
@@ -88,13 +97,15 @@ export class Flight implements HandleOwner {
     this.call.stats.remoteAddress = stats.remoteAddress;
   }
 
-  add(request: Outgoing, call: Call): Promise<Incoming> {
+  add(request: Outgoing, caller: Caller, call: Call): Promise<Incoming | undefined> {
     const { clock } = call.services;
     return new Promise((resolve, reject) => {
       const stop = (reason: Error): void => this.onLeft(member, reason);
       const member: Member = {
         request,
         call,
+        caller,
+        isLate: this.isSent,
         resolve,
         reject,
         stop,
@@ -115,7 +126,7 @@ export class Flight implements HandleOwner {
 
   start(send: Send): void {
     this.fly(send).then(
-      (response) => this.end(response, undefined),
+      (incoming) => this.end(incoming, undefined),
       (error: unknown) => this.end(undefined, error),
     );
   }
@@ -152,16 +163,19 @@ export class Flight implements HandleOwner {
     this.call.handle.priority = highest;
   };
 
-  private async fly(send: Send): Promise<ReceivedResponse> {
+  private async fly(send: Send): Promise<Pick<Incoming, 'request' | 'response'>> {
     const incoming = await send(this.request, this.call);
-    if (!isRedirect(incoming.response, this.request.settings)) return incoming.read();
+    if (!isRedirect(incoming.response, this.request.settings))
+      return { request: incoming.request, response: await incoming.read() };
     incoming.discard();
-    return incoming.response;
+    return incoming;
   }
 
   private onSend(): void {
     this.isSent = true;
     this.sends++;
+    this.writesBefore = this.call.services.writes.count;
+    for (const member of this.members) member.isLate = false;
     // A copy, since a listener may send a request that joins.
     for (const member of Array.from(this.members)) if (this.members.has(member)) this.begin(member);
   }
@@ -182,7 +196,8 @@ export class Flight implements HandleOwner {
 
   private lastResponseFor(member: Member): ReceivedResponse | undefined {
     const { lastResponse } = this.call;
-    return lastResponse && (this.isLeader(member) ? lastResponse.copy('network') : sharedCopy(lastResponse));
+    if (!lastResponse || this.isLeader(member)) return lastResponse?.copy('network');
+    return sharedCopy(lastResponse);
   }
 
   private onLeft(member: Member, reason: Error): void {
@@ -218,25 +233,40 @@ export class Flight implements HandleOwner {
     else this.call.stop(reason);
   }
 
-  private end(response: ReceivedResponse | undefined, error: unknown): void {
+  private end(result: Pick<Incoming, 'request' | 'response'> | undefined, error: unknown): void {
+    const response = result?.response;
     const members = [...this.members];
-    const { history } = this.request;
     if (response) this.call.setResponse(undefined);
     if (members[0]) this.passStats(members[0].call);
     for (const member of members) this.remove(member);
     this.call.setResponse(response);
     this.stop(FINISHED);
     for (const member of members) {
-      const { request, call, resolve, reject } = member;
-      if (!response) {
-        reject(error);
-        continue;
-      }
-      const own = this.isLeader(member) ? response : sharedCopy(response);
-      own.history = own === response ? history : request.history;
-      if (this.call.stats.attempts > 0) call.setResponse(own);
-      resolve(replay(request, own, call));
+      if (result) member.resolve(this.answerFor(member, result.request, result.response, members.length > 1));
+      else member.reject(error);
     }
+  }
+
+  private answerFor(
+    member: Member,
+    sent: Outgoing,
+    response: ReceivedResponse,
+    isShared: boolean,
+  ): Incoming | undefined {
+    const { request, call, caller, isLate } = member;
+    const isLeader = this.isLeader(member);
+    const owner = callerAsSent(caller, sent);
+    const isTheirs =
+      owner && (!isLate || isSameCaller(caller, owner)) && !mayVaryByHook(request, response.headers);
+    if (!isLeader && !isTheirs) return undefined;
+    const own = !isLeader
+      ? sharedCopy(response, EMPTY_BODY)
+      : isShared
+        ? response.copy(response.source, EMPTY_BODY)
+        : response;
+    own.history = request.history;
+    if (this.call.stats.attempts > 0) call.setResponse(own);
+    return own === response ? replay(request, own, call) : new Copy(request, own, call, response.body, false);
   }
 
   /** The exchange counts for one request, so that sums over requests are right. */
@@ -247,8 +277,8 @@ export class Flight implements HandleOwner {
 }
 
 /** A cookie may begin a session, which is for the request that was sent alone. */
-function sharedCopy(response: ReceivedResponse): ReceivedResponse {
-  const copy = response.copy('shared');
+function sharedCopy(response: ReceivedResponse, body?: Bytes): ReceivedResponse {
+  const copy = response.copy('shared', body);
   delete copy.headers['set-cookie'];
   return copy;
 }
