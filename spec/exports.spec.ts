@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, relative, sep } from 'node:path';
-import { VERSION } from '../src/core/version.js';
+import { VERSION } from '../src/version.js';
 import { ROOT, runScript } from './support/child.js';
 import { serve } from './support/servers.js';
 
@@ -89,7 +89,10 @@ describe('the package', () => {
         /^import [^;]*?'([^']+)';/gm,
       )) {
         if (path.startsWith('undici')) expect(file).to.match(/^node.transport/);
-        if (/^(core|node|web)$/.test(folder) || /^[^.]|\/(test-transport|exchange-controls)\.js$/.test(path))
+        if (
+          /^(kernel|features|node|web)$/.test(folder) ||
+          /^[^.]|\/(test-transport|exchange-controls)\.js$/.test(path)
+        )
           continue;
         const [target] = relative(source, join(source, dirname(file), path)).split(sep);
         expect(target, file).to.be.oneOf([folder, 'index.js']);

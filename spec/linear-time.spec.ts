@@ -7,7 +7,7 @@ import { nameOfResponse } from '../src/cli/saving/names.js';
 import { repairHead } from '../src/node/transport/http1/repair-head.js';
 import { ResponseRepair } from '../src/node/transport/http1/response-repair.js';
 import { decodeText } from '../src/node/primitives/charset.js';
-import { printableUrl } from '../src/core/messages/url.js';
+import { printableUrl } from '../src/kernel/messages/url.js';
 import { newClient, rejection, textOf, times } from './support/client.js';
 import { answer, serve } from './support/servers.js';
 

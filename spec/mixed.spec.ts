@@ -8,7 +8,7 @@ import { buffer } from 'node:stream/consumers';
 import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { CookieJar } from 'tough-cookie';
-import { slowStore } from './cache/support.js';
+import { slowStore } from './node/cache/support.js';
 import { tempFolder } from './support/child.js';
 import { newClient, textOf, times, until } from './support/client.js';
 import { afterTest } from './support/hooks.js';

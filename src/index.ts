@@ -3,10 +3,10 @@ export { DnsCache, type DnsCacheOptions } from './node/dns-cache.js';
 export { MultiClient } from './node/multi-client.js';
 export type { RawConnection } from './node/connect/raw-connection.js';
 export { requestOnce } from './node/request-once.js';
-export type { Requester } from './core/client/requester.js';
-export type { EachOptions } from './core/batches/each.js';
-export type { PullQueue } from './core/batches/pull-queue.js';
-export type { ClientOptions, KeyLimits, RateLimit } from './core/types/client-options.js';
+export type { Requester } from './kernel/requester.js';
+export type { EachOptions } from './features/batches/each.js';
+export type { PullQueue } from './features/batches/pull-queue.js';
+export type { ClientOptions, KeyLimits, RateLimit } from './kernel/types/client-options.js';
 export type {
   CacheOptions,
   CacheStore,
@@ -14,9 +14,9 @@ export type {
   DispatcherLike,
   TcpKeepAlive,
 } from './node/options/types.js';
-export type { ErrorCode } from './core/errors.js';
-export type { HeaderValue, HeadersInput, ResponseHeaders } from './core/messages/headers.js';
-export type { Auth, BodyData, SignalLike } from './core/types/options.js';
+export type { ErrorCode } from './kernel/errors.js';
+export type { HeaderValue, HeadersInput, ResponseHeaders } from './kernel/messages/headers.js';
+export type { Auth, BodyData, SignalLike } from './kernel/types/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -28,7 +28,7 @@ export type {
   StreamHandle,
   StreamResult,
   ThrottleEvent,
-} from './core/types/outcome.js';
+} from './kernel/types/outcome.js';
 export {
   type FailedAttempt,
   type Interceptor,
@@ -41,10 +41,10 @@ export {
   type RequestOptions,
   type RetryOptions,
   type SubmittedRequest,
-} from './core/types/request.js';
-export type { HttpResponse, ResponseHead } from './core/messages/response.js';
-export type { StandardSchema } from './core/messages/schema.js';
-export type { Stats } from './core/types/stats.js';
+} from './kernel/types/request.js';
+export type { HttpResponse, ResponseHead } from './kernel/messages/response.js';
+export type { StandardSchema } from './kernel/messages/schema.js';
+export type { Stats } from './kernel/types/stats.js';
 export type { TlsOptions } from './node/network/tls-options.js';
 export { isPublicAddress } from './node/network/public-address.js';
 export { Form, type PartOptions } from './node/options/form.js';

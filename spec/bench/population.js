@@ -3,7 +3,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
-import { judge, summarise } from '../pacing/judge.js';
+import { judge, summarise } from '../features/adaptive/population/judge.js';
 import { writeSection } from './report.js';
 
 async function judgeAll(seeds) {

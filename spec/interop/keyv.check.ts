@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { FRESH, serveCounted } from '../cache/support.js';
+import { FRESH, serveCounted } from '../node/cache/support.js';
 import { ROOT } from '../support/child.js';
 import { times, until } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';

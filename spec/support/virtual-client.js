@@ -1,7 +1,7 @@
-import { receive } from '../../src/core/chain/reception.js';
-import { Client } from '../../src/core/client/client.js';
-import { Failure } from '../../src/core/errors.js';
-import { ReceivedResponse } from '../../src/core/messages/response.js';
+import { receive } from '../../src/kernel/chain/reception.js';
+import { Client } from '../../src/kernel/client.js';
+import { Failure } from '../../src/kernel/errors.js';
+import { ReceivedResponse } from '../../src/kernel/messages/response.js';
 import { nodeParts } from '../../src/node/backend.js';
 
 const nothing = () => {};

@@ -1,4 +1,4 @@
-import { Heap } from '../../src/core/collections/heap.js';
+import { Heap } from '../../src/kernel/collections/heap.js';
 
 /** Resolves once no promise has anything left to do. It needs no turn of the event loop. */
 const settled = () => new Promise((resolve) => queueMicrotask(() => process.nextTick(resolve)));

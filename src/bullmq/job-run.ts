@@ -8,7 +8,7 @@ import type {
   RequestObject,
   Stats,
 } from '../index.js';
-import { controlsOf, type ExchangeControls } from '../core/links/exchange-controls.js';
+import { controlsOf, type ExchangeControls } from '../features/before-send/exchange-controls.js';
 import { type Gate, TRANSIT } from './gate.js';
 
 /** How a job's request ended. */

@@ -1,5 +1,5 @@
 import { type ClientOptions, MultiClient, type RequestError } from '../index.js';
-import { controlsOf } from '../core/links/exchange-controls.js';
+import { controlsOf } from '../features/before-send/exchange-controls.js';
 import type { Command } from './arguments.js';
 import { jarOf } from './cookies.js';
 import { type FetchList, LARGEST_LIST } from './lists/remote.js';

@@ -7,7 +7,7 @@ import {
   type RequestOptions,
   type ThrottleEvent,
 } from '../index.js';
-import { controlsOf } from '../core/links/exchange-controls.js';
+import { controlsOf } from '../features/before-send/exchange-controls.js';
 import type { Command } from './arguments.js';
 import { clientOf, messageOf } from './client.js';
 import { jarOf } from './cookies.js';

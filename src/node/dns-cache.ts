@@ -1,7 +1,7 @@
 import type { LookupFunction } from 'node:net';
-import { messageOf } from '../core/errors.js';
+import { messageOf } from '../kernel/errors.js';
 import { CachingResolver } from './network/caching-resolver.js';
-import { checkArray, checkFields, checkPositiveCount, checkText } from '../core/options/checks.js';
+import { checkArray, checkFields, checkPositiveCount, checkText } from '../kernel/options/checks.js';
 
 /** The options of a `DnsCache`. */
 export interface DnsCacheOptions {

@@ -1,7 +1,7 @@
-import type { Call } from '../core/chain/call.js';
-import type { Outgoing } from '../core/chain/outgoing.js';
-import { originOf } from '../core/messages/url.js';
-import { idOf } from '../core/sharing/caller.js';
+import type { Call } from '../kernel/chain/call.js';
+import type { Outgoing } from '../kernel/chain/link.js';
+import { originOf } from '../kernel/messages/url.js';
+import { idOf } from '../features/callers/index.js';
 import { isPublicAddress } from './network/public-address.js';
 import { proxyFor } from './options/proxy-env.js';
 

@@ -1,5 +1,5 @@
-import { Client } from '../core/client/client.js';
-import type { ClientOptions } from '../core/types/client-options.js';
+import { Client } from '../kernel/client.js';
+import type { ClientOptions } from '../kernel/types/client-options.js';
 import { nodeParts } from './backend.js';
 import { type ConnectOptions, RawConnections } from './connect/connect.js';
 import type { RawConnection } from './connect/raw-connection.js';

@@ -1,7 +1,7 @@
-import { once } from '../core/client/once.js';
-import type { ClientOptions } from '../core/types/client-options.js';
-import type { Outcome } from '../core/types/outcome.js';
-import type { RequestInput, RequestOptions } from '../core/types/request.js';
+import { once } from '../kernel/once.js';
+import type { ClientOptions } from '../kernel/types/client-options.js';
+import type { Outcome } from '../kernel/types/outcome.js';
+import type { RequestInput, RequestOptions } from '../kernel/types/request.js';
 import { MultiClient } from './multi-client.js';
 import { NODE_OPTIONS } from './options/readers.js';
 

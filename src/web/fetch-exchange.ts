@@ -1,10 +1,10 @@
-import type { Outgoing } from '../core/chain/outgoing.js';
-import type { Reception, Wire } from '../core/chain/reception.js';
-import { Failure, ignore } from '../core/errors.js';
-import { copyHeaders, type HeaderMap } from '../core/messages/headers.js';
-import { isBodiless, ReceivedResponse } from '../core/messages/response.js';
-import { soon } from '../core/soon.js';
-import type { Stats } from '../core/types/stats.js';
+import type { Outgoing } from '../kernel/chain/link.js';
+import type { Reception, Wire } from '../kernel/chain/reception.js';
+import { Failure, ignore } from '../kernel/errors.js';
+import { copyHeaders, type HeaderMap } from '../kernel/messages/headers.js';
+import { isBodiless, ReceivedResponse } from '../kernel/messages/response.js';
+import { soon } from '../kernel/scheduling/clock.js';
+import type { Stats } from '../kernel/types/stats.js';
 import { type Bytes, nextTurn, now } from '../platform.js';
 
 /** How packed data starts. */

@@ -1,12 +1,12 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 export { MultiClient, requestOnce } from './multi-client.js';
-export type { Requester } from '../core/client/requester.js';
-export type { EachOptions } from '../core/batches/each.js';
-export type { PullQueue } from '../core/batches/pull-queue.js';
-export type { ClientOptions, KeyLimits, RateLimit } from '../core/types/client-options.js';
-export type { ErrorCode } from '../core/errors.js';
-export type { HeaderValue, HeadersInput, ResponseHeaders } from '../core/messages/headers.js';
-export type { Auth, BodyData, SignalLike } from '../core/types/options.js';
+export type { Requester } from '../kernel/requester.js';
+export type { EachOptions } from '../features/batches/each.js';
+export type { PullQueue } from '../features/batches/pull-queue.js';
+export type { ClientOptions, KeyLimits, RateLimit } from '../kernel/types/client-options.js';
+export type { ErrorCode } from '../kernel/errors.js';
+export type { HeaderValue, HeadersInput, ResponseHeaders } from '../kernel/messages/headers.js';
+export type { Auth, BodyData, SignalLike } from '../kernel/types/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -18,7 +18,7 @@ export type {
   StreamHandle,
   StreamResult,
   ThrottleEvent,
-} from '../core/types/outcome.js';
+} from '../kernel/types/outcome.js';
 export {
   type FailedAttempt,
   type Interceptor,
@@ -31,7 +31,7 @@ export {
   type RequestOptions,
   type RetryOptions,
   type SubmittedRequest,
-} from '../core/types/request.js';
-export type { HttpResponse, ResponseHead } from '../core/messages/response.js';
-export type { StandardSchema } from '../core/messages/schema.js';
-export type { Stats } from '../core/types/stats.js';
+} from '../kernel/types/request.js';
+export type { HttpResponse, ResponseHead } from '../kernel/messages/response.js';
+export type { StandardSchema } from '../kernel/messages/schema.js';
+export type { Stats } from '../kernel/types/stats.js';

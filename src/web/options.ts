@@ -1,9 +1,9 @@
-import { type Upload, wholeUpload } from '../core/body/upload.js';
-import { copyHeaders, type HeaderMap } from '../core/messages/headers.js';
-import { refuse } from '../core/options/checks.js';
-import { optionTable, type Reader } from '../core/options/readers.js';
-import type { Settings } from '../core/options/settings.js';
-import { hasMethods, isTagged } from '../core/shapes.js';
+import { type Upload, wholeUpload } from '../kernel/body/upload.js';
+import { copyHeaders, type HeaderMap } from '../kernel/messages/headers.js';
+import { refuse } from '../kernel/options/checks.js';
+import { optionTable, type Reader } from '../kernel/options/readers.js';
+import type { Settings } from '../kernel/options/settings.js';
+import { hasMethods, isTagged } from '../kernel/shapes.js';
 
 /** Cloudflare Workers show redirects, and forbid no header. */
 export const isBrowser = (): boolean =>

@@ -1,5 +1,5 @@
-import { ignore } from '../core/errors.js';
-import { hasMethods, isTagged } from '../core/shapes.js';
+import { ignore } from '../kernel/errors.js';
+import { hasMethods, isTagged } from '../kernel/shapes.js';
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 export type Timer = { ref?(): unknown; unref?(): unknown };

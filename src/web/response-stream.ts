@@ -1,5 +1,5 @@
-import type { ResponseStream, StreamOwner } from '../core/body/response-stream.js';
-import { Fifo } from '../core/collections/fifo.js';
+import type { ResponseStream, StreamOwner } from '../features/streams/response-stream.js';
+import { Fifo } from '../kernel/collections/fifo.js';
 import type { Bytes } from './primitives.js';
 
 /** How much of a body may wait unread before its exchange is held back. */

@@ -1,4 +1,4 @@
-import { isBodiless } from '../core/messages/response.js';
+import { isBodiless } from '../kernel/messages/response.js';
 
 /** Sends a request by XMLHttpRequest, which alone tells of an upload's progress. It resolves once the response is whole. */
 export function sendByXhr(

@@ -1,6 +1,6 @@
 import { Readable, type ReadableOptions } from 'node:stream';
-import type { ResponseStream, StreamOwner } from '../../core/body/response-stream.js';
-import { ignore } from '../../core/errors.js';
+import type { ResponseStream, StreamOwner } from '../../features/streams/response-stream.js';
+import { ignore } from '../../kernel/errors.js';
 import { throwUncaught } from '../primitives/process.js';
 import { toWebStream } from './fetch-body.js';
 

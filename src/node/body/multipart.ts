@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
 import { access, constants, stat } from 'node:fs/promises';
-import { Failure } from '../../core/errors.js';
+import { Failure } from '../../kernel/errors.js';
 
 export interface Part {
   readonly name: string;

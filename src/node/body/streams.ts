@@ -1,7 +1,7 @@
 import { IncomingMessage } from '../primitives/builtins.js';
 import type { Readable } from 'node:stream';
-import { ignore } from '../../core/errors.js';
-import { hasMethods } from '../../core/shapes.js';
+import { ignore } from '../../kernel/errors.js';
+import { hasMethods } from '../../kernel/shapes.js';
 
 // A stream given to a request is ours from then on, as with `stream.pipeline`, though it may wait in the queue.
 

@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { alreadySent, type Payload, type Upload } from '../../core/body/upload.js';
-import { hasMethods, isTagged } from '../../core/shapes.js';
+import { alreadySent, type Payload, type Upload } from '../../kernel/body/upload.js';
+import { hasMethods, isTagged } from '../../kernel/shapes.js';
 import { adoptStream, holdStream, releaseStream } from './streams.js';
 
 /** Sources that have been read from, by this request or any other. */

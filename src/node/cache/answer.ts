@@ -1,9 +1,8 @@
-import type { Call } from '../../core/chain/call.js';
-import type { Incoming } from '../../core/chain/link.js';
-import type { Outgoing } from '../../core/chain/outgoing.js';
-import type { HeaderMap } from '../../core/messages/headers.js';
-import { ReceivedResponse } from '../../core/messages/response.js';
-import { Copy } from '../../core/sharing/copies.js';
+import { Copy } from '../../features/sharing/copies.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
+import type { HeaderMap } from '../../kernel/messages/headers.js';
+import { ReceivedResponse } from '../../kernel/messages/response.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
 import type { Entry } from './entry.js';
 

@@ -1,4 +1,4 @@
-import { LinkedList } from '../../core/collections/linked-list.js';
+import { LinkedList } from '../../kernel/collections/linked-list.js';
 import type { Entry } from './entry.js';
 
 /** What V8 takes for an entry beside its text and bytes, and for each of its headers and directives. */

@@ -1,6 +1,6 @@
-import { copyHeaders, namesIn, type ResponseHeaders } from '../../core/messages/headers.js';
-import { isSuccess, type ResponseHead } from '../../core/messages/response.js';
-import { parseHttpDate } from '../../core/messages/retry-after.js';
+import { copyHeaders, namesIn, type ResponseHeaders } from '../../kernel/messages/headers.js';
+import { isSuccess, type ResponseHead } from '../../kernel/messages/response.js';
+import { parseHttpDate } from '../../kernel/messages/retry-after.js';
 import { type Directives, readDirectives, timeIn } from './directives.js';
 
 const DAY = 86_400_000;

@@ -1,5 +1,5 @@
-import { Fifo } from '../../core/collections/fifo.js';
-import { RecentMap } from '../../core/collections/recent-map.js';
+import { Fifo } from '../../kernel/collections/fifo.js';
+import { RecentMap } from '../../kernel/collections/recent-map.js';
 import type { CacheStore } from '../options/types.js';
 import { type Change, type EntryStore, type Found, NO_ENTRIES, NOTHING } from './entry-store.js';
 import type { Entry } from './entry.js';

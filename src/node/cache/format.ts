@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { Entry, type EntryData } from './entry.js';
 import { NO_ENTRIES } from './entry-store.js';
 
-// What a store holds. Released formats must stay readable: spec/cache/entry-format-1.json is a sample.
+// What a store holds. Released formats must stay readable: spec/node/cache/entry-format-1.json is a sample.
 
 const VERSION = 1;
 

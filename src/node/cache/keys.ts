@@ -1,6 +1,6 @@
-import type { Call } from '../../core/chain/call.js';
-import type { Outgoing } from '../../core/chain/outgoing.js';
-import { type Caller, identityOf } from '../../core/sharing/caller.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Outgoing } from '../../kernel/chain/link.js';
+import { type Caller, identityOf } from '../../features/callers/index.js';
 import type { EntryStore } from './entry-store.js';
 import { Entry } from './entry.js';
 

@@ -1,9 +1,9 @@
-import type { Call } from '../../core/chain/call.js';
-import type { Outgoing } from '../../core/chain/outgoing.js';
-import { Failure } from '../../core/errors.js';
-import { checkFields, checkPositiveCount, checkText, refuse } from '../../core/options/checks.js';
-import type { Settings } from '../../core/options/settings.js';
-import { dropPromise, hasMethods } from '../../core/shapes.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Outgoing } from '../../kernel/chain/link.js';
+import { Failure } from '../../kernel/errors.js';
+import { checkFields, checkPositiveCount, checkText, refuse } from '../../kernel/options/checks.js';
+import type { Settings } from '../../kernel/options/settings.js';
+import { dropPromise, hasMethods } from '../../kernel/shapes.js';
 import type { CacheOptions, CacheStore } from '../options/types.js';
 
 /** The `cache` option, checked. It is kept while the cache is turned off, for a nearer `cache: true`. */

@@ -1,5 +1,5 @@
-import type { BodyTap } from '../../core/chain/outgoing.js';
-import { ByteList } from '../../core/collections/byte-list.js';
+import type { BodyTap } from '../../kernel/chain/link.js';
+import { ByteList } from '../../kernel/collections/byte-list.js';
 
 /** A copy of a body as it passes, which is given up if it grows too large. */
 export class Recording implements BodyTap {

@@ -1,5 +1,5 @@
-import type { Outgoing } from '../../core/chain/outgoing.js';
-import type { HeaderMap } from '../../core/messages/headers.js';
+import type { Outgoing } from '../../kernel/chain/link.js';
+import type { HeaderMap } from '../../kernel/messages/headers.js';
 import { type Directives, readDirectives, timeIn } from './directives.js';
 import type { Entry } from './entry.js';
 

@@ -1,5 +1,5 @@
-import type { Call } from '../../core/chain/call.js';
-import type { Clock } from '../../core/scheduling/clock.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Clock } from '../../kernel/scheduling/clock.js';
 import type { CacheStore } from '../options/types.js';
 
 // How the program's store is kept out of a request's way.

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
-import { Failure, type Fault, ignore } from '../../core/errors.js';
-import { checkCount, checkText, refuse } from '../../core/options/checks.js';
-import { LONGEST_TIMER } from '../../core/scheduling/clock.js';
+import { Failure, type Fault, ignore } from '../../kernel/errors.js';
+import { checkCount, checkText, refuse } from '../../kernel/options/checks.js';
+import { LONGEST_TIMER } from '../../kernel/scheduling/clock.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
 
 /** A TCP or TLS connection from `client.connect()`. Its methods fail with a `RequestError`. */

@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import type { Zlib } from 'node:zlib';
-import { Failure, ignore } from '../../core/errors.js';
+import { Failure, ignore } from '../../kernel/errors.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
 
 /** How many encoded bytes may yield nothing, and how many more each decoded byte excuses. */

@@ -1,6 +1,6 @@
 import type { Transform } from 'node:stream';
 import zlib from 'node:zlib';
-import { Failure } from '../../core/errors.js';
+import { Failure } from '../../kernel/errors.js';
 import { promisify } from '../primitives/builtins.js';
 import type { ByteReader } from './byte-reader.js';
 import { gunzipMember, GZIP_MAGIC } from './gzip.js';

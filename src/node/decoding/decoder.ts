@@ -1,9 +1,9 @@
 import { PassThrough, type Readable, type Transform } from 'node:stream';
-import type { BodyWriter, Decoding, WriterListener } from '../../core/body/writer.js';
-import { ByteList } from '../../core/collections/byte-list.js';
-import { Failure } from '../../core/errors.js';
-import type { ResponseHead } from '../../core/messages/response.js';
-import type { Settings } from '../../core/options/settings.js';
+import type { BodyWriter, Decoding, WriterListener } from '../../kernel/body/writer.js';
+import { ByteList } from '../../kernel/collections/byte-list.js';
+import { Failure } from '../../kernel/errors.js';
+import type { ResponseHead } from '../../kernel/messages/response.js';
+import type { Settings } from '../../kernel/options/settings.js';
 import { afterRealDelay, nextTurn } from '../primitives/timers.js';
 import { ByteReader } from './byte-reader.js';
 import { type Coding, codingsOf } from './codings.js';

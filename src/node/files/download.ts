@@ -1,7 +1,7 @@
-import type { BodyTarget, BodyWriter, WriterListener } from '../../core/body/writer.js';
-import { Failure } from '../../core/errors.js';
-import type { ResponseHead } from '../../core/messages/response.js';
-import { StreamWriter } from '../body/stream-writer.js';
+import type { BodyTarget, BodyWriter, WriterListener } from '../../kernel/body/writer.js';
+import { Failure } from '../../kernel/errors.js';
+import type { ResponseHead } from '../../kernel/messages/response.js';
+import { StreamWriter } from './stream-writer.js';
 import { Overlap, OVERLAP } from './overlap.js';
 import { PartialFile } from './partial-file.js';
 import {

@@ -1,4 +1,4 @@
-import type { BodyWriter } from '../../core/body/writer.js';
+import type { BodyWriter } from '../../kernel/body/writer.js';
 
 /** How many of the bytes in hand are asked for again, when only they can show that the rest belongs to them. */
 export const OVERLAP = 8192;

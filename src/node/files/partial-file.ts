@@ -11,8 +11,8 @@ import {
   writevSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { ignore } from '../../core/errors.js';
-import type { CountedStream } from '../body/stream-writer.js';
+import { ignore } from '../../kernel/errors.js';
+import type { CountedStream } from './stream-writer.js';
 
 const WRITE_BUFFER = 1024 * 1024;
 

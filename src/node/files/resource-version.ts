@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ResponseHead } from '../../core/messages/response.js';
+import type { ResponseHead } from '../../kernel/messages/response.js';
 
 /** What identifies the bytes that a partial file holds. A validator means nothing at another URL. */
 export interface ResourceVersion {

@@ -1,5 +1,5 @@
-import type { Link } from '../../core/chain/link.js';
-import { wrap } from '../../core/chain/responses.js';
+import type { Link } from '../../kernel/chain/link.js';
+import { wrap } from '../../kernel/chain/responses.js';
 import { AnotherFile, type Download } from './download.js';
 
 /** Asks again for the whole file when the server cannot give the rest of a partial one. */

@@ -10,7 +10,7 @@ import {
 } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { performance } from 'node:perf_hooks';
-import { codeOf } from '../../core/errors.js';
+import { codeOf } from '../../kernel/errors.js';
 import { HeldFile } from './held-file.js';
 import { OVERLAP } from './overlap.js';
 import { finalPathOf, type SharedFile } from './partial-file.js';

@@ -1,5 +1,5 @@
 import type { LookupFunction } from 'node:net';
-import { ignore } from '../../core/errors.js';
+import { ignore } from '../../kernel/errors.js';
 import { now } from '../primitives/time.js';
 import { resolveName } from './addresses.js';
 

@@ -1,7 +1,7 @@
 import dns, { type LookupAddress } from 'node:dns';
 import { isIP, type LookupFunction, SocketAddress } from 'node:net';
-import { Failure } from '../../core/errors.js';
-import { dropPromise } from '../../core/shapes.js';
+import { Failure } from '../../kernel/errors.js';
+import { dropPromise } from '../../kernel/shapes.js';
 
 /** The look-ups that are under way, by function and name. */
 const running = new WeakMap<LookupFunction, Map<string, Promise<string[]>>>();

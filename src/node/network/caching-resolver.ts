@@ -1,8 +1,8 @@
 import { type LookupAddress, type LookupOptions, promises as dns, type RecordWithTtl } from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { codeOf } from '../../core/errors.js';
-import { RecentMap } from '../../core/collections/recent-map.js';
+import { codeOf } from '../../kernel/errors.js';
+import { RecentMap } from '../../kernel/collections/recent-map.js';
 import { afterRealDelay } from '../primitives/timers.js';
 import { HostsFile } from './hosts-file.js';
 

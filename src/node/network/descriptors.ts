@@ -1,6 +1,6 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { devNull } from 'node:os';
-import { codeOf, Failure } from '../../core/errors.js';
+import { codeOf, Failure } from '../../kernel/errors.js';
 
 /** Node.js itself holds about 20. */
 const SPARE = 48;

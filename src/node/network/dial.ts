@@ -1,6 +1,6 @@
 import { isIP, type LookupFunction, type NetConnectOpts, type Socket } from 'node:net';
-import { Failure } from '../../core/errors.js';
-import type { Stats } from '../../core/types/stats.js';
+import { Failure } from '../../kernel/errors.js';
+import type { Stats } from '../../kernel/types/stats.js';
 import type { TcpKeepAlive } from '../options/types.js';
 import { now } from '../primitives/time.js';
 import { blocked, isAllowed, resolveName } from './addresses.js';

@@ -1,4 +1,4 @@
-import { codeOf, Failure } from '../../core/errors.js';
+import { codeOf, Failure } from '../../kernel/errors.js';
 import type { ProxyServer } from './proxy.js';
 
 export function tlsFailure(error: unknown): Failure {

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import { Failure } from '../../core/errors.js';
+import { Failure } from '../../kernel/errors.js';
 import type { Endpoint } from './endpoint.js';
 import { proxyFailure } from './faults.js';
 import type { ProxyServer } from './proxy.js';

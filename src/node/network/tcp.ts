@@ -1,5 +1,5 @@
 import { connect, type NetConnectOpts, type Socket } from 'node:net';
-import { codeOf, Failure, ignore, messageOf } from '../../core/errors.js';
+import { codeOf, Failure, ignore, messageOf } from '../../kernel/errors.js';
 import { afterRealDelay } from '../primitives/timers.js';
 import { authorityOf } from './endpoint.js';
 

@@ -1,6 +1,6 @@
 import { isIP, type Socket } from 'node:net';
-import { RecentMap } from '../../core/collections/recent-map.js';
-import { Failure, messageOf } from '../../core/errors.js';
+import { RecentMap } from '../../kernel/collections/recent-map.js';
+import { Failure, messageOf } from '../../kernel/errors.js';
 import { authorityOf, type Endpoint } from './endpoint.js';
 import { tlsFailure } from './faults.js';
 import type { TlsOptions, TlsSettings } from './tls-options.js';

@@ -1,5 +1,5 @@
-import { replayableUpload, type Upload } from '../../core/body/upload.js';
-import { hasMethods, isTagged } from '../../core/shapes.js';
+import { replayableUpload, type Upload } from '../../kernel/body/upload.js';
+import { hasMethods, isTagged } from '../../kernel/shapes.js';
 import { oneShotUpload, streamPayload } from '../body/uploads.js';
 import { type PackageForm, packageFormUpload } from './form-data.js';
 import { Form, formFrom, snapshotForm } from './form.js';

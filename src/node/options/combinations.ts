@@ -1,4 +1,4 @@
-import type { Settings } from '../../core/options/settings.js';
+import type { Settings } from '../../kernel/options/settings.js';
 import { isStandardStream } from '../body/streams.js';
 
 export function checkCombinations(settings: Settings, base: Settings, isBatch = false): void {

@@ -8,9 +8,9 @@ import {
   checkPositiveDuration,
   checkTimeout,
   refuse,
-} from '../../core/options/checks.js';
-import type { ReadBy } from '../../core/options/client-settings.js';
-import { hasMethods } from '../../core/shapes.js';
+} from '../../kernel/options/checks.js';
+import type { ReadBy } from '../../kernel/options/client-settings.js';
+import { hasMethods } from '../../kernel/shapes.js';
 import type { DispatcherLike, PlatformClientOptions, TcpKeepAlive } from './types.js';
 
 export const CONNECTION_READERS = {

@@ -1,5 +1,5 @@
 import { PassThrough } from 'node:stream';
-import { memoryUpload, type Upload } from '../../core/body/upload.js';
+import { memoryUpload, type Upload } from '../../kernel/body/upload.js';
 import { releaseStream } from '../body/streams.js';
 import { oneShotUpload } from '../body/uploads.js';
 

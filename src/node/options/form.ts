@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
-import type { Payload } from '../../core/body/upload.js';
-import { checkFields, checkText, refuse } from '../../core/options/checks.js';
+import type { Payload } from '../../kernel/body/upload.js';
+import { checkFields, checkText, refuse } from '../../kernel/options/checks.js';
 import { encodeMultipart, type Part } from '../body/multipart.js';
 import { copyBytes } from '../primitives/bytes.js';
 import { checkPath } from './path.js';

@@ -1,6 +1,6 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { refuse } from '../../core/options/checks.js';
+import { refuse } from '../../kernel/options/checks.js';
 
 /** Made absolute, so that a later change of directory does not change which file is meant. */
 export function checkPath(name: string, value: unknown): string {

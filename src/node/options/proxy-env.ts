@@ -1,7 +1,7 @@
 import { BlockList, isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { Failure, messageOf } from '../../core/errors.js';
-import type { Settings } from '../../core/options/settings.js';
+import { Failure, messageOf } from '../../kernel/errors.js';
+import type { Settings } from '../../kernel/options/settings.js';
 import { type Endpoint, endpointOf } from '../network/endpoint.js';
 import type { ProxyServer } from '../network/proxy.js';
 import { GUARD_WITH_PROXY } from './combinations.js';

@@ -1,5 +1,5 @@
-import { unescapeBytes } from '../../core/messages/percent.js';
-import { refuse } from '../../core/options/checks.js';
+import { unescapeBytes } from '../../kernel/messages/url.js';
+import { refuse } from '../../kernel/options/checks.js';
 import { authorityOf, unbracket } from '../network/endpoint.js';
 import type { ProxyServer } from '../network/proxy.js';
 

@@ -1,14 +1,14 @@
 import { isIP } from 'node:net';
-import { checkBoolean, checkFunction, checkText, checkTimeout, refuse } from '../../core/options/checks.js';
-import { optionTable, type Reader } from '../../core/options/readers.js';
-import { hasMethods } from '../../core/shapes.js';
+import { checkBoolean, checkFunction, checkText, checkTimeout, refuse } from '../../kernel/options/checks.js';
+import { optionTable, type Reader } from '../../kernel/options/readers.js';
+import { hasMethods } from '../../kernel/shapes.js';
 import { readCache } from '../cache/options.js';
 import { codingOfFile } from '../files/download.js';
 import { CONNECTION_READERS } from './connection.js';
 import { checkPath } from './path.js';
 import { EnvProxies } from './proxy-env.js';
 import { parseProxy } from './proxy.js';
-import { readSink } from './sink.js';
+import { readSink } from '../files/sink.js';
 import { readTls } from './tls.js';
 import type { CookieJarLike, PlatformDefaults, PlatformRequestOptions } from './types.js';
 

@@ -1,6 +1,6 @@
-import type { Backend } from '../../core/backend.js';
-import { defaultSettings, type Settings } from '../../core/options/settings.js';
-import { VERSION } from '../../core/version.js';
+import type { Backend } from '../../kernel/feature.js';
+import { defaultSettings, type Settings } from '../../kernel/options/settings.js';
+import { VERSION } from '../../version.js';
 import type { ProxyServer } from '../network/proxy.js';
 import type { TlsSettings } from '../network/tls-options.js';
 import type { CacheSettings } from '../cache/options.js';

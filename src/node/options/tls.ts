@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { idOf } from '../../core/sharing/caller.js';
-import { checkBoolean, checkFields, checkFunction, refuse } from '../../core/options/checks.js';
+import { idOf } from '../../features/callers/index.js';
+import { checkBoolean, checkFields, checkFunction, refuse } from '../../kernel/options/checks.js';
 import { TLS_OPTIONS, type TlsSettings } from '../network/tls-options.js';
 
 export function readTls(value: unknown): TlsSettings | undefined {

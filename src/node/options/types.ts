@@ -1,7 +1,7 @@
 import type { LookupFunction } from 'node:net';
 import type { Readable } from 'node:stream';
-import type { HttpResponse, ResponseHead } from '../../core/messages/response.js';
-import type { SubmittedRequest } from '../../core/types/request.js';
+import type { HttpResponse, ResponseHead } from '../../kernel/messages/response.js';
+import type { SubmittedRequest } from '../../kernel/types/request.js';
 import type { TlsOptions } from '../network/tls-options.js';
 
 /** The body of `client.stream`. */

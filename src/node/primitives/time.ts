@@ -1,6 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import nodeTimers from 'node:timers';
-import { ignore } from '../../core/errors.js';
+import { ignore } from '../../kernel/errors.js';
 
 // The time that timeouts, backoff, rates and stats go by. It follows a test's fake timers, whenever they are
 // installed or removed, and never jumps or goes back on that account.

@@ -1,6 +1,6 @@
 import type { Dispatcher } from 'undici';
-import type { Failure, Loss } from '../../core/errors.js';
-import type { HeaderMap, Spellings } from '../../core/messages/headers.js';
+import type { Failure, Loss } from '../../kernel/errors.js';
+import type { HeaderMap, Spellings } from '../../kernel/messages/headers.js';
 
 /** What fits into any socket's buffer, and TCP's first window. */
 const ONE_FLIGHT = 8 * 1024;

@@ -1,4 +1,4 @@
-import { codeOf, Failure, messageOf } from '../../core/errors.js';
+import { codeOf, Failure, messageOf } from '../../kernel/errors.js';
 import { tlsFailure } from '../network/faults.js';
 
 const DNS_CODES = /^(ENOTFOUND|EAI_)/;

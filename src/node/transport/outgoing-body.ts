@@ -1,7 +1,7 @@
-import { Failure } from '../../core/errors.js';
-import type { HeaderMap } from '../../core/messages/headers.js';
+import { Failure } from '../../kernel/errors.js';
+import type { HeaderMap } from '../../kernel/messages/headers.js';
 import { nextTurn } from '../primitives/timers.js';
-import type { Payload } from '../../core/body/upload.js';
+import type { Payload } from '../../kernel/body/upload.js';
 
 /** A body goes out in pieces no larger than this, each of which shows that the upload is alive. */
 export const SLICE = 64 * 1024;

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { LinkedList } from '../../core/collections/linked-list.js';
-import { RecentMap } from '../../core/collections/recent-map.js';
-import { Failure } from '../../core/errors.js';
+import { LinkedList } from '../../kernel/collections/linked-list.js';
+import { RecentMap } from '../../kernel/collections/recent-map.js';
+import { Failure } from '../../kernel/errors.js';
 import { isAllowed } from '../network/addresses.js';
 import { checkSpare, descriptorLimit, lacksDescriptor } from '../network/descriptors.js';
 import type { Dial, Network } from '../network/dial.js';

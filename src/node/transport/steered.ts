@@ -1,10 +1,9 @@
 import { isIP } from 'node:net';
-import type { Call } from '../../core/chain/call.js';
-import { isServerFault } from '../../core/chain/faults.js';
-import type { Incoming } from '../../core/chain/link.js';
-import type { Outgoing } from '../../core/chain/outgoing.js';
-import type { RequestHandle } from '../../core/client/handle.js';
-import { RecentMap } from '../../core/collections/recent-map.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
+import { isServerFault } from '../../kernel/chain/slot.js';
+import { RecentMap } from '../../kernel/collections/recent-map.js';
+import type { RequestHandle } from '../../kernel/handle.js';
 import { AddressBook } from '../network/address-book.js';
 import { isAllowed } from '../network/addresses.js';
 import { endpointOf } from '../network/endpoint.js';

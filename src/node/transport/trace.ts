@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import type { Socket } from 'node:net';
 import type { Dispatcher } from 'undici';
-import type { HeaderMap } from '../../core/messages/headers.js';
+import type { HeaderMap } from '../../kernel/messages/headers.js';
 import type { DispatcherLike } from '../options/types.js';
 import type { FlowControl, Message } from './connection.js';
 

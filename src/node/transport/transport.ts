@@ -1,9 +1,8 @@
 import type { AsyncResource } from 'node:async_hooks';
-import type { Transport } from '../../core/backend.js';
-import type { Send } from '../../core/chain/link.js';
-import { isResendable, type Outgoing } from '../../core/chain/outgoing.js';
-import { receive } from '../../core/chain/reception.js';
-import { originOf } from '../../core/messages/url.js';
+import { isResendable, type Outgoing, type Send } from '../../kernel/chain/link.js';
+import { receive } from '../../kernel/chain/reception.js';
+import type { Transport } from '../../kernel/feature.js';
+import { originOf } from '../../kernel/messages/url.js';
 import { FetchExchange } from '../../web/fetch-exchange.js';
 import { isSocks } from '../network/proxy.js';
 import { proxyFor } from '../options/proxy-env.js';

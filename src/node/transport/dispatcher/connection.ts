@@ -1,7 +1,7 @@
 import type { Dispatcher } from 'undici';
-import { Failure, ignore } from '../../../core/errors.js';
-import { copyHeaders, type HeaderMap } from '../../../core/messages/headers.js';
-import { isSuccess } from '../../../core/messages/response.js';
+import { Failure, ignore } from '../../../kernel/errors.js';
+import { copyHeaders, type HeaderMap } from '../../../kernel/messages/headers.js';
+import { isSuccess } from '../../../kernel/messages/response.js';
 import type { DispatcherLike } from '../../options/types.js';
 import { nextTurn } from '../../primitives/timers.js';
 import { type Connection, type FlowControl, type Handler, isStreamed, type Message } from '../connection.js';

@@ -1,8 +1,8 @@
 import type { Socket } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { ignore } from '../../../core/errors.js';
-import { isSuccess } from '../../../core/messages/response.js';
-import { soon } from '../../../core/soon.js';
+import { ignore } from '../../../kernel/errors.js';
+import { isSuccess } from '../../../kernel/messages/response.js';
+import { soon } from '../../../kernel/scheduling/clock.js';
 import { afterWrites, holdsUnsent } from '../upload-socket.js';
 import { Subscription } from './subscription.js';
 

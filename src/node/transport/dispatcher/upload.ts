@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { ignore } from '../../../core/errors.js';
+import { ignore } from '../../../kernel/errors.js';
 
 /**
  * A streamed body for the caller's dispatcher. An agent that retries can see that a `Readable` is spent, whereas it

@@ -1,7 +1,7 @@
 import { maxHeaderSize } from '../../primitives/builtins.js';
 import type { Socket } from 'node:net';
-import { ignore } from '../../../core/errors.js';
-import { isSuccess } from '../../../core/messages/response.js';
+import { ignore } from '../../../kernel/errors.js';
+import { isSuccess } from '../../../kernel/messages/response.js';
 import { authorityOf, type Endpoint } from '../../network/endpoint.js';
 import { proxyRefusal } from '../../network/faults.js';
 import type { ProxyServer } from '../../network/proxy.js';

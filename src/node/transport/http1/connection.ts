@@ -1,9 +1,8 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
-import type { HeaderMap, Spellings } from '../../../core/messages/headers.js';
-import { IDEMPOTENT_METHODS } from '../../../core/messages/methods.js';
-import { isBodiless, isSuccess } from '../../../core/messages/response.js';
-import { LONGEST_TIMER } from '../../../core/scheduling/clock.js';
+import { type HeaderMap, IDEMPOTENT_METHODS, type Spellings } from '../../../kernel/messages/headers.js';
+import { isBodiless, isSuccess } from '../../../kernel/messages/response.js';
+import { LONGEST_TIMER } from '../../../kernel/scheduling/clock.js';
 import type { Dial } from '../../network/dial.js';
 import { currentTimers } from '../../primitives/time.js';
 import { nextTurn } from '../../primitives/timers.js';

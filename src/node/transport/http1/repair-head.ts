@@ -1,5 +1,5 @@
-import { Failure } from '../../../core/errors.js';
-import { TOKEN, trimSpace } from '../../../core/messages/headers.js';
+import { Failure } from '../../../kernel/errors.js';
+import { TOKEN, trimSpace } from '../../../kernel/messages/headers.js';
 
 /** A final response's head as undici is to see it, and how it says that its body ends. */
 export interface Head {

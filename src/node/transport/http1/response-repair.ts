@@ -1,5 +1,5 @@
-import { Failure } from '../../../core/errors.js';
-import { isBodiless } from '../../../core/messages/response.js';
+import { Failure } from '../../../kernel/errors.js';
+import { isBodiless } from '../../../kernel/messages/response.js';
 import { type Head, repairHead } from './repair-head.js';
 import { CRLF, repairDataEnd, repairSizeLine, repairTrailer } from './repair-lines.js';
 

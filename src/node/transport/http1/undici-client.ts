@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
-import { soon } from '../../../core/soon.js';
+import { soon } from '../../../kernel/scheduling/clock.js';
 import { cutOff, exchangeFailure } from '../faults.js';
 import UndiciClient from './load-client.cjs';
 

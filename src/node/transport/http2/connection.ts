@@ -1,8 +1,8 @@
 import type { ClientHttp2Session, ClientHttp2Stream, OutgoingHttpHeaders, Settings } from 'node:http2';
 import type { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { ignore } from '../../../core/errors.js';
-import { LONGEST_TIMER } from '../../../core/scheduling/clock.js';
+import { ignore } from '../../../kernel/errors.js';
+import { LONGEST_TIMER } from '../../../kernel/scheduling/clock.js';
 import type { Dial } from '../../network/dial.js';
 import { afterRealDelay } from '../../primitives/timers.js';
 import type { Handler, Message } from '../connection.js';

@@ -1,6 +1,6 @@
 import type { ClientHttp2Session } from 'node:http2';
 import type { Socket } from 'node:net';
-import { ignore } from '../../../core/errors.js';
+import { ignore } from '../../../kernel/errors.js';
 import { afterRealDelay } from '../../primitives/timers.js';
 
 /** The least time between PINGs, since servers take many for an attack. */

@@ -1,10 +1,10 @@
 import type { ClientHttp2Stream, IncomingHttpHeaders, IncomingHttpStatusHeader } from 'node:http2';
 import { addAbortSignal } from 'node:stream';
-import { ByteList } from '../../../core/collections/byte-list.js';
-import { Failure, ignore } from '../../../core/errors.js';
-import type { HeaderMap } from '../../../core/messages/headers.js';
-import { isSuccess } from '../../../core/messages/response.js';
-import { soon } from '../../../core/soon.js';
+import { ByteList } from '../../../kernel/collections/byte-list.js';
+import { Failure, ignore } from '../../../kernel/errors.js';
+import type { HeaderMap } from '../../../kernel/messages/headers.js';
+import { isSuccess } from '../../../kernel/messages/response.js';
+import { soon } from '../../../kernel/scheduling/clock.js';
 import { EMPTY_BODY } from '../../primitives/bytes.js';
 import { nextTurn } from '../../primitives/timers.js';
 import { type FlowControl, type Handler, isStreamed, mayLag, type Message } from '../connection.js';

@@ -1,0 +1,29 @@
+import { toByteString } from '../../kernel/messages/url.js';
+import { checkFields, refuse } from '../../kernel/options/checks.js';
+
+/** Gives a bearer token. What it returns is checked by `bearerHeader`. */
+export type TokenFunction = () => unknown;
+
+/** The value of the Authorization header, or the function that a token comes from. */
+export function readAuth(value: unknown): string | TokenFunction | undefined {
+  if (value === false) return undefined;
+  if (typeof value !== 'object') return refuse('auth', '{ username, password }, { bearer } or false', value);
+  const given = checkFields('auth', value, ['username', 'password', 'bearer']);
+  const { username, password = '', bearer } = given;
+  if ('bearer' in given && username === undefined && given.password === undefined) {
+    return typeof bearer === 'function' ? (bearer as TokenFunction) : bearerHeader('auth.bearer', bearer);
+  }
+  if (bearer !== undefined) throw new TypeError('auth takes username and password, or bearer, but not both');
+  if (typeof username !== 'string') refuse('auth.username', 'a string', username);
+  if (username.includes(':')) throw new TypeError('auth.username cannot hold a colon');
+  // Without showing the value, as the other checks would.
+  if (typeof password !== 'string') throw new TypeError('auth.password must be a string');
+  return `Basic ${btoa(toByteString(`${username}:${password}`))}`;
+}
+
+/** Space around a token is dropped, since one that was read from a file ends in a line break. */
+export function bearerHeader(name: string, token: unknown): string {
+  const text = typeof token === 'string' ? token.trim() : '';
+  if (/^[ -~]+$/.test(text)) return `Bearer ${text}`;
+  throw new TypeError(`${name} must be a token: a non-empty string of printable ASCII`);
+}

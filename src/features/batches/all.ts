@@ -1,0 +1,51 @@
+import type { Outcome } from '../../kernel/types/outcome.js';
+import { hasMethods } from '../../kernel/shapes.js';
+import { refuse } from '../../kernel/options/checks.js';
+import type { CollectedHandle, Collector } from '../../kernel/handle.js';
+import type { Batch } from './batch.js';
+
+/** Every outcome, in input order. A failure that `isFatal` rejects instead, and cancels the rest. */
+export function gather(
+  batch: Batch,
+  inputs: unknown,
+  isFatal: (handle: CollectedHandle) => boolean,
+): Promise<Outcome[]> {
+  return new Promise((resolve, reject) => {
+    if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
+      refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
+    }
+    const handles: CollectedHandle[] = [];
+    let collected = 0;
+    let failed = false;
+    let complete = false;
+
+    const fail = (error: unknown): void => {
+      failed = true;
+      reject(error);
+      for (const handle of handles) handle.cancel(error);
+    };
+    const settle = (): void => {
+      if (complete && collected === handles.length) resolve(handles.map((handle) => handle.outcome!));
+    };
+    const collector: Collector = {
+      collect(outcome, handle) {
+        if (failed) return;
+        if (outcome.error && isFatal(handle)) fail(outcome.error);
+        else collected++;
+        settle();
+      },
+    };
+
+    try {
+      // A generator's own code may end requests of this batch while it is still being read.
+      for (const input of inputs) {
+        if (failed) return;
+        handles.push(batch.submit(input, collector, false));
+      }
+    } catch (error) {
+      fail(error);
+    }
+    complete = true;
+    settle();
+  });
+}

@@ -1,0 +1,69 @@
+import { LinkedList } from '../../kernel/collections/linked-list.js';
+import type { Outcome } from '../../kernel/types/outcome.js';
+import type { CollectedHandle, Collector } from '../../kernel/handle.js';
+
+/** One request's place among the outstanding. */
+export class Ticket implements Collector {
+  handle!: CollectedHandle;
+  isOutstanding = false;
+  older: Ticket | undefined = undefined;
+  newer: Ticket | undefined = undefined;
+  private readonly owner: Outstanding;
+
+  constructor(owner: Outstanding) {
+    this.owner = owner;
+  }
+
+  onRunning(change: 1 | -1): void {
+    this.owner.running += change;
+    if (change < 0 && this.isOutstanding && !this.handle.outcome) this.owner.onWaiting?.();
+  }
+
+  collect(outcome: Outcome): void {
+    if (this.owner.remove(this)) this.owner.onOutcome(outcome, this);
+  }
+}
+
+/**
+ * The unfinished requests of a batch or queue. Not a `Set`: V8 links each table that one outgrows to the next, so
+ * under churn every response that passed through would stay alive until a full collection.
+ */
+export class Outstanding {
+  running = 0;
+  /** Of their bodies in memory. */
+  bytes = 0;
+  /** One of them has given up its slot, and not ended. */
+  readonly onWaiting: (() => void) | undefined;
+  readonly onOutcome: (outcome: Outcome, ticket: Ticket) => void;
+  private readonly tickets = new LinkedList<Ticket>();
+
+  constructor(onOutcome: (outcome: Outcome, ticket: Ticket) => void, onWaiting?: () => void) {
+    this.onWaiting = onWaiting;
+    this.onOutcome = onOutcome;
+  }
+
+  get size(): number {
+    return this.tickets.size;
+  }
+
+  /** For a request that was submitted with this ticket as its collector. */
+  add(ticket: Ticket, handle: CollectedHandle): void {
+    ticket.handle = handle;
+    ticket.isOutstanding = true;
+    this.bytes += handle.bodySize;
+    this.tickets.add(ticket);
+  }
+
+  remove(ticket: Ticket): boolean {
+    if (ticket.isOutstanding) this.bytes -= ticket.handle.bodySize;
+    ticket.isOutstanding = false;
+    return this.tickets.remove(ticket);
+  }
+
+  /** Cancels them all without hearing of it, and returns them. */
+  cancel(reason?: unknown): CollectedHandle[] {
+    const handles = this.tickets.toArray().map((ticket) => (this.remove(ticket), ticket.handle));
+    for (const handle of handles) handle.cancel(reason);
+    return handles;
+  }
+}

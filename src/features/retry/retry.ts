@@ -1,0 +1,116 @@
+import { isStreamed } from '../../kernel/body/open-writer.js';
+import { alreadySent } from '../../kernel/body/upload.js';
+import { type Call, FINISHED } from '../../kernel/chain/call.js';
+import { type Incoming, limitKeyOf, type Link } from '../../kernel/chain/link.js';
+import { withBody, wrap } from '../../kernel/chain/responses.js';
+import type { Failure } from '../../kernel/errors.js';
+import type { ReceivedResponse } from '../../kernel/messages/response.js';
+import { requestError } from '../../kernel/reporter.js';
+import type { RetryEvent } from '../../kernel/types/outcome.js';
+import type { FailedAttempt } from '../../kernel/types/request.js';
+import { reportRetry } from '../adaptive/refusals.js';
+import { backOff } from '../health/index.js';
+import { holdAskedBy, retryDelay } from './delay.js';
+
+/** Tries a request again after a failure or a status that its `retry` option covers. */
+export const retry: Link = (request, next, call) => {
+  const { handle, target, services } = call;
+  const { clock, scheduler, reporter } = services;
+  const policy = request.settings.retry!;
+  const hasHook = policy.when !== undefined || typeof policy.delay === 'function';
+  let tries = 0;
+  let attempt: Call;
+  return send();
+
+  async function send(): Promise<Incoming> {
+    for (;;) {
+      tries++;
+      attempt = call.fork();
+      let incoming: Incoming;
+      try {
+        incoming = await next(tries > 1 ? { ...request, isRetry: true } : request, attempt);
+        hold(incoming, false);
+        incoming = await withBody(
+          incoming,
+          attempt,
+          hasHook && mayRetry(undefined) && (!policy.statuses.has(incoming.response.status) || 'short'),
+        );
+      } catch (error) {
+        await recover(error as Failure);
+        continue;
+      }
+      const { status } = incoming.response;
+      const planned =
+        status >= 400 || policy.statuses.has(status) ? plan(incoming.response, undefined) : undefined;
+      reportRetry(incoming.response, planned !== undefined);
+      if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
+      hold(incoming, true);
+      incoming.discard();
+      await awaitRetry(planned, FINISHED);
+    }
+  }
+
+  function hold({ request: sent, response }: Incoming, isRetried: boolean): void {
+    const wait = holdAskedBy(response, policy, isRetried);
+    if (wait) scheduler.hold(limitKeyOf(sent), clock.now() + wait);
+  }
+
+  /** A file can be continued, and a sink that has taken nothing can still take another response. */
+  function withRetriedBody(incoming: Incoming): Incoming {
+    return wrap(incoming, incoming.response, (head) =>
+      incoming.read(head).catch(async (error: Failure) => {
+        await recover(error);
+        return (await send()).read();
+      }),
+    );
+  }
+
+  /** Waits for the next try, or throws if there is to be none. */
+  function recover(failure: Failure): Promise<void> {
+    const planned = plan(attempt.response, failure);
+    if (!planned) throw failure;
+    return awaitRetry(planned, failure);
+  }
+
+  function mayRetry(failure: Failure | undefined): boolean {
+    if (failure?.code === 'CIRCUIT_OPEN' || failure?.code === 'TOTAL_TIMEOUT') return false;
+    if (call.stopped || tries > policy.limit || target?.committed) return false;
+    return (
+      policy.methods.has(request.method) ||
+      (policy.anyUnsent && failure?.unsent === true && !attempt.answered)
+    );
+  }
+
+  function plan(
+    response: ReceivedResponse | undefined,
+    failure: Failure | undefined,
+  ): RetryEvent | undefined {
+    if (!mayRetry(failure)) return undefined;
+    const failed: FailedAttempt = { request: handle.request, attempt: tries };
+    call.countTime();
+    if (failure) failed.error = requestError(handle, failure, { ...call.stats }, response);
+    else failed.response = response;
+    const pacer = scheduler.lanes.pacers && scheduler.lanes.peek(limitKeyOf(request)).pacer;
+    const isFutile =
+      pacer &&
+      response &&
+      (response.headers['x-should-retry'] === 'false' ||
+        (response.status >= 400 && response.holdFor() >= pacer.patience.maxWait));
+    const backoff = isFutile ? undefined : retryDelay(policy, failed, failure?.transient ?? false);
+    if (backoff === undefined) return undefined;
+    const delay = Math.max(backoff, Math.ceil(pacer?.reserveRetry(clock.now()) ?? 0));
+    if (request.upload?.spent) throw alreadySent(failure);
+    return { ...failed, delay };
+  }
+
+  function awaitRetry(planned: RetryEvent, reason: Error): Promise<void> {
+    const { delay, error, response } = planned;
+    attempt.stop(reason);
+    if (call.stopped) throw call.stopped;
+    call.keepResponse(attempt.lastResponse);
+    const slept = backOff(request, call, delay);
+    reporter.log?.(handle, `retrying in ${delay.toFixed(0)} ms after ${error?.code ?? response?.status}`);
+    reporter.emit('retry', planned);
+    return slept;
+  }
+};

@@ -1,0 +1,193 @@
+import {
+  type BodyTarget,
+  type BodyWriter,
+  DEFAULT_MEMORY_LIMIT,
+  tooLarge,
+  type WriterListener,
+} from '../../kernel/body/writer.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Slot } from '../../kernel/chain/slot.js';
+import { Failure } from '../../kernel/errors.js';
+import type { Collector, RequestHandle } from '../../kernel/handle.js';
+import type { Engine, Submission } from '../../kernel/kernel.js';
+import type { HttpResponse } from '../../kernel/messages/response.js';
+import { type Alarm, type Sleeper, soon } from '../../kernel/scheduling/clock.js';
+import type { Outcome, StreamResult } from '../../kernel/types/outcome.js';
+import type { RequestError } from '../../kernel/types/request.js';
+import { afterRealDelay, type Bytes, currentTimers, EMPTY_BODY, nextTurn } from '../../platform.js';
+import type { UnreadBody } from '../unread/index.js';
+import type { ResponseStream, StreamOwner } from './response-stream.js';
+
+/** How long a body keeps its slot before its first read. A caller may have a file to open first. */
+const FIRST_READ_GRACE = 100;
+/** How long it keeps it between reads. */
+const LONGEST_PAUSE = 1000;
+
+/** Hears one of `onHead` and `onFailure`. */
+export interface HeadListener {
+  onHead(result: StreamResult, stream: ResponseStream): void;
+  onFailure(error: RequestError): void;
+}
+
+/**
+ * A request whose caller gets the response at its head, and reads the body as it comes: what `client.stream` and
+ * `client.fetch` share. A body that nobody is reading gives up its slot, and takes one again when it is read.
+ */
+export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper, UnreadBody {
+  readonly offset = 0;
+  readonly handle: RequestHandle;
+  private readonly engine: Engine;
+  /** Let go once it has been answered, since its promise holds the body. */
+  private listener: HeadListener | undefined;
+  private opened: { stream: ResponseStream; slot: Slot; limit: number; listener: WriterListener } | undefined;
+  private written = 0;
+  private isWhole = false;
+  private drained: (() => void) | undefined;
+  /** Its connection is needed, so the body is taken in though nobody reads it. */
+  private readsAhead = false;
+  private readAt: number | undefined;
+  private alarm: Alarm | undefined;
+  private reads = 0;
+  /** Until the caller can have the body, it could not hear of its failure. */
+  private isHandedOver = false;
+
+  constructor(
+    engine: Engine,
+    input: unknown,
+    options: unknown,
+    how: Pick<Submission, 'base' | 'fixed'>,
+    listener: HeadListener,
+  ) {
+    this.engine = engine;
+    this.listener = listener;
+    const fixed = { ...how.fixed, bodyTarget: this };
+    this.handle = engine.submit(input, options, { base: how.base, fixed, collector: this })!;
+  }
+
+  get committed(): boolean {
+    return this.opened !== undefined;
+  }
+
+  accepts(): boolean {
+    return true;
+  }
+
+  open(
+    response: HttpResponse,
+    _decoded: boolean,
+    limit: number,
+    listener: WriterListener,
+    call: Call,
+  ): BodyWriter {
+    const { handle } = this;
+    const stream = handle.settings.backend.openStream(this);
+    this.opened = { stream, slot: call.slot, limit, listener };
+    call.countTime();
+    this.listener?.onHead(
+      { request: handle.request, response, body: stream.body, stats: call.stats },
+      stream,
+    );
+    this.listener = undefined;
+    // Most bodies arrive with their head, and need no watching.
+    soon(() => this.isWhole || handle.outcome || this.watch());
+    return this;
+  }
+
+  write(chunk: Bytes): boolean {
+    const { stream, limit, listener } = this.opened!;
+    const isAhead = this.readsAhead && !stream.awaited;
+    if ((this.written += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
+    else if (isAhead && !this.engine.unread.reserve(stream, chunk.length))
+      listener.onStoreFailure(this.tooMuchUnread());
+    else {
+      if (stream.awaited) this.onRead();
+      return stream.push(chunk, this.onRoom) || isAhead;
+    }
+    return true;
+  }
+
+  whenDrained(callback: () => void): void {
+    this.drained = callback;
+  }
+
+  /** The stream itself ends with the request, so that its end means success. */
+  end(): void {
+    this.isWhole = true;
+    this.opened!.listener.onStored(EMPTY_BODY);
+  }
+
+  abort(): void {}
+
+  close(error: Error | undefined): void {
+    this.engine.clock.clear(this.alarm);
+    if (!this.opened) return;
+    const { stream } = this.opened;
+    this.engine.unread.remove(this);
+    if (!error) stream.end();
+    else if (this.readAt !== undefined || this.isHandedOver) stream.fail(error);
+    else nextTurn(() => stream.fail(error));
+  }
+
+  collect({ error }: Outcome): void {
+    if (error) this.listener?.onFailure(error);
+    this.listener = undefined;
+  }
+
+  onRead(): void {
+    const { handle, engine } = this;
+    if (handle.outcome) return;
+    this.readsAhead = false;
+    engine.unread.remove(this);
+    this.readAt = engine.clock.now();
+    this.opened!.slot.park(false);
+    this.alarm ??= engine.clock.set(this.readAt + LONGEST_PAUSE, this);
+    if (!currentTimers().fake) return;
+    const reads = ++this.reads;
+    afterRealDelay(LONGEST_PAUSE, () => reads !== this.reads || this.opened!.stream.awaited || this.park());
+  }
+
+  onDestroy(reason: unknown): void {
+    this.handle.cancel(reason);
+  }
+
+  wake(now: number): void {
+    const due = (this.opened!.stream.awaited ? now : this.readAt!) + LONGEST_PAUSE;
+    this.alarm = due > now ? this.engine.clock.set(due, this) : undefined;
+    if (!this.alarm) this.park();
+  }
+
+  readAhead(): void {
+    this.readsAhead = true;
+    this.onRoom();
+  }
+
+  private readonly onRoom = (): void => {
+    const { drained } = this;
+    this.drained = undefined;
+    drained?.();
+  };
+
+  private watch(): void {
+    nextTurn(() => (this.isHandedOver = true));
+    // By the real clock, or a test with fake timers would wait for the slot forever.
+    if (this.readAt === undefined) afterRealDelay(FIRST_READ_GRACE, () => this.readAt ?? this.park(), true);
+  }
+
+  private park(): void {
+    const { handle, engine } = this;
+    const { slot } = this.opened!;
+    if (handle.outcome) return;
+    slot.park(true);
+    engine.unread.add(this);
+  }
+
+  private tooMuchUnread(): Failure {
+    const why = `unread bodies would take more than ${DEFAULT_MEMORY_LIMIT} bytes of memory`;
+    return this.engine.closed
+      ? new Failure(
+          'CLIENT_CLOSED',
+          `the client was closed, and the unread body is too large to keep: ${why}`,
+        )
+      : new Failure('RESPONSE_TOO_LARGE', `its socket is needed, and ${why}; read each body as it comes`);
+  }
+}

@@ -1,0 +1,212 @@
+import { AsyncScope } from '../platform.js';
+import type { Call } from './chain/call.js';
+import type { RequestJob } from './chain/slot.js';
+import { checkPriority } from './options/checks.js';
+import type { ParsedRequest } from './options/request.js';
+import type { Settings } from './options/settings.js';
+import type { Alarm } from './scheduling/clock.js';
+import type { Job } from './scheduling/job.js';
+import type { Handle, Outcome, RequestState, Result } from './types/outcome.js';
+import type { SubmittedRequest } from './types/request.js';
+
+/** A request as a batch or pull queue sees it. */
+export interface CollectedHandle extends Handle {
+  readonly outcome: Outcome | undefined;
+  readonly required: boolean;
+  /** The bytes of its body that are in memory. */
+  readonly bodySize: number;
+}
+
+/** Gathers the outcomes of some requests. */
+export interface Collector {
+  onRunning?(change: 1 | -1): void;
+  collect(outcome: Outcome, handle: CollectedHandle): void;
+}
+
+export interface HandleOwner {
+  readonly scheduler: { reorder(job: Job, change: () => void): void };
+  onRunning(change: 1 | -1): void;
+  cancel(handle: RequestHandle, reason: unknown): boolean;
+  /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
+  isAnnounced(handle: RequestHandle): boolean;
+}
+
+/**
+ * A request from submission on: the caller's handle, the scheduler's job until it starts, and the async context of the call that
+ * made it. They are one object because a million may wait.
+ *
+ * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
+ * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
+ */
+export class RequestHandle extends AsyncScope implements RequestJob, CollectedHandle {
+  readonly order: number;
+  place: Job['place'] = 'outside';
+  lane: Job['lane'] = undefined;
+  sample: Job['sample'] = undefined;
+  previous: Job | undefined = undefined;
+  next: Job | undefined = undefined;
+  heapIndex = -1;
+  readonly href: string;
+  readonly settings: Settings;
+  readonly collector: Collector | undefined;
+  readonly queuedAt: number;
+  /** Exists only from its entry into the chain to its end. */
+  call: Call | undefined = undefined;
+  /** Set while it is in the chain and has not asked for a slot. It says whether `maxQueued` may refuse it then. */
+  unadmitted: 'refusable' | 'exempt' | undefined = undefined;
+  outcome: Outcome | undefined = undefined;
+  /** For its `totalTimeout`. */
+  deadline: Alarm | undefined = undefined;
+  /** Its neighbours among the client's unfinished requests. */
+  older: RequestHandle | undefined = undefined;
+  newer: RequestHandle | undefined = undefined;
+  private readonly owner: HandleOwner;
+  /** How many slots it has. An interceptor may send several requests at once. */
+  private slots = 0;
+  private rank: number;
+  private given: string | object;
+  private promised: Promise<Result> | undefined = undefined;
+  /** Rejects too, when given a thenable that does, which spares keeping a second function. */
+  private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
+
+  constructor(
+    owner: HandleOwner,
+    given: string | object,
+    { href, settings }: ParsedRequest,
+    order: number,
+    now: number,
+    collector: Collector | undefined,
+  ) {
+    super('multiclient');
+    this.order = order;
+    this.href = href;
+    this.settings = settings;
+    this.collector = collector;
+    this.queuedAt = now;
+    this.owner = owner;
+    this.rank = settings.priority;
+    this.given = given;
+  }
+
+  get [Symbol.toStringTag](): string {
+    return 'Handle';
+  }
+
+  get handle(): this {
+    return this;
+  }
+
+  /** The caller's request that this one is sent for, by which links keep what must outlast an attempt. */
+  get original(): RequestHandle {
+    return this;
+  }
+
+  /** The requests that hear of its progress in its place, if any. */
+  get audience(): RequestHandle[] | undefined {
+    return undefined;
+  }
+
+  get endBy(): number {
+    return this.queuedAt + this.settings.totalTimeout;
+  }
+
+  get priority(): number {
+    return this.rank;
+  }
+
+  set priority(value: number) {
+    const priority = checkPriority(value);
+    if (priority === this.rank) return;
+    this.owner.scheduler.reorder(this, () => (this.rank = priority));
+    this.call?.reorder();
+  }
+
+  /** The priority of an exchange. One that was set on the handle stands over what an interceptor has chosen. */
+  priorityOf({ settings }: ParsedRequest): number {
+    return this.rank === this.settings.priority ? settings.priority : this.rank;
+  }
+
+  get cost(): number {
+    return this.settings.cost;
+  }
+
+  get bodySize(): number {
+    return this.settings.upload?.ready?.length ?? 0;
+  }
+
+  get required(): boolean {
+    return this.settings.required;
+  }
+
+  get request(): SubmittedRequest {
+    if (typeof this.given === 'string') this.given = { url: this.given };
+    return this.given as SubmittedRequest;
+  }
+
+  get state(): RequestState {
+    const { outcome } = this;
+    if (!outcome) return this.slots > 0 ? 'running' : 'queued';
+    if (!outcome.error) return 'done';
+    return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
+  }
+
+  get promise(): Promise<Result> {
+    if (!this.promised) {
+      this.promised = new Promise((resolve) => (this.resolve = resolve));
+      if (this.outcome && this.owner.isAnnounced(this)) this.settlePromise();
+    }
+    return this.promised;
+  }
+
+  // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
+  then<A = Result, B = never>(
+    onResult?: ((result: Result) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.promise.then(onResult, onError);
+  }
+
+  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<Result | B> {
+    return this.promise.catch(onError);
+  }
+
+  finally(onEnd?: (() => void) | null): Promise<Result> {
+    return this.promise.finally(onEnd);
+  }
+
+  cancel(reason?: unknown): boolean {
+    return this.owner.cancel(this, reason);
+  }
+
+  /** Passes the outcome on to the promise, if there are both. */
+  settlePromise(): void {
+    const { resolve, outcome } = this;
+    if (!resolve || !outcome) return;
+    this.resolve = undefined;
+    resolve(outcome.error ? rejecting(outcome.error) : outcome);
+  }
+
+  onRunning(change: 1 | -1): void {
+    this.slots += change;
+    if (this.slots !== (change > 0 ? 1 : 0)) return;
+    this.owner.onRunning(change);
+    this.collector?.onRunning?.(change);
+  }
+
+  /** Logging a handle would otherwise print the whole client, credentials and all. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Handle { state: '${this.state}' }`;
+  }
+
+  toJSON(): { state: RequestState } {
+    return { state: this.state };
+  }
+}
+
+/** Takes effect a microtask sooner than `Promise.reject` would. */
+function rejecting(error: unknown): PromiseLike<never> {
+  return {
+    // oxlint-disable-next-line unicorn/no-thenable -- that is its purpose
+    then: (_resolve: unknown, reject: (error: unknown) => void) => reject(error),
+  } as PromiseLike<never>;
+}

@@ -1,0 +1,135 @@
+import { isDebugging, throwUncaught, writeDebugLine } from '../platform.js';
+import type { Fault } from './errors.js';
+import type { RequestHandle } from './handle.js';
+import type { HttpResponse } from './messages/response.js';
+import { printableUrl } from './messages/url.js';
+import { methodOf, type ParsedRequest } from './options/request.js';
+import type { Clock } from './scheduling/clock.js';
+import type { ClientEvents, Outcome } from './types/outcome.js';
+import { RequestError, type SubmittedRequest } from './types/request.js';
+import type { Stats } from './types/stats.js';
+
+export interface EventSink {
+  emit(event: keyof ClientEvents, payload?: unknown): unknown;
+  listenerCount(event: keyof ClientEvents): number;
+}
+
+/** Tells the caller what happens, by events and the debug log. What a listener throws never reaches a request. */
+export class Reporter {
+  /** Undefined unless debugging, so that `log?.()` does not even build its text. */
+  readonly log: ((handle: RequestHandle, step: string) => void) | undefined;
+  private readonly emitter: EventSink;
+
+  constructor(emitter: EventSink, debug: boolean) {
+    this.emitter = emitter;
+    this.log = debug || isDebugging() ? writeLine : undefined;
+  }
+
+  wants(event: keyof ClientEvents): boolean {
+    return this.emitter.listenerCount(event) > 0;
+  }
+
+  emit<Event extends keyof ClientEvents>(event: Event, payload: ClientEvents[Event][0]): void {
+    try {
+      if (payload === undefined) this.emitter.emit(event);
+      else this.emitter.emit(event, payload);
+    } catch (thrown) {
+      throwUncaught(thrown);
+    }
+  }
+
+  outcome(handle: RequestHandle, outcome: Outcome): void {
+    const { error, stats } = outcome;
+    this.log?.(
+      handle,
+      error ? `${error.code}: ${error.message}` : `done in ${stats.totalTime.toFixed(1)} ms`,
+    );
+    const event = !error ? 'response' : error.code === 'CANCELLED' ? 'cancel' : 'error';
+    if (this.wants(event)) handle.runInAsyncScope(() => this.emit(event, error ?? outcome));
+  }
+
+  progress(
+    handle: RequestHandle,
+    direction: 'upload' | 'download',
+    transferred: number,
+    total: number | undefined,
+  ): void {
+    const { settings, audience } = handle;
+    const { onProgress } = settings;
+    if (audience) return audience.forEach((each) => this.progress(each, direction, transferred, total));
+    if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
+    const progress = { request: handle.request, direction, transferred, total };
+    handle.runInAsyncScope(() => {
+      try {
+        onProgress?.(progress);
+      } catch (thrown) {
+        throwUncaught(thrown);
+      }
+      if (!handle.outcome) this.emit('progress', progress);
+    });
+  }
+}
+
+/** The error that the caller sees for a fault. A request that could not be read has no `href`. */
+export function requestError(
+  subject: ParsedRequest & { readonly request: SubmittedRequest },
+  { code, message, cause }: Fault,
+  stats: Stats,
+  response?: HttpResponse,
+): RequestError {
+  const { request, href, settings } = subject;
+  const label = href ? `${methodOf(settings)} ${printableUrl(href)}` : labelOf(request);
+  return new RequestError(`${label}: ${message}`, { code, request, stats, response, cause });
+}
+
+function labelOf(request: SubmittedRequest): string {
+  try {
+    const { url, method, json, body } = request;
+    const verb = method ?? (json !== undefined || body ? 'POST' : 'GET');
+    const shown = typeof url === 'string' || url instanceof URL ? printableUrl(String(url)) : '(no URL)';
+    return /^[a-z-]{1,20}$/i.test(verb) ? `${verb.toUpperCase()} ${shown}` : shown;
+  } catch {
+    return 'A request';
+  }
+}
+
+function writeLine(handle: RequestHandle, step: string): void {
+  writeDebugLine(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}`);
+}
+
+export interface Counts {
+  queued: number;
+  running: number;
+}
+
+/** `client.counts` and its event. The object stays the same until a count changes, so that a UI can compare it. */
+export class CountWatcher {
+  private readonly source: Readonly<Counts>;
+  private readonly clock: Clock;
+  private readonly reporter: Reporter;
+  private snapshot: Counts = { queued: 0, running: 0 };
+  private announced = this.snapshot;
+  private isDue = false;
+
+  constructor(source: Readonly<Counts>, clock: Clock, reporter: Reporter) {
+    this.source = source;
+    this.clock = clock;
+    this.reporter = reporter;
+  }
+
+  get current(): Counts {
+    const { queued, running } = this.source;
+    if (queued !== this.snapshot.queued || running !== this.snapshot.running)
+      this.snapshot = { queued, running };
+    return this.snapshot;
+  }
+
+  onChange(): void {
+    if (this.isDue || !this.reporter.wants('counts')) return;
+    this.isDue = true;
+    this.clock.nextTurn(() => {
+      this.isDue = false;
+      if (this.current !== this.announced) this.reporter.emit('counts', (this.announced = this.current));
+    });
+  }
+}

@@ -1,0 +1,65 @@
+import type { Clock } from './clock.js';
+import { Lane, type LaneLimits } from './lane.js';
+import type { Pacer, Patience } from '../../features/adaptive/pacing/pacer.js';
+import { Pacers } from '../../features/adaptive/pacing/pacers.js';
+
+/** The lanes that exist, and the limits that each is given. A lane exists only while it has something to remember. */
+export class Lanes {
+  /** For keys that have none of their own. */
+  defaults: LaneLimits = { concurrency: Infinity, rate: undefined };
+  readonly pacers: Pacers | undefined;
+  private readonly clock: Clock;
+  private readonly lanes = new Map<string, Lane>();
+  private readonly overrides = new Map<string, Partial<LaneLimits>>();
+
+  /** `patience` is given if the client is adaptive. */
+  constructor(clock: Clock, patience: Patience | undefined) {
+    this.clock = clock;
+    this.pacers = patience && new Pacers(patience);
+  }
+
+  get size(): number {
+    return this.lanes.size;
+  }
+
+  all(): Iterable<Lane> {
+    return this.lanes.values();
+  }
+
+  /** The key's lane, which the caller is about to use. */
+  open(key: string): Lane {
+    let lane = this.lanes.get(key);
+    if (lane) return lane;
+    this.lanes.set(key, (lane = this.build(key, this.pacers?.take(key, this.clock.now()))));
+    lane.pacer?.wake(this.clock.now());
+    return lane;
+  }
+
+  /** The key's lane, or what it would be, only to be looked at. */
+  peek(key: string): Lane {
+    return this.lanes.get(key) ?? this.build(key, this.pacers?.peek(key, this.clock.now()));
+  }
+
+  waitingUnder(key: string): number {
+    return this.lanes.get(key)?.waiting ?? 0;
+  }
+
+  delete(lane: Lane): void {
+    this.lanes.delete(lane.key);
+    if (lane.pacer) this.pacers?.giveBack(lane.key, lane.pacer);
+  }
+
+  override(key: string, limits: Partial<LaneLimits> | undefined): void {
+    if (limits) this.overrides.set(key, limits);
+    else this.overrides.delete(key);
+  }
+
+  limitsOf(key: string): LaneLimits {
+    const own = this.overrides.size > 0 && this.overrides.get(key);
+    return own ? { ...this.defaults, ...own } : this.defaults;
+  }
+
+  private build(key: string, pacer: Pacer | undefined): Lane {
+    return new Lane(key, this.limitsOf(key), pacer, this.clock);
+  }
+}
