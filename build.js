@@ -58,8 +58,8 @@ await Promise.all([
   }),
   build({
     ...common,
-    entryPoints: ['src/web/index.ts'],
-    outfile: 'dist/web.js',
+    entryPoints: { web: 'src/web/index.ts', lite: 'src/web/lite.ts' },
+    outdir: 'dist',
     packages: 'external',
     platform: 'browser',
     target: 'es2022',
@@ -79,7 +79,7 @@ for (const name of LIBRARIES) writeFileSync(`dist/${name}.d.cts`, "export * from
 renameSync('dist/web-types/platform.web.d.ts', 'dist/web-types/platform.d.ts');
 
 // Most declarations describe internals that no public type names, and each would take a block of the user's disk.
-const reached = new Set([...LIBRARIES, 'web-types/web/index'].map((name) => resolve(`dist/${name}.d.ts`)));
+const reached = new Set([...LIBRARIES, 'web-types/web/index', 'web-types/web/lite'].map((name) => resolve(`dist/${name}.d.ts`)));
 for (const file of reached)
   for (const [, path] of readFileSync(file, 'utf8').matchAll(/["'](\.\.?\/[^"']+)\.js["']/g))
     reached.add(resolve(file, '..', `${path}.d.ts`));

@@ -1,15 +1,11 @@
-// What the core takes from Node.js. A build for the web has `platform.web.ts` in this file's place.
+// What the kernel and the features take from Node.js. A build for the web has `platform.web.ts` in this file's place.
 
 export { AsyncResource as AsyncScope } from 'node:async_hooks';
-export { releaseStream } from './node/body/streams.js';
-export type { PlatformSettings } from './node/options/settings.js';
-export type {
-  OpaqueBody,
-  PlatformClientOptions,
-  PlatformDefaults,
-  PlatformRequestOptions,
-  StreamedBody,
-} from './node/options/types.js';
+export type { Readable as StreamedBody } from 'node:stream';
+
+/** Bodies that the transport is given unread. Node.js has none. */
+export type OpaqueBody = never;
+
 export { AsyncVariable } from './node/primitives/async-variable.js';
 export {
   byteLength,

@@ -1,4 +1,3 @@
-// What the core takes from a browser, in the place of `platform.ts`.
+// What the kernel and the features take from a browser, in the place of `platform.ts`.
 
 export * from './web/primitives.js';
-export type * from './web/types.js';

@@ -1,8 +1,11 @@
 import { receive } from '../../src/kernel/chain/reception.js';
-import { Client } from '../../src/kernel/client.js';
+import { addFeatures, Client } from '../../src/kernel/client.js';
 import { Failure } from '../../src/kernel/errors.js';
 import { ReceivedResponse } from '../../src/kernel/messages/response.js';
-import { nodeParts } from '../../src/node/backend.js';
+import { NODE_FEATURES, nodeParts } from '../../src/node/parts.js';
+
+class VirtualClient extends Client {}
+addFeatures(VirtualClient, NODE_FEATURES);
 
 const nothing = () => {};
 
@@ -35,5 +38,5 @@ export function virtualClient(options, clock, server) {
     };
   };
   const send = (request, call) => receive(request, call, (reception) => open(request, reception));
-  return new Client({ ...nodeParts(options), clock, transport: { send, close: async () => {} } });
+  return new VirtualClient({ ...nodeParts(options), clock, transport: { send } });
 }

@@ -1,32 +1,53 @@
-import type { Clock } from './scheduling/clock.js';
 import type { RequestHandle } from './handle.js';
-import type { Reporter } from './reporter.js';
+import type { Kernel } from './kernel.js';
 
-/** Tells the caller of requests that have ended, and of the client's being idle. */
+/** Tells the caller of requests that have ended, of the counts, and of the client's being idle. */
 export class Announcer {
+  private readonly kernel: Kernel;
   /** Whether a request has come, before closing, since the last `idle` event. */
-  wasBusy = false;
-  private readonly clock: Clock;
-  private readonly reporter: Reporter;
-  private readonly unfinished: { readonly size: number };
+  private wasBusy = false;
+  private snapshot = { queued: 0, running: 0 };
+  private announcedCounts = this.snapshot;
+  private areCountsDue = false;
   /** Requests that have ended, and whose events are yet to come. */
   private readonly postponed = new Set<RequestHandle>();
   private isFlushDue = false;
   private readonly idleWaiters: (() => void)[] = [];
   private isIdleDue = false;
 
-  constructor(clock: Clock, reporter: Reporter, unfinished: { readonly size: number }) {
-    this.clock = clock;
-    this.reporter = reporter;
-    this.unfinished = unfinished;
+  constructor(kernel: Kernel) {
+    this.kernel = kernel;
+  }
+
+  /** The object stays the same until a count changes, so that a UI can compare it. */
+  get counts(): { queued: number; running: number } {
+    const { queued, running } = this.kernel;
+    if (queued !== this.snapshot.queued || running !== this.snapshot.running)
+      this.snapshot = { queued, running };
+    return this.snapshot;
   }
 
   get isIdle(): boolean {
-    return this.unfinished.size === 0 && this.postponed.size === 0;
+    return this.kernel.unfinished.size === 0 && this.postponed.size === 0;
   }
 
   isAnnounced(handle: RequestHandle): boolean {
     return !this.postponed.has(handle);
+  }
+
+  onSubmit(): void {
+    this.wasBusy ||= !this.kernel.closed;
+    this.onCountChange();
+  }
+
+  onCountChange(): void {
+    const { clock, reporter } = this.kernel;
+    if (this.areCountsDue || !reporter.wants('counts')) return;
+    this.areCountsDue = true;
+    clock.nextTurn(() => {
+      this.areCountsDue = false;
+      if (this.counts !== this.announcedCounts) reporter.emit('counts', (this.announcedCounts = this.counts));
+    });
   }
 
   whenIdle(): Promise<void> {
@@ -37,20 +58,20 @@ export class Announcer {
 
   announce(handle: RequestHandle): void {
     const outcome = handle.outcome!;
-    this.reporter.outcome(handle, outcome);
+    this.kernel.reporter.outcome(handle, outcome);
     handle.collector?.collect(outcome, handle);
     handle.settlePromise();
     if (!this.isIdle || this.isIdleDue) return;
     // Checked again once the stack has unwound: cancelling one request to send another is not a spell of idleness.
     this.isIdleDue = true;
     // Twice, so that whoever awaits the last request hears of its failure first.
-    this.clock.defer(() => this.clock.defer(() => this.announceIdle()));
+    this.kernel.clock.defer(() => this.kernel.clock.defer(() => this.announceIdle()));
   }
 
   /** For a request that is about to end. Not a microtask: a listener that submits again on each refusal would starve I/O. */
   announceNextTurn(handle: RequestHandle): void {
     this.postponed.add(handle);
-    if (!this.isFlushDue) this.clock.nextTurn(() => this.flush());
+    if (!this.isFlushDue) this.kernel.clock.nextTurn(() => this.flush());
     this.isFlushDue = true;
   }
 
@@ -66,7 +87,7 @@ export class Announcer {
     this.isIdleDue = false;
     if (this.isIdle && this.wasBusy) {
       this.wasBusy = false;
-      this.reporter.emit('idle', undefined);
+      this.kernel.reporter.emit('idle', undefined);
     }
     if (this.isIdle) for (const resolve of this.idleWaiters.splice(0)) resolve();
   }

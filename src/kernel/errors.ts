@@ -4,7 +4,6 @@ export type ErrorCode =
   | 'QUEUE_FULL'
   | 'CLIENT_CLOSED'
   | 'CANCELLED'
-  | 'CIRCUIT_OPEN'
   | 'TIMEOUT'
   | 'TOTAL_TIMEOUT'
   | 'CONNECT_TIMEOUT'
@@ -24,7 +23,11 @@ export type ErrorCode =
   | 'RESPONSE_TOO_LARGE'
   | 'SINK_FAILED'
   | 'HOOK_FAILED'
-  | 'HTTP_STATUS';
+  | 'HTTP_STATUS'
+  | keyof FeatureCodes;
+
+/** The codes that features add, as names. */
+export interface FeatureCodes {}
 
 const TRANSIENT = new Set<ErrorCode>([
   'TIMEOUT',

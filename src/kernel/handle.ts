@@ -1,34 +1,20 @@
 import { AsyncScope } from '../platform.js';
-import type { Call } from './chain/call.js';
+import type { Call, Sender } from './chain/call.js';
 import type { RequestJob } from './chain/slot.js';
+import type { Kernel } from './kernel.js';
 import { checkPriority } from './options/checks.js';
+import type { Options } from './options/layers.js';
 import type { ParsedRequest } from './options/request.js';
-import type { Settings } from './options/settings.js';
+import { changeSettings, type Settings } from './options/settings.js';
 import type { Alarm } from './scheduling/clock.js';
 import type { Job } from './scheduling/job.js';
 import type { Handle, Outcome, RequestState, Result } from './types/outcome.js';
 import type { SubmittedRequest } from './types/request.js';
 
-/** A request as a batch or pull queue sees it. */
-export interface CollectedHandle extends Handle {
-  readonly outcome: Outcome | undefined;
-  readonly required: boolean;
-  /** The bytes of its body that are in memory. */
-  readonly bodySize: number;
-}
-
 /** Gathers the outcomes of some requests. */
 export interface Collector {
   onRunning?(change: 1 | -1): void;
-  collect(outcome: Outcome, handle: CollectedHandle): void;
-}
-
-export interface HandleOwner {
-  readonly scheduler: { reorder(job: Job, change: () => void): void };
-  onRunning(change: 1 | -1): void;
-  cancel(handle: RequestHandle, reason: unknown): boolean;
-  /** False while an ended request's event is yet to come. Its promise must not be ahead of that. */
-  isAnnounced(handle: RequestHandle): boolean;
+  collect(outcome: Outcome, handle: RequestHandle): void;
 }
 
 /**
@@ -38,30 +24,30 @@ export interface HandleOwner {
  * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
  * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
  */
-export class RequestHandle extends AsyncScope implements RequestJob, CollectedHandle {
+export class RequestHandle extends AsyncScope implements Handle, RequestJob, Sender {
   readonly order: number;
   place: Job['place'] = 'outside';
   lane: Job['lane'] = undefined;
-  sample: Job['sample'] = undefined;
+  ticket: unknown = undefined;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
   heapIndex = -1;
   readonly href: string;
-  readonly settings: Settings;
   readonly collector: Collector | undefined;
   readonly queuedAt: number;
   /** Exists only from its entry into the chain to its end. */
   call: Call | undefined = undefined;
-  /** Set while it is in the chain and has not asked for a slot. It says whether `maxQueued` may refuse it then. */
-  unadmitted: 'refusable' | 'exempt' | undefined = undefined;
   outcome: Outcome | undefined = undefined;
   /** For its `totalTimeout`. */
   deadline: Alarm | undefined = undefined;
   /** Its neighbours among the client's unfinished requests. */
   older: RequestHandle | undefined = undefined;
   newer: RequestHandle | undefined = undefined;
-  private readonly owner: HandleOwner;
-  /** How many slots it has. An interceptor may send several requests at once. */
+  private readonly kernel: Kernel;
+  /** Its settings, or while it has `changes`, the defaults that those go over. */
+  private flat: Settings;
+  private changes: Partial<Settings> | undefined = undefined;
+  /** How many slots it has. A link may send several exchanges at once. */
   private slots = 0;
   private rank: number;
   private given: string | object;
@@ -70,20 +56,19 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
 
   constructor(
-    owner: HandleOwner,
+    kernel: Kernel,
     given: string | object,
     { href, settings }: ParsedRequest,
     order: number,
-    now: number,
     collector: Collector | undefined,
   ) {
     super('multiclient');
     this.order = order;
     this.href = href;
-    this.settings = settings;
+    this.flat = settings;
     this.collector = collector;
-    this.queuedAt = now;
-    this.owner = owner;
+    this.queuedAt = kernel.clock.now();
+    this.kernel = kernel;
     this.rank = settings.priority;
     this.given = given;
   }
@@ -96,18 +81,33 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
     return this;
   }
 
-  /** The caller's request that this one is sent for, by which links keep what must outlast an attempt. */
-  get original(): RequestHandle {
-    return this;
+  get settings(): Settings {
+    if (this.changes) this.flat = changeSettings(this.flat, this.changes);
+    this.changes = undefined;
+    return this.flat;
   }
 
-  /** The requests that hear of its progress in its place, if any. */
-  get audience(): RequestHandle[] | undefined {
-    return undefined;
+  /** One setting, read without unpacking them all. */
+  setting<Name extends keyof Settings>(name: Name): Settings[Name] {
+    const { changes, flat } = this;
+    return changes && name in changes ? (changes as Settings)[name] : flat[name];
+  }
+
+  /** While it waits, it keeps only what it has changed of its defaults. */
+  pack(base: Settings): void {
+    const { flat } = this;
+    if (flat === base) return;
+    const changes: Options = {};
+    for (const name in flat) {
+      const value = flat[name as keyof Settings];
+      if (value !== base[name as keyof Settings]) changes[name] = value;
+    }
+    this.flat = base;
+    this.changes = changes;
   }
 
   get endBy(): number {
-    return this.queuedAt + this.settings.totalTimeout;
+    return this.queuedAt + (this.changes?.totalTimeout ?? this.flat.totalTimeout);
   }
 
   get priority(): number {
@@ -117,25 +117,17 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   set priority(value: number) {
     const priority = checkPriority(value);
     if (priority === this.rank) return;
-    this.owner.scheduler.reorder(this, () => (this.rank = priority));
+    this.kernel.scheduler.reorder(this, () => (this.rank = priority));
     this.call?.reorder();
   }
 
-  /** The priority of an exchange. One that was set on the handle stands over what an interceptor has chosen. */
+  /** The priority of an exchange. One that was set on the handle stands over what a link has chosen. */
   priorityOf({ settings }: ParsedRequest): number {
     return this.rank === this.settings.priority ? settings.priority : this.rank;
   }
 
   get cost(): number {
-    return this.settings.cost;
-  }
-
-  get bodySize(): number {
-    return this.settings.upload?.ready?.length ?? 0;
-  }
-
-  get required(): boolean {
-    return this.settings.required;
+    return this.changes?.cost ?? this.flat.cost;
   }
 
   get request(): SubmittedRequest {
@@ -153,7 +145,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   get promise(): Promise<Result> {
     if (!this.promised) {
       this.promised = new Promise((resolve) => (this.resolve = resolve));
-      if (this.outcome && this.owner.isAnnounced(this)) this.settlePromise();
+      if (this.outcome && this.kernel.announcer.isAnnounced(this)) this.settlePromise();
     }
     return this.promised;
   }
@@ -175,7 +167,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   }
 
   cancel(reason?: unknown): boolean {
-    return this.owner.cancel(this, reason);
+    return this.kernel.cancel(this, reason);
   }
 
   /** Passes the outcome on to the promise, if there are both. */
@@ -189,7 +181,7 @@ export class RequestHandle extends AsyncScope implements RequestJob, CollectedHa
   onRunning(change: 1 | -1): void {
     this.slots += change;
     if (this.slots !== (change > 0 ? 1 : 0)) return;
-    this.owner.onRunning(change);
+    this.kernel.onRunning(change);
     this.collector?.onRunning?.(change);
   }
 

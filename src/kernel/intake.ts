@@ -1,80 +1,100 @@
+import type { Call } from './chain/call.js';
 import { limitKeyOf, type Outgoing } from './chain/link.js';
 import type { RequestJob } from './chain/slot.js';
 import { Failure } from './errors.js';
-import type { ClientSettings } from './options/client-settings.js';
-import type { Settings } from './options/settings.js';
-import type { Scheduler } from './scheduling/scheduler.js';
 import type { RequestHandle } from './handle.js';
-import type { Tokens } from '../features/tokens/token-source.js';
+import type { Kernel } from './kernel.js';
+import { checkLimit } from './options/checks.js';
+import type { Options } from './options/layers.js';
 
-const MOST_UNATTENDED = 100;
-
-export interface IntakeOwner {
-  readonly queued: number;
-  readonly scheduler: Scheduler<RequestJob>;
-  readonly tokens: Tokens;
-}
-
-/** Decides whether a request may wait: `maxQueued` and `maxQueuedPerHost`. */
+/** Keeps the books of the requests that are queued: `maxQueued`, `maxQueuedPerHost`, and those that wait outside the scheduler. */
 export class Intake {
-  private readonly settings: ClientSettings;
-  private readonly owner: IntakeOwner;
+  readonly maxQueued: number;
+  readonly maxQueuedPerHost: number;
+  readonly #kernel: Kernel;
+  /** The jobs that wait for each obstacle, with the key that each is to be queued under. */
+  readonly #byObstacle = new Map<Promise<void>, Map<RequestJob, string>>();
+  readonly #obstacles = new Map<RequestJob, Promise<void>>();
   /** Requests that are in the chain, and have not yet asked for a slot. */
-  private unadmitted = 0;
+  #uncounted = 0;
 
-  constructor(settings: ClientSettings, owner: IntakeOwner) {
-    this.settings = settings;
-    this.owner = owner;
+  constructor(kernel: Kernel, { maxQueued = 0, maxQueuedPerHost = 0 }: Options) {
+    this.#kernel = kernel;
+    this.maxQueued = checkLimit('maxQueued', maxQueued);
+    this.maxQueuedPerHost = checkLimit('maxQueuedPerHost', maxQueuedPerHost);
   }
 
   /** The requests that `maxQueued` counts. */
   get queued(): number {
-    return this.owner.queued - this.unadmitted;
+    return this.#kernel.queued - this.#uncounted;
   }
 
-  /** A request enters the chain early, and is checked only if it comes to need a slot. */
-  postpone(handle: RequestHandle, mayRefuse: boolean): void {
-    handle.unadmitted = mayRefuse ? 'refusable' : 'exempt';
-    this.unadmitted++;
+  /** How many of them wait for an obstacle. */
+  get aside(): number {
+    return this.#obstacles.size;
+  }
+
+  /** A request enters the chain without a slot, and is checked only if it comes to need one. */
+  postpone(call: Call, mayRefuse: boolean): void {
+    call.admission = mayRefuse ? 'refusable' : 'exempt';
+    this.#uncounted++;
   }
 
   /** That time has come. Throws `QUEUE_FULL` if it may not wait. */
-  admit(handle: RequestHandle, request: Outgoing): void {
-    const mayRefuse = handle.unadmitted === 'refusable';
-    this.forget(handle);
-    const full = mayRefuse && this.check(request.settings, limitKeyOf(request));
+  admit({ root, handle }: Call, request: Outgoing): void {
+    const mayRefuse = root.admission === 'refusable';
+    this.count(root);
+    const full = mayRefuse && this.check(handle, limitKeyOf(request), request);
     if (full) throw full;
   }
 
-  forget(handle: RequestHandle): void {
-    if (handle.unadmitted) this.unadmitted--;
-    handle.unadmitted = undefined;
+  /** From now on it counts like any other request. */
+  count({ root }: Call): void {
+    if (root.admission) this.#uncounted--;
+    root.admission = undefined;
   }
 
   /** For a request that is counted as queued, and is not yet in its key's lane. */
-  check(settings: Settings, key: string): Failure | undefined {
-    const { scheduler, tokens } = this.owner;
-    if (!this.exceeded(key)) return undefined;
+  check(handle: RequestHandle, key: string, exchange?: Outgoing): Failure | undefined {
+    const kernel = this.#kernel;
+    if (!this.#exceeded(key)) return undefined;
     // A slot may have come free in the listener that we are called from; what waits gets it first.
-    scheduler.fill();
-    const message = this.exceeded(key);
-    const needsToken = tokens.sourceFor(settings)?.isValid === false;
-    return message && (needsToken || !scheduler.hasRoom(key, settings.cost))
+    kernel.scheduler.fill();
+    const message = this.#exceeded(key);
+    const { cost } = (exchange ?? handle).settings;
+    return message && (!kernel.scheduler.hasRoom(key, cost) || kernel.obstacleTo(handle, exchange))
       ? new Failure('QUEUE_FULL', message)
       : undefined;
   }
 
-  /** Whether an exchange that no caller waits for may join its key's queue. */
-  hasRoomToSpare(request: Outgoing): boolean {
-    const { maxQueued, maxQueuedPerHost } = this.settings;
-    const waiting = this.owner.scheduler.lanes.waitingUnder(limitKeyOf(request));
-    return waiting < Math.min(maxQueued / 2, maxQueuedPerHost / 2, MOST_UNATTENDED);
+  /** Keeps a job out of the scheduler until the obstacle is gone. One reaction serves all that wait for it. */
+  setAside(job: RequestJob, key: string, obstacle: Promise<void>): void {
+    const kernel = this.#kernel;
+    const jobs = this.#byObstacle.get(obstacle) ?? new Map<RequestJob, string>();
+    const release = (failure: Failure | void): void => {
+      for (const [each, itsKey] of jobs) {
+        this.forget(each);
+        if (failure) kernel.fail(each, failure);
+        else kernel.scheduler.add(each, itsKey);
+      }
+      this.#byObstacle.delete(obstacle);
+    };
+    if (!this.#byObstacle.has(obstacle)) obstacle.then(release, release);
+    this.#byObstacle.set(obstacle, jobs.set(job, key));
+    this.#obstacles.set(job, obstacle);
   }
 
-  private exceeded(key: string): string | undefined {
-    const { maxQueued, maxQueuedPerHost } = this.settings;
+  /** The job waits for no obstacle any more, if it did. */
+  forget(job: RequestJob): void {
+    if (this.#obstacles.size === 0) return;
+    this.#byObstacle.get(this.#obstacles.get(job)!)?.delete(job);
+    this.#obstacles.delete(job);
+  }
+
+  #exceeded(key: string): string | undefined {
+    const { maxQueued, maxQueuedPerHost } = this;
     if (this.queued > maxQueued) return `${maxQueued} requests are already waiting (maxQueued)`;
-    return maxQueuedPerHost < Infinity && this.owner.scheduler.lanes.waitingUnder(key) >= maxQueuedPerHost
+    return maxQueuedPerHost < Infinity && this.#kernel.scheduler.lanes.waitingUnder(key) >= maxQueuedPerHost
       ? `${maxQueuedPerHost} requests are already waiting for its server (maxQueuedPerHost)`
       : undefined;
   }

@@ -1,5 +1,8 @@
+import type { Client } from './client.js';
 import { messageOf } from './errors.js';
-import type { OptionTable } from './options/readers.js';
+import type { Feature } from './feature.js';
+import { optionTable } from './options/readers.js';
+import type { Requester } from './requester.js';
 import type { ClientOptions } from './types/client-options.js';
 import type { Outcome } from './types/outcome.js';
 import {
@@ -9,16 +12,16 @@ import {
   type SubmittedRequest,
 } from './types/request.js';
 import { emptyStats } from './types/stats.js';
-import type { Client } from './client.js';
 
-/** `requestOnce`, for a platform's options and client. */
+/** `requestOnce`, for a platform's features and client. */
 export async function once<Context>(
-  table: OptionTable,
-  create: (options: object) => Client<Context>,
+  features: readonly Feature[],
+  create: (options: object) => Client<Context> & Requester<Context>,
   input: RequestInput<Context>,
   options: (RequestOptions<Context> & ClientOptions<Context>) | undefined,
 ): Promise<Outcome<Context>> {
-  let client: Client<Context>;
+  const table = optionTable(features);
+  let client: Client<Context> & Requester<Context>;
   let own: RequestOptions<Context> | undefined = options;
   try {
     const entries = Object.entries(options ?? {});

@@ -4,7 +4,6 @@ import type { RequestHandle } from './handle.js';
 import type { HttpResponse } from './messages/response.js';
 import { printableUrl } from './messages/url.js';
 import { methodOf, type ParsedRequest } from './options/request.js';
-import type { Clock } from './scheduling/clock.js';
 import type { ClientEvents, Outcome } from './types/outcome.js';
 import { RequestError, type SubmittedRequest } from './types/request.js';
 import type { Stats } from './types/stats.js';
@@ -54,9 +53,7 @@ export class Reporter {
     transferred: number,
     total: number | undefined,
   ): void {
-    const { settings, audience } = handle;
-    const { onProgress } = settings;
-    if (audience) return audience.forEach((each) => this.progress(each, direction, transferred, total));
+    const { onProgress } = handle.settings;
     if (handle.outcome || (!onProgress && !this.wants('progress'))) return;
     const progress = { request: handle.request, direction, transferred, total };
     handle.runInAsyncScope(() => {
@@ -95,41 +92,4 @@ function labelOf(request: SubmittedRequest): string {
 
 function writeLine(handle: RequestHandle, step: string): void {
   writeDebugLine(`multiclient #${handle.order} ${step.replaceAll(/\p{Cc}+/gu, ' ')}`);
-}
-
-export interface Counts {
-  queued: number;
-  running: number;
-}
-
-/** `client.counts` and its event. The object stays the same until a count changes, so that a UI can compare it. */
-export class CountWatcher {
-  private readonly source: Readonly<Counts>;
-  private readonly clock: Clock;
-  private readonly reporter: Reporter;
-  private snapshot: Counts = { queued: 0, running: 0 };
-  private announced = this.snapshot;
-  private isDue = false;
-
-  constructor(source: Readonly<Counts>, clock: Clock, reporter: Reporter) {
-    this.source = source;
-    this.clock = clock;
-    this.reporter = reporter;
-  }
-
-  get current(): Counts {
-    const { queued, running } = this.source;
-    if (queued !== this.snapshot.queued || running !== this.snapshot.running)
-      this.snapshot = { queued, running };
-    return this.snapshot;
-  }
-
-  onChange(): void {
-    if (this.isDue || !this.reporter.wants('counts')) return;
-    this.isDue = true;
-    this.clock.nextTurn(() => {
-      this.isDue = false;
-      if (this.current !== this.announced) this.reporter.emit('counts', (this.announced = this.current));
-    });
-  }
 }

@@ -1,9 +1,10 @@
-import { Client } from '../kernel/client.js';
+import { addFeatures, Client, type ClientMembers } from '../kernel/client.js';
+import { messageOf } from '../kernel/errors.js';
+import { type Requester, scopeOf } from '../kernel/requester.js';
 import type { ClientOptions } from '../kernel/types/client-options.js';
-import { nodeParts } from './backend.js';
 import { type ConnectOptions, RawConnections } from './connect/connect.js';
 import type { RawConnection } from './connect/raw-connection.js';
-import type { CacheControls } from './options/types.js';
+import { NODE_FEATURES, nodeParts } from './parts.js';
 import type { Pool } from './transport/pool.js';
 
 /**
@@ -15,20 +16,19 @@ import type { Pool } from './transport/pool.js';
 export class MultiClient<Context = unknown> extends Client<Context> {
   readonly #pool: Pool;
   readonly #raw: RawConnections;
-  readonly #cache: CacheControls;
 
   /** Throws a `TypeError` that names the option, if one is unknown or has a bad value. */
   constructor(options: ClientOptions<Context> = {}) {
-    const { pool, httpCache, ...parts } = nodeParts(options);
+    const { pool, ...parts } = nodeParts(options);
     super(parts);
+    const { base } = scopeOf(this);
+    try {
+      if (base.tls) pool.tlsConnectors.get(base.tls, pool.settings.http2 ? 'http2' : 'http1');
+    } catch (cause) {
+      throw new TypeError(messageOf(cause), { cause });
+    }
     this.#pool = pool;
-    this.#cache = httpCache.controls(parts.defaults);
-    this.#raw = new RawConnections(pool, parts.defaults);
-  }
-
-  /** Removes what the `cache` option has stored. */
-  get cache(): CacheControls {
-    return this.#cache;
+    this.#raw = new RawConnections(pool, base);
   }
 
   /** The open connections, and how many of them are unused. */
@@ -65,3 +65,8 @@ export class MultiClient<Context = unknown> extends Client<Context> {
     return super.destroy();
   }
 }
+
+// oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- `addFeatures` gives it these members
+export interface MultiClient<Context = unknown> extends Requester<Context>, ClientMembers {}
+
+addFeatures(MultiClient, NODE_FEATURES);

@@ -3,7 +3,7 @@ import type { ClientOptions } from '../kernel/types/client-options.js';
 import type { Outcome } from '../kernel/types/outcome.js';
 import type { RequestInput, RequestOptions } from '../kernel/types/request.js';
 import { MultiClient } from './multi-client.js';
-import { NODE_OPTIONS } from './options/readers.js';
+import { NODE_FEATURES } from './parts.js';
 
 /**
  * Sends one request on a client of its own, which is closed afterwards. It never rejects: a failure is in the
@@ -13,5 +13,5 @@ export function requestOnce<Context = unknown>(
   input: RequestInput<Context>,
   options?: RequestOptions<Context> & ClientOptions<Context>,
 ): Promise<Outcome<Context>> {
-  return once(NODE_OPTIONS, (own) => new MultiClient<Context>(own), input, options);
+  return once(NODE_FEATURES, (own) => new MultiClient<Context>(own), input, options);
 }

@@ -1,37 +1,57 @@
-import type { Backend } from '../kernel/feature.js';
-import { Client } from '../kernel/client.js';
+import * as optional from '../features/index.js';
+import { addFeatures, Client, type ClientMembers } from '../kernel/client.js';
+import type { Feature } from '../kernel/feature.js';
 import { once } from '../kernel/once.js';
-import { ignore } from '../kernel/errors.js';
-import { checkObject } from '../kernel/options/checks.js';
-import { CLIENT_READERS, readClientOptions } from '../kernel/options/client-settings.js';
-import { readClientDefaults } from '../kernel/options/layers.js';
-import { defaultSettings } from '../kernel/options/settings.js';
+import type { Reader } from '../kernel/options/readers.js';
+import type { Requester } from '../kernel/requester.js';
 import type { ClientOptions } from '../kernel/types/client-options.js';
 import type { Outcome } from '../kernel/types/outcome.js';
 import type { RequestInput, RequestOptions } from '../kernel/types/request.js';
-import { checkSettings, opaqueUpload, WEB_OPTIONS } from './options.js';
-import { WebBody } from './response-stream.js';
-import { WEB_TRANSPORT } from './transport.js';
+import { notOnTheWeb } from './options.js';
+import { BASIC_FEATURES, webParts } from './parts.js';
+import { uploadProgress } from './upload-progress.js';
 
-/** A browser opens six connections to a host. It would queue further requests unseen, while their timeouts run. */
-const PER_HOST = 6;
-
-const webBackend: Backend = {
-  options: WEB_OPTIONS,
-  originBound: ['auth'],
-  check: checkSettings,
-  streamedUpload: opaqueUpload,
-  acceptEncoding: undefined,
-  decodingOf: () => undefined,
-  targetOf: () => undefined,
-  releaseSink: ignore,
-  wayOf: ({ settings: { fetchInit, fetchRequest } }) => [fetchInit, fetchRequest?.mode],
-  partitionOf: () => '',
-  jarOf: () => undefined,
-  cookiesOf: () => undefined,
-  openStream: (owner) => new WebBody(owner),
-  links: {},
+/** Node.js's options, each with the value, if any, that asks for what a browser does anyway. */
+const NODE_ONLY = {
+  allowAddress: undefined,
+  balance: false,
+  connectTimeout: undefined,
+  cookieJar: false,
+  decompress: true,
+  dispatcher: undefined,
+  http2: true,
+  idleTimeout: undefined,
+  keepAlive: true,
+  localAddress: false,
+  lookup: undefined,
+  maxConnectionAge: undefined,
+  maxHeaderSize: undefined,
+  maxIdleConnections: undefined,
+  proxy: false,
+  proxyFromEnv: false,
+  resume: false,
+  saveTo: undefined,
+  sink: undefined,
+  socketPath: false,
+  tcpKeepAlive: undefined,
+  tls: undefined,
 };
+
+const refuseNodeOptions: Feature = {
+  name: 'refuseNodeOptions',
+  options: {
+    shared: Object.fromEntries(
+      Object.entries(NODE_ONLY).map(([name, harmless]): [string, Reader] => [
+        name,
+        (_settings, value) => {
+          if (value !== harmless) throw notOnTheWeb(name);
+        },
+      ]),
+    ),
+  },
+};
+
+const FEATURES = [...BASIC_FEATURES, ...Object.values(optional), uploadProgress, refuseNodeOptions];
 
 /**
  * Runs many HTTP requests at once, within limits. Every request ends exactly once, in a `response`, `error`
@@ -42,15 +62,14 @@ const webBackend: Backend = {
 export class MultiClient<Context = unknown> extends Client<Context> {
   /** Throws a `TypeError` that names the option, if one is unknown, has a bad value or cannot be used on the web. */
   constructor(options: ClientOptions<Context> = {}) {
-    const given = checkObject('options', options);
-    const { maxConcurrencyPerHost = PER_HOST } = given;
-    super({
-      settings: readClientOptions(CLIENT_READERS, { ...given, maxConcurrencyPerHost }),
-      defaults: readClientDefaults(given, defaultSettings(webBackend)),
-      transport: WEB_TRANSPORT,
-    });
+    super(webParts(options, FEATURES));
   }
 }
+
+// oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- `addFeatures` gives it these members
+export interface MultiClient<Context = unknown> extends Requester<Context>, ClientMembers {}
+
+addFeatures(MultiClient, FEATURES);
 
 /**
  * Sends one request on a client of its own, which is closed afterwards. It never rejects: a failure is in the
@@ -60,5 +79,5 @@ export function requestOnce<Context = unknown>(
   input: RequestInput<Context>,
   options?: RequestOptions<Context> & ClientOptions<Context>,
 ): Promise<Outcome<Context>> {
-  return once(WEB_OPTIONS, (own) => new MultiClient<Context>(own), input, options);
+  return once(FEATURES, (own) => new MultiClient<Context>(own), input, options);
 }

@@ -1,53 +1,29 @@
 import { type Upload, wholeUpload } from '../kernel/body/upload.js';
+import type { Feature } from '../kernel/feature.js';
 import { copyHeaders, type HeaderMap } from '../kernel/messages/headers.js';
 import { refuse } from '../kernel/options/checks.js';
-import { optionTable, type Reader } from '../kernel/options/readers.js';
 import type { Settings } from '../kernel/options/settings.js';
 import { hasMethods, isTagged } from '../kernel/shapes.js';
 
-/** Cloudflare Workers show redirects, and forbid no header. */
+/** A browser hides redirects, and forbids some headers. Node.js, Deno and Cloudflare Workers do neither. */
 export const isBrowser = (): boolean =>
-  (globalThis.navigator as Navigator | undefined)?.userAgent !== 'Cloudflare-Workers';
+  'document' in globalThis ||
+  'importScripts' in globalThis ||
+  globalThis.navigator?.product === 'ReactNative';
 
 /** How many redirects a browser follows. */
 const MOST_REDIRECTS = 20;
-
-/** Node.js's options, each with the value, if any, that asks for what a browser does anyway. */
-const NODE_ONLY = {
-  allowAddress: undefined,
-  balance: false,
-  connectTimeout: undefined,
-  cookieJar: false,
-  decompress: true,
-  dispatcher: undefined,
-  http2: true,
-  idleTimeout: undefined,
-  keepAlive: true,
-  localAddress: false,
-  lookup: undefined,
-  maxConnectionAge: undefined,
-  maxHeaderSize: undefined,
-  maxIdleConnections: undefined,
-  proxy: false,
-  proxyFromEnv: false,
-  resume: false,
-  saveTo: undefined,
-  sink: undefined,
-  socketPath: false,
-  tcpKeepAlive: undefined,
-  tls: undefined,
-};
 
 export function notOnTheWeb(what: string, advice = ''): TypeError {
   return new TypeError(`${what} cannot be used on the web${advice && `; ${advice}`}`);
 }
 
-const refusing = Object.entries(NODE_ONLY).map(([name, harmless]): [string, Reader] => [
-  name,
-  (_settings, value) => {
-    if (value !== harmless) throw notOnTheWeb(name);
-  },
-]);
+declare module '../kernel/types/request.js' {
+  interface RequestDefaults<Context> {
+    /** The browser does the caching. False goes past its cache, and true also turns `dedupe` on. */
+    cache?: boolean | undefined;
+  }
+}
 
 function readCache(settings: Settings, value: unknown): void {
   if (typeof value !== 'boolean')
@@ -56,9 +32,13 @@ function readCache(settings: Settings, value: unknown): void {
   settings.cacheMode = value ? 'default' : 'no-store';
 }
 
-export const WEB_OPTIONS = optionTable({ ...Object.fromEntries(refusing), cache: readCache }, {}, {});
+/** The options that `fetch` has, or cannot honour. */
+export const fetchOptions: Feature = {
+  name: 'fetchOptions',
+  options: { shared: { cache: readCache }, check: checkSettings },
+};
 
-export function checkSettings(settings: Settings, base: Settings): void {
+function checkSettings(settings: Settings, base: Settings): void {
   const { maxRedirects, headers, fetchInit, fetchRequest } = settings;
   if (maxRedirects !== 0 && maxRedirects !== MOST_REDIRECTS && isBrowser())
     throw notOnTheWeb(`maxRedirects: ${maxRedirects}`, `a browser follows ${MOST_REDIRECTS} or none`);

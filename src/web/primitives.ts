@@ -1,9 +1,24 @@
-import { ignore } from '../kernel/errors.js';
-import { hasMethods, isTagged } from '../kernel/shapes.js';
-
 export type Bytes = Uint8Array<ArrayBuffer>;
 export type Timer = { ref?(): unknown; unref?(): unknown };
 export type Timers = typeof timers;
+
+/** The body of `client.stream`. */
+export type StreamedBody = ReadableStream<Bytes>;
+/** Bodies that `fetch` is given unread. */
+export type OpaqueBody = Blob | FormData;
+
+interface StorageClass {
+  new <T>(): { getStore(): T | undefined; run<Result>(store: T, task: () => Result): Result };
+  snapshot?(): <Result>(task: () => Result) => Result;
+}
+
+/** What only some runtimes have. */
+const host = globalThis as {
+  scheduler?: { postTask?(task: () => unknown): unknown };
+  setImmediate?: (task: () => unknown) => unknown;
+  AsyncLocalStorage?: StorageClass;
+  process?: { getBuiltinModule?(name: string): { AsyncLocalStorage: StorageClass } | undefined };
+};
 
 export const EMPTY_BODY: Bytes = new Uint8Array();
 export const LARGEST_BODY = 2 ** 31 - 1;
@@ -11,7 +26,8 @@ export const LARGEST_BODY = 2 ** 31 - 1;
 export const encodeText = (text: string): Bytes => new TextEncoder().encode(text);
 export const byteLength = (data: string | Bytes): number =>
   (typeof data === 'string' ? encodeText(data) : data).length;
-export const isArrayBuffer = (value: unknown): value is ArrayBuffer => isTagged(value, 'ArrayBuffer');
+export const isArrayBuffer = (value: unknown): value is ArrayBuffer =>
+  Object.prototype.toString.call(value) === '[object ArrayBuffer]';
 export const viewBytes = (data: ArrayBuffer | Uint8Array): Bytes =>
   isArrayBuffer(data) ? new Uint8Array(data) : (data as Bytes);
 
@@ -44,10 +60,6 @@ export const pageUrl = (): string | undefined =>
   (globalThis.document as Document | undefined)?.baseURI ??
   (globalThis.location as Location | undefined)?.href;
 
-export function releaseStream(stream: unknown, error?: Error): void {
-  if (hasMethods<ReadableStream>(stream, 'cancel')) stream.cancel(error).catch(ignore);
-}
-
 const timers = {
   fake: false,
   set: (task: () => void, delay: number): Timer => setTimeout(task, delay) as Timer,
@@ -56,52 +68,71 @@ const timers = {
 
 export const currentTimers = (): Timers => timers;
 export const now = (): number => performance.now();
-export const catchUp: (time: number) => void = ignore;
+export const catchUp: (time: number) => void = () => {};
 
 /** A hidden tab runs its timers once a second or less, but not its tasks. */
 export function nextTurn(task: () => unknown): void {
-  const { scheduler } = globalThis as { scheduler?: { postTask?(task: () => unknown): unknown } };
-  if (scheduler?.postTask) scheduler.postTask(task);
-  else setTimeout(task);
+  if (host.scheduler?.postTask) host.scheduler.postTask(task);
+  else (host.setImmediate ?? setTimeout)(task);
 }
 
-export function afterRealDelay(delay: number, task: () => void, _holdsProcess?: boolean): () => void {
-  const timer = setTimeout(task, delay);
-  return () => clearTimeout(timer);
+export function afterRealDelay(delay: number, task: () => void, holdsProcess = false): () => void {
+  const timer = timers.set(task, delay);
+  if (!holdsProcess) timer.unref?.();
+  return () => timers.clear(timer);
 }
 
-export const throwUncaught = (thrown: unknown): void => reportError(thrown);
+export const throwUncaught = (thrown: unknown): void =>
+  queueMicrotask(() => {
+    throw thrown;
+  });
 export const isDebugging = (): boolean => false;
 export const writeDebugLine = (line: string): void => console.debug(line);
 
-/** A browser has no async context to restore. */
+/** A server has async context, and must not run one user's hook in another's. A browser has none. */
+const Storage =
+  host.AsyncLocalStorage ?? host.process?.getBuiltinModule?.('node:async_hooks')?.AsyncLocalStorage;
+
 export class AsyncScope {
+  readonly #enter = Storage?.snapshot?.();
+
   constructor(_name: string) {}
 
   runInAsyncScope<Result>(task: () => Result): Result {
-    return task();
+    return this.#enter ? this.#enter(task) : task();
   }
 }
 
 /** Without async context, the value lasts only until the task first awaits. */
 export class AsyncVariable<T> {
-  value: T | undefined;
+  readonly #storage = Storage && new Storage<{ value?: T | undefined }>();
+  #current: { value?: T | undefined } = {};
+
+  get value(): T | undefined {
+    return (this.#storage?.getStore() ?? this.#current).value;
+  }
 
   async during<Result>(value: T, task: () => Result): Promise<Awaited<Result>> {
-    return await this.run(value, task);
+    const store: { value: T | undefined } = { value };
+    try {
+      return await this.#run(store, task);
+    } finally {
+      store.value = undefined;
+    }
   }
 
   without<Result>(task: () => Result): Result {
-    return this.run(undefined, task);
+    return this.#run({}, task);
   }
 
-  private run<Result>(value: T | undefined, task: () => Result): Result {
-    const outer = this.value;
-    this.value = value;
+  #run<Result>(store: { value?: T | undefined }, task: () => Result): Result {
+    if (this.#storage) return this.#storage.run(store, task);
+    const outer = this.#current;
+    this.#current = store;
     try {
       return task();
     } finally {
-      this.value = outer;
+      this.#current = outer;
     }
   }
 }

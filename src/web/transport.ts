@@ -1,38 +1,46 @@
-import type { Transport } from '../kernel/feature.js';
 import type { Call } from '../kernel/chain/call.js';
-import type { Outgoing } from '../kernel/chain/link.js';
+import type { Outgoing, Send } from '../kernel/chain/link.js';
 import { receive } from '../kernel/chain/reception.js';
-import { ownSignals } from '../features/streams/fetch.js';
-import { Failure, messageOf } from '../kernel/errors.js';
 import { secretsAmong } from '../kernel/chain/redirects.js';
+import { Failure, messageOf } from '../kernel/errors.js';
 import { originOf } from '../kernel/messages/url.js';
-import type { Settings } from '../kernel/options/settings.js';
+import { needsFeature } from '../kernel/options/checks.js';
+import { changeSettings, type Settings } from '../kernel/options/settings.js';
+import { ownSignals } from '../kernel/own-fetches.js';
 import { DECODED_BY_FETCH, FetchExchange, type FetchRules } from './fetch-exchange.js';
-import { isBrowser, notOnTheWeb, toHeaders } from './options.js';
-import { sendByXhr } from './xhr.js';
+import { isBrowser, toHeaders } from './options.js';
 
 /** A smaller body leaves at once, so there is no progress to tell but its end. */
 const SMALL_BODY = 64 * 1024;
 const SHOW_REDIRECTS = 'the server redirected it, and a browser does not show a redirect';
 
-/** Carries exchanges on the browser's `fetch`, or on XMLHttpRequest if an upload's progress is wanted. */
-export const WEB_TRANSPORT: Transport = {
-  send(given, call) {
-    // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
-    const isLong = (given.payload?.length ?? 0) > SMALL_BODY;
-    const settings = isLong
-      ? Object.assign(Object.create(given.settings) as Settings, { timedByCaller: true })
-      : given.settings;
-    const request = { ...given, settings };
-    return receive(request, call, (reception) => {
-      try {
-        return new FetchExchange(request, reception, rulesFor(request, call, isLong));
-      } catch (error) {
-        throw new Failure('INVALID_REQUEST', messageOf(error), error);
-      }
-    });
-  },
-  close: () => Promise.resolve(),
+/** Sends a long upload in a way that tells of its progress. Undefined if that is not wanted, or cannot be had. */
+export type Uploader = (
+  init: RequestInit & Pick<Request, 'method' | 'url' | 'headers'>,
+  refusal: Failure | undefined,
+  isRequired: boolean,
+  call: Call,
+) => FetchRules['send'] | undefined;
+
+/** A client's, by `kernel.stateOf`. The feature `uploadProgress` puts itself here. */
+export class Uploads {
+  uploader: Uploader | undefined = undefined;
+}
+
+/** Carries an exchange on the platform's `fetch`. */
+export const sendByFetch: Send = (given, call) => {
+  // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
+  const isLong = (given.payload?.length ?? 0) > SMALL_BODY;
+  const request = isLong
+    ? { ...given, settings: changeSettings(given.settings, { timedByCaller: true }) }
+    : given;
+  return receive(request, call, (reception) => {
+    try {
+      return new FetchExchange(request, reception, rulesFor(request, call, isLong));
+    } catch (error) {
+      throw new Failure('INVALID_REQUEST', messageOf(error), error);
+    }
+  });
 };
 
 /** Throws a TypeError if the browser cannot send the request as it is asked to. */
@@ -49,24 +57,23 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
   const init = { ...initOf(settings), method, headers: toHeaders(own, settings), redirect } as const;
   // This throws for what no browser sends, such as TRACE or a GET with a body.
   const { url } = new Request(href, { ...init, body: body && '' });
-  const wantsProgress = (call.handle.audience ?? [call.handle]).some((each) => each.settings.onProgress);
-  const obstacle = xhrObstacle(init, refusal);
-  if (isLong && wantsProgress && obstacle) throw notOnTheWeb(`onProgress for an upload ${obstacle}`);
-  // It gives a response only when that is whole, which a mere listener must not force on a stream.
-  const usesXhr =
-    isLong && !obstacle && (wantsProgress || (!call.target && call.services.reporter.wants('progress')));
+  const wantsProgress = (call.sender.audience ?? [call.handle]).some((each) => each.settings.onProgress);
+  const { uploader } = call.kernel.stateOf(Uploads);
+  if (isLong && wantsProgress && !uploader)
+    throw new TypeError(needsFeature('onProgress for an upload', 'uploadProgress'));
+  const upload = isLong ? uploader?.({ ...init, url }, refusal, wantsProgress, call) : undefined;
 
   return {
     httpVersion: '',
-    decodes: isBrowser() ? DECODED_BY_FETCH : /^(gzip|br)$/,
+    decodes: globalThis.navigator?.userAgent === 'Cloudflare-Workers' ? /^(gzip|br)$/ : DECODED_BY_FETCH,
     startsAtOnce: true,
-    async send(_request, { signal }, onUpload, onActivity) {
+    async send(_request, own, onUpload, onActivity) {
+      const { signal } = own;
       ownSignals.add(signal);
-      const response = await (usesXhr
-        ? sendByXhr({ ...init, url, signal }, body!, onUpload, onActivity)
-        : fetch(href, { ...init, body, signal }));
+      const response = await (upload?.(request, own, onUpload, onActivity) ??
+        fetch(href, { ...init, body, signal }));
       if (refusal && response.type === 'opaqueredirect') throw refusal;
-      if (!usesXhr && payload?.length) onUpload(payload.length, payload.length);
+      if (!upload && payload?.length) onUpload(payload.length, payload.length);
       // How many there were is hidden.
       if (response.redirected) Object.assign(call.stats, { redirects: 1, origin: originOf(response.url) });
       return response;
@@ -115,18 +122,4 @@ function redirectRefusal({ headers, settings }: Outgoing): Failure | undefined {
     'BAD_REDIRECT',
     `the server redirected it, and the browser might take its ${secret} header to another origin; allow that with sameOrigin: false`,
   );
-}
-
-function xhrObstacle(
-  { credentials, mode = 'cors', referrer = 'about:client', referrerPolicy, keepalive }: RequestInit,
-  refusal: Failure | undefined,
-): string | undefined {
-  if (typeof XMLHttpRequest === 'undefined') return 'without XMLHttpRequest';
-  if (credentials === 'omit') return "with credentials: 'omit'";
-  if (mode !== 'cors' || referrer !== 'about:client' || referrerPolicy || keepalive)
-    return "with fetch's mode, referrer or keepalive";
-  if (!refusal) return undefined;
-  return refusal.code === 'BAD_REDIRECT'
-    ? "with a service's own headers, unless sameOrigin: false lets a redirect take them elsewhere,"
-    : 'that must not be redirected';
 }

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { defaultSettings } from '../../../src/kernel/options/settings.js';
+import { builtInSettings } from '../../../src/kernel/options/settings.js';
 import { Watchdog } from '../../../src/kernel/chain/watchdog.js';
 import { ca } from '../../support/certificates.js';
 import { blockFor, fails, newClient, textOf, times, until } from '../../support/client.js';
@@ -100,7 +100,7 @@ describe('timeouts', () => {
       [{ timeout: 90_000, stallTimeout: 60_000 }, ['awaitingHead'], 'STALL_TIMEOUT at 60000'],
     ]) {
       const clock = new VirtualClock();
-      const settings = { ...defaultSettings(), ...given };
+      const settings = { ...builtInSettings(undefined, []), ...given };
       let seen;
       const watchdog = new Watchdog(clock, settings, settings.timeout, {
         onTimeout: ({ code }) => (seen = `${code} at ${clock.now()}`),
@@ -125,7 +125,7 @@ describe('timeouts', () => {
   });
 
   it('fall due at exactly the right moment, on a virtual clock', () => {
-    const settings = { ...defaultSettings(), connectTimeout: 100, stallTimeout: 50 };
+    const settings = { ...builtInSettings(undefined, []), connectTimeout: 100, stallTimeout: 50 };
     const cases = [
       [{ 0: 'connecting' }, 'CONNECT_TIMEOUT at 100'],
       [{ 0: 'connecting', 10: 'flowing' }, 'STALL_TIMEOUT at 60'],

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { nodeParts } from '../../../src/node/backend.js';
+import { nodeParts } from '../../../src/node/parts.js';
 import { Dial } from '../../../src/node/network/dial.js';
 import { ca } from '../../support/certificates.js';
 import { fails, newClient, resolveTo, textOf, times, until } from '../../support/client.js';

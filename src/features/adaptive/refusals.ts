@@ -1,23 +1,23 @@
 import type { Call } from '../../kernel/chain/call.js';
 import type { Link } from '../../kernel/chain/link.js';
+import { isRedirect } from '../../kernel/chain/redirects.js';
 import { withBody } from '../../kernel/chain/responses.js';
-import type { RequestHandle } from '../../kernel/handle.js';
 import { Failure } from '../../kernel/errors.js';
 import { IDEMPOTENT_METHODS } from '../../kernel/messages/headers.js';
 import { holdOf, type PaceSigns, readPaceSigns } from '../../kernel/messages/quota-headers.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { checkDuration } from '../../kernel/options/checks.js';
 import type { Settings } from '../../kernel/options/settings.js';
-import { Hope } from './pacing/hope.js';
-import type { Pacer } from './pacing/pacer.js';
-import type { Reaction } from './pacing/sample.js';
 import { dropPromise } from '../../kernel/shapes.js';
-import { backOff } from '../health/index.js';
-import { isRedirect } from '../../kernel/chain/redirects.js';
+import { backOff, Health, RetryVerdict } from '../health/index.js';
+import { gateOf } from './gate.js';
+import { GiveUpRule } from './pacing/give-up-rule.js';
+import { type Pacer, sampleOf } from './pacing/pacer.js';
+import type { Reaction } from './pacing/sample.js';
 import { shareRefusal } from './shared-refusal.js';
 
-/** Errors that an overloaded or absent server causes. */
-const SERVER_FAULTS = new Set<unknown>([
+/** Errors that an overloaded or absent server causes. Others, such as a bad certificate, say nothing of its load. */
+const LOAD_FAULTS = new Set<unknown>([
   'TIMEOUT',
   'CONNECT_TIMEOUT',
   'STALL_TIMEOUT',
@@ -25,20 +25,15 @@ const SERVER_FAULTS = new Set<unknown>([
   'CONNECTION_LOST',
   'NETWORK_FAILED',
 ]);
-const FAILED_STATUSES = new Set([500, 502, 503, 504, 529]);
-
-/** Kept over a request's retries. Only a request that has failed has one. */
-const hopes = new WeakMap<RequestHandle, Hope>();
-/** Reports that wait for `retry.when` to say whether their response was a refusal after all. */
-const undecided = new WeakMap<object, (isRetried: boolean) => void>();
+const LOAD_STATUSES = new Set([500, 502, 503, 504, 529]);
 
 /** The `adaptive` option: tells the key's pacer how each exchange went, and puts a refused request back in the queue. */
 export const resendRefused: Link = async (request, next, call) => {
   const { isRefusal, retry } = request.settings;
   for (;;) {
-    call.slot.failures = hopes.get(call.handle.original)?.failures ?? 0;
+    call.slot.failures = call.findState(GiveUpRule)?.failures ?? 0;
     let incoming = await next(request, call).catch((error: Failure) => {
-      if (SERVER_FAULTS.has(error.code)) report(call, 'failed', undefined);
+      if (LOAD_FAULTS.has(error.code)) report(call, 'failed', undefined);
       throw error;
     });
     if (incoming.response.source === 'shared') return incoming;
@@ -58,49 +53,42 @@ export const resendRefused: Link = async (request, next, call) => {
         : reactionTo(status, signs, ruling !== undefined);
 
     if (reaction === 'accepted' && retry?.when && (status >= 400 || retry.statuses.has(status))) {
-      undecided.set(response, (isRetried) =>
-        report(
-          call,
-          isRetried ? 'refused' : reaction,
-          isRetried ? readPaceSigns(response, Date.now(), true) : signs,
-        ),
-      );
+      call.stateOf(RetryVerdict).listener = (judged, isRetried) => {
+        if (judged !== response) return;
+        if (isRetried) report(call, 'refused', readPaceSigns(response, Date.now(), true));
+        else report(call, reaction, signs);
+      };
       return incoming;
     }
     const pacer = report(call, reaction, signs);
     if (!signs.refused || isFinal || !pacer) return incoming;
     const hold = holdOf(signs);
     if (hold >= pacer.patience.maxWait)
-      return shareRefusal(request, incoming, holdOf({ ...signs, retryAfter: undefined }) > 0, pacer, call);
+      return shareRefusal(request, incoming, holdOf({ ...signs, retryAfter: undefined }) > 0, call);
     // A 503 does not promise that the server has done nothing.
     const isSafe =
       status !== 503 ||
       ruling !== undefined ||
       IDEMPOTENT_METHODS.has(request.method) ||
       retry?.methods.has(request.method);
-    const hope = hopes.get(call.handle.original);
-    const backoff = hope?.backoff;
+    const rule = call.findState(GiveUpRule);
+    const backoff = rule?.backoff;
     if (request.hasFallback && status >= 500) return incoming;
     if (!isSafe || backoff === undefined || pacer.load.isHopeless || request.upload?.replayable === false)
       return incoming;
 
-    call.services.reporter.log?.(call.handle, `queued again after ${status}`);
+    call.kernel.reporter.log?.(call.handle, `queued again after ${status}`);
     // For `error.response`, should the request end before it is sent again.
     if (!incoming.isInMemory) response.body = await incoming.peek();
     incoming.discard();
     call.slot.leave();
     call.keepResponse(response);
-    if (hope?.isSuspect && backoff + hold > 0) await backOff(request, call, backoff + hold);
+    if (rule?.isSuspect && backoff + hold > 0) await backOff(request, call, backoff + hold);
   }
 };
 
-/** For the link that retries: what it has decided about a response. */
-export function reportRetry(response: object, isRetried: boolean): void {
-  undecided.get(response)?.(isRetried);
-}
-
 function reactionTo(status: number, { refused }: PaceSigns, isRuled: boolean): Reaction {
-  if (FAILED_STATUSES.has(status) && !isRuled) return 'failed';
+  if (LOAD_STATUSES.has(status) && !isRuled) return 'failed';
   return refused ? 'refused' : status < 500 ? 'accepted' : 'ignored';
 }
 
@@ -119,33 +107,26 @@ function ask(
   }
 }
 
-function report(
-  { services, handle, slot, response }: Call,
-  given: Reaction,
-  signs: PaceSigns | undefined,
-): Pacer | undefined {
+function report(call: Call, given: Reaction, signs: PaceSigns | undefined): Pacer | undefined {
+  const { kernel, slot, response } = call;
   const { lane } = slot;
-  if (!lane?.pacer) return undefined;
+  if (!lane) return undefined;
+  const { pacer } = gateOf(lane);
+  const now = kernel.clock.now();
   let reaction = given;
   if (reaction === 'refused' || reaction === 'failed') {
-    const hope = hopes.get(handle.original) ?? new Hope();
-    hopes.set(handle.original, hope);
     const failing = { status: response?.status ?? 0, isRefusal: reaction === 'refused' };
-    if (hope.onFailure(lane.pacer.load, slot.sample?.number ?? 0, failing, services.clock.now()))
+    if (call.stateOf(GiveUpRule).onFailure(pacer.load, sampleOf(slot)?.number ?? 0, failing, now))
       reaction = 'ignored';
   }
-  const { slowed: reason, byQuota } = services.scheduler.report(slot, {
-    reaction,
-    status: response?.status,
-    signs,
-  })!;
-  if (reaction === 'failed')
-    services.breaker?.onDown(lane.key, lane.pacer.load.downFor(services.clock.now()));
-  if (byQuota) hopes.get(handle.original)?.forgive();
+  const { slowed: reason, byQuota } = pacer.learn(slot, { reaction, status: response?.status, signs }, now);
+  kernel.scheduler.reconsider(lane);
+  if (reaction === 'failed') kernel.stateOf(Health).guard?.onFailure(lane.key);
+  if (byQuota) call.findState(GiveUpRule)?.forgive();
   if (reason) {
-    const { heldFor, maxConcurrency, rateLimit } = lane.describe();
+    const { heldFor, maxConcurrency, rateLimit } = kernel.limitsOf(lane);
     const wait = Math.max(heldFor, signs ? holdOf(signs) : 0);
-    services.reporter.emit('throttle', { key: lane.key, reason, wait, maxConcurrency, rateLimit });
+    kernel.reporter.emit('throttle', { key: lane.key, reason, wait, maxConcurrency, rateLimit });
   }
-  return lane.pacer;
+  return pacer;
 }

@@ -1,18 +1,16 @@
 import type { Upload } from '../../kernel/body/upload.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Incoming, Link, Outgoing } from '../../kernel/chain/link.js';
-import { withBody } from '../../kernel/chain/responses.js';
+import { replay, withBody } from '../../kernel/chain/responses.js';
 import { copyHeaders } from '../../kernel/messages/headers.js';
 import { ReceivedResponse } from '../../kernel/messages/response.js';
 import { originOf } from '../../kernel/messages/url.js';
-import type { Lane } from '../../kernel/scheduling/lane.js';
-import { EMPTY_BODY } from '../../platform.js';
+import { copyBytes, EMPTY_BODY } from '../../platform.js';
 import { type Caller, callerAsSent, findCaller, liveIdentityOf, looksSecret } from '../callers/index.js';
-import { Copy } from '../sharing/copies.js';
-import type { Pacer } from './pacing/pacer.js';
+import { gateOf } from './gate.js';
 import type { QuotaGroup } from './pacing/quotas.js';
 
-interface Shared {
+export interface SharedRefusal {
   readonly caller: string;
   readonly query: string;
   readonly upload: Upload | undefined;
@@ -26,51 +24,48 @@ interface Shared {
 /** After so long, the server is asked again, though its key has had requests all the while. */
 const LONGEST_SHARE = 10_000;
 
-/** By lane, so that it lasts only while the key has requests. */
-const refusals = new WeakMap<Lane, Shared>();
-
 /** Keeps a refusal whose wait is too long to sit out, for the requests that wait behind it. */
 export async function shareRefusal(
   request: Outgoing,
   refusal: Incoming,
   isByQuota: boolean,
-  pacer: Pacer,
   call: Call,
 ): Promise<Incoming> {
   const { lane } = call.slot;
   const incoming = await withBody(refusal, call, true);
   const expected = await findCaller(request, call);
-  const caller = expected && callerAsSent(expected, incoming.request);
+  const caller = expected && callerAsSent(expected, incoming.request, call);
   if (!lane || !caller || !incoming.isInMemory) return incoming;
   const response = incoming.response.copy('shared');
   delete response.headers['set-cookie'];
-  refusals.set(lane, {
+  const gate = gateOf(lane);
+  gate.refusal = {
     caller: quotaOwnerOf(request, caller, call),
     query: new URL(request.href).search,
     upload: request.upload,
     response,
-    group: pacer.quotas.groupOf(request.href),
+    group: gate.pacer.quotas.groupOf(request.href),
     route: isByQuota ? undefined : routeOf(request),
-    until: call.services.clock.now() + LONGEST_SHARE,
-  });
+    until: call.kernel.clock.now() + LONGEST_SHARE,
+  };
   return incoming;
 }
 
 /** Answers with a copy of that refusal, in place of sending a request that would only get the same. */
 export const answerRefused: Link = (request, next, call) => {
   const { lane } = call.slot;
-  const shared = lane && refusals.get(lane);
+  const shared = lane && gateOf(lane).refusal;
   const mayApply =
     shared &&
-    call.services.clock.now() < shared.until &&
-    lane.pacer!.quotas.groupOf(request.href) === shared.group &&
+    call.kernel.clock.now() < shared.until &&
+    gateOf(lane).pacer.quotas.groupOf(request.href) === shared.group &&
     (shared.route === undefined || routeOf(request) === shared.route);
   return mayApply
     ? copyFor(request, call, shared).then((copy) => copy ?? next(request, call))
     : next(request, call);
 };
 
-async function copyFor(request: Outgoing, call: Call, shared: Shared): Promise<Incoming | undefined> {
+async function copyFor(request: Outgoing, call: Call, shared: SharedRefusal): Promise<Incoming | undefined> {
   const caller = await findCaller(request, call);
   if (!caller || quotaOwnerOf(request, caller, call) !== shared.caller) return undefined;
   const hasSameBody = isSameBody(request.upload, shared.upload);
@@ -78,13 +73,15 @@ async function copyFor(request: Outgoing, call: Call, shared: Shared): Promise<I
   const isAlike = hasSameBody && new URL(request.href).search === shared.query;
   if (!isAlike && (shared.route !== undefined || (!hasSameBody && !showsCredentials(request, caller))))
     return undefined;
-  call.services.scheduler.withdrawFromPacer(call.slot);
+  const { slot, kernel } = call;
+  // Nothing is sent after all.
+  slot.lane?.gate?.onEnd(slot, false, kernel.clock.now());
   const { status, statusText, httpVersion, headers, body } = shared.response;
   const own = copyHeaders(headers);
   if (!isAlike) for (const name in own) if (name.startsWith('content-')) delete own[name];
   const response = new ReceivedResponse(status, statusText, request.href, httpVersion, own);
   Object.assign(response, { source: 'shared', history: request.history });
-  return new Copy(request, response, call, isAlike ? body : EMPTY_BODY, false);
+  return replay(request, response, call, isAlike ? copyBytes(body) : EMPTY_BODY);
 }
 
 /** The method and the path, without a number at its end. */

@@ -1,8 +1,38 @@
+import type { Feature } from '../../kernel/feature.js';
 import { toByteString } from '../../kernel/messages/url.js';
-import { checkFields, refuse } from '../../kernel/options/checks.js';
+import { checkFields, needsFeature, refuse } from '../../kernel/options/checks.js';
+
+declare module '../../kernel/types/request.js' {
+  interface RequestDefaults<Context> {
+    /** Goes only to the request's own origin. An `authorization` header on the request wins. `false` turns it off. */
+    auth?: Auth | false | undefined;
+  }
+}
+
+/**
+ * Credentials for the Authorization header. A function gives a token, which the client keeps until a 401 says that
+ * it has expired.
+ */
+export type Auth =
+  | { username: string; password?: string | undefined }
+  | { bearer: string | (() => string | PromiseLike<string>) };
 
 /** Gives a bearer token. What it returns is checked by `bearerHeader`. */
 export type TokenFunction = () => unknown;
+
+/** The `auth` option, for credentials that do not change. Every client has it. */
+export const auth: Feature<'auth'> = {
+  name: 'auth',
+  options: {
+    shared: {
+      auth(settings, value) {
+        settings.auth = readAuth(value);
+        if (typeof settings.auth === 'function')
+          throw new TypeError(needsFeature('a function as auth.bearer', 'tokens'));
+      },
+    },
+  },
+};
 
 /** The value of the Authorization header, or the function that a token comes from. */
 export function readAuth(value: unknown): string | TokenFunction | undefined {

@@ -1,20 +1,20 @@
 import type { Outcome } from '../../kernel/types/outcome.js';
 import { hasMethods } from '../../kernel/shapes.js';
 import { refuse } from '../../kernel/options/checks.js';
-import type { CollectedHandle, Collector } from '../../kernel/handle.js';
+import type { RequestHandle, Collector } from '../../kernel/handle.js';
 import type { Batch } from './batch.js';
 
 /** Every outcome, in input order. A failure that `isFatal` rejects instead, and cancels the rest. */
 export function gather(
   batch: Batch,
   inputs: unknown,
-  isFatal: (handle: CollectedHandle) => boolean,
+  isFatal: (handle: RequestHandle) => boolean,
 ): Promise<Outcome[]> {
   return new Promise((resolve, reject) => {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
       refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
     }
-    const handles: CollectedHandle[] = [];
+    const handles: RequestHandle[] = [];
     let collected = 0;
     let failed = false;
     let complete = false;

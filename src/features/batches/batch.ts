@@ -1,18 +1,18 @@
 import { Failure, type Fault, messageOf } from '../../kernel/errors.js';
-import type { CollectedHandle, Collector } from '../../kernel/handle.js';
-import { CLOSED, type Engine, type Submission } from '../../kernel/kernel.js';
-import { copyOptions } from '../../kernel/options/layers.js';
-import { readBatchSettings } from '../../kernel/options/request.js';
+import type { Collector, RequestHandle } from '../../kernel/handle.js';
+import { CLOSED, type Submission } from '../../kernel/kernel.js';
+import { applyOptions, copyOptions, type Options } from '../../kernel/options/layers.js';
 import type { Settings } from '../../kernel/options/settings.js';
+import type { Scope } from '../../kernel/requester.js';
 import { abortOf, unwatchSignal, watchSignal } from '../../kernel/signals.js';
 
 /** What a way of gathering outcomes needs from the client. */
 export interface Batch {
   /**
    * Sends one input with the batch's options. The collector is never called before this returns.
-   * `paced` says that the caller heeds `isQueueFull`, and so is not to be refused with `QUEUE_FULL`.
+   * `isExempt` says that the caller heeds `isQueueFull`, and so is not to be refused with `QUEUE_FULL`.
    */
-  submit(input: unknown, collector: Collector, paced: boolean): CollectedHandle;
+  submit(input: unknown, collector: Collector, isExempt: boolean): RequestHandle;
   isQueueFull(): boolean;
   /** How many of so many queued requests wait for their own keys while slots are free. */
   waitingForKeys(queued: number): number;
@@ -22,8 +22,18 @@ export interface Batch {
   watch(callback: () => void): () => void;
 }
 
+/** A client's, by `kernel.stateOf`. It is aborted when `close()` is called. */
+export class Closing {
+  readonly #controller = new AbortController();
+  readonly signal: AbortSignal = this.#controller.signal;
+
+  abort(): void {
+    this.#controller.abort();
+  }
+}
+
 /** Reads a batch's options once, for all its inputs. */
-export function openBatch(engine: Engine, defaults: Settings, options: object | undefined): Batch {
+export function openBatch({ kernel, base: defaults }: Scope, options: object | undefined): Batch {
   let base = defaults;
   let batchOptions: Submission['batchOptions'];
   let fault: Fault | undefined;
@@ -36,15 +46,19 @@ export function openBatch(engine: Engine, defaults: Settings, options: object | 
   } catch (error) {
     fault = { code: 'INVALID_REQUEST', message: messageOf(error), cause: error };
   }
-  const signals = base.signal ? [engine.closing, base.signal] : [engine.closing];
+  const { intake, scheduler } = kernel;
+  const closing = kernel.stateOf(Closing).signal;
+  const signals = base.signal ? [closing, base.signal] : [closing];
 
   return {
-    submit: (input, collector, paced) =>
-      engine.submit(input, undefined, { collector, base, batchOptions, fault, paced })!,
-    isQueueFull: () => engine.isQueueFull,
-    waitingForKeys: (queued) => engine.waitingForKeys(queued),
+    submit: (input, collector, isExempt) =>
+      kernel.submit(input, undefined, { collector, base, batchOptions, fault, isExempt })!,
+    isQueueFull: () => kernel.queued >= intake.maxQueued,
+    // Leave out requests that wait for an interceptor or a token: reading more inputs would not fill a slot.
+    waitingForKeys: (queued) =>
+      scheduler.hasSpareSlot ? Math.max(Math.min(queued, intake.queued - intake.aside), 0) : 0,
     obstacle() {
-      const found = fault ?? (engine.closed ? CLOSED : base.signal && abortOf(base));
+      const found = fault ?? (kernel.closed ? CLOSED : base.signal && abortOf(base));
       if (!found) return undefined;
       const error = new Failure(found.code, `The batch was stopped: ${found.message}`, found.cause);
       return Object.assign(error, { name: found.code === 'CANCELLED' ? 'AbortError' : 'Error' });
@@ -54,4 +68,15 @@ export function openBatch(engine: Engine, defaults: Settings, options: object | 
       return () => signals.forEach((signal) => unwatchSignal(signal, callback));
     },
   };
+}
+
+/** The settings that a batch's options give to all of its requests. */
+function readBatchSettings(options: Options, base: Settings): Settings {
+  const settings = applyOptions(base, base, options, false);
+  base.backend.check(settings, base, true);
+  // The requests of the batch would cancel one another.
+  if (settings.replaces !== undefined) throw new TypeError('replaces belongs to one request, not to a batch');
+  if (settings.upload?.replayable === false)
+    throw new TypeError("a batch's body cannot be one stream; give a function that makes one");
+  return settings;
 }

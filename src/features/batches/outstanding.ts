@@ -1,10 +1,10 @@
 import { LinkedList } from '../../kernel/collections/linked-list.js';
 import type { Outcome } from '../../kernel/types/outcome.js';
-import type { CollectedHandle, Collector } from '../../kernel/handle.js';
+import type { RequestHandle, Collector } from '../../kernel/handle.js';
 
 /** One request's place among the outstanding. */
 export class Ticket implements Collector {
-  handle!: CollectedHandle;
+  handle!: RequestHandle;
   isOutstanding = false;
   older: Ticket | undefined = undefined;
   newer: Ticket | undefined = undefined;
@@ -47,23 +47,27 @@ export class Outstanding {
   }
 
   /** For a request that was submitted with this ticket as its collector. */
-  add(ticket: Ticket, handle: CollectedHandle): void {
+  add(ticket: Ticket, handle: RequestHandle): void {
     ticket.handle = handle;
     ticket.isOutstanding = true;
-    this.bytes += handle.bodySize;
+    this.bytes += bodySizeOf(handle);
     this.tickets.add(ticket);
   }
 
   remove(ticket: Ticket): boolean {
-    if (ticket.isOutstanding) this.bytes -= ticket.handle.bodySize;
+    if (ticket.isOutstanding) this.bytes -= bodySizeOf(ticket.handle);
     ticket.isOutstanding = false;
     return this.tickets.remove(ticket);
   }
 
   /** Cancels them all without hearing of it, and returns them. */
-  cancel(reason?: unknown): CollectedHandle[] {
+  cancel(reason?: unknown): RequestHandle[] {
     const handles = this.tickets.toArray().map((ticket) => (this.remove(ticket), ticket.handle));
     for (const handle of handles) handle.cancel(reason);
     return handles;
   }
+}
+
+function bodySizeOf(handle: RequestHandle): number {
+  return handle.setting('upload')?.ready?.length ?? 0;
 }

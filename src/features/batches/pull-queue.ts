@@ -3,16 +3,19 @@ import type { RequestInput, RequestOptions } from '../../kernel/types/request.js
 import { checkDuration, checkFields } from '../../kernel/options/checks.js';
 import type { Alarm, Clock } from '../../kernel/scheduling/clock.js';
 import type { Submission } from '../../kernel/kernel.js';
-import type { CollectedHandle } from '../../kernel/handle.js';
+import type { RequestHandle } from '../../kernel/handle.js';
 import { Fifo } from '../../kernel/collections/fifo.js';
 import { Outstanding, Ticket } from './outstanding.js';
 
 /** Requests go in at any time, and their outcomes are taken out as they finish. Iteration ends when it is empty. */
-export interface PullQueue<Context = unknown> extends AsyncIterable<Outcome<Context>> {
+export interface PullQueue<Context = unknown, Only = unknown> extends AsyncIterable<Outcome<Context>> {
   /** Like `client.request()`. The outcome also waits here until it is taken. */
-  add(input: RequestInput<Context>, options?: RequestOptions<Context>): Handle<Context>;
+  add(input: RequestInput<Context, Only>, options?: RequestOptions<Context> & Only): Handle<Context>;
   /** Like `add`, but adds nothing and returns undefined if the request would have to wait for a slot. */
-  tryAdd(input: RequestInput<Context>, options?: RequestOptions<Context>): Handle<Context> | undefined;
+  tryAdd(
+    input: RequestInput<Context, Only>,
+    options?: RequestOptions<Context> & Only,
+  ): Handle<Context> | undefined;
   /** Of this queue's requests alone. `ready` have ended and are not yet taken; `total` is the sum. */
   readonly counts: { queued: number; running: number; ready: number; total: number };
   /** Takes an outcome if one is ready. Nothing finishes while a loop calls this without awaiting. */
@@ -23,11 +26,7 @@ export interface PullQueue<Context = unknown> extends AsyncIterable<Outcome<Cont
   close(): Outcome<Context>[];
 }
 
-type Submit = (
-  input: unknown,
-  options: unknown,
-  how: Omit<Submission, 'base'>,
-) => CollectedHandle | undefined;
+type Submit = (input: unknown, options: unknown, how: Omit<Submission, 'base'>) => RequestHandle | undefined;
 
 const QUEUE_CLOSED = { code: 'CLIENT_CLOSED', message: 'the queue is closed' } as const;
 
@@ -104,7 +103,7 @@ export class OutcomeQueue implements PullQueue {
     if (this.unfinished.size === 0) for (const other of this.readers) other();
   }
 
-  private send(input: unknown, options: unknown, onlyIfRoom: boolean): CollectedHandle | undefined {
+  private send(input: unknown, options: unknown, onlyIfRoom: boolean): RequestHandle | undefined {
     const fault = this.closed ? QUEUE_CLOSED : undefined;
     const ticket = new Ticket(this.unfinished);
     const handle = this.submit(input, options, { collector: ticket, onlyIfRoom, fault });

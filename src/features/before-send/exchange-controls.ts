@@ -1,5 +1,5 @@
-import type { OutgoingRequest } from '../../kernel/types/request.js';
 import type { HttpResponse, ResponseHead } from '../../kernel/messages/response.js';
+import type { OutgoingRequest } from './index.js';
 
 /** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
 export const CONTROLS = Symbol.for('multiclient.controls');

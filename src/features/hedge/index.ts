@@ -1,14 +1,47 @@
 import type { Call } from '../../kernel/chain/call.js';
 import { isResendable, limitKeyOf, type Link } from '../../kernel/chain/link.js';
+import type { Feature } from '../../kernel/feature.js';
+import { checkTimeout } from '../../kernel/options/checks.js';
 import { PlainJob } from '../../kernel/scheduling/job.js';
+import { Health } from '../health/index.js';
+
+declare module '../../kernel/types/request.js' {
+  interface RequestDefaults<Context> {
+    /** Send an idempotent request a second time if it has no response by then and a slot is free. 0: never. */
+    hedgeAfter?: number | undefined;
+  }
+}
+
+declare module '../../kernel/options/settings.js' {
+  interface Settings {
+    hedgeAfter: number;
+  }
+}
+
+/** The `hedgeAfter` option. */
+export const hedge: Feature<'hedge'> = {
+  name: 'hedge',
+  options: {
+    shared: {
+      hedgeAfter(settings, value) {
+        settings.hedgeAfter = checkTimeout('hedgeAfter', value);
+        settings.mayRepeat ||= settings.hedgeAfter < Infinity;
+      },
+    },
+  },
+  install: () => ({
+    defaults: { hedgeAfter: Infinity },
+    links: [['race', sendTwice, (settings) => settings.hedgeAfter < Infinity]],
+  }),
+};
 
 /**
  * Sends a request a second time if it has no response after `hedgeAfter`, and takes the first answer. It stands
  * after admission, because the wait in the queue must not count, and a hedge that has to queue is of no use.
  */
-export const hedge: Link = (request, next, call) => {
+const sendTwice: Link = (request, next, call) => {
   if (request.history.length > 0 || !isResendable(request)) return next(request, call);
-  const { clock, scheduler, reporter } = call.services;
+  const { clock, scheduler, reporter } = call.kernel;
   const racers = new Set<Call>();
   // Both go to one host, so their slots are alike, and whichever goes on keeps the request's.
   const secondSlot = new PlainJob(call.slot.priority, call.slot.order, call.slot.cost);
@@ -45,7 +78,7 @@ export const hedge: Link = (request, next, call) => {
       const key = limitKeyOf(request);
       if (
         !scheduler.hasRoom(key, secondSlot.cost, request.href) ||
-        call.slot.lane?.pacer?.hedges.trySpend(clock.now()) === false
+        call.kernel.stateOf(Health).pacing?.takeSpare(key) === false
       )
         return;
       secondSlot.href = request.href;

@@ -9,6 +9,7 @@ import { copyHeaders } from '../../kernel/messages/headers.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { requestError } from '../../kernel/reporter.js';
 import { afterRealDelay, type Bytes, nextTurn } from '../../platform.js';
+import { UnreadBodies } from '../unread/index.js';
 import { type Answer, readAnswer, readChanges, showRequest, showStreamed, withHead } from './intercepted.js';
 
 /** How long a streamed response keeps its slot while the interceptors decide. Most need no time at all. */
@@ -77,7 +78,7 @@ export const intercept: Link = async (first, next, call) => {
   }
 
   async function send(request: Outgoing): Promise<Incoming> {
-    for (const earlier of forks.values()) if (earlier) park(earlier.slot);
+    for (const earlier of forks.values()) if (earlier) park(earlier);
     const fork = call.fork();
     forks.set(fork, undefined);
     try {
@@ -85,7 +86,7 @@ export const intercept: Link = async (first, next, call) => {
       if (!isStreamed(incoming.response, call)) return incoming;
       forks.set(fork, incoming);
       // The timer holds the process, because an interceptor may be waiting for this very slot.
-      nextTurn(() => isDecided || afterRealDelay(SLOT_GRACE, () => park(incoming.slot), true));
+      nextTurn(() => isDecided || afterRealDelay(SLOT_GRACE, () => park(incoming), true));
       return showStreamed(incoming);
     } finally {
       if (!forks.get(fork) && forks.delete(fork)) fork.stop(FINISHED);
@@ -93,13 +94,16 @@ export const intercept: Link = async (first, next, call) => {
   }
 
   /** Frees a streamed response's slot, and stops its `timeout`, while the interceptors decide. */
-  function park(slot: Slot): void {
+  function park(unread: Incoming): void {
+    const { slot } = unread;
     if (isDecided || slot.place !== 'running') return;
     let choose = ignore;
     const chosen = new Promise<void>((resolve) => (choose = resolve));
     // If its call stops meanwhile, `read()` says so.
     const back = slot.waitOutside(chosen.then(() => slot.reclaim())).catch(ignore);
-    (parked ??= new Map()).set(slot, () => (choose(), back));
+    // An interceptor may be waiting for a request that needs this one's socket.
+    const release = call.add({ stop: call.kernel.stateOf(UnreadBodies).hold(unread) });
+    (parked ??= new Map()).set(slot, () => (release.stop(), choose(), back));
   }
 
   /** A response that was changed in place counts as a copy, since its body may now belong elsewhere. */

@@ -17,8 +17,8 @@ import { applyOptions, layerOver, type Options } from '../../kernel/options/laye
 import { checkOrigin } from '../../kernel/options/request.js';
 import { parseHttpUrl } from '../../kernel/options/url.js';
 import { isTagged } from '../../kernel/shapes.js';
-import type { InterceptedRequest } from '../../kernel/types/request.js';
 import { concatBytes, copyBytes, EMPTY_BODY, encodeText } from '../../platform.js';
+import type { InterceptedRequest } from './types.js';
 
 // What interceptors are shown, and the checks of what they give back.
 

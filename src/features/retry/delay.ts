@@ -2,9 +2,9 @@ import { Failure } from '../../kernel/errors.js';
 import type { ResponseHead } from '../../kernel/messages/response.js';
 import { retryAfterOf, serverTime } from '../../kernel/messages/retry-after.js';
 import { checkDuration } from '../../kernel/options/checks.js';
-import type { RetryPolicy } from './policy.js';
 import { dropPromise } from '../../kernel/shapes.js';
-import type { FailedAttempt } from '../../kernel/types/request.js';
+import type { RetryPolicy } from './policy.js';
+import type { FailedAttempt } from './types.js';
 
 /** How long a response asks that nothing at all be sent to its host. */
 export function holdAskedBy(

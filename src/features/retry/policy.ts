@@ -1,5 +1,4 @@
 import { IDEMPOTENT_METHODS } from '../../kernel/messages/headers.js';
-import type { FailedAttempt, RetryOptions } from '../../kernel/types/request.js';
 import {
   checkArray,
   checkCount,
@@ -9,13 +8,13 @@ import {
   checkText,
   refuse,
 } from '../../kernel/options/checks.js';
+import type { RetryRules } from '../health/index.js';
+import type { FailedAttempt, RetryOptions } from './types.js';
 
-export interface RetryPolicy {
+export interface RetryPolicy extends RetryRules {
   readonly limit: number;
-  readonly methods: ReadonlySet<string>;
   /** Whether a request of any method is retried if it was never sent. */
   readonly anyUnsent: boolean;
-  readonly statuses: ReadonlySet<number>;
   readonly delay: number | ((attempt: number, failed: FailedAttempt) => number);
   readonly maxDelay: number;
   readonly when: RetryOptions['when'];

@@ -6,17 +6,16 @@ import { withBody, wrap } from '../../kernel/chain/responses.js';
 import type { Failure } from '../../kernel/errors.js';
 import type { ReceivedResponse } from '../../kernel/messages/response.js';
 import { requestError } from '../../kernel/reporter.js';
-import type { RetryEvent } from '../../kernel/types/outcome.js';
-import type { FailedAttempt } from '../../kernel/types/request.js';
-import { reportRetry } from '../adaptive/refusals.js';
-import { backOff } from '../health/index.js';
+import { backOff, Health, RetryVerdict } from '../health/index.js';
 import { holdAskedBy, retryDelay } from './delay.js';
+import type { RetryPolicy } from './policy.js';
+import type { FailedAttempt, RetryEvent } from './types.js';
 
 /** Tries a request again after a failure or a status that its `retry` option covers. */
-export const retry: Link = (request, next, call) => {
-  const { handle, target, services } = call;
-  const { clock, scheduler, reporter } = services;
-  const policy = request.settings.retry!;
+export const tryAgain: Link = (request, next, call) => {
+  const { handle, target, kernel } = call;
+  const { clock, scheduler, reporter } = kernel;
+  const policy = request.settings.retry as RetryPolicy;
   const hasHook = policy.when !== undefined || typeof policy.delay === 'function';
   let tries = 0;
   let attempt: Call;
@@ -42,7 +41,7 @@ export const retry: Link = (request, next, call) => {
       const { status } = incoming.response;
       const planned =
         status >= 400 || policy.statuses.has(status) ? plan(incoming.response, undefined) : undefined;
-      reportRetry(incoming.response, planned !== undefined);
+      if (policy.when) call.stateOf(RetryVerdict).listener?.(incoming.response, planned !== undefined);
       if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
       hold(incoming, true);
       incoming.discard();
@@ -90,15 +89,11 @@ export const retry: Link = (request, next, call) => {
     call.countTime();
     if (failure) failed.error = requestError(handle, failure, { ...call.stats }, response);
     else failed.response = response;
-    const pacer = scheduler.lanes.pacers && scheduler.lanes.peek(limitKeyOf(request)).pacer;
-    const isFutile =
-      pacer &&
-      response &&
-      (response.headers['x-should-retry'] === 'false' ||
-        (response.status >= 400 && response.holdFor() >= pacer.patience.maxWait));
-    const backoff = isFutile ? undefined : retryDelay(policy, failed, failure?.transient ?? false);
+    const { pacing } = kernel.stateOf(Health);
+    if (response && pacing?.isFutile(response)) return undefined;
+    const backoff = retryDelay(policy, failed, failure?.transient ?? false);
     if (backoff === undefined) return undefined;
-    const delay = Math.max(backoff, Math.ceil(pacer?.reserveRetry(clock.now()) ?? 0));
+    const delay = Math.max(backoff, Math.ceil(pacing?.reserveRetry(limitKeyOf(request)) ?? 0));
     if (request.upload?.spent) throw alreadySent(failure);
     return { ...failed, delay };
   }

@@ -3,6 +3,7 @@ import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
 import { replay } from '../../kernel/chain/responses.js';
 import type { Slot } from '../../kernel/chain/slot.js';
 import { Fifo } from '../../kernel/collections/fifo.js';
+import type { Kernel } from '../../kernel/kernel.js';
 import type { ReceivedResponse } from '../../kernel/messages/response.js';
 import type { Clock } from '../../kernel/scheduling/clock.js';
 import { type Bytes, copyBytes } from '../../platform.js';
@@ -16,16 +17,16 @@ interface Turn {
  * Lets no more hits and copies be written at once than `maxConcurrency`. They take no slot, but each takes memory,
  * and may take a file. A turn is held only while a body is written, so whoever holds one waits for no other request.
  */
-export class CopyTurns {
+class CopyTurns {
   private readonly clock: Clock;
   private readonly limits: { readonly concurrency: number };
   private readonly waiting = new Fifo<Turn>();
   private held = 0;
   private returned = 0;
 
-  constructor(clock: Clock, limits: { readonly concurrency: number }) {
+  constructor({ clock, scheduler }: Kernel) {
     this.clock = clock;
-    this.limits = limits;
+    this.limits = scheduler.limits;
   }
 
   /** Returns a promise only if it must wait. */
@@ -85,7 +86,7 @@ export class Copy implements Incoming {
 
   async read(head?: ReceivedResponse): Promise<ReceivedResponse> {
     const { call, request } = this;
-    const { copies } = call.services;
+    const copies = call.kernel.stateOf(CopyTurns);
     const turn: Turn = { state: 'waiting' };
     try {
       const wait = copies.take(turn);
@@ -93,7 +94,7 @@ export class Copy implements Incoming {
       const incoming = this.open();
       if (call.target) call.slot.startTimeout(request);
       // A caller may leave a stream unread until the next has come.
-      if (request.settings.bodyTarget) copies.give(turn);
+      if (request.settings.isPulled) copies.give(turn);
       return await incoming.read(head);
     } finally {
       copies.give(turn);
@@ -103,6 +104,9 @@ export class Copy implements Incoming {
   peek(): Promise<Bytes> {
     return this.open().peek();
   }
+
+  /** It has no connection. */
+  readAhead(): void {}
 
   discard(): void {
     this.opened?.discard();

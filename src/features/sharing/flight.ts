@@ -1,15 +1,18 @@
-import { Call, FINISHED, type Task } from '../../kernel/chain/call.js';
+import { Call, FINISHED, type Sender, type Task } from '../../kernel/chain/call.js';
 import type { Incoming, Outgoing, Send } from '../../kernel/chain/link.js';
 import { isRedirect } from '../../kernel/chain/redirects.js';
 import { replay } from '../../kernel/chain/responses.js';
-import { codeOf, ignore } from '../../kernel/errors.js';
-import { type HandleOwner, RequestHandle } from '../../kernel/handle.js';
+import { codeOf } from '../../kernel/errors.js';
+import { RequestHandle } from '../../kernel/handle.js';
+import { namesIn } from '../../kernel/messages/headers.js';
 import type { ReceivedResponse } from '../../kernel/messages/response.js';
-import { DEFAULT_STALL_TIMEOUT, type Settings } from '../../kernel/options/settings.js';
+import { changeSettings, DEFAULT_STALL_TIMEOUT, type Settings } from '../../kernel/options/settings.js';
+import { soon } from '../../kernel/scheduling/clock.js';
 import { addStats } from '../../kernel/types/stats.js';
 import { type Bytes, EMPTY_BODY } from '../../platform.js';
-import { type Caller, callerAsSent, isSameCaller, mayVaryByHook } from '../callers/index.js';
+import { type Caller, callerAsSent, isSameCaller, mayVaryByHook, TRACING } from '../callers/index.js';
 import { Copy } from './copies.js';
+import { Writes } from './writes.js';
 
 /** A request that waits for a flight. */
 interface Member extends Task {
@@ -24,44 +27,12 @@ interface Member extends Task {
   waitingSince: number;
 }
 
-/** What the links and the scheduler take for a flight's request. It has the async context of the one that began it. */
-class FlightHandle extends RequestHandle {
-  private readonly flight: Flight;
-  private readonly leader: RequestHandle;
-
-  constructor(flight: Flight, leader: RequestHandle, request: Outgoing) {
-    super(flight, leader.request, request, leader.order, leader.queuedAt, undefined);
-    this.flight = flight;
-    this.leader = leader;
-  }
-
-  override get original(): RequestHandle {
-    return this.leader;
-  }
-
-  override get audience(): RequestHandle[] {
-    return Array.from(this.flight.members, ({ call }) => call.handle);
-  }
-
-  override get endBy(): number {
-    return this.flight.endBy;
-  }
-}
-
-class FlightCall extends Call {
-  onEachSend: () => void = ignore;
-
-  override onSend(): void {
-    this.onEachSend();
-  }
-}
-
 /**
- * One exchange for any number of equal requests. It is a call of its own, with one slot, so that it outlives the
+ * One exchange for any number of equal requests. It has a call of its own, with one slot, so that it outlives the
  * request that began it. Its members count as running while it is, and each keeps its own time.
  */
-export class Flight implements HandleOwner {
-  readonly scheduler: HandleOwner['scheduler'];
+export class Flight implements Sender {
+  readonly settings: Settings;
   readonly members = new Set<Member>();
   /** False once it has been too slow for someone. Otherwise an exchange that hangs would never lack members. */
   isJoinable = true;
@@ -70,34 +41,35 @@ export class Flight implements HandleOwner {
   /** The latest of its members' deadlines. */
   endBy = 0;
   private readonly request: Outgoing;
-  private readonly call: FlightCall;
+  private readonly call: Call;
   private readonly onEnd: () => void;
   private isUnattended: boolean;
   private isRunning = false;
   private isSent = false;
   private sends = 0;
+  private priority: number;
+  private isWalkDue = false;
 
-  constructor(
-    request: Outgoing,
-    { services, handle, stats }: Call,
-    isUnattended: boolean,
-    onEnd: () => void,
-  ) {
-    this.request = { ...request, settings: sharedSettings(request.settings, isUnattended) };
-    this.scheduler = services.scheduler;
+  constructor(request: Outgoing, leader: Call, isUnattended: boolean, onEnd: () => void) {
+    this.settings = sharedSettings(request.settings, isUnattended);
+    this.request = { ...request, settings: this.settings };
     this.isUnattended = isUnattended;
     this.onEnd = onEnd;
     if (isUnattended) this.endBy = Infinity;
-    this.call = new FlightCall(services, new FlightHandle(this, handle, this.request), undefined);
-    this.call.handle.call = this.call;
-    this.call.handle.priority = handle.priorityOf(request);
-    this.call.onEachSend = () => this.onSend();
-    // So that a retry can go to another address.
-    this.call.stats.remoteAddress = stats.remoteAddress;
+    this.priority = leader.handle.priorityOf(request);
+    this.call = leader.detach(this);
+  }
+
+  get audience(): RequestHandle[] {
+    return Array.from(this.members, ({ call }) => call.handle);
+  }
+
+  priorityOf(): number {
+    return this.priority;
   }
 
   add(request: Outgoing, caller: Caller, call: Call): Promise<Incoming | undefined> {
-    const { clock } = call.services;
+    const { clock } = call.kernel;
     return new Promise((resolve, reject) => {
       const stop = (reason: Error): void => this.onLeft(member, reason);
       const member: Member = {
@@ -108,7 +80,7 @@ export class Flight implements HandleOwner {
         resolve,
         reject,
         stop,
-        reorder: this.reorder,
+        reorder: () => this.follow(member, true),
         sharedResponse: () => this.lastResponseFor(member),
         waitingSince: clock.now(),
       };
@@ -117,8 +89,8 @@ export class Flight implements HandleOwner {
       if (this.isRunning) setRunning(call, 1);
       // It may no longer be too late.
       if (call.handle.endBy > this.endBy)
-        this.scheduler.reorder(this.call.slot, () => (this.endBy = call.handle.endBy));
-      if (call.handle.priorityOf(request) > this.call.handle.priority) this.reorder();
+        call.kernel.scheduler.reorder(this.call.slot, () => (this.endBy = call.handle.endBy));
+      this.follow(member, false);
       if (this.isSent) this.begin(member);
     });
   }
@@ -143,24 +115,40 @@ export class Flight implements HandleOwner {
       setRunning(member.call, change);
       if (this.isRunning) continue;
       member.call.slot.leave();
-      member.waitingSince = member.call.services.clock.now();
+      member.waitingSince = member.call.kernel.clock.now();
     }
   }
 
-  cancel(): boolean {
-    return false;
+  onSend(): void {
+    this.isSent = true;
+    this.sends++;
+    this.writesBefore = this.call.kernel.stateOf(Writes).count;
+    for (const member of this.members) member.isLate = false;
+    // A copy, since a listener may send a request that joins.
+    for (const member of Array.from(this.members)) if (this.members.has(member)) this.begin(member);
   }
 
-  isAnnounced(): boolean {
-    return true;
+  /** It has the highest of its members' priorities. Finding that takes a walk, so lowering waits for one that serves many. */
+  private follow({ call, request }: Member, mayFall: boolean): void {
+    const priority = call.handle.priorityOf(request);
+    if (priority > this.priority) this.setPriority(priority);
+    if (priority >= this.priority || !mayFall || this.isWalkDue) return;
+    this.isWalkDue = true;
+    soon(() => this.walk());
   }
 
-  private readonly reorder = (): void => {
+  private walk(): void {
     let highest = -Infinity;
     for (const { call, request } of this.members)
       highest = Math.max(highest, call.handle.priorityOf(request));
-    this.call.handle.priority = highest;
-  };
+    this.isWalkDue = false;
+    if (this.members.size > 0) this.setPriority(highest);
+  }
+
+  private setPriority(priority: number): void {
+    this.priority = priority;
+    this.call.reorder();
+  }
 
   private async fly(send: Send): Promise<Pick<Incoming, 'request' | 'response'>> {
     const incoming = await send(this.request, this.call);
@@ -170,27 +158,16 @@ export class Flight implements HandleOwner {
     return incoming;
   }
 
-  private onSend(): void {
-    this.isSent = true;
-    this.sends++;
-    this.writesBefore = this.call.services.writes.count;
-    for (const member of this.members) member.isLate = false;
-    // A copy, since a listener may send a request that joins.
-    for (const member of Array.from(this.members)) if (this.members.has(member)) this.begin(member);
-  }
-
   private begin(member: Member): void {
     const { request, call } = member;
-    const now = call.services.clock.now();
+    const now = call.kernel.clock.now();
     call.slot.follow(request, now - member.waitingSince);
     member.waitingSince = now;
-    call.handle.runInAsyncScope(() =>
-      call.onSend(request, this.isLeader(member) ? this.call.slot : call.slot),
-    );
+    call.handle.runInAsyncScope(() => call.onSend(request));
   }
 
   private isLeader({ call }: Member): boolean {
-    return call.handle === this.call.handle.original;
+    return call.handle === this.call.handle;
   }
 
   private lastResponseFor(member: Member): ReceivedResponse | undefined {
@@ -221,7 +198,7 @@ export class Flight implements HandleOwner {
     call.remove(member);
     call.keepResponse(this.lastResponseFor(member));
     if (this.isRunning) call.handle.onRunning(-1);
-    if (!this.isSent) call.stats.queueTime += call.services.clock.now() - member.waitingSince;
+    if (!this.isSent) call.stats.queueTime += call.kernel.clock.now() - member.waitingSince;
   }
 
   private stop(reason: Error): void {
@@ -254,9 +231,12 @@ export class Flight implements HandleOwner {
   ): Incoming | undefined {
     const { request, call, caller, isLate } = member;
     const isLeader = this.isLeader(member);
-    const owner = callerAsSent(caller, sent);
+    const owner = callerAsSent(caller, sent, call);
     const isTheirs =
-      owner && (!isLate || isSameCaller(caller, owner)) && !mayVaryByHook(request, response.headers);
+      owner &&
+      (!isLate || isSameCaller(caller, owner)) &&
+      !mayVaryByHook(request, response.headers) &&
+      !namesIn(response.headers.vary).some((name) => TRACING.test(name));
     if (!isLeader && !isTheirs) return undefined;
     const own = !isLeader
       ? sharedCopy(response, EMPTY_BODY)
@@ -283,9 +263,9 @@ function sharedCopy(response: ReceivedResponse, body?: Bytes): ReceivedResponse 
 }
 
 /** Until then, one that has joined does not count toward `maxQueued`, as it adds no exchange. */
-function setRunning({ handle, services }: Call, change: 1 | -1): void {
-  services.intake.forget(handle);
-  handle.onRunning(change);
+function setRunning(call: Call, change: 1 | -1): void {
+  call.kernel.intake.count(call);
+  call.handle.onRunning(change);
 }
 
 /** A flight has no `timeout` of its own while its members keep theirs. */
@@ -298,5 +278,5 @@ function sharedSettings(settings: Settings, isUnattended: boolean): Settings {
     responseBody: 'keep',
     dedupe: false,
   };
-  return Object.assign(Object.create(settings) as Settings, own);
+  return changeSettings(settings, own);
 }

@@ -1,9 +1,13 @@
 import type { Call } from '../../kernel/chain/call.js';
-import type { Incoming, Outgoing, Send } from '../../kernel/chain/link.js';
+import { type Incoming, limitKeyOf, type Outgoing, type Send } from '../../kernel/chain/link.js';
 import type { Caller } from '../callers/index.js';
 import { Flight } from './flight.js';
+import { Writes } from './writes.js';
 
-/** A client's shared exchanges. */
+/** How many refreshes that no caller waits for may be queued under one key. */
+const MOST_UNATTENDED = 100;
+
+/** A client's shared exchanges, by `kernel.stateOf`. */
 export class Flights {
   /** Those that may be joined. */
   private readonly open = new Map<string, { flight: Flight | undefined }>();
@@ -15,9 +19,9 @@ export class Flights {
   join(key: string, caller: Caller, request: Outgoing, call: Call, send: Send): Promise<Incoming> {
     const known = this.find(key, request, call);
     if (call.stopped) throw call.stopped;
-    if (call.handle.unadmitted && !known) call.services.intake.admit(call.handle, request);
+    if (!known) call.kernel.intake.admit(call, request);
     call.setResponse(undefined);
-    call.slot.standAside();
+    call.slot.giveUp();
     const flight = known ?? this.create(key, request, call, false);
     const answer = flight.add(request, caller, call);
     if (!known) flight.start(send);
@@ -26,8 +30,7 @@ export class Flights {
 
   /** Sends the request for no one, unless it is under way. */
   refresh(key: string, request: Outgoing, call: Call, send: Send): void {
-    if (this.isClosed || this.find(key, request, call) || !call.services.intake.hasRoomToSpare(request))
-      return;
+    if (this.isClosed || this.find(key, request, call) || !hasRoomToSpare(request, call)) return;
     const flight = this.create(key, request, call, true);
     this.unattended.add(flight);
     flight.start(send);
@@ -39,9 +42,9 @@ export class Flights {
     for (const flight of this.unattended) flight.abandon();
   }
 
-  private find(key: string, { href }: Outgoing, { services }: Call): Flight | undefined {
+  private find(key: string, { href }: Outgoing, { kernel }: Call): Flight | undefined {
     const known = this.open.get(key);
-    return known?.flight?.isJoinable && services.writes.isCurrent(href, known.flight.writesBefore)
+    return known?.flight?.isJoinable && kernel.stateOf(Writes).isCurrent(href, known.flight.writesBefore)
       ? known.flight
       : undefined;
   }
@@ -57,4 +60,10 @@ export class Flights {
     this.open.set(key, entry);
     return flight;
   }
+}
+
+/** Whether an exchange that no caller waits for may join its key's queue. */
+function hasRoomToSpare(request: Outgoing, { kernel: { intake, scheduler } }: Call): boolean {
+  const waiting = scheduler.lanes.waitingUnder(limitKeyOf(request));
+  return waiting < Math.min(intake.maxQueued / 2, intake.maxQueuedPerHost / 2, MOST_UNATTENDED);
 }

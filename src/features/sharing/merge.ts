@@ -1,7 +1,8 @@
 import type { Call } from '../../kernel/chain/call.js';
 import type { Link, Outgoing } from '../../kernel/chain/link.js';
 import type { Settings } from '../../kernel/options/settings.js';
-import { type Caller, findCaller, idOf, liveIdentityOf, TRACING } from '../callers/index.js';
+import { type Caller, findCaller, Identities, liveIdentityOf, TRACING } from '../callers/index.js';
+import { Flights } from './flights.js';
 
 export function isMerging({ dedupe, usesCache, cacheMode }: Settings): boolean {
   return (dedupe ?? usesCache) && cacheMode !== 'no-store' && cacheMode !== 'reload';
@@ -17,11 +18,16 @@ export function isKeptInMemory({ settings }: Outgoing, { target }: Call): boolea
 
 /** The `dedupe` option: equal requests that overlap share one exchange. */
 export const merge: Link = (request, next, call) => {
-  if (!isMerging(request.settings) || !isRead(request.method, request) || !isKeptInMemory(request, call))
+  if (
+    request.isPastMerging ||
+    !isMerging(request.settings) ||
+    !isRead(request.method, request) ||
+    !isKeptInMemory(request, call)
+  )
     return next(request, call);
   const join = (caller: Caller | undefined): ReturnType<Link> =>
     caller
-      ? call.services.flights.join(mergeKeyOf(request, caller, call), caller, request, call, next)
+      ? call.kernel.stateOf(Flights).join(mergeKeyOf(request, caller, call), caller, request, call, next)
       : next(request, call);
   const found = findCaller(request, call);
   return found instanceof Promise ? found.then(join) : join(found);
@@ -30,8 +36,9 @@ export const merge: Link = (request, next, call) => {
 /** The same for requests that may share an exchange. `more` is whatever else they must agree on. */
 export function mergeKeyOf(request: Outgoing, caller: Caller, call: Call, more?: unknown): string {
   const { method, href, headers, settings, trusted } = request;
-  const { limitKey, connectTimeout, stallTimeout, maxResponseSize, decompress, isRefusal } = settings;
+  const { limitKey, connectTimeout, stallTimeout, maxResponseSize, decompress } = settings;
   const names = Object.keys(headers).filter((name) => !TRACING.test(name));
+  const traits = call.kernel.stateOf(Identities).traits.map((traitOf) => traitOf(request));
   return JSON.stringify([
     [method, href, names.sort().map((name) => [name, headers[name]])],
     [
@@ -41,7 +48,14 @@ export function mergeKeyOf(request: Outgoing, caller: Caller, call: Call, more?:
       limitKey,
       settings.sameOrigin,
     ],
-    [connectTimeout, String(stallTimeout), String(maxResponseSize), decompress, isRefusal && idOf(isRefusal)],
-    [settings.maxRedirects > 0, settings.refuseRedirects, settings.cacheMode, more],
+    [connectTimeout, String(stallTimeout), String(maxResponseSize), decompress, traits],
+    [
+      settings.maxRedirects > 0,
+      settings.refuseRedirects,
+      settings.cacheMode,
+      settings.fetchInit ?? {},
+      settings.fetchRequest?.mode ?? 'cors',
+      more,
+    ],
   ]);
 }

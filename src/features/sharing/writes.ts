@@ -13,11 +13,12 @@ import { hrefOf, originOf } from '../../kernel/messages/url.js';
 /** How many URLs are remembered. Forgetting one outdates every read that was under way when it was written to. */
 const MOST_URLS = 1000;
 
-/** A client's writes, numbered as they end. A read notes `count` before it is sent. */
+/** A client's writes, by `kernel.stateOf`, numbered as they end. A read notes `count` before it is sent. */
 export class Writes {
   count = 0;
-  /** Outdates what is stored for these URLs. A promise is for the writer to wait for. */
-  onWrite: ((hrefs: string[], call: Call) => Promise<void> | undefined) | undefined = undefined;
+  /** Outdates what is stored for these URLs. A promise is for the writer to wait for. `isOpen`: its exchange goes on. */
+  onWrite: ((hrefs: string[], call: Call, isOpen: boolean) => Promise<void> | undefined) | undefined =
+    undefined;
   private readonly latest = new RecentMap<string, number>(MOST_URLS, (number) => {
     this.forgotten = Math.max(this.forgotten, number);
   });
@@ -45,12 +46,12 @@ export const noteWrite: Link = (request, next, call) =>
   SAFE_METHODS.has(request.method) ? next(request, call) : write(request, next, call);
 
 const write: Link = async (request, next, call) => {
-  const { writes } = call.services;
+  const writes = call.kernel.stateOf(Writes);
   let hrefs = [request.href];
-  const note = (): Promise<void> | undefined => {
+  const note = (isOpen = false): Promise<void> | undefined => {
     if (!call.wasSent) return undefined;
     for (const href of hrefs) writes.note(href);
-    return writes.onWrite?.(hrefs, call);
+    return writes.onWrite?.(hrefs, call, isOpen);
   };
   // As a task, it is noted before any listener hears of a cancel.
   const task = call.add({ stop: () => void note() });
@@ -66,7 +67,7 @@ const write: Link = async (request, next, call) => {
   hrefs = outdatedBy(incoming.response, request.href);
   if (incoming.hasEnded) return end()?.then(() => incoming) ?? incoming;
   // The caller may act on the head, and the server may not be done before its last byte.
-  await note();
+  await note(true);
   return wrap(incoming, incoming.response, (head) => incoming.read(head).finally(end));
 };
 

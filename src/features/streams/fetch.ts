@@ -1,28 +1,22 @@
-import { AsyncVariable } from '../../platform.js';
-import type { ResponseStream } from './response-stream.js';
 import { codeOf, ignore } from '../../kernel/errors.js';
-import { type FetchCall, readFetch } from './fetch-init.js';
+import type { Kernel } from '../../kernel/kernel.js';
 import type { Settings } from '../../kernel/options/settings.js';
-import type { StreamResult } from '../../kernel/types/outcome.js';
+import { ownSignals, sendingByFetch } from '../../kernel/own-fetches.js';
 import type { RequestError } from '../../kernel/types/request.js';
-import type { Engine } from '../../kernel/kernel.js';
+import { type FetchCall, readFetch } from './fetch-init.js';
 import { checkIntegrity } from './integrity.js';
+import type { ResponseStream } from './response-stream.js';
 import { StreamedRequest } from './streamed-request.js';
+import type { StreamResult } from './types.js';
 
 const NO_BODY = new Set([204, 205, 304]);
 
 /** As it was at first, since a program may put `client.fetch` in its place. */
 const builtInFetch = globalThis.fetch;
 
-/** The method and URL of the exchange that `sendThrough()` is handing to the global `fetch`. */
-export const sendingByFetch = new AsyncVariable<string>();
-
-/** The signals that the web's transport hands to it, where no async context could tell. */
-export const ownSignals = new WeakSet<object>();
-
 /** The WHATWG `fetch`, as a streamed request. */
 export async function fetchWith(
-  engine: Engine,
+  kernel: Kernel,
   base: Settings,
   input: unknown,
   init: RequestInit | null | undefined,
@@ -50,7 +44,7 @@ export async function fetchWith(
     };
     const onFailure = (error: RequestError): void => reject(toFetchError(error, call.signal, 'fetch failed'));
     return new StreamedRequest(
-      engine,
+      kernel,
       call.input,
       call.options,
       { base, fixed: call.fixed },

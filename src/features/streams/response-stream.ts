@@ -1,5 +1,12 @@
 import type { Bytes, StreamedBody } from '../../platform.js';
 
+declare module '../../kernel/feature.js' {
+  interface Platform {
+    /** The body of `client.stream` and `client.fetch`. Without it, that is a `ReadableStream`. */
+    readonly openStream?: (owner: StreamOwner) => ResponseStream;
+  }
+}
+
 export interface StreamOwner {
   /** Someone has asked for bytes, or has been given those they asked for. */
   onRead(): void;

@@ -1,18 +1,19 @@
 import { ignore } from '../../kernel/errors.js';
+import type { Kernel } from '../../kernel/kernel.js';
 import type { Settings } from '../../kernel/options/settings.js';
-import type { Handle, RequestState, StreamHandle, StreamResult } from '../../kernel/types/outcome.js';
+import type { Handle, RequestState } from '../../kernel/types/outcome.js';
 import type { SubmittedRequest } from '../../kernel/types/request.js';
-import type { Engine } from '../../kernel/kernel.js';
 import { StreamedRequest } from './streamed-request.js';
+import type { StreamHandle, StreamResult } from './types.js';
 
 /** What `client.stream` returns: a request's handle, with a promise that resolves at the head. */
 export class HeadHandle implements StreamHandle {
   readonly promise: Promise<StreamResult>;
   #handle!: Handle;
 
-  constructor(engine: Engine, base: Settings, input: unknown, options: unknown) {
+  constructor(kernel: Kernel, base: Settings, input: unknown, options: unknown) {
     this.promise = new Promise((onHead: (result: StreamResult) => void, onFailure) => {
-      this.#handle = new StreamedRequest(engine, input, options, { base }, { onHead, onFailure }).handle;
+      this.#handle = new StreamedRequest(kernel, input, options, { base }, { onHead, onFailure }).handle;
     });
     // As with any handle, a failure that nobody awaits is only an event.
     this.promise.catch(ignore);

@@ -1,22 +1,17 @@
-import {
-  type BodyTarget,
-  type BodyWriter,
-  DEFAULT_MEMORY_LIMIT,
-  tooLarge,
-  type WriterListener,
-} from '../../kernel/body/writer.js';
+import { type BodyTarget, type BodyWriter, tooLarge, type WriterListener } from '../../kernel/body/writer.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Slot } from '../../kernel/chain/slot.js';
-import { Failure } from '../../kernel/errors.js';
 import type { Collector, RequestHandle } from '../../kernel/handle.js';
-import type { Engine, Submission } from '../../kernel/kernel.js';
+import type { Kernel, Submission } from '../../kernel/kernel.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { type Alarm, type Sleeper, soon } from '../../kernel/scheduling/clock.js';
-import type { Outcome, StreamResult } from '../../kernel/types/outcome.js';
+import type { Outcome } from '../../kernel/types/outcome.js';
 import type { RequestError } from '../../kernel/types/request.js';
 import { afterRealDelay, type Bytes, currentTimers, EMPTY_BODY, nextTurn } from '../../platform.js';
-import type { UnreadBody } from '../unread/index.js';
+import { UnreadBodies, type UnreadBody } from '../unread/index.js';
 import type { ResponseStream, StreamOwner } from './response-stream.js';
+import type { StreamResult } from './types.js';
+import { WebBody } from './web-body.js';
 
 /** How long a body keeps its slot before its first read. A caller may have a file to open first. */
 const FIRST_READ_GRACE = 100;
@@ -36,7 +31,7 @@ export interface HeadListener {
 export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper, UnreadBody {
   readonly offset = 0;
   readonly handle: RequestHandle;
-  private readonly engine: Engine;
+  private readonly kernel: Kernel;
   /** Let go once it has been answered, since its promise holds the body. */
   private listener: HeadListener | undefined;
   private opened: { stream: ResponseStream; slot: Slot; limit: number; listener: WriterListener } | undefined;
@@ -52,16 +47,16 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   private isHandedOver = false;
 
   constructor(
-    engine: Engine,
+    kernel: Kernel,
     input: unknown,
     options: unknown,
     how: Pick<Submission, 'base' | 'fixed'>,
     listener: HeadListener,
   ) {
-    this.engine = engine;
+    this.kernel = kernel;
     this.listener = listener;
-    const fixed = { ...how.fixed, bodyTarget: this };
-    this.handle = engine.submit(input, options, { base: how.base, fixed, collector: this })!;
+    const fixed = { ...how.fixed, isPulled: true, targetOf: () => this };
+    this.handle = kernel.submit(input, options, { base: how.base, fixed, collector: this })!;
   }
 
   get committed(): boolean {
@@ -80,7 +75,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     call: Call,
   ): BodyWriter {
     const { handle } = this;
-    const stream = handle.settings.backend.openStream(this);
+    const stream = handle.settings.backend.openStream?.(this) ?? new WebBody(this);
     this.opened = { stream, slot: call.slot, limit, listener };
     call.countTime();
     this.listener?.onHead(
@@ -97,8 +92,8 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     const { stream, limit, listener } = this.opened!;
     const isAhead = this.readsAhead && !stream.awaited;
     if ((this.written += chunk.length) > limit) listener.onStoreFailure(tooLarge(limit));
-    else if (isAhead && !this.engine.unread.reserve(stream, chunk.length))
-      listener.onStoreFailure(this.tooMuchUnread());
+    else if (isAhead && !this.kernel.stateOf(UnreadBodies).reserve(stream, chunk.length))
+      listener.onStoreFailure(this.kernel.stateOf(UnreadBodies).tooMuch());
     else {
       if (stream.awaited) this.onRead();
       return stream.push(chunk, this.onRoom) || isAhead;
@@ -119,10 +114,10 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   abort(): void {}
 
   close(error: Error | undefined): void {
-    this.engine.clock.clear(this.alarm);
+    this.kernel.clock.clear(this.alarm);
     if (!this.opened) return;
     const { stream } = this.opened;
-    this.engine.unread.remove(this);
+    this.kernel.stateOf(UnreadBodies).remove(this);
     if (!error) stream.end();
     else if (this.readAt !== undefined || this.isHandedOver) stream.fail(error);
     else nextTurn(() => stream.fail(error));
@@ -134,13 +129,13 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   }
 
   onRead(): void {
-    const { handle, engine } = this;
+    const { handle, kernel } = this;
     if (handle.outcome) return;
     this.readsAhead = false;
-    engine.unread.remove(this);
-    this.readAt = engine.clock.now();
+    kernel.stateOf(UnreadBodies).remove(this);
+    this.readAt = kernel.clock.now();
     this.opened!.slot.park(false);
-    this.alarm ??= engine.clock.set(this.readAt + LONGEST_PAUSE, this);
+    this.alarm ??= kernel.clock.set(this.readAt + LONGEST_PAUSE, this);
     if (!currentTimers().fake) return;
     const reads = ++this.reads;
     afterRealDelay(LONGEST_PAUSE, () => reads !== this.reads || this.opened!.stream.awaited || this.park());
@@ -152,7 +147,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
 
   wake(now: number): void {
     const due = (this.opened!.stream.awaited ? now : this.readAt!) + LONGEST_PAUSE;
-    this.alarm = due > now ? this.engine.clock.set(due, this) : undefined;
+    this.alarm = due > now ? this.kernel.clock.set(due, this) : undefined;
     if (!this.alarm) this.park();
   }
 
@@ -174,20 +169,10 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   }
 
   private park(): void {
-    const { handle, engine } = this;
+    const { handle, kernel } = this;
     const { slot } = this.opened!;
     if (handle.outcome) return;
     slot.park(true);
-    engine.unread.add(this);
-  }
-
-  private tooMuchUnread(): Failure {
-    const why = `unread bodies would take more than ${DEFAULT_MEMORY_LIMIT} bytes of memory`;
-    return this.engine.closed
-      ? new Failure(
-          'CLIENT_CLOSED',
-          `the client was closed, and the unread body is too large to keep: ${why}`,
-        )
-      : new Failure('RESPONSE_TOO_LARGE', `its socket is needed, and ${why}; read each body as it comes`);
+    kernel.stateOf(UnreadBodies).add(this);
   }
 }

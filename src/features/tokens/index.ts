@@ -1,28 +1,115 @@
-import type { Link } from '../../kernel/chain/link.js';
+import type { Link, Outgoing } from '../../kernel/chain/link.js';
+import type { Feature } from '../../kernel/feature.js';
 import type { RequestHandle } from '../../kernel/handle.js';
+import type { HeaderMap } from '../../kernel/messages/headers.js';
+import type { Settings } from '../../kernel/options/settings.js';
+import type { Clock } from '../../kernel/scheduling/clock.js';
+import { readAuth, type TokenFunction } from '../auth/index.js';
+import { Identities } from '../callers/index.js';
+import { TokenSource } from './token-source.js';
 
-/** If a request's new token is refused too, a third would fare no better. */
-const renewed = new WeakSet<RequestHandle>();
+/** A token that is older than this when it is first sent may have expired while its request waited. */
+const NEW_FOR = 500;
+/** How often a request gets a new token in a row. More would only keep asking for a URL that takes none. */
+const MOST_RENEWALS = 3;
 
-/** After a 401, sends the request once more with a new bearer token. Admission waits for that token. */
-export const renewToken: Link = async (request, next, call) => {
-  const { tokens, reporter } = call.services;
-  const incoming = await next(request, call);
-  const { token, headers } = incoming.request;
-  if (incoming.response.status !== 401 || !token || headers.authorization !== token.header) return incoming;
-  if (renewed.has(call.handle)) return incoming;
-  tokens.sourceFor(request.settings, request)!.expire(token);
-  if (request.upload?.replayable === false) return incoming;
-  renewed.add(call.handle);
-  incoming.discard();
-  call.keepResponse(incoming.response);
-  reporter.log?.(call.handle, 'sending again with a new token');
-  return next(request, call);
+/** A function as `auth.bearer`. */
+export const tokens: Feature<'tokens'> = {
+  name: 'tokens',
+  options: { shared: { auth: (settings, value) => (settings.auth = readAuth(value)) } },
+  install(kernel) {
+    const sources = new Tokens(kernel.clock);
+    const hasFunction = ({ auth }: Settings): boolean => typeof auth === 'function';
+    kernel.stateOf(Identities).tokenOf = (request) => sources.currentFor(request);
+    return {
+      links: [
+        ['authorize', sources.renew, hasFunction],
+        ['credentials', sources.add, hasFunction],
+      ],
+      obstacleTo: (handle, exchange) => sources.obstacleTo(handle, exchange),
+    };
+  },
 };
 
-/** Adds the token as it is at the moment of sending, however long the request has waited. */
-export const addToken: Link = (request, next, call) => {
-  const token = call.services.tokens.sourceFor(request.settings, request)?.latest;
-  if (!token) return next(request, call);
-  return next({ ...request, token, headers: { ...request.headers, authorization: token.header } }, call);
-};
+/** What one request has had of tokens. */
+class Renewals {
+  /** Since the server last took one. */
+  count = 0;
+  /** Whether its last exchange had a token that had just been fetched. */
+  wasNew = false;
+}
+
+/** A client's tokens, each kept for as long as its function is. */
+class Tokens {
+  private readonly sources = new WeakMap<TokenFunction, TokenSource>();
+  private readonly clock: Clock;
+
+  constructor(clock: Clock) {
+    this.clock = clock;
+  }
+
+  /** After a 401, sends the request again with a new token. Admission waits for that token. */
+  readonly renew: Link = async (request, next, call) => {
+    for (;;) {
+      const incoming = await next(request, call);
+      const { token, headers } = incoming.request;
+      const source = this.sourceFor(request);
+      if (incoming.response.status !== 401 || !source || !token || headers.authorization !== token.header)
+        return incoming;
+      const renewals = call.stateOf(Renewals);
+      // If a new token is refused too, a third would fare no better.
+      if (renewals.count >= (renewals.wasNew ? 1 : MOST_RENEWALS)) return incoming;
+      source.expire(token);
+      if (request.upload?.replayable === false) return incoming;
+      renewals.count++;
+      incoming.discard();
+      call.keepResponse(incoming.response);
+      call.kernel.reporter.log?.(call.handle, 'sending again with a new token');
+    }
+  };
+
+  /** Adds the token as it is at the moment of sending, however long the request has waited. */
+  readonly add: Link = (request, next, call) => {
+    const token = this.sourceFor(request)?.latest;
+    if (!token) return next(request, call);
+    const sent = next(
+      { ...request, token, headers: { ...request.headers, authorization: token.header } },
+      call,
+    );
+    const renewals = call.findState(Renewals);
+    if (!renewals) return sent;
+    renewals.wasNew = this.clock.now() - token.fetchedAt < NEW_FOR;
+    return sent.then((incoming) => {
+      if (incoming.response.status !== 401) renewals.count = 0;
+      return incoming;
+    });
+  };
+
+  /** Empty for a request that takes none, and undefined while it is yet to be fetched. */
+  currentFor(request: Outgoing): string | undefined {
+    const source = this.sourceFor(request);
+    return source ? (source.isValid ? source.latest?.header : undefined) : '';
+  }
+
+  obstacleTo(handle: RequestHandle, exchange: Outgoing | undefined): Promise<void> | undefined {
+    const auth = exchange ? undefined : handle.setting('auth');
+    const source = exchange
+      ? this.sourceFor(exchange)
+      : auth && this.sourceOf(auth, handle.setting('headers'));
+    return source && !source.isValid ? source.renew(handle) : undefined;
+  }
+
+  /** Where a request's token comes from, unless it has none, has left its origin, or has a header in its place. */
+  private sourceFor({ settings, headers, trusted }: Outgoing): TokenSource | undefined {
+    return trusted ? this.sourceOf(settings.auth, headers) : undefined;
+  }
+
+  private sourceOf(auth: Settings['auth'], headers: HeaderMap): TokenSource | undefined {
+    if (typeof auth !== 'function' || 'authorization' in headers) return undefined;
+    const tokenFunction = auth as TokenFunction;
+    if (!this.sources.has(tokenFunction))
+      this.sources.set(tokenFunction, new TokenSource(tokenFunction, this.clock));
+    return this.sources.get(tokenFunction);
+  }
+}
+export { type Token } from './token-source.js';

@@ -23,7 +23,7 @@ export function openWriter(
   call: Call,
   listener: WriterListener,
 ): BodyWriter {
-  const { settings } = call.handle;
+  const { settings } = call.sender;
   const target = isStreamed(head, call) ? call.target : undefined;
   const decoding =
     encodedAs && length !== 0
@@ -41,11 +41,11 @@ export function openWriter(
 }
 
 /** Whether a response's body goes to the call's target, where it cannot be taken back. */
-export function isStreamed(response: ResponseHead, { target, handle }: Call): boolean {
+export function isStreamed(response: ResponseHead, { target, sender }: Call): boolean {
   return (
     target !== undefined &&
     target.accepts(response) &&
-    !(handle.settings.failOnStatus && response.status >= 400)
+    !(sender.settings.failOnStatus && response.status >= 400)
   );
 }
 

@@ -1,40 +1,26 @@
 import type { BodyTarget } from '../body/writer.js';
-import type { Breaker } from '../../features/breaker/breaker.js';
-import type { RequestHandle } from '../handle.js';
-import type { Intake } from '../intake.js';
-import type { Reporter } from '../reporter.js';
-import type { Tokens } from '../../features/tokens/token-source.js';
-import type { UnreadBodies } from '../../features/unread/index.js';
 import { Failure } from '../errors.js';
+import type { RequestHandle } from '../handle.js';
+import type { Kernel } from '../kernel.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { originOf } from '../messages/url.js';
-import type { Clock } from '../scheduling/clock.js';
-import type { Scheduler } from '../scheduling/scheduler.js';
-import type { CopyTurns } from '../../features/sharing/copies.js';
-import type { Flights } from '../../features/sharing/flights.js';
-import type { Writes } from '../../features/sharing/writes.js';
+import type { Settings } from '../options/settings.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
 import type { Outgoing } from './link.js';
-import { type RequestJob, Slot } from './slot.js';
+import { Slot } from './slot.js';
 
-/** What all of a client's requests share. */
-export interface Services {
-  readonly clock: Clock;
-  readonly scheduler: Scheduler<RequestJob>;
-  readonly reporter: Reporter;
-  readonly tokens: Tokens;
-  readonly intake: Intake;
-  readonly breaker: Breaker | undefined;
-  readonly flights: Flights;
-  readonly writes: Writes;
-  readonly copies: CopyTurns;
-  /** Aborted when `close()` is called. */
-  readonly closing: AbortSignal;
-  readonly unread: UnreadBodies;
-  /** Sets the alarm for a request's `totalTimeout`. */
-  watchDeadline(handle: RequestHandle, holdsProcess: boolean): void;
-  /** Fails jobs that are waiting, before any of them can start. Their events come later. */
-  refuse(jobs: RequestJob[], failure: Failure): void;
+/** Whom a call works for: one request, or several that share its exchanges. */
+export interface Sender {
+  readonly settings: Settings;
+  /** When `totalTimeout` runs out. */
+  readonly endBy: number;
+  /** The requests that hear of its progress, if that is not just the call's own. */
+  readonly audience?: RequestHandle[];
+  priorityOf(exchange: Outgoing): number;
+  /** One of its calls has taken a slot, or given it up. */
+  onRunning(change: 1 | -1): void;
+  /** An exchange is about to be sent. Without this, the first one is the start of the call's own request. */
+  onSend?(): void;
 }
 
 /** Work that is done for a call, and that must stop when the call does. */
@@ -56,8 +42,12 @@ export const FINISHED = new Failure('CANCELLED', 'the request has ended');
  * send and go on, as a retry does, gives that send a fork. Stopping a call stops its forks.
  */
 export class Call implements Task {
-  readonly services: Services;
+  readonly kernel: Kernel;
+  /** The request in whose name and async context it runs. */
   readonly handle: RequestHandle;
+  readonly sender: Sender;
+  /** The call that it was forked from, through any number of forks, or else itself. */
+  readonly root: Call;
   /** Where the body goes, if not to memory. */
   readonly target: BodyTarget | undefined;
   readonly slot: Slot;
@@ -68,6 +58,8 @@ export class Call implements Task {
   response: ReceivedResponse | undefined = undefined;
   /** Whether any exchange has had a response. */
   answered = false;
+  /** Set on a root that has yet to ask for a slot. It says whether `maxQueued` may refuse it then. */
+  admission: 'refusable' | 'exempt' | undefined = undefined;
   /** Whether any exchange may have reached its server. */
   wasSent = false;
   private readonly parent: Call | undefined;
@@ -79,28 +71,39 @@ export class Call implements Task {
   private startedAt = 0;
 
   constructor(
-    services: Services,
+    kernel: Kernel,
     handle: RequestHandle,
+    sender: Sender,
     target: BodyTarget | undefined,
     parent?: Call,
     slot?: Slot,
   ) {
-    this.services = services;
+    this.kernel = kernel;
     this.handle = handle;
+    this.sender = sender;
     this.target = target;
     this.parent = parent;
+    this.root = parent?.root ?? this;
     this.stats = parent && !slot ? parent.stats : emptyStats(parent?.stats.origin ?? originOf(handle.href));
     this.slot = slot ?? new Slot(this);
   }
 
   /** A call with a slot and a `timeout` of its own. */
   fork(): Call {
-    return this.add(new Call(this.services, this.handle, this.target, this));
+    return this.add(new Call(this.kernel, this.handle, this.sender, this.target, this));
   }
 
   /** A call that shares this one's slot, and whose stats count only after `keepStats()`. */
   forkToRace(): Call {
-    return this.add(new Call(this.services, this.handle, this.target, this, this.slot));
+    return this.add(new Call(this.kernel, this.handle, this.sender, this.target, this, this.slot));
+  }
+
+  /** A call that does not stop with this one, keeps its body in memory, and goes on from what links know of this one. */
+  detach(sender: Sender): Call {
+    const call = new Call(this.kernel, this.handle, sender, undefined);
+    call.states = this.root.states ??= new Map();
+    call.stats.remoteAddress = this.stats.remoteAddress;
+    return call;
   }
 
   keepStats(): void {
@@ -111,10 +114,14 @@ export class Call implements Task {
 
   /** What a link keeps about the whole request, over its forks and tries: one object of each class. */
   stateOf<State>(Kind: new () => State): State {
-    if (this.parent) return this.parent.stateOf(Kind);
-    const states = (this.states ??= new Map());
+    const states = (this.root.states ??= new Map());
     if (!states.has(Kind)) states.set(Kind, new Kind());
     return states.get(Kind) as State;
+  }
+
+  /** The same, if a link has made it. */
+  findState<State>(Kind: new () => State): State | undefined {
+    return this.root.states?.get(Kind) as State | undefined;
   }
 
   noteSent(): void {
@@ -148,7 +155,7 @@ export class Call implements Task {
   }
 
   sleep(delay: number): Promise<void> {
-    const { clock } = this.services;
+    const { clock } = this.kernel;
     return new Promise((resolve, reject) => {
       const task = this.add({ stop: (reason) => (clock.clear(alarm), reject(reason)) });
       const alarm = clock.set(clock.now() + delay, { wake: () => (this.remove(task), resolve()) });
@@ -180,37 +187,48 @@ export class Call implements Task {
     return undefined;
   }
 
-  /** An exchange is about to be sent in `slot`. The first is the request's start. */
-  onSend(request: Outgoing, slot = this.slot): void {
-    if (this.parent) return this.parent.onSend(request, slot);
-    const { handle, stats } = this;
-    const { reporter, clock } = this.services;
-    if (request.href !== handle.href || this.started) stats.origin = originOf(request.href);
-    if (this.started) return;
-    this.started = true;
-    slot.lane?.pacer?.onFirstTry(clock.now());
+  /** An exchange is about to be sent. The first is the request's start. */
+  onSend(request: Outgoing): void {
+    const {
+      handle,
+      sender,
+      root,
+      kernel: { reporter },
+    } = this;
+    const { stats } = root;
+    // A listener may have cancelled it since it got its slot.
+    if (this.stopped) throw this.stopped;
+    if (sender.onSend) return sender.onSend();
+    if (request.href !== handle.href || root.started) stats.origin = originOf(request.href);
+    if (root.started) return;
+    root.started = true;
     reporter.log?.(handle, `started after ${stats.queueTime.toFixed(1)} ms in the queue`);
     if (reporter.wants('start')) reporter.emit('start', { request: handle.request });
   }
 
+  progress(direction: 'upload' | 'download', transferred: number, total: number | undefined): void {
+    const { reporter } = this.kernel;
+    const { audience } = this.sender;
+    if (!audience) reporter.progress(this.handle, direction, transferred, total);
+    else for (const handle of audience) reporter.progress(handle, direction, transferred, total);
+  }
+
   /** `totalTime` counts from here. */
   startClock(now: number): void {
-    if (this.parent) this.parent.startClock(now);
-    else this.startedAt = now;
+    this.root.startedAt = now;
   }
 
   /** Brings `totalTime` up to now. */
   countTime(): void {
-    if (this.parent) return this.parent.countTime();
-    const { stats } = this;
-    // Until its first start, a request that entered the chain early has its wait for a slot in this time too.
+    const { stats, startedAt } = this.root;
+    // Until its first start, a request that entered the chain without a slot has its wait for one in this time too.
     const waited = stats.attempts === 0 ? stats.queueTime : 0;
-    stats.totalTime = Math.max(this.services.clock.now() - this.startedAt - waited, 0);
+    stats.totalTime = Math.max(this.kernel.clock.now() - startedAt - waited, 0);
   }
 
+  /** Its sender's priority has changed. */
   reorder(): void {
-    const { slot, handle, services } = this;
-    services.scheduler.reorder(slot, () => (slot.priority = handle.priority));
+    this.slot.reorder();
     for (const task of this.tasks) task.reorder?.();
   }
 

@@ -39,6 +39,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
   private resolve: ((response: ReceivedResponse) => void) | undefined = undefined;
   private reject: ((reason: Error) => void) | undefined = undefined;
   private onPeekable: (() => void) | undefined = undefined;
+  private mayHoldMore: ((size: number) => boolean) | undefined = undefined;
   private peeked: Promise<Bytes> | undefined = undefined;
 
   constructor(
@@ -98,6 +99,11 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     return (this.peeked ??= this.call.wait(this.gatherStart()));
   }
 
+  readAhead(onChunk: (size: number) => boolean): void {
+    this.mayHoldMore = onChunk;
+    if (this.paused && !this.writer) this.resume();
+  }
+
   discard(): void {
     this.close(undefined);
   }
@@ -114,7 +120,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     if (!this.source || call.target?.accepts(this.response) === false) return;
     const offset = call.target?.offset ?? 0;
     const total = this.length && offset + this.length;
-    call.services.reporter.progress(call.handle, 'download', offset + this.received, total);
+    call.progress('download', offset + this.received, total);
   }
 
   end(): void {
@@ -162,7 +168,12 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
     if (this.held) this.held.push(chunk);
     else this.held = [chunk];
     if (this.received < MOST_HELD) return;
-    this.pause();
+    try {
+      if (!this.mayHoldMore?.(chunk.length)) this.pause();
+    } catch (failure) {
+      this.held = undefined;
+      this.close((this.ending = failure as Failure));
+    }
     this.onPeekable?.();
   }
 

@@ -1,10 +1,8 @@
-import type { Token } from '../../features/tokens/token-source.js';
 import type { Bytes } from '../../platform.js';
 import type { Payload, Upload } from '../body/upload.js';
 import { type HeaderMap, IDEMPOTENT_METHODS, type Spellings } from '../messages/headers.js';
 import { NO_HISTORY, type ReceivedResponse, type ResponseHead } from '../messages/response.js';
 import { hostOf } from '../messages/url.js';
-import type { ClientSettings } from '../options/client-settings.js';
 import { methodOf, type ParsedRequest } from '../options/request.js';
 import type { Settings } from '../options/settings.js';
 import type { Call } from './call.js';
@@ -15,12 +13,6 @@ export type Send = (request: Outgoing, call: Call) => Promise<Incoming>;
 
 /** One step of the chain. It may change the request, call `next` any number of times, or answer by itself. */
 export type Link = (request: Outgoing, next: Send, call: Call) => Promise<Incoming>;
-
-/** A link, and the test of whether a request's settings need it. */
-export type ChainEntry = readonly [
-  link: Link,
-  isNeeded: (settings: Settings, client: ClientSettings) => unknown,
-];
 
 /** A response whose head has arrived. Whoever holds it must return it, read it or discard it. */
 export interface Incoming {
@@ -40,11 +32,13 @@ export interface Incoming {
   readonly isInMemory: boolean;
   /** The start of the decoded body. `read()` still gets every byte. */
   peek(): Promise<Bytes>;
+  /** Takes in more of an unread body, so that its connection comes free. `onChunk` may throw a `Failure`, or give false to stop. */
+  readAhead(onChunk: (size: number) => boolean): void;
   /** Drops the body without waiting for it. */
   discard(): void;
 }
 
-/** A request as it goes down the chain. A link that changes it passes on a copy. */
+/** A request as it goes down the chain. A link that changes it passes on a copy. Features add optional fields. */
 export interface Outgoing {
   readonly settings: Settings;
   readonly href: string;
@@ -60,18 +54,6 @@ export interface Outgoing {
   readonly fresh: boolean;
   /** The upload's data, once it has been opened for this exchange. */
   readonly payload: Payload | undefined;
-  /** The bearer token that was put among the headers. */
-  readonly token: Token | undefined;
-  /** The jar's cookies that were put among the headers, once the jar has been read. */
-  readonly cookies: string | undefined;
-  /** The headers that `beforeSend` has set or removed, once it has run. */
-  readonly hooked: HeaderMap | undefined;
-  /** A Unix socket to send it through, whatever its origin. */
-  readonly socketPath: string | undefined;
-  /** An earlier try has failed, so a cache must ask the server. */
-  readonly isRetry?: boolean;
-  /** A cache can answer in its place if the server fails, so an outage is not waited out. */
-  readonly hasFallback?: boolean;
   /** Is shown each response's head, and may ask for its body as it comes off the wire. */
   readonly tap?: (head: ResponseHead) => BodyTap | undefined;
 }
@@ -95,10 +77,6 @@ export function firstRequest({ href, settings }: ParsedRequest): Outgoing {
     trusted: true,
     fresh: false,
     payload: undefined,
-    token: undefined,
-    cookies: undefined,
-    hooked: undefined,
-    socketPath: undefined,
   };
 }
 

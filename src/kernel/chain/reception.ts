@@ -39,7 +39,7 @@ export function receive(
  */
 export class Reception implements Task, BodySource {
   private readonly request: Outgoing;
-  private readonly call: Call;
+  readonly call: Call;
   private readonly wire: Wire;
   private readonly watchdog: Watchdog;
   private readonly resolve: (incoming: Incoming) => void;
@@ -59,7 +59,7 @@ export class Reception implements Task, BodySource {
     this.call = call;
     this.resolve = resolve;
     this.reject = reject;
-    this.watchdog = new Watchdog(call.services.clock, request.settings, call.slot.deadline, this);
+    this.watchdog = new Watchdog(call.kernel.clock, request.settings, call.slot.deadline, this);
     this.wire = open(this);
   }
 
@@ -69,20 +69,19 @@ export class Reception implements Task, BodySource {
 
   onConnecting(now: number): void {
     this.watchdog.connecting(now);
-    this.call.services.reporter.log?.(this.call.handle, `connecting for ${originOf(this.request.href)}`);
+    this.call.kernel.reporter.log?.(this.call.handle, `connecting for ${originOf(this.request.href)}`);
   }
 
-  /** It waits for a connection to end, and no timeout but `timeout` runs. Returns a function to call when that is over. */
-  onShortage(): () => void {
+  /** It waits for a connection to end, and no timeout but `timeout` runs. */
+  onShortage(): void {
     this.watchdog.stop();
-    return this.call.services.unread.demand();
   }
 
   onSending(now: number, reused: boolean): void {
     const { request, call } = this;
     this.watchdog.flowing(now);
     call.noteSent();
-    call.services.reporter.log?.(
+    call.kernel.reporter.log?.(
       call.handle,
       `sent ${request.method} ${printableUrl(request.href)} on a ${reused ? 'reused' : 'new'} connection`,
     );
@@ -103,7 +102,7 @@ export class Reception implements Task, BodySource {
 
   onUpload(sent: number, total: number | undefined): void {
     const { call } = this;
-    if (!call.stopped) call.services.reporter.progress(call.handle, 'upload', sent, total);
+    if (!call.stopped) call.progress('upload', sent, total);
   }
 
   /** `length` is the body's size on the wire, if known. */
@@ -117,10 +116,7 @@ export class Reception implements Task, BodySource {
     call.setResponse(response);
     // From here on, the response stops the exchange.
     call.remove(this);
-    call.services.reporter.log?.(
-      call.handle,
-      `received ${response.status} over HTTP/${response.httpVersion}`,
-    );
+    call.kernel.reporter.log?.(call.handle, `received ${response.status} over HTTP/${response.httpVersion}`);
     this.resolve(
       (this.incoming = new IncomingResponse(request, response, call, this, length, wire.isUploading)),
     );
@@ -162,7 +158,7 @@ export class Reception implements Task, BodySource {
 
   resume(): void {
     if (this.closed) return;
-    this.watchdog.flowing(this.call.services.clock.now());
+    this.watchdog.flowing(this.call.kernel.clock.now());
     this.wire.resume();
   }
 

@@ -25,7 +25,7 @@ const BODY_HEADERS = [
 
 /** Follows redirects, or fails on one that may not be followed. */
 export const followRedirects: Link = async (first, next, call) => {
-  const { handle, stats, services } = call;
+  const { handle, stats, kernel } = call;
   stats.redirects = 0;
   for (let request = first; ;) {
     const incoming = await next(request, call);
@@ -35,7 +35,7 @@ export const followRedirects: Link = async (first, next, call) => {
     if (call.stopped) throw call.stopped;
     request = redirected(request, incoming.response);
     stats.redirects++;
-    services.reporter.emit('redirect', { request: handle.request, status, from: url, to: request.href });
+    kernel.reporter.emit('redirect', { request: handle.request, status, from: url, to: request.href });
   }
 };
 

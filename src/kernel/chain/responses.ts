@@ -61,6 +61,10 @@ class WrappedResponse implements Incoming {
     return this.inner.peek();
   }
 
+  readAhead(onChunk: (size: number) => boolean): void {
+    this.inner.readAhead(onChunk);
+  }
+
   discard(): void {
     this.inner.discard();
   }

@@ -19,8 +19,6 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   deadline = Infinity;
   /** When its latest exchange began. */
   begunAt = 0;
-  /** Whether `totalTimeout` has cut off an exchange that had most of that time, as a server's fault. */
-  wasOutwaited = false;
   private readonly call: Call;
   /** What is left of `timeout`. Undefined between attempts. */
   private timeLeft: number | undefined = undefined;
@@ -29,7 +27,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   private waiter: { since: number; resolve(): void; reject(reason: Error): void } | undefined = undefined;
 
   constructor(call: Call) {
-    super(call.handle.priority, call.handle.order);
+    super(0, call.handle.order);
     this.call = call;
   }
 
@@ -38,7 +36,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   }
 
   get endBy(): number {
-    return this.call.handle.endBy;
+    return this.call.sender.endBy;
   }
 
   get handle(): RequestHandle {
@@ -47,16 +45,16 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   /** Gets a slot for an exchange, under its key. Returns a promise only if it must wait. */
   take(request: Outgoing): Promise<void> | undefined {
-    const { handle, services, stopped } = this.call;
-    const { clock, scheduler } = services;
+    const { handle, sender, kernel, stopped } = this.call;
+    const { clock, scheduler } = kernel;
     if (stopped) throw stopped;
     const now = clock.now();
     this.exchange = request;
     this.href = request.href;
-    this.priority = handle.priorityOf(request);
+    this.priority = sender.priorityOf(request);
     // A cost is in one API's units, which mean nothing at another origin.
     this.cost = request.trusted ? request.settings.cost : 1;
-    if (handle.place === 'running') {
+    if (sender === handle && handle.place === 'running') {
       scheduler.handOver(handle, this);
       this.begin(now, now - handle.queuedAt);
       return undefined;
@@ -73,6 +71,12 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     return new Promise((resolve, reject) => (this.waiter = { since: now, resolve, reject }));
   }
 
+  reorder(): void {
+    const { sender, kernel } = this.call;
+    if (this.lane) kernel.scheduler.reorder(this, () => (this.priority = sender.priorityOf(this.exchange)));
+    else if (this.waiter) this.priority = sender.priorityOf(this.exchange);
+  }
+
   /** The scheduler has granted the slot that it waited for. */
   start(now: number): void {
     const waiter = this.waiter!;
@@ -83,14 +87,14 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   /** Ends the attempt. The next `take` waits its turn, and has a new `timeout`. */
   leave(): void {
-    const { handle, services } = this.call;
-    const { clock, scheduler } = services;
+    const { handle, sender, kernel } = this.call;
+    const { clock, scheduler } = kernel;
     clock.clear(this.alarm);
     this.alarm = this.timeLeft = undefined;
     if (!this.lane) return;
     scheduler.release(this);
     // At a request's end, its listeners run before the slot is given away.
-    if (!handle.outcome) scheduler.advanceSoon();
+    if (sender !== handle || !handle.outcome) scheduler.advanceSoon();
   }
 
   stop(reason: Error): void {
@@ -99,15 +103,15 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.leave();
     if (!waiter) return;
     this.waiter = undefined;
-    call.services.tokens.forget(this);
-    call.stats.queueTime += call.services.clock.now() - waiter.since;
+    call.kernel.intake.forget(this);
+    call.stats.queueTime += call.kernel.clock.now() - waiter.since;
     waiter.reject(reason);
   }
 
   /** Gives up the slot, if it has one, and stops `timeout` until the next `take` or `follow`. */
-  standAside(): void {
-    const { handle, services } = this.call;
-    const { clock, scheduler } = services;
+  giveUp(): void {
+    const { handle, kernel } = this.call;
+    const { clock, scheduler } = kernel;
     this.pauseTimeout(clock.now());
     if (!this.lane && !handle.lane) return;
     scheduler.release(this.lane ? this : handle);
@@ -116,7 +120,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   /** Runs `timeout` for an exchange that is sent in another's slot, after a wait of so long. */
   follow(request: Outgoing, waited: number): void {
-    const now = this.call.services.clock.now();
+    const now = this.call.kernel.clock.now();
     this.exchange = request;
     this.pauseTimeout(now);
     this.begin(now, waited);
@@ -125,11 +129,11 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   /** Frees the slot while nobody reads the body, or takes it back. A parked request does not hold the process. */
   park(parked: boolean): void {
     if (this.place !== (parked ? 'running' : 'parked')) return;
-    const { services, handle } = this.call;
-    const { clock, scheduler } = services;
+    const { kernel, handle, sender } = this.call;
+    const { clock, scheduler } = kernel;
     this.wasParked = true;
     scheduler.park(this, parked);
-    if (this.endBy < Infinity && handle.original === handle) services.watchDeadline(handle, !parked);
+    if (this.endBy < Infinity && sender === handle) kernel.watchDeadline(handle, !parked);
     clock.clear(this.alarm);
     this.alarm &&= clock.set(this.deadline, this, parked);
   }
@@ -138,19 +142,19 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   reclaim(): Promise<void> | undefined {
     if (this.place !== 'parked') return undefined;
     const { call } = this;
-    return call.wait(new Promise((resolve) => call.services.scheduler.unparkInTurn(this, resolve)));
+    return call.wait(new Promise((resolve) => call.kernel.scheduler.unparkInTurn(this, resolve)));
   }
 
   /** Waits as if in the queue: without a slot, and outside `timeout`. */
-  async waitOutside(wait: Promise<unknown>): Promise<void> {
-    const { clock } = this.call.services;
+  async waitOutside(wait: Promise<unknown>, keepsSlot = false): Promise<void> {
+    const { clock } = this.call.kernel;
     if (this.timeLeft === undefined) {
       await this.call.wait(wait);
       return;
     }
     const since = clock.now();
     this.pauseTimeout(since);
-    this.park(true);
+    if (!keepsSlot) this.park(true);
     await this.call.wait(wait);
     this.park(false);
     this.begin(clock.now(), clock.now() - since);
@@ -158,7 +162,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
 
   /** Runs `timeout` for a response that needed no exchange, unless it is running already. */
   startTimeout(request: Outgoing): void {
-    const { clock } = this.call.services;
+    const { clock } = this.call.kernel;
     const left = this.timeLeft ?? request.settings.timeout;
     if (this.alarm || left === Infinity) return;
     this.exchange = request;
@@ -177,7 +181,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   }
 
   override onRunning(change: 1 | -1): void {
-    this.call.handle.onRunning(change);
+    this.call.sender.onRunning(change);
   }
 
   private begin(now: number, waited: number): void {
@@ -187,22 +191,21 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     stats.queueTime += waited;
     if (this.timeLeft === undefined && stats.attempts++ === 0) call.startClock(now);
     this.deadline = now + (this.timeLeft ??= this.exchange.settings.timeout);
-    if (this.deadline < Infinity) this.alarm = call.services.clock.set(this.deadline, this);
+    if (this.deadline < Infinity) this.alarm = call.kernel.clock.set(this.deadline, this);
   }
 
   private noteDuration(reason: Error): void {
-    const { handle, services, response } = this.call;
-    const time = services.clock.now() - this.begunAt;
+    const { handle, kernel, response } = this.call;
+    const time = kernel.clock.now() - this.begunAt;
     const code = codeOf(reason);
     this.lane!.durations!.add(time, code !== 'TOTAL_TIMEOUT' && response !== undefined);
-    this.wasOutwaited = code === 'TOTAL_TIMEOUT' && time >= handle.settings.totalTimeout / 2;
-    if (!this.wasOutwaited || response) return;
-    services.scheduler.report(this, { reaction: 'failed', status: undefined, signs: undefined });
+    const isOverdue = code === 'TOTAL_TIMEOUT' && time >= handle.settings.totalTimeout / 2;
+    this.overdue = isOverdue ? (response ? 'body' : 'head') : undefined;
   }
 
   private pauseTimeout(now: number): void {
     if (!this.alarm) return;
-    this.call.services.clock.clear(this.alarm);
+    this.call.kernel.clock.clear(this.alarm);
     this.alarm = undefined;
     this.timeLeft = this.deadline - now;
   }
@@ -222,5 +225,5 @@ const SERVER_FAULTS = new Set<unknown>([
 
 /** Whether an exchange in this slot has failed because of its server or the way there, and not because of its caller. */
 export function isServerFault(error: unknown, slot: Slot): boolean {
-  return slot.wasOutwaited || SERVER_FAULTS.has(codeOf(error));
+  return slot.overdue !== undefined || SERVER_FAULTS.has(codeOf(error));
 }

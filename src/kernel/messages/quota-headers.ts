@@ -48,7 +48,7 @@ function valueOf(headers: ResponseHeaders, name: string): string | undefined {
   return value !== undefined && value.length <= LONGEST_VALUE ? value : undefined;
 }
 
-/** A header each for what remains, the limit and the reset. Some services list several windows in them. */
+/** A header each for what remains, the limit and the reset. Some kernel list several windows in them. */
 function readSeparate(headers: ResponseHeaders, name: string, unit: string, now: number): Quota[] {
   const sibling = (word: string): string | undefined => valueOf(headers, name.replace('remaining', word));
   const limits = sibling('limit')?.split(',');

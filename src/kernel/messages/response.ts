@@ -18,12 +18,24 @@ export interface ResponseHead {
   readonly headers: ResponseHeaders;
 }
 
+/** Where a response can come from, as names. Features add theirs. */
+export interface Sources {
+  /** The server's answer to this request. */
+  network: true;
+  /** A stored one. */
+  cache: true;
+  /** A stored one that the server has just confirmed. */
+  revalidated: true;
+  /** A copy of the answer to another request. */
+  shared: true;
+}
+
 /** A response of any status, with its whole body. */
 export interface HttpResponse extends ResponseHead {
   /** Whether the status is from 200 to 299. */
   readonly ok: boolean;
   /** Where it came from. */
-  readonly source: 'network' | 'interceptor' | 'cache' | 'revalidated' | 'shared';
+  readonly source: keyof Sources;
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */

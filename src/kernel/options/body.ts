@@ -1,9 +1,9 @@
-import { copyBytes, releaseStream, viewBytes } from '../../platform.js';
-import type { Backend } from '../feature.js';
+import { copyBytes, viewBytes } from '../../platform.js';
 import { memoryUpload, type Payload, replayableUpload, type Upload, wholePayload } from '../body/upload.js';
 import { messageOf } from '../errors.js';
 import { hasMethods } from '../shapes.js';
 import { refuse } from './checks.js';
+import type { Backend } from './readers.js';
 
 /** Reads the `body` option. Whatever the caller could still change is copied. */
 export function toUpload(body: unknown, backend: Backend): Upload {
@@ -39,7 +39,7 @@ export function requestUpload(request: Request, backend: Backend): Upload | unde
     copy = new (request.constructor as typeof Request)(clone, { method: 'POST', mode: 'no-cors' });
   } catch {
     // An unread clone would keep all of the stream in memory.
-    releaseStream(clone.body);
+    backend.releaseStream(clone.body);
     return backend.streamedUpload(request.body);
   }
   let bytes: Promise<Payload> | undefined;

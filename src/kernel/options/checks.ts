@@ -95,3 +95,8 @@ export function checkPairs(name: string, value: unknown): [string, unknown][] {
       : refuse(`each entry of ${name}`, 'a [name, value] pair', pair),
   );
 }
+
+/** The message for something that a light client has not been given. */
+export function needsFeature(what: string, feature: string): string {
+  return `${what} needs the feature ${feature}: import it from 'multiclient/lite', and pass it to createClient`;
+}

@@ -1,6 +1,6 @@
 import { CREDENTIAL_HEADERS, isHarmless } from '../messages/headers.js';
 import { checkObject } from './checks.js';
-import type { Settings } from './settings.js';
+import { copySettings, type Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
 
 export type Options = Record<string, unknown>;
@@ -46,7 +46,6 @@ export function readExtension(given: unknown, base: Settings): Settings {
   return readDefaults(options, base, 'extend');
 }
 
-/** The result is flat, so that a request's settings are never many prototypes deep. */
 function readDefaults(options: Record<string, unknown>, base: Settings, owner: string): Settings {
   const { request, shared, client } = base.backend.options;
   for (const name in options) {
@@ -55,7 +54,7 @@ function readDefaults(options: Record<string, unknown>, base: Settings, owner: s
       throw new TypeError(`${name} is an option of a request, not of ${owner}`);
     if (client.has(name)) throw new TypeError(`${name} is an option of the client, not of ${owner}`);
   }
-  const settings = applyOptions({ ...base }, base, options, false);
+  const settings = applyOptions(copySettings(base), base, options, false);
   base.backend.check(settings, settings);
   return settings;
 }
@@ -94,14 +93,14 @@ export function copyOptions(name: string, given: unknown, { backend }: Settings)
   return copy;
 }
 
-/** A request's own layer, made when it first changes something. */
+/** A request's own copy, made when it first changes something. */
 export function layerOver(settings: Settings, base: Settings): Settings {
-  return settings === base ? (Object.create(base) as Settings) : settings;
+  return settings === base ? copySettings(base) : settings;
 }
 
 function unknownOption(name: string, { backend }: Settings): string {
   if (name === 'url') return 'url belongs in the first argument';
   return backend.options.client.has(name)
     ? `${name} is an option of the client, not of a request`
-    : `unknown option "${name}"`;
+    : (backend.explainUnknown?.(name) ?? `unknown option "${name}"`);
 }

@@ -1,13 +1,12 @@
-import type { PlatformClientOptions, PlatformDefaults, PlatformRequestOptions } from '../../platform.js';
 import { ignore } from '../errors.js';
+import type { Feature, OptionReaders, Platform } from '../feature.js';
 import { TOKEN } from '../messages/headers.js';
 import { hasMethods } from '../shapes.js';
-import type { SignalLike } from '../types/options.js';
-import type { Interceptor, RequestDefaults, RequestOptions } from '../types/request.js';
-import { readAuth } from '../../features/auth/index.js';
+import type { KernelClientOptions } from '../types/client-options.js';
+import type { KernelDefaults, SignalLike } from '../types/options.js';
+import type { KernelRequestOptions } from '../types/request.js';
 import { jsonUpload, toUpload } from './body.js';
 import {
-  checkArray,
   checkBoolean,
   checkCount,
   checkFunction,
@@ -17,22 +16,19 @@ import {
   checkTimeout,
   refuse,
 } from './checks.js';
-import { CLIENT_READERS } from './client-settings.js';
 import { mergeHeaders } from './headers.js';
-import { readRetry } from '../../features/retry/policy.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl, readQuery } from './url.js';
 
 export type Reader = (settings: Settings, value: unknown) => void;
 
-const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaults>, Reader> = {
+const SHARED_READERS: Record<keyof KernelDefaults, Reader> = {
   timeout: (settings, value) => (settings.timeout = checkTimeout('timeout', value)),
   totalTimeout: (settings, value) => (settings.totalTimeout = checkTimeout('totalTimeout', value)),
   stallTimeout: (settings, value) => (settings.stallTimeout = checkTimeout('stallTimeout', value)),
   maxRedirects: (settings, value) => (settings.maxRedirects = checkCount('maxRedirects', value)),
   baseUrl: (settings, value) => (settings.baseUrl = parseHttpUrl('baseUrl', value).href),
   sameOrigin: (settings, value) => (settings.sameOrigin = checkBoolean('sameOrigin', value)),
-  auth: (settings, value) => (settings.auth = readAuth(value)),
   responseBody: (settings, value) =>
     (settings.responseBody =
       value === 'keep' || value === 'drop' || value === 'skip'
@@ -42,15 +38,6 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
   maxResponseSize: (settings, value) => (settings.maxResponseSize = checkLimit('maxResponseSize', value)),
   failOnStatus: (settings, value) => (settings.failOnStatus = checkBoolean('failOnStatus', value)),
   signal: (settings, value) => (settings.signal = readSignal(value)),
-  beforeSend: (settings, value) => (settings.beforeSend = readBeforeSend(value, settings.beforeSend)),
-  interceptors: (settings, value) => {
-    const own = checkArray('interceptors', value).map((each) =>
-      checkFunction<Interceptor>('each of interceptors', each),
-    );
-    if (own.length > 0) settings.interceptors = [...(settings.interceptors ?? []), ...own];
-  },
-  isRefusal: (settings, value) =>
-    (settings.isRefusal = checkFunction<NonNullable<Settings['isRefusal']>>('isRefusal', value)),
   priority: (settings, value) => (settings.priority = checkPriority(value)),
   limitKey: (settings, value) => (settings.limitKey = checkText('limitKey', value)),
   cost: (settings, value) =>
@@ -58,9 +45,6 @@ const SHARED_READERS: Record<Exclude<keyof RequestDefaults, keyof PlatformDefaul
       typeof value === 'number' && value >= 0 && value < Infinity
         ? value
         : refuse('cost', 'a number, 0 or more', value)),
-  retry: (settings, value) => (settings.retry = readRetry(value)),
-  hedgeAfter: (settings, value) => (settings.hedgeAfter = checkTimeout('hedgeAfter', value)),
-  dedupe: (settings, value) => (settings.dedupe = checkBoolean('dedupe', value)),
   credentials: (settings, value) =>
     (settings.credentials =
       value === 'omit' || value === 'same-origin' || value === 'include'
@@ -77,17 +61,13 @@ function readSignal(value: unknown): SignalLike | undefined {
     : refuse('signal', 'an AbortSignal', value);
 }
 
-const REQUEST_READERS: Record<
-  Exclude<keyof RequestOptions, keyof RequestDefaults | keyof PlatformRequestOptions>,
-  Reader
-> = {
+const REQUEST_READERS: Record<keyof KernelRequestOptions, Reader> = {
   method: (settings, value) => (settings.method = readMethod(value)),
   query: (settings, value) => (settings.query = readQuery(value)),
   json: (settings, value) => (settings.upload = jsonUpload(value)),
   body: (settings, value) =>
     (settings.upload = value === null ? undefined : toUpload(value, settings.backend)),
   replaces: (settings, value) => (settings.replaces = value ?? undefined),
-  required: (settings, value) => (settings.required = checkBoolean('required', value)),
   context: ignore,
 };
 
@@ -99,18 +79,44 @@ export interface OptionTable {
   readonly client: ReadonlySet<string>;
 }
 
-/** The core's options with a platform's. */
-export function optionTable(
-  shared: Record<keyof PlatformDefaults, Reader>,
-  request: Record<keyof PlatformRequestOptions, Reader>,
-  client: Record<keyof PlatformClientOptions, unknown>,
-): OptionTable {
+const CLIENT_OPTIONS: (keyof KernelClientOptions)[] = [
+  'maxConcurrency',
+  'maxConcurrencyPerHost',
+  'maxQueued',
+  'maxQueuedPerHost',
+  'rateLimit',
+  'rateLimitPerHost',
+  'debug',
+];
+
+/** The kernel's options with the features'. Of two that read the same option, the later does. */
+export function optionTable(features: readonly Feature[]): OptionTable {
+  const all: OptionReaders[] = [
+    { client: CLIENT_OPTIONS, shared: SHARED_READERS, request: REQUEST_READERS },
+    ...features.map(({ options = {} }) => options),
+  ];
   return {
-    request: new Map(
-      Object.entries<Reader>({ ...SHARED_READERS, ...shared, ...REQUEST_READERS, ...request }),
-    ),
-    shared: new Set(Object.keys({ ...SHARED_READERS, ...shared })),
-    client: new Set(Object.keys({ ...CLIENT_READERS, ...client })),
+    request: new Map(all.flatMap(({ shared, request }) => Object.entries({ ...shared, ...request }))),
+    shared: new Set(all.flatMap(({ shared = {} }) => Object.keys(shared))),
+    client: new Set(all.flatMap(({ client = [] }) => client)),
+  };
+}
+
+/** What one client's requests are read and sent by, beside their own options. */
+export interface Backend extends Platform {
+  readonly options: OptionTable;
+  /** Throws a TypeError if options cannot be honoured together. */
+  check(settings: Settings, base: Settings, isBatch?: boolean): void;
+}
+
+export function backendOf(platform: Platform, features: readonly Feature[]): Backend {
+  const checks = features.flatMap(({ options }) => options?.check ?? []);
+  return {
+    ...platform,
+    options: optionTable(features),
+    check(settings, base, isBatch = false) {
+      for (const check of checks) check(settings, base, isBatch);
+    },
   };
 }
 
@@ -120,12 +126,4 @@ function readMethod(value: unknown): string {
   if (method === 'CONNECT')
     throw new TypeError('method cannot be CONNECT; use client.connect() for a tunnel');
   return method;
-}
-
-function readBeforeSend(value: unknown, inherited: Settings['beforeSend']): Settings['beforeSend'] {
-  const hook = checkFunction<NonNullable<RequestDefaults['beforeSend']>>('beforeSend', value);
-  return (outgoing) =>
-    hook(outgoing, async () => {
-      await inherited?.(outgoing);
-    });
 }

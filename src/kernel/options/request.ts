@@ -1,6 +1,4 @@
-import { releaseStream } from '../../platform.js';
 import { type Fault, messageOf } from '../errors.js';
-import type { Backend } from '../feature.js';
 import type { Submission } from '../kernel.js';
 import { authorizationOf, hrefOf } from '../messages/url.js';
 import { isTagged } from '../shapes.js';
@@ -8,6 +6,7 @@ import type { RequestOptions } from '../types/request.js';
 import { requestUpload } from './body.js';
 import { refuse } from './checks.js';
 import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
+import type { Backend } from './readers.js';
 import type { Settings } from './settings.js';
 import { parseHttpUrl } from './url.js';
 
@@ -67,17 +66,6 @@ function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
   return { href, settings };
 }
 
-/** The settings that a batch's options give to all of its requests. */
-export function readBatchSettings(options: Options, base: Settings): Settings {
-  const settings = applyOptions(base, base, options, false);
-  base.backend.check(settings, base, true);
-  // The requests of the batch would cancel one another.
-  if (settings.replaces !== undefined) throw new TypeError('replaces belongs to one request, not to a batch');
-  if (settings.upload?.replayable === false)
-    throw new TypeError("a batch's body cannot be one stream; give a function that makes one");
-  return settings;
-}
-
 export function checkOrigin(href: string, { baseUrl }: Settings): void {
   if (!baseUrl) throw new TypeError('sameOrigin needs a baseUrl');
   const { origin } = new URL(baseUrl);
@@ -115,17 +103,15 @@ export function readSubmission(
   { base, fixed, batchOptions }: Pick<Submission, 'base' | 'fixed' | 'batchOptions'>,
 ): ReadSubmission {
   let given: string | object | undefined;
-  let copy: Input | undefined;
   try {
     const own = options === undefined ? undefined : copyOptions('options', options, base);
-    copy = copyInput(input, base);
+    const copy = copyInput(input, base);
     given = batchOptions ? presentInBatch(input, copy, batchOptions) : presentRequest(input, copy, own);
     return { given, parsed: readRequest(copy, own, base, fixed), fault: undefined };
   } catch (error) {
-    const required = Boolean((copy as Options | undefined)?.required ?? base.required);
     return {
       given: given ?? presentUnreadable(input, options ?? batchOptions),
-      parsed: { href: '', settings: Object.assign(layerOver(base, base), { required }) },
+      parsed: { href: '', settings: base },
       fault: { code: 'INVALID_REQUEST', message: messageOf(error), cause: error },
     };
   }
@@ -161,12 +147,11 @@ function presentUnreadable(input: unknown, options: unknown): string | object {
   }
 }
 
-/** A request that could not be read still took over its streams. */
-export function releaseStreamsOf(given: string | object, backend: Backend, error: Error | undefined): void {
+/** A request that could not be read still took over its body's stream. */
+export function releaseBodyOf(given: string | object, backend: Backend): void {
   try {
     const { body } = given as RequestOptions;
-    if (!(Symbol.toStringTag in Object(given))) releaseStream(body);
-    backend.releaseSink(given as object, error);
+    if (!(Symbol.toStringTag in Object(given))) backend.releaseStream(body);
   } catch {
     // A getter that throws has been reported as the request's fault.
   }

@@ -1,18 +1,16 @@
-import type { PlatformSettings } from '../../platform.js';
-import type { Backend } from '../feature.js';
 import type { Upload } from '../body/upload.js';
 import type { BodyTarget } from '../body/writer.js';
 import type { HeaderMap, Spellings } from '../messages/headers.js';
 import type { SignalLike } from '../types/options.js';
-import type { Interceptor, OutgoingRequest, RequestDefaults, RequestOptions } from '../types/request.js';
-import type { TokenFunction } from '../../features/auth/index.js';
-import type { RetryPolicy } from '../../features/retry/policy.js';
+import type { RequestDefaults, RequestOptions } from '../types/request.js';
+import type { Backend } from './readers.js';
+import type { ParsedRequest } from './request.js';
 
 /**
  * A request's options, checked and copied. "No limit" is `Infinity` throughout.
- * Settings are layered by prototype (client, batch, request), so a queued request holds only what it changed.
+ * Features add their own. Settings are always flat copies with one shape, because reading many shapes is slow.
  */
-export interface Settings extends PlatformSettings {
+export interface Settings {
   readonly backend: Backend;
   timeout: number;
   totalTimeout: number;
@@ -23,7 +21,8 @@ export interface Settings extends PlatformSettings {
   baseUrl: string | undefined;
   /** Undefined until set, because a browser follows redirects with credentials only if told to. */
   sameOrigin: boolean | undefined;
-  auth: string | TokenFunction | undefined;
+  /** The value of Authorization for the request's own origin, or what a feature makes that from. */
+  auth: string | object | undefined;
   responseBody: NonNullable<RequestDefaults['responseBody']>;
   headers: HeaderMap;
   spellings: Spellings | undefined;
@@ -31,16 +30,14 @@ export interface Settings extends PlatformSettings {
   maxResponseSize: number | undefined;
   failOnStatus: boolean;
   signal: SignalLike | undefined;
-  beforeSend: ((outgoing: OutgoingRequest) => unknown) | undefined;
-  interceptors: readonly Interceptor[] | undefined;
-  isRefusal: RequestDefaults['isRefusal'];
   priority: number;
   limitKey: string | undefined;
   cost: number;
-  retry: RetryPolicy | undefined;
-  hedgeAfter: number;
-  /** Undefined until set, because a cache turns it on. */
-  dedupe: boolean | undefined;
+  /** Whether a link may send the request again, so that a transport should note where it has been. */
+  mayRepeat: boolean;
+  /** Whether a link may send it with another method than its own. */
+  mayChangeMethod: boolean;
+  /** The `cache` option, as far as every platform has it. */
   usesCache: boolean;
   credentials: RequestDefaults['credentials'];
   /** Set for a `client.fetch`: what a browser's own `fetch` is to be told. */
@@ -53,21 +50,23 @@ export interface Settings extends PlatformSettings {
   query: string | undefined;
   upload: Upload | undefined;
   replaces: RequestOptions['replaces'];
-  required: boolean;
   /** A WHATWG Request given as input. Its signal follows the caller's only while the Request is alive. */
   fetchRequest: Request | undefined;
   /** The Fetch standard's `redirect: 'error'`. */
   refuseRedirects: boolean;
   /** The caller has a time limit of their own: it is a `client.fetch` with a signal. */
   timedByCaller: boolean;
-  /** Where `client.stream` and `client.fetch` take the body. */
-  bodyTarget: BodyTarget | undefined;
+  /** Whether the caller reads the body at a pace of their own, and may leave it unread. */
+  isPulled: boolean;
+  /** Where the body goes, if not to memory. */
+  targetOf: ((request: ParsedRequest) => BodyTarget) | undefined;
 }
 
 export const DEFAULT_STALL_TIMEOUT = 60_000;
 
-export function defaultSettings(backend: Backend): Omit<Settings, keyof PlatformSettings> {
-  return {
+/** `added` are the features' own. */
+export function builtInSettings(backend: Backend, added: Partial<Settings>[]): Settings {
+  const own: Partial<Settings> = {
     backend,
     timeout: Infinity,
     totalTimeout: Infinity,
@@ -83,15 +82,11 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     maxResponseSize: undefined,
     failOnStatus: false,
     signal: undefined,
-    beforeSend: undefined,
-    interceptors: undefined,
-    isRefusal: undefined,
     priority: 0,
     limitKey: undefined,
     cost: 1,
-    retry: undefined,
-    hedgeAfter: Infinity,
-    dedupe: undefined,
+    mayRepeat: false,
+    mayChangeMethod: false,
     usesCache: false,
     credentials: undefined,
     fetchInit: undefined,
@@ -102,10 +97,21 @@ export function defaultSettings(backend: Backend): Omit<Settings, keyof Platform
     query: undefined,
     upload: undefined,
     replaces: undefined,
-    required: false,
     fetchRequest: undefined,
     refuseRedirects: false,
     timedByCaller: false,
-    bodyTarget: undefined,
+    isPulled: false,
+    targetOf: undefined,
   };
+  // Made in one step, since adding so many properties one by one would turn the object into a slow dictionary.
+  return copySettings(Object.fromEntries([own, ...added].flatMap(Object.entries)) as Settings);
+}
+
+/** The one place that copies settings, so that all copies get the same hidden class. */
+export function copySettings(settings: Settings): Settings {
+  return { ...settings };
+}
+
+export function changeSettings(settings: Settings, changes: Partial<Settings>): Settings {
+  return Object.assign(copySettings(settings), changes);
 }

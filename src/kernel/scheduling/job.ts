@@ -1,5 +1,4 @@
 import type { Lane } from './lane.js';
-import type { Sample } from '../../features/adaptive/pacing/sample.js';
 
 /** Something that needs a slot. The fields that can change are the scheduler's. */
 export interface Job {
@@ -8,7 +7,7 @@ export interface Job {
   readonly order: number;
   /** What its next start takes from the rates. It must not change while the job waits. */
   readonly cost: number;
-  /** Where it goes, by which its quotas are looked up. */
+  /** Where it goes, which a gate may go by. */
   readonly href: string;
   /** When its request was made. */
   readonly queuedAt?: number;
@@ -16,11 +15,13 @@ export interface Job {
   readonly endBy?: number;
   /** How often the server has failed it. */
   readonly failures?: number;
+  /** Set if the server had at least half of `totalTimeout`, and did not finish this part of its response. */
+  readonly overdue?: 'head' | 'body' | undefined;
   /** A granted job holds a slot, and starts once the caller's stack has unwound. A parked one runs without a slot. */
   place: 'outside' | 'waiting' | 'granted' | 'running' | 'parked';
   lane: Lane | undefined;
-  /** The pacer's record of its exchange. A map of jobs would keep ended requests alive until a full collection. */
-  sample: Sample | undefined;
+  /** The gate's record of its exchange. A map of jobs would keep ended requests alive until a full collection. */
+  ticket: unknown;
   previous: Job | undefined;
   next: Job | undefined;
   heapIndex: number;
@@ -35,9 +36,10 @@ export class PlainJob implements Job {
   cost: number;
   href = '';
   failures = 0;
+  overdue: Job['overdue'] = undefined;
   place: Job['place'] = 'outside';
   lane: Lane | undefined = undefined;
-  sample: Sample | undefined = undefined;
+  ticket: unknown = undefined;
   previous: Job | undefined = undefined;
   next: Job | undefined = undefined;
   heapIndex = -1;

@@ -1,12 +1,31 @@
-import type { Pacer } from '../../features/adaptive/pacing/pacer.js';
 import type { KeyLimits, RateLimit } from '../types/client-options.js';
 import { Backlog } from './backlog.js';
 import type { Alarm, Clock } from './clock.js';
 import type { Job } from './job.js';
-import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
+import { RateWindow, Reserved } from './rate-window.js';
 
-/** How far into the queue a better job to start is looked for. */
-const SEARCHED = 32;
+/** A feature's say in when, how many and which of one key's jobs may start. It does no I/O, and is told the time. */
+export interface Gate {
+  /** Where the key's jobs wait. */
+  readonly backlog: Backlog;
+  readonly concurrency: number;
+  /** Until when the server has asked to be left alone. */
+  readonly heldUntil: number;
+  /** Jobs that were made before this time go last, since their callers are about to give up. */
+  oldestUseful(now: number): number;
+  /** When a job may start, while so many run. */
+  opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number;
+  /** The part of that which only news from the server could shorten. */
+  reservedUntil(job: Job, now: number): number;
+  /** The job to start in place of the first. */
+  pick(first: Job, now: number): Job;
+  /** `active` counts this job too. */
+  onStart(job: Job, active: number, now: number): void;
+  onEnd(job: Job, wasSent: boolean, now: number): void;
+  /** The key has a lane from now on, or no longer. A lane that is only looked at has neither call. */
+  onOpen(now: number): void;
+  onClose(): void;
+}
 
 /** The limits that the caller has set for one key. */
 export interface LaneLimits {
@@ -17,7 +36,7 @@ export interface LaneLimits {
 /** One key: its waiting jobs in order, its limits, and what it has used of them. */
 export class Lane {
   readonly key: string;
-  readonly pacer: Pacer | undefined;
+  readonly gate: Gate | undefined;
   rate: RateWindow | undefined = undefined;
   waiting = 0;
   /** Slots held, also by jobs that have not started yet. */
@@ -33,21 +52,22 @@ export class Lane {
   isLate = false;
   /** Kept from the first job that has a `totalTimeout`. */
   durations: Durations | undefined = undefined;
-  readonly backlog = new Backlog();
+  readonly backlog: Backlog;
   /** The latest hold that all jobs have been checked against. */
   private checkedHold = 0;
   private readonly clock: Clock;
   private configuredConcurrency = Infinity;
 
-  constructor(key: string, limits: LaneLimits, pacer: Pacer | undefined, clock: Clock) {
+  constructor(key: string, limits: LaneLimits, gate: Gate | undefined, clock: Clock) {
     this.key = key;
-    this.pacer = pacer;
+    this.gate = gate;
+    this.backlog = gate?.backlog ?? new Backlog();
     this.clock = clock;
     this.configure(limits);
   }
 
   get concurrency(): number {
-    return Math.min(this.configuredConcurrency, this.pacer?.load.concurrency ?? Infinity);
+    return Math.min(this.configuredConcurrency, this.gate?.concurrency ?? Infinity);
   }
 
   get isUnused(): boolean {
@@ -78,15 +98,14 @@ export class Lane {
 
   /** Finds the next job. */
   choose(): void {
-    const { pacer, backlog, durations } = this;
-    if (!pacer && !durations) return void (this.first = backlog.first);
+    const { gate, backlog, durations } = this;
+    if (!gate && !durations) return void (this.first = backlog.first);
     const now = this.clock.now();
-    pacer?.load.update(now);
-    const madeAfter = now - (pacer?.load.longestUsefulWait(now) ?? Infinity);
+    const madeAfter = gate?.oldestUseful(now) ?? -Infinity;
     const endsAt = now + (durations?.longest ?? 0);
     const isLate = ({ queuedAt = now, endBy = Infinity }: Job): boolean =>
       queuedAt < madeAfter || endBy < endsAt;
-    this.first = backlog.choose(isLate, pacer, now);
+    this.first = backlog.choose(isLate, now);
     this.isLate = this.first !== undefined && backlog.isLate(this.first);
   }
 
@@ -100,91 +119,47 @@ export class Lane {
 
   /** Until when the server has asked to be left alone. */
   get holdEndsAt(): number {
-    return Math.max(this.heldUntil, this.pacer?.load.heldUntil ?? 0);
+    return Math.max(this.heldUntil, this.gate?.heldUntil ?? 0);
   }
 
   /** Whether the job's `totalTimeout` runs out during a wait that nothing will shorten. */
-  isDoomed(job: Job): boolean {
+  missesDeadline(job: Job): boolean {
     const { endBy = Infinity } = job;
-    // What is in flight may yet bring better news of a quota.
-    const byQuota = this.active === 0 ? this.pacer?.quotaOpensAt(job, this.clock.now()) : 0;
-    const waits = [this.holdEndsAt, this.rate?.opensAt(job.cost, this.reserved), byQuota];
+    // What is in flight may yet bring better news.
+    const byGate = this.active === 0 ? this.gate?.reservedUntil(job, this.clock.now()) : 0;
+    const waits = [this.holdEndsAt, this.rate?.opensAt(job.cost, this.reserved), byGate];
     return waits.some((until = 0) => until > endBy && until < Infinity);
   }
 
-  /** Those that are known to be doomed: any after a new hold, and otherwise the first. */
-  doomed(): Job[] {
+  /** Those that are known to miss their deadlines: any after a new hold, and otherwise the first. */
+  tooLate(): Job[] {
     const { holdEndsAt, first } = this;
     const jobs = holdEndsAt > this.checkedHold ? [...this.backlog] : first ? [first] : [];
     this.checkedHold = holdEndsAt;
-    return jobs.filter((job) => this.isDoomed(job));
-  }
-
-  /**
-   * The job to start in place of the first. If it is likely to fail, it is one that has failed least, so that no
-   * request loses all of its retries.
-   */
-  pick(now: number): Job {
-    const { pacer } = this;
-    const first = this.first!;
-    if (!pacer) return first;
-    const { backlog } = this;
-    const mayPass = (job: Job): boolean =>
-      job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
-    if (pacer.load.wantsNewest(now))
-      for (const job of backlog.some('latest', 1)) if (mayPass(job)) return job;
-    if (pacer.load.wantsControl)
-      for (const job of backlog.some('latest', 1)) if (!job.failures && mayPass(job)) return job;
-    let best = first;
-    if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
-    for (const job of backlog.some('earliest', SEARCHED))
-      if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
-    return best;
+    return jobs.filter((job) => this.missesDeadline(job));
   }
 
   /** When time allows the job to start. 0 if it does not come into it. */
   opensAt(job: Pick<Job, 'cost' | 'href'>): number {
-    const { pacer } = this;
-    const configured = Math.max(this.heldUntil, this.rate?.opensAt(job.cost, this.reserved) ?? 0);
-    if (!pacer) return configured;
-    const now = this.clock.now();
-    return Math.max(configured, pacer.load.opensAt(this.active, now), pacer.quotaOpensAt(job, now));
+    const byRate = this.rate?.opensAt(job.cost, this.reserved) ?? 0;
+    return Math.max(this.heldUntil, byRate, this.gate?.opensAt(job, this.active, this.clock.now()) ?? 0);
   }
 
-  /** As they stand, with what has been learned. */
+  /** As the program has set them. */
   describe(): KeyLimits {
-    const { pacer } = this;
-    const now = this.clock.now();
-    const concurrency = Math.min(this.configuredConcurrency, pacer?.load.concurrencyNow ?? Infinity);
-    const configured = this.rate?.limit;
-    const learned = pacer?.load.rate ?? Infinity;
-    const isTighter = learned < (configured ? largestCostOf(configured) / configured.interval : Infinity);
-    const heldByLoad = pacer?.load.closedUntil(now) ?? 0;
-    const byQuota = pacer?.quotaOpensAt(this.first ?? { cost: 1, href: '' }, now) ?? 0;
-    const heldUntil = Math.max(
-      this.heldUntil,
-      heldByLoad < Infinity ? heldByLoad : 0,
-      byQuota < Infinity ? byQuota : 0,
-    );
+    const { configuredConcurrency: concurrency, rate } = this;
     return {
       maxConcurrency: concurrency === Infinity ? 0 : concurrency,
-      rateLimit: isTighter ? toRateLimit(learned) : configured && { ...configured },
-      heldFor: Math.max(heldUntil - now, 0),
+      rateLimit: rate && { ...rate.limit },
+      heldFor: Math.max(this.heldUntil - this.clock.now(), 0),
       running: this.active + this.parked,
       queued: this.waiting,
     };
   }
 }
 
-function toRateLimit(perMillisecond: number): RateLimit {
-  const requests = Math.round(1000 * perMillisecond);
-  return requests >= 10
-    ? { requests, interval: 1000 }
-    : { requests: 1, interval: Math.round(1 / perMillisecond) };
-}
-
 /** How long a key's requests hold their slots, followed as TCP follows round trips. */
-export class Durations {
+class Durations {
   private mean = 0;
   private deviation = 0;
 

@@ -1,21 +1,18 @@
 import type { Clock } from './clock.js';
-import { Lane, type LaneLimits } from './lane.js';
-import type { Pacer, Patience } from '../../features/adaptive/pacing/pacer.js';
-import { Pacers } from '../../features/adaptive/pacing/pacers.js';
+import { type Gate, Lane, type LaneLimits } from './lane.js';
 
 /** The lanes that exist, and the limits that each is given. A lane exists only while it has something to remember. */
 export class Lanes {
   /** For keys that have none of their own. */
   defaults: LaneLimits = { concurrency: Infinity, rate: undefined };
-  readonly pacers: Pacers | undefined;
+  private readonly gateOf: (key: string) => Gate | undefined;
   private readonly clock: Clock;
   private readonly lanes = new Map<string, Lane>();
   private readonly overrides = new Map<string, Partial<LaneLimits>>();
 
-  /** `patience` is given if the client is adaptive. */
-  constructor(clock: Clock, patience: Patience | undefined) {
+  constructor(clock: Clock, gateOf: (key: string) => Gate | undefined) {
     this.clock = clock;
-    this.pacers = patience && new Pacers(patience);
+    this.gateOf = gateOf;
   }
 
   get size(): number {
@@ -30,14 +27,14 @@ export class Lanes {
   open(key: string): Lane {
     let lane = this.lanes.get(key);
     if (lane) return lane;
-    this.lanes.set(key, (lane = this.build(key, this.pacers?.take(key, this.clock.now()))));
-    lane.pacer?.wake(this.clock.now());
+    this.lanes.set(key, (lane = this.build(key)));
+    lane.gate?.onOpen(this.clock.now());
     return lane;
   }
 
   /** The key's lane, or what it would be, only to be looked at. */
   peek(key: string): Lane {
-    return this.lanes.get(key) ?? this.build(key, this.pacers?.peek(key, this.clock.now()));
+    return this.lanes.get(key) ?? this.build(key);
   }
 
   waitingUnder(key: string): number {
@@ -46,7 +43,7 @@ export class Lanes {
 
   delete(lane: Lane): void {
     this.lanes.delete(lane.key);
-    if (lane.pacer) this.pacers?.giveBack(lane.key, lane.pacer);
+    lane.gate?.onClose();
   }
 
   override(key: string, limits: Partial<LaneLimits> | undefined): void {
@@ -59,7 +56,7 @@ export class Lanes {
     return own ? { ...this.defaults, ...own } : this.defaults;
   }
 
-  private build(key: string, pacer: Pacer | undefined): Lane {
-    return new Lane(key, this.limitsOf(key), pacer, this.clock);
+  private build(key: string): Lane {
+    return new Lane(key, this.limitsOf(key), this.gateOf(key), this.clock);
   }
 }

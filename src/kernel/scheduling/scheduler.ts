@@ -3,9 +3,8 @@ import { OrderedQueue } from '../collections/ordered-queue.js';
 import type { RateLimit } from '../types/client-options.js';
 import type { Alarm, Clock } from './clock.js';
 import { type Job, precedes } from './job.js';
-import type { Lane, LaneLimits } from './lane.js';
+import type { Gate, Lane, LaneLimits } from './lane.js';
 import { Lanes } from './lanes.js';
-import type { Feedback, Patience, Verdict } from '../../features/adaptive/pacing/pacer.js';
 import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
 
 export interface Limits {
@@ -21,7 +20,7 @@ export interface Runner<J> {
   /** May take charge of a job that is about to start. It is then out of the scheduler, and uses up no rate. */
   divert?(job: J, key: string): boolean;
   /** A waiting job cannot start before its `endBy`. It stays until it is released, which must not happen at once. */
-  onDoomed?(job: J): void;
+  onTooLate?(job: J): void;
 }
 
 /**
@@ -56,11 +55,10 @@ export class Scheduler<J extends Job> {
   private advanceDue = false;
   private fillDue = false;
 
-  /** `patience` is given if the client is adaptive. */
-  constructor(clock: Clock, runner: Runner<J>, patience?: Patience) {
+  constructor(clock: Clock, runner: Runner<J>, gateOf: (key: string) => Gate | undefined = () => undefined) {
     this.clock = clock;
     this.runner = runner;
-    this.lanes = new Lanes(clock, patience);
+    this.lanes = new Lanes(clock, gateOf);
   }
 
   /** Whether a slot is free that no waiting job can take. */
@@ -110,10 +108,10 @@ export class Scheduler<J extends Job> {
   handOver(from: Job, to: Job): void {
     to.lane = from.lane;
     to.place = from.place;
-    to.sample = from.sample;
+    to.ticket = from.ticket;
     from.lane = undefined;
     from.place = 'outside';
-    from.sample = undefined;
+    from.ticket = undefined;
   }
 
   /**
@@ -165,28 +163,13 @@ export class Scheduler<J extends Job> {
     this.fill();
   }
 
-  /** Tells a running job's pacer how its exchange went. */
-  report(job: Job, feedback: Feedback): Verdict | undefined {
-    const { lane } = job;
-    if (!lane?.pacer) return undefined;
-    const verdict = lane.pacer.learn(job, feedback, this.clock.now());
+  /** A lane's gate has changed its mind. */
+  reconsider(lane: Lane): void {
     this.review(lane);
     // Not at once: most jobs are about to give up their slots, and a refused one is on its way back to its place.
-    if (this.ready.first && !this.fillDue) {
-      this.fillDue = true;
-      this.clock.nextTurn(() => ((this.fillDue = false), this.advance()));
-    }
-    return verdict;
-  }
-
-  /** A running job will send nothing after all. */
-  withdrawFromPacer(job: Job): void {
-    job.lane?.pacer?.abandon(job, false, this.clock.now());
-  }
-
-  /** A caller has cancelled a request after so long. */
-  noteGiveUp(key: string, waited: number): void {
-    this.lanes.peek(key).pacer?.callers.onGiveUp(waited, this.clock.now());
+    if (!this.ready.first || this.fillDue) return;
+    this.fillDue = true;
+    this.clock.nextTurn(() => ((this.fillDue = false), this.advance()));
   }
 
   /** Takes a job out, wherever it is. Its slot stays free until the next `fill()` or `advance()`. */
@@ -200,12 +183,12 @@ export class Scheduler<J extends Job> {
     } else if (place === 'parked') {
       lane.parked--;
       this.returning.delete(job);
-      lane.pacer?.abandon(job, true, this.clock.now());
+      lane.gate?.onEnd(job, true, this.clock.now());
       job.onRunning(-1);
     } else {
       this.count(job, lane, -1);
       if (place === 'granted') this.withdraw(job, lane);
-      lane.pacer?.abandon(job, place !== 'granted', this.clock.now());
+      lane.gate?.onEnd(job, place !== 'granted', this.clock.now());
     }
     this.review(lane);
   }
@@ -274,20 +257,20 @@ export class Scheduler<J extends Job> {
     for (let lane = this.ready.first; lane && this.hasSlot(); lane = this.ready.first) {
       const opensAt = this.rate?.opensAt(lane.first!.cost, this.reserved) ?? 0;
       if (this.isAhead(opensAt)) {
-        if (this.missesRate(lane.first!)) this.runner.onDoomed?.(lane.first as J);
+        if (this.missesRate(lane.first!)) this.runner.onTooLate?.(lane.first as J);
         return this.awaitRate(opensAt);
       }
       if (lane.isOutdated) {
         this.review(lane);
         continue;
       }
-      const job = lane.pacer ? lane.pick(this.clock.now()) : lane.first!;
+      const job = lane.gate?.pick(lane.first!, this.clock.now()) ?? lane.first!;
       lane.remove(job);
       job.place = 'granted';
       this.granted.push(job);
       this.count(job, lane, 1);
       this.reserve(job, lane, 1);
-      lane.pacer?.start(job, lane.active, this.clock.now());
+      lane.gate?.onStart(job, lane.active, this.clock.now());
       this.review(lane);
     }
     if (this.alarm) this.awaitRate(Infinity);
@@ -313,7 +296,8 @@ export class Scheduler<J extends Job> {
     job.lane = lane;
     job.place = 'waiting';
     if (lane.add(job)) this.review(lane);
-    if (lane.durations && (lane.isDoomed(job) || this.missesRate(job))) this.runner.onDoomed?.(job as J);
+    if (lane.durations && (lane.missesDeadline(job) || this.missesRate(job)))
+      this.runner.onTooLate?.(job as J);
   }
 
   private missesRate({ cost, endBy = Infinity }: Job): boolean {
@@ -326,7 +310,7 @@ export class Scheduler<J extends Job> {
     job.place = 'running';
     this.count(job, lane, 1);
     this.stamp(job, lane, this.clock.now());
-    lane.pacer?.start(job, lane.active, this.clock.now());
+    lane.gate?.onStart(job, lane.active, this.clock.now());
     this.review(lane);
   }
 
@@ -339,7 +323,7 @@ export class Scheduler<J extends Job> {
     const sleeps = this.isAhead(wakeAt);
 
     if (lane.durations && (sleeps || !wantsSlot))
-      for (const job of lane.doomed()) this.runner.onDoomed?.(job as J);
+      for (const job of lane.tooLate()) this.runner.onTooLate?.(job as J);
     if (wantsSlot && !sleeps) this.ready.place(lane);
     else this.ready.remove(lane);
     if (isUnused && !sleeps) this.lanes.delete(lane);

@@ -1,4 +1,3 @@
-import type { PlatformClientOptions } from '../../platform.js';
 import type { RequestDefaults } from './request.js';
 
 /** At most `requests` starts in any span of `interval` milliseconds. */
@@ -20,12 +19,13 @@ export interface KeyLimits {
   running: number;
   /** Requests that wait for a slot or a rate. Those in a backoff or waiting for a token are not among them. */
   queued: number;
-  /** The state of the key's breaker. Absent without the `breaker` option. */
-  circuit?: 'open' | 'closed';
 }
 
 /** The options of a client, and defaults for its requests. Times are milliseconds. */
-export interface ClientOptions<Context = unknown> extends RequestDefaults<Context>, PlatformClientOptions {
+export interface ClientOptions<Context = unknown> extends RequestDefaults<Context>, KernelClientOptions {}
+
+/** The options of every client. Features add theirs to `ClientOptions`. */
+export interface KernelClientOptions {
   /** Requests running at once. Default 50; 0 or `Infinity`: no limit. */
   maxConcurrency?: number | undefined;
   /** Requests running at once under one key: `limitKey`, or else `URL.host`. Default 0: no limit; on the web, 6. */
@@ -38,19 +38,6 @@ export interface ClientOptions<Context = unknown> extends RequestDefaults<Contex
   rateLimit?: RateLimit | undefined;
   /** Limits starts under each key. Redirects, retries and hedges count. */
   rateLimitPerHost?: RateLimit | undefined;
-  /**
-   * Find each key's pace from quota headers and refusals, and send refused requests again. A key is waited for at
-   * most `maxWait` without a success, 300000 by default. Default false.
-   */
-  adaptive?: boolean | { maxWait?: number | undefined } | undefined;
-  /**
-   * Once `failures` (15) of a key's last `outOf` (20) exchanges have failed, its requests fail at once with
-   * `CIRCUIT_OPEN`, and one is let through each `openFor` (1000) until one succeeds. Default false.
-   */
-  breaker?:
-    | boolean
-    | { failures?: number | undefined; outOf?: number | undefined; openFor?: number | undefined }
-    | undefined;
   /** Write one line per step to standard error. `NODE_DEBUG=multiclient` does the same. */
   debug?: boolean | undefined;
 }

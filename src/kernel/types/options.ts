@@ -1,4 +1,5 @@
 import type { HeadersInput } from '../messages/headers.js';
+import type { Progress } from './request.js';
 
 /** A native `AbortSignal`, or one from the `abort-controller` package. */
 export interface SignalLike {
@@ -19,16 +20,8 @@ export type BodyData =
   | ReadableStream<Uint8Array | string>
   | AsyncIterable<Uint8Array | string>;
 
-/**
- * Credentials for the Authorization header. A function gives a token, which the client keeps until a 401 says that
- * it has expired.
- */
-export type Auth =
-  | { username: string; password?: string | undefined }
-  | { bearer: string | (() => string | PromiseLike<string>) };
-
-/** The shared options that do not refer to the request itself. Times are milliseconds. */
-export interface PlainOptions {
+/** The defaults that every client takes. Features add theirs to `RequestDefaults`. Times are milliseconds. */
+export interface KernelDefaults<Context = unknown> {
   /** For one attempt, from its start to its last byte, redirects included. Default 0: none. */
   timeout?: number | undefined;
   /** From the call to the end: the queue, a token, interceptors, backoffs and all tries. Default 0: none. */
@@ -44,8 +37,6 @@ export interface PlainOptions {
   baseUrl?: string | URL | undefined;
   /** Refuse a URL outside `baseUrl`'s origin. Default false, but true in an `extend` that sets `baseUrl`. */
   sameOrigin?: boolean | undefined;
-  /** Goes only to the request's own origin. An `authorization` header on the request wins. `false` turns it off. */
-  auth?: Auth | false | undefined;
   /** `'drop'` reads the body and throws it away, and `'skip'` ends the request at the head. Default `'keep'`. */
   responseBody?: 'keep' | 'drop' | 'skip' | undefined;
   /** Merged over the client's, without regard to case. `undefined` removes one. */
@@ -62,10 +53,8 @@ export interface PlainOptions {
   limitKey?: string | undefined;
   /** What a start takes from the rates, for APIs that count tokens or points. Default 1. */
   cost?: number | undefined;
-  /** Send an idempotent request a second time if it has no response by then and a slot is free. 0: never. */
-  hedgeAfter?: number | undefined;
-  /** Equal GET or HEAD requests that overlap share one exchange. Default false, but true with a `cache`. */
-  dedupe?: boolean | undefined;
   /** Whether a browser sends its cookies, as in `fetch`. Node.js ignores it. */
   credentials?: 'omit' | 'same-origin' | 'include' | undefined;
+  /** Called as body bytes move, like a `progress` listener for this request alone. */
+  onProgress?(this: void, progress: Progress<Context>): void;
 }

@@ -1,7 +1,5 @@
-import type { StreamedBody } from '../../platform.js';
 import type { HttpResponse } from '../messages/response.js';
-import type { KeyLimits } from './client-options.js';
-import type { FailedAttempt, Progress, RequestError, SubmittedRequest } from './request.js';
+import type { Progress, RequestError, SubmittedRequest } from './request.js';
 import type { Stats } from './stats.js';
 
 /** A request that got its response: the `response` event's payload and the value of a handle's promise. */
@@ -20,20 +18,6 @@ export type Outcome<Context = unknown> =
 
 /** A request's place in its life. One that waits to be retried is `'queued'` again. */
 export type RequestState = 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
-
-/** A response whose head has arrived: the value of the promise from `client.stream`. */
-export interface StreamResult<Context = unknown> {
-  request: SubmittedRequest<Context>;
-  /** The final response. Its own `body` stays empty. */
-  response: HttpResponse;
-  /** The decoded bytes. A failure destroys it with the `RequestError`, and destroying it cancels the request. */
-  body: StreamedBody;
-  /** Valid up to the head, and completed when the request ends. */
-  stats: Stats;
-}
-
-/** One request of `client.stream`. Its promise resolves at the head, and the rest is about the whole request. */
-export type StreamHandle<Context = unknown> = Handle<Context, StreamResult<Context>>;
 
 /** One request, to await or cancel. It can be given wherever a `Promise` is wanted. */
 export interface Handle<Context = unknown, Value = Result<Context>> extends Pick<
@@ -63,22 +47,6 @@ export interface RedirectEvent<Context = unknown> {
   to: string;
 }
 
-/** The payload of the `retry` event. */
-export interface RetryEvent<Context = unknown> extends FailedAttempt<Context> {
-  /** Milliseconds until the request joins the queue again. */
-  delay: number;
-}
-
-/** The payload of the `throttle` event, with the key's limits as they now stand. */
-export interface ThrottleEvent extends Pick<KeyLimits, 'maxConcurrency' | 'rateLimit'> {
-  /** The request's `limitKey`, or else its `URL.host`. */
-  key: string;
-  /** Whether an announced quota is used up, or the server has refused requests or let them time out. */
-  reason: 'quota' | 'refused';
-  /** Milliseconds for which nothing starts under the key. */
-  wait: number;
-}
-
 /** A client's events. Every request ends in exactly one of `response`, `error` and `cancel`. */
 export interface ClientEvents<Context = unknown> {
   /** A whole response arrived, with any status. */
@@ -91,12 +59,6 @@ export interface ClientEvents<Context = unknown> {
   start: [event: { request: SubmittedRequest<Context> }];
   /** A redirect is about to be followed. */
   redirect: [event: RedirectEvent<Context>];
-  /** An attempt failed, and another will follow. */
-  retry: [event: RetryEvent<Context>];
-  /** `adaptive` has slowed a key. */
-  throttle: [event: ThrottleEvent];
-  /** A key's breaker has opened or closed. */
-  circuit: [event: { key: string; state: 'open' | 'closed' }];
   /** A store has failed or is too slow, and requests go on without it. It comes at most once a second. */
   storeError: [event: { error: unknown }];
   /** Body bytes moved. */

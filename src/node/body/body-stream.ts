@@ -1,5 +1,5 @@
 import { Readable, type ReadableOptions } from 'node:stream';
-import type { ResponseStream, StreamOwner } from '../../features/streams/response-stream.js';
+import type { ResponseStream, StreamOwner } from '../../features/streams/index.js';
 import { ignore } from '../../kernel/errors.js';
 import { throwUncaught } from '../primitives/process.js';
 import { toWebStream } from './fetch-body.js';

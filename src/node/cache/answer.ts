@@ -1,4 +1,4 @@
-import { Copy } from '../../features/sharing/copies.js';
+import { Copy } from '../../features/sharing/index.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
 import type { HeaderMap } from '../../kernel/messages/headers.js';
@@ -26,7 +26,7 @@ export function answerWith(
   const response = new ReceivedResponse(status, statusText, request.href, httpVersion, headers);
   response.source = source;
   response.history = request.history;
-  call.services.reporter.log?.(call.handle, `answered from the cache (${source})`);
+  call.kernel.reporter.log?.(call.handle, `answered from the cache (${source})`);
   return new Copy(request, response, call, request.method === 'HEAD' ? EMPTY_BODY : body, true);
 }
 

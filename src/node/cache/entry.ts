@@ -41,6 +41,8 @@ export interface EntryData {
   readonly ttl?: number | null | undefined;
   /** In a store: the marks that its URL had before it was sent. */
   readonly mark?: string | undefined;
+  /** Set if `beforeSend` added credentials to its request. It then serves no request without a hook. */
+  readonly isSigned?: true | undefined;
   /** If it set a cookie: the one jar that it may serve, or empty for callers without any. */
   readonly jar?: string | undefined;
 }

@@ -1,11 +1,11 @@
 import { Fifo } from '../../kernel/collections/fifo.js';
 import { RecentMap } from '../../kernel/collections/recent-map.js';
-import type { CacheStore } from '../options/types.js';
 import { type Change, type EntryStore, type Found, NO_ENTRIES, NOTHING } from './entry-store.js';
 import type { Entry } from './entry.js';
 import { digestOf, readEntries, storeKeyOf, writeEntries } from './format.js';
 import { MARK_LIFE, Marks } from './marks.js';
 import { LONGEST_CALL, StoreCalls, type StoreOwner } from './store-calls.js';
+import type { CacheStore } from './types.js';
 
 /** How many look-ups run at once. More would flood a store that is already slow. */
 const MOST_LOOKUPS = 64;
@@ -21,14 +21,21 @@ export class ExternalStore implements EntryStore {
   private readonly lookups = new Map<string, Promise<Found>>();
   private readonly turns = new Fifo<() => void>();
   private running = 0;
-  /** What is being written, which a read must see already. */
-  private readonly updates = new Map<string, { entries: readonly Entry[]; done: Promise<void> }>();
+  /** The changes that are being written, which a read must see already. */
+  private readonly updates = new Map<string, { changes: Change[]; done: Promise<void> }>();
+  private readonly notBefore: number;
   private readonly outdated = new RecentMap<string, true>(MOST_OUTDATED);
 
-  constructor(store: CacheStore, owner: StoreOwner) {
+  /** Entries from before the time of day `notBefore` are not used. */
+  constructor(store: CacheStore, owner: StoreOwner, notBefore: number) {
+    this.notBefore = notBefore;
     this.owner = owner;
     this.calls = new StoreCalls(store, owner);
     this.marks = new Marks(this.calls, owner);
+  }
+
+  get isUp(): boolean {
+    return this.calls.isUp;
   }
 
   find(href: string, key: string | undefined, maySend: boolean): Found | Promise<Found> {
@@ -48,15 +55,18 @@ export class ExternalStore implements EntryStore {
   update(_href: string, key: string, change: Change): Promise<void> {
     const storeKey = storeKeyOf(key);
     const earlier = this.updates.get(storeKey);
+    const changes = earlier?.changes ?? [];
     const write = async (): Promise<void> => {
       await earlier?.done;
       if (await this.write(storeKey, change)) this.outdated.delete(storeKey);
       else this.outdated.set(storeKey, true);
-      if (this.updates.get(storeKey) === update) this.updates.delete(storeKey);
+      changes.shift();
+      if (changes.length === 0) this.updates.delete(storeKey);
     };
-    const update = { entries: change(earlier?.entries ?? NO_ENTRIES), done: write() };
-    this.updates.set(storeKey, update);
-    return update.done;
+    changes.push(change);
+    const done = write();
+    this.updates.set(storeKey, { changes, done });
+    return done;
   }
 
   outdate(href: string | undefined): Promise<boolean> {
@@ -69,10 +79,12 @@ export class ExternalStore implements EntryStore {
 
   private async lookUp(href: string, storeKey: string | undefined, maySend: boolean): Promise<Found> {
     const marking = maySend ? this.marks.read(href) : undefined;
-    const all = storeKey ? (this.updates.get(storeKey)?.entries ?? (await this.read(storeKey))) : undefined;
+    const changes = (storeKey && this.updates.get(storeKey)?.changes.slice()) || [];
+    const stored = storeKey ? await this.read(storeKey) : undefined;
+    const all = stored && changes.reduce((entries, change) => change(entries), stored);
     const mark = await (marking ?? (all?.length ? this.marks.read(href) : undefined));
     if (mark === undefined) return NOTHING;
-    const oldest = Date.now() - MARK_LIFE;
+    const oldest = Math.max(Date.now() - MARK_LIFE, this.notBefore);
     const entries = all?.filter(({ data }) => (data.mark ?? '') === mark && data.sentAt > oldest);
     return { entries: entries ?? NO_ENTRIES, mark: mark || undefined };
   }

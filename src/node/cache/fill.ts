@@ -1,4 +1,5 @@
 import { type Caller, callerAsSent, isSameCaller, jarIdOf } from '../../features/callers/index.js';
+import { Writes } from '../../features/sharing/index.js';
 import { decodeStart } from '../../kernel/body/open-writer.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Incoming, Outgoing, Send } from '../../kernel/chain/link.js';
@@ -11,8 +12,9 @@ import { dropPromise } from '../../kernel/shapes.js';
 import { answerWith } from './answer.js';
 import { type EntryStore, sizeOf } from './entry-store.js';
 import { Entry, storedHeaders } from './entry.js';
-import { keyOf, suits, withVariant } from './keys.js';
+import { asSentBy, keyOf, suits } from './keys.js';
 import { checkTtl } from './options.js';
+import { Races } from './races.js';
 import { Recording } from './recording.js';
 
 const MOST_VARIANTS = 8;
@@ -46,7 +48,8 @@ export class Fill {
 
   private async ask(request: Outgoing, call: Call, conditions: object | undefined): Promise<Incoming> {
     const { store, stale } = this;
-    const { writes } = call.services;
+    const writes = call.kernel.stateOf(Writes);
+    const race = call.kernel.stateOf(Races).enter(keyOf(request, this.caller, call), call);
     const since = writes.count;
     const limit = entryLimitOf(request);
     const heads = new Map<ResponseHead, { entry: Entry; recording: Recording | undefined }>();
@@ -64,15 +67,21 @@ export class Fill {
       call,
     );
     const { response, request: sent } = incoming;
-    const owner = callerAsSent(this.caller, sent);
+    const owner = callerAsSent(this.caller, sent, call);
     const { entry, recording } = heads.get(response) ?? {};
     if (!entry) return incoming;
     const asSent = { ...request, headers: { ...request.headers, ...sent.hooked } };
+    const { sentAt } = entry.data;
+    // A server's failure does not make what it said before untrue.
+    const hasFailed = response.status >= 500 || response.status === 429;
+    if (!hasFailed) race.add({ request: asSent, sentAt });
     const keep = async (given: Entry | undefined): Promise<void> => {
-      const kept = given && (await withTtl(withVariant(given, asSent, store), request));
+      const kept = given && (await withTtl(asSentBy(given, asSent, sent, store), request));
+      if (kept && race.answers.some((other) => other.sentAt > sentAt && suits(kept, other.request, store)))
+        return;
       if (!owner || !(kept ?? stale) || !writes.isCurrent(request.href, since)) return;
       this.saving = store.update(request.href, keyOf(request, owner, call), (entries) =>
-        replace(entries, (each) => suits(each, asSent, store), kept, entry.data.sentAt, limit),
+        replace(entries, (each) => suits(each, asSent, store), kept, sentAt, limit),
       );
     };
 
@@ -91,9 +100,7 @@ export class Fill {
       call.setResponse(answer.response);
       return answer;
     }
-    // A server's failure does not make what it said before untrue.
-    if (stale && (response.status >= 500 || response.status === 429 || response.status === 206))
-      return incoming;
+    if (stale && (hasFailed || response.status === 206)) return incoming;
     // What may stand in for a body that is cut is removed only once that body is whole.
     if ((!recording && !request.hasFallback) || isRedirect(response, request.settings)) {
       if (recording ?? stale) await call.wait(keep(recording && entry));
@@ -108,7 +115,8 @@ export class Fill {
   }
 
   /** A head as an entry, without its body and variant. */
-  entryOf(head: ResponseHead, request: Outgoing, { slot, services }: Call): Entry {
+  entryOf(head: ResponseHead, request: Outgoing, call: Call): Entry {
+    const { slot, kernel } = call;
     const { status, statusText, httpVersion } = head;
     return new Entry({
       status,
@@ -118,10 +126,10 @@ export class Fill {
       body: undefined,
       variant: '',
       // A wait in the queue does not age the response.
-      sentAt: slot.begunAt + offsetOfDay(services.clock.now()),
+      sentAt: slot.begunAt + offsetOfDay(kernel.clock.now()),
       receivedAt: Date.now(),
       mark: this.mark,
-      jar: head.headers['set-cookie'] && jarIdOf(request),
+      jar: head.headers['set-cookie'] && jarIdOf(request, call),
     });
   }
 }

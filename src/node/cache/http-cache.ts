@@ -1,18 +1,18 @@
 import { type Caller, findCaller } from '../../features/callers/index.js';
-import { isRead } from '../../features/sharing/merge.js';
-import type { Services } from '../../kernel/chain/call.js';
-import type { ChainEntry, Link, Outgoing } from '../../kernel/chain/link.js';
+import { isRead, Writes } from '../../features/sharing/index.js';
+import type { Call } from '../../kernel/chain/call.js';
+import type { Link, Outgoing } from '../../kernel/chain/link.js';
 import { ignore } from '../../kernel/errors.js';
+import type { Kernel } from '../../kernel/kernel.js';
 import { checkText } from '../../kernel/options/checks.js';
 import { readRequest } from '../../kernel/options/request.js';
-import type { Settings } from '../../kernel/options/settings.js';
 import type { Clock } from '../../kernel/scheduling/clock.js';
-import type { CacheControls, CacheStore } from '../options/types.js';
 import { type EntryStore, MemoryStore } from './entry-store.js';
 import { ExternalStore } from './external-store.js';
 import { Lookup } from './lookup.js';
 import type { CacheSettings } from './options.js';
 import { addWeakly, type StoreOwner, waitForStore } from './store-calls.js';
+import type { CacheControls, CacheStore } from './types.js';
 
 const REPORT_EVERY = 1000;
 
@@ -38,46 +38,49 @@ export class HttpCache implements StoreOwner {
   private readonly inMemory = new Map<number, MemoryStore>();
   private readonly adopted = new WeakMap<CacheStore, Adopted>();
   private readonly external = new Set<WeakRef<ExternalStore>>();
-  /** Set once the client exists, which is after its options have been read. */
-  private services: Services | undefined = undefined;
+  /** The time of day of the last `clear()`, for stores that the client learns of later. */
+  private clearedAt = 0;
+  private readonly kernel: Kernel;
   private reportedAt = -Infinity;
   private lastError: unknown;
 
+  constructor(kernel: Kernel) {
+    this.kernel = kernel;
+  }
+
   get clock(): Clock {
-    return this.services!.clock;
+    return this.kernel.clock;
   }
 
   get isClosed(): boolean {
-    return this.services!.closing.aborted;
+    return this.kernel.closed;
   }
 
-  install(services: Services): ChainEntry {
-    this.services = services;
-    services.writes.onWrite = (hrefs, call) => {
-      const marks = hrefs.flatMap((href) => this.outdate(href));
-      // If the call stops meanwhile, whatever it does next says so.
-      return marks.length > 0 ? waitForStore(call, Promise.all(marks)).then(ignore, ignore) : undefined;
-    };
-    return [this.link, (settings) => settings.usesCache];
-  }
+  readonly controls: CacheControls = {
+    delete: async (url) =>
+      this.remove(
+        readRequest(url instanceof URL ? url : checkText('url', url), undefined, this.kernel.defaults).href,
+      ),
+    clear: () => ((this.clearedAt = Date.now()), this.remove(undefined)),
+  };
 
-  controls(defaults: Settings): CacheControls {
-    return {
-      delete: async (url) =>
-        this.remove(readRequest(url instanceof URL ? url : checkText('url', url), undefined, defaults).href),
-      clear: () => this.remove(undefined),
-    };
-  }
+  readonly onWrite = (hrefs: string[], call: Call, isOpen: boolean): Promise<void> | undefined => {
+    const marks = hrefs.flatMap((href) => this.outdate(href, false));
+    // If the call stops meanwhile, whatever it does next says so.
+    return marks.length > 0
+      ? waitForStore(call, Promise.all(marks), Infinity, isOpen).then(ignore, ignore)
+      : undefined;
+  };
 
   onStoreError(error: unknown): void {
     const now = this.clock.now();
     this.lastError = error;
     if (now < this.reportedAt + REPORT_EVERY) return;
     this.reportedAt = now;
-    this.services!.reporter.emit('storeError', { error });
+    this.kernel.reporter.emit('storeError', { error });
   }
 
-  private readonly link: Link = (request, next, call) => {
+  readonly link: Link = (request, next, call) => {
     if (!isRead(request.method, request)) return next(request, call);
     const look = (caller: Caller | undefined): ReturnType<Link> =>
       caller
@@ -94,7 +97,7 @@ export class HttpCache implements StoreOwner {
       return this.inMemory.get(maxSize)!;
     }
     const { store, missed, caughtUp } = this.adopt(given);
-    const written = this.services!.writes.lastTo(href);
+    const written = this.kernel.stateOf(Writes).lastTo(href);
     if (written > 0 && written <= missed && !caughtUp.has(href)) {
       caughtUp.add(href);
       void store.outdate(href);
@@ -104,21 +107,26 @@ export class HttpCache implements StoreOwner {
 
   private adopt(given: CacheStore): Adopted {
     if (!this.adopted.has(given)) {
-      const store = new ExternalStore(given, this);
-      this.adopted.set(given, { store, missed: this.services?.writes.count ?? 0, caughtUp: new Set() });
+      const store = new ExternalStore(given, this, this.clearedAt);
+      this.adopted.set(given, { store, missed: this.kernel.stateOf(Writes).count, caughtUp: new Set() });
       addWeakly(this.external, store);
     }
     return this.adopted.get(given)!;
   }
 
-  private outdate(href: string | undefined): Promise<boolean>[] {
+  /** Returns what is worth waiting for. A store that is down is still told, in case it only seems so. */
+  private outdate(href: string | undefined, awaitsAll: boolean): Promise<boolean>[] {
     for (const store of this.inMemory.values()) store.outdate(href);
-    return [...this.external].flatMap((store) => store.deref()?.outdate(href) ?? []);
+    return [...this.external].flatMap((reference) => {
+      const store = reference.deref();
+      const done = store?.outdate(href);
+      return done && (awaitsAll || store!.isUp) ? [done] : [];
+    });
   }
 
   private async remove(href: string | undefined): Promise<void> {
-    this.services!.writes.note(href);
-    if ((await Promise.all(this.outdate(href))).includes(false))
+    this.kernel.stateOf(Writes).note(href);
+    if ((await Promise.all(this.outdate(href, true))).includes(false))
       throw new Error('A store has failed, so other processes may still use its entries', {
         cause: this.lastError,
       });

@@ -1,6 +1,6 @@
+import { type Caller, identityOf, looksSecret } from '../../features/callers/index.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Outgoing } from '../../kernel/chain/link.js';
-import { type Caller, identityOf } from '../../features/callers/index.js';
 import type { EntryStore } from './entry-store.js';
 import { Entry } from './entry.js';
 
@@ -29,10 +29,19 @@ export function suits(entry: Entry, request: Outgoing, store: EntryStore): boole
   return entry.data.variant === variantIn(store, entry, request);
 }
 
-/** The entry as the answer to this request. */
-export function withVariant(entry: Entry, request: Outgoing, store: EntryStore): Entry {
+/** The entry as the answer to this request, whose headers are those before `sent` and its hook's. */
+export function asSentBy(
+  entry: Entry,
+  request: Outgoing,
+  { hooked = {} }: Outgoing,
+  store: EntryStore,
+): Entry {
   const variant = variantIn(store, entry, request);
-  return variant === entry.data.variant ? entry : new Entry({ ...entry.data, variant });
+  const isSigned = Object.keys(hooked).some(looksSecret) || undefined;
+  const { data } = entry;
+  return variant === data.variant && isSigned === data.isSigned
+    ? entry
+    : new Entry({ ...data, variant, isSigned });
 }
 
 function variantIn(store: EntryStore, { data, vary }: Entry, request: Outgoing): string {

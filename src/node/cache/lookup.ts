@@ -1,5 +1,6 @@
 import { type Caller, idOf, jarIdOf, mayVaryByHook } from '../../features/callers/index.js';
-import { isKeptInMemory, isMerging, mergeKeyOf } from '../../features/sharing/merge.js';
+import { Health } from '../../features/health/index.js';
+import { Flights, isKeptInMemory, isMerging, mergeKeyOf } from '../../features/sharing/index.js';
 import { isStreamed } from '../../kernel/body/open-writer.js';
 import { type Call, FINISHED } from '../../kernel/chain/call.js';
 import { type Incoming, limitKeyOf, type Outgoing, type Send } from '../../kernel/chain/link.js';
@@ -8,7 +9,7 @@ import { replay, withBody, wrap } from '../../kernel/chain/responses.js';
 import { isServerFault } from '../../kernel/chain/slot.js';
 import { codeOf, Failure, totalTimeoutOf } from '../../kernel/errors.js';
 import { ReceivedResponse } from '../../kernel/messages/response.js';
-import type { Settings } from '../../kernel/options/settings.js';
+import { changeSettings } from '../../kernel/options/settings.js';
 import { answerWith, rangeIn } from './answer.js';
 import { type EntryStore, type Found, MemoryStore, NOTHING } from './entry-store.js';
 import type { Entry } from './entry.js';
@@ -45,7 +46,7 @@ export class Lookup {
     this.directives = new RequestDirectives(request);
     const { headers } = this.directives;
     this.request = headers === request.headers ? request : { ...request, headers };
-    this.next = next;
+    this.next = (each, itsCall) => next({ ...each, isPastMerging: true }, itsCall);
     this.call = call;
     this.store = store;
     this.caller = caller;
@@ -70,12 +71,9 @@ export class Lookup {
     const mayFallBack = isCertain && directives.mayFallBack(entry, now);
     if (this.isWhole && (use === 'refresh' || (mayFallBack && this.isDown))) {
       const bounded = boundedCopy(request);
-      call.services.flights.refresh(
-        this.flightKeyOf(bounded),
-        bounded,
-        call,
-        sendBounded(this.fillFor(entry)),
-      );
+      call.kernel
+        .stateOf(Flights)
+        .refresh(this.flightKeyOf(bounded), bounded, call, sendBounded(this.fillFor(entry)));
       return answerWith(entry!, request, call, 'cache');
     }
     return mayFallBack ? this.askOrFallBack(entry) : this.ask(request, call, entry);
@@ -96,10 +94,11 @@ export class Lookup {
 
   private isUsable(entry: Entry): boolean {
     const { request } = this;
-    const { status, headers, body, jar } = entry.data;
+    const { status, headers, body, jar, isSigned } = entry.data;
     if (request.settings.retry?.statuses.has(status)) return false;
     if (!body && !isRedirect({ status, headers }, request.settings)) return false;
-    if (jar !== undefined && jar !== jarIdOf(request)) return false;
+    if (jar !== undefined && jar !== jarIdOf(request, this.call)) return false;
+    if (isSigned && !request.settings.beforeSend) return false;
     if (!entry.isStorable && this.directives.ttlOf(entry) === undefined) return false;
     if (request.headers.range !== undefined && !rangeIn(entry, request)) return false;
     // Which variant a hook asks for is known only once it has been sent.
@@ -108,11 +107,7 @@ export class Lookup {
 
   /** Whether `adaptive` would hold the request until an outage ends. */
   private get isDown(): boolean {
-    const { lanes } = this.call.services.scheduler;
-    return (
-      lanes.pacers !== undefined &&
-      lanes.peek(limitKeyOf(this.request)).pacer!.load.downFor(this.call.services.clock.now()) > 0
-    );
+    return (this.call.kernel.stateOf(Health).pacing?.downFor(limitKeyOf(this.request)) ?? 0) > 0;
   }
 
   private refuse(): Incoming {
@@ -141,14 +136,14 @@ export class Lookup {
     fill: Fill | undefined,
     stale: Entry | undefined,
   ): Promise<Incoming> {
-    const { flights } = call.services;
+    const flights = call.kernel.stateOf(Flights);
     const { settings } = request;
     const send = fill?.send ?? this.next;
     if (!isMerging(settings)) return send(request, call);
     if (isKeptInMemory(request, call))
       return flights.join(this.flightKeyOf(request), this.caller, request, call, send);
     const hasExpired = stale?.data.status === 200 && (this.directives.ttlOf(stale) ?? stale.lifetime);
-    if (!fill || !hasExpired || !settings.bodyTarget) return send(request, call);
+    if (!fill || !hasExpired || !settings.isPulled) return send(request, call);
     const bounded = boundedCopy(request);
     try {
       return await flights.join(this.flightKeyOf(bounded), this.caller, bounded, call, sendBounded(fill));
@@ -161,9 +156,9 @@ export class Lookup {
   /** It asks in a fork, so that a timeout leaves the request alive. */
   private async askOrFallBack(stale: Entry): Promise<Incoming> {
     const { request, call } = this;
-    const { clock } = call.services;
-    const { endBy, settings } = call.handle;
-    call.slot.standAside();
+    const { clock } = call.kernel;
+    const { endBy, settings } = call.sender;
+    call.slot.giveUp();
     const fork = call.fork();
     const fallBack = (error: unknown): Incoming => {
       const isCovered = isServerFault(error, fork.slot) || UNAVAILABLE.has(codeOf(error));
@@ -211,7 +206,7 @@ export class Lookup {
 function boundedCopy(request: Outgoing): Outgoing {
   const { settings } = request;
   const maxResponseSize = settings.cache.maxSize;
-  return { ...request, settings: Object.assign(Object.create(settings) as Settings, { maxResponseSize }) };
+  return { ...request, settings: changeSettings(settings, { maxResponseSize }) };
 }
 
 function sendBounded(fill: Fill): Send {

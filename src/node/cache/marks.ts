@@ -48,7 +48,7 @@ export class Marks {
     const { calls, unsent } = this;
     const mark = unsent.get(key);
     if (mark === undefined) return true;
-    const isTaken = !calls.isDown(key) && (await calls.set(key, mark, MARK_LIFE));
+    const isTaken = await calls.set(key, mark, MARK_LIFE);
     if (!isTaken) this.retryLater();
     else if (unsent.get(key) === mark) unsent.delete(key);
     return isTaken;

@@ -4,7 +4,7 @@ import { Failure } from '../../kernel/errors.js';
 import { checkFields, checkPositiveCount, checkText, refuse } from '../../kernel/options/checks.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { dropPromise, hasMethods } from '../../kernel/shapes.js';
-import type { CacheOptions, CacheStore } from '../options/types.js';
+import type { CacheOptions, CacheStore } from './types.js';
 
 /** The `cache` option, checked. It is kept while the cache is turned off, for a nearer `cache: true`. */
 export interface CacheSettings {

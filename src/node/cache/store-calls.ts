@@ -1,6 +1,6 @@
 import type { Call } from '../../kernel/chain/call.js';
 import type { Clock } from '../../kernel/scheduling/clock.js';
-import type { CacheStore } from '../options/types.js';
+import type { CacheStore } from './types.js';
 
 // How the program's store is kept out of a request's way.
 
@@ -46,6 +46,10 @@ export class StoreCalls {
     this.owner = owner;
     if (!users.has(store)) users.set(store, listenTo(store));
     addWeakly(users.get(store)!, this);
+  }
+
+  get isUp(): boolean {
+    return this.nextProbeAt === undefined;
   }
 
   /** While it is, a read that no request waits for now and then finds out whether it is back. */
@@ -109,19 +113,20 @@ class TimeLeft {
   forStores = LONGEST_WAIT;
 }
 
-/** Waits for a store, without a slot and outside `timeout`, for no longer than the request can spare. */
+/** Waits for a store, outside `timeout`, for no longer than the request can spare. An open exchange keeps its slot. */
 export async function waitForStore<T>(
   call: Call,
   answer: Promise<T>,
   most = Infinity,
+  keepsSlot = false,
 ): Promise<T | typeof LATE> {
-  const { clock } = call.services;
+  const { clock } = call.kernel;
   const left = call.stateOf(TimeLeft);
   const since = clock.now();
-  const time = Math.min(most, left.forStores, (call.handle.endBy - since) / 4);
+  const time = Math.min(most, left.forStores, (call.sender.endBy - since) / 4);
   if (time <= 0 || call.stopped) return LATE;
   const timely = within(clock, time, answer);
-  await call.slot.waitOutside(timely);
+  await call.slot.waitOutside(timely, keepsSlot);
   left.forStores -= clock.now() - since;
   return timely;
 }

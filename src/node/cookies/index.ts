@@ -1,11 +1,55 @@
+import { Identities } from '../../features/callers/index.js';
 import type { Link } from '../../kernel/chain/link.js';
 import { Failure } from '../../kernel/errors.js';
+import type { Feature } from '../../kernel/feature.js';
 import type { HeaderMap } from '../../kernel/messages/headers.js';
+import { refuse } from '../../kernel/options/checks.js';
 import { readHeaders } from '../../kernel/options/headers.js';
-import type { CookieJarLike } from '../options/types.js';
+import { hasMethods } from '../../kernel/shapes.js';
 
-/** The `cookieJar` option: read before each exchange, and written after it. */
-export const cookies: Link = async (request, next, call) => {
+declare module '../../kernel/types/request.js' {
+  interface RequestDefaults<Context> {
+    /** A tough-cookie `CookieJar`, read and written on every hop. `false` turns the client's off. */
+    cookieJar?: CookieJarLike | false | undefined;
+  }
+}
+
+declare module '../../kernel/options/settings.js' {
+  interface Settings {
+    cookieJar: CookieJarLike | undefined;
+  }
+}
+
+/** The part of a tough-cookie `CookieJar` that the client uses. */
+export interface CookieJarLike {
+  getCookieString(url: string): Promise<string> | string;
+  setCookie(cookie: string, url: string, options: { ignoreError: boolean }): unknown;
+}
+
+/** The `cookieJar` option. */
+export const cookies: Feature<'cookies'> = {
+  name: 'cookies',
+  options: { shared: { cookieJar: (settings, value) => (settings.cookieJar = checkJar(value)) } },
+  install(kernel) {
+    const identities = kernel.stateOf(Identities);
+    identities.jarOf = ({ settings }) => settings.cookieJar;
+    identities.cookiesOf = ({ settings: { cookieJar }, href }) => cookieJar && readJar(cookieJar, href);
+    return {
+      defaults: { cookieJar: undefined },
+      links: [['credentials', useJar, (settings) => settings.cookieJar]],
+    };
+  },
+};
+
+function checkJar(value: unknown): CookieJarLike | undefined {
+  if (value === false) return undefined;
+  return hasMethods<CookieJarLike>(value, 'getCookieString', 'setCookie')
+    ? value
+    : refuse('cookieJar', 'a tough-cookie CookieJar or false', value);
+}
+
+/** Reads the jar before each exchange, and writes to it afterwards. */
+const useJar: Link = async (request, next, call) => {
   const { settings, href, headers } = request;
   const jar = settings.cookieJar!;
   const stored = await call.wait(readJar(jar, href));
@@ -16,7 +60,7 @@ export const cookies: Link = async (request, next, call) => {
   return incoming;
 };
 
-export async function readJar(jar: CookieJarLike, href: string): Promise<string> {
+async function readJar(jar: CookieJarLike, href: string): Promise<string> {
   try {
     return (await jar.getCookieString(href)) || '';
   } catch (error) {

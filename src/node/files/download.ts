@@ -33,6 +33,8 @@ export class AnotherFile extends Failure {
  */
 export class Download implements BodyTarget {
   readonly committed = false;
+  /** Its file, and with `resume` its lock. */
+  readonly descriptors = 2;
   /** Whether the server is not to be offered any content coding. */
   readonly wantsIdentity: boolean;
   offset = 0;

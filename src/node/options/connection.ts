@@ -9,9 +9,9 @@ import {
   checkTimeout,
   refuse,
 } from '../../kernel/options/checks.js';
-import type { ReadBy } from '../../kernel/options/client-settings.js';
+import type { Options } from '../../kernel/options/layers.js';
 import { hasMethods } from '../../kernel/shapes.js';
-import type { DispatcherLike, PlatformClientOptions, TcpKeepAlive } from './types.js';
+import type { DispatcherLike, NodeClientOptions, TcpKeepAlive } from './types.js';
 
 export const CONNECTION_READERS = {
   keepAlive: (value: unknown = true) => checkBoolean('keepAlive', value),
@@ -27,10 +27,17 @@ export const CONNECTION_READERS = {
     value === undefined || hasMethods<DispatcherLike>(value, 'dispatch')
       ? value
       : refuse('dispatcher', 'an undici dispatcher', value),
-} satisfies Record<keyof PlatformClientOptions, (value: unknown) => unknown>;
+} satisfies Record<keyof NodeClientOptions, (value: unknown) => unknown>;
 
 /** The client's options that bear on its connections. */
-export type ConnectionSettings = ReadBy<typeof CONNECTION_READERS>;
+export type ConnectionSettings = { readonly [Name in keyof Readers]: ReturnType<Readers[Name]> };
+
+type Readers = typeof CONNECTION_READERS;
+
+export function readConnectionOptions(options: Options): ConnectionSettings {
+  const entries = Object.entries(CONNECTION_READERS).map(([name, read]) => [name, read(options[name])]);
+  return Object.fromEntries(entries) as ConnectionSettings;
+}
 
 function readTcpKeepAlive(value: unknown = {}): TcpKeepAlive | undefined {
   if (value === false) return undefined;

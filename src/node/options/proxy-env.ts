@@ -4,8 +4,8 @@ import { Failure, messageOf } from '../../kernel/errors.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { type Endpoint, endpointOf } from '../network/endpoint.js';
 import type { ProxyServer } from '../network/proxy.js';
-import { GUARD_WITH_PROXY } from './combinations.js';
 import { parseProxy } from './proxy.js';
+import { GUARD_WITH_PROXY } from './readers.js';
 
 type Variable = readonly [name: string, value: string];
 type Rule = (endpoint: Endpoint) => boolean;

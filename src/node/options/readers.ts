@@ -1,18 +1,27 @@
 import { isIP } from 'node:net';
 import { checkBoolean, checkFunction, checkText, checkTimeout, refuse } from '../../kernel/options/checks.js';
-import { optionTable, type Reader } from '../../kernel/options/readers.js';
-import { hasMethods } from '../../kernel/shapes.js';
-import { readCache } from '../cache/options.js';
-import { codingOfFile } from '../files/download.js';
-import { CONNECTION_READERS } from './connection.js';
-import { checkPath } from './path.js';
+import type { Reader } from '../../kernel/options/readers.js';
+import type { Settings } from '../../kernel/options/settings.js';
+import type { ProxyServer } from '../network/proxy.js';
+import type { TlsSettings } from '../network/tls-options.js';
 import { EnvProxies } from './proxy-env.js';
 import { parseProxy } from './proxy.js';
-import { readSink } from '../files/sink.js';
 import { readTls } from './tls.js';
-import type { CookieJarLike, PlatformDefaults, PlatformRequestOptions } from './types.js';
+import type { NodeDefaults } from './types.js';
 
-const SHARED_READERS: Record<keyof PlatformDefaults, Reader> = {
+declare module '../../kernel/options/settings.js' {
+  interface Settings {
+    proxy: ProxyServer | false | undefined;
+    envProxies: EnvProxies | undefined;
+    tls: TlsSettings | undefined;
+    socketPath: string | undefined;
+    localAddress: string | undefined;
+    allowAddress: NodeDefaults['allowAddress'];
+    hasDispatcher: boolean;
+  }
+}
+
+export const NETWORK_READERS: Record<keyof NodeDefaults, Reader> = {
   connectTimeout: (settings, value) => (settings.connectTimeout = checkTimeout('connectTimeout', value)),
   proxy: (settings, value) => (settings.proxy = value !== false && parseProxy('proxy', value)),
   proxyFromEnv: (settings, value) =>
@@ -22,33 +31,33 @@ const SHARED_READERS: Record<keyof PlatformDefaults, Reader> = {
     (settings.socketPath = value === false ? undefined : checkText('socketPath', value)),
   localAddress: (settings, value) => (settings.localAddress = readLocalAddress(value)),
   decompress: (settings, value) => (settings.decompress = checkBoolean('decompress', value)),
-  cookieJar: (settings, value) => (settings.cookieJar = readCookieJar(value)),
-  cache: readCache,
   allowAddress: (settings, value) =>
     (settings.allowAddress = checkFunction<(ip: string) => boolean>('allowAddress', value)),
 };
-
-const REQUEST_READERS: Record<keyof PlatformRequestOptions, Reader> = {
-  sink: (settings, value) => (settings.sink = readSink(value)),
-  saveTo: (settings, value) => {
-    settings.saveTo = checkPath('saveTo', value);
-    // A file that is kept compressed must not be so twice, whether its bytes come from the server or from a cache.
-    if (codingOfFile(settings.saveTo))
-      settings.headers = { 'accept-encoding': undefined, ...settings.headers };
-  },
-  resume: (settings, value) => (settings.resume = checkBoolean('resume', value)),
-};
-
-export const NODE_OPTIONS = optionTable(SHARED_READERS, REQUEST_READERS, CONNECTION_READERS);
-
-function readCookieJar(value: unknown): CookieJarLike | undefined {
-  if (value === false) return undefined;
-  return hasMethods<CookieJarLike>(value, 'getCookieString', 'setCookie')
-    ? value
-    : refuse('cookieJar', 'a tough-cookie CookieJar or false', value);
-}
 
 function readLocalAddress(value: unknown): string | undefined {
   if (value === false) return undefined;
   return typeof value === 'string' && isIP(value) ? value : refuse('localAddress', 'an IP address', value);
 }
+
+export function checkConnectionOptions(settings: Settings): void {
+  if (settings.allowAddress && settings.proxy) throw new TypeError(GUARD_WITH_PROXY);
+  if (settings.socketPath) {
+    const other =
+      (settings.proxy && 'proxy') ||
+      (settings.allowAddress && 'allowAddress') ||
+      (settings.localAddress && 'localAddress');
+    if (other) throw new TypeError(`socketPath cannot be used with ${other}`);
+  }
+  if (!settings.hasDispatcher) return;
+  const clash =
+    (settings.proxy && 'proxy') ||
+    (settings.proxy !== false && settings.envProxies && 'proxyFromEnv') ||
+    (settings.tls && 'tls') ||
+    (settings.socketPath && 'socketPath') ||
+    (settings.localAddress && 'localAddress') ||
+    (settings.allowAddress && 'allowAddress');
+  if (clash) throw new TypeError(`${clash} cannot be used with dispatcher, which makes its own connections`);
+}
+
+export const GUARD_WITH_PROXY = 'allowAddress cannot be used with a proxy, which chooses the address itself';

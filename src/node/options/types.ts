@@ -1,20 +1,5 @@
 import type { LookupFunction } from 'node:net';
-import type { Readable } from 'node:stream';
-import type { HttpResponse, ResponseHead } from '../../kernel/messages/response.js';
-import type { SubmittedRequest } from '../../kernel/types/request.js';
 import type { TlsOptions } from '../network/tls-options.js';
-
-/** The body of `client.stream`. */
-export type StreamedBody = Readable;
-
-/** Bodies that the transport is given unread. Node.js has none. */
-export type OpaqueBody = never;
-
-/** The part of a tough-cookie `CookieJar` that the client uses. */
-export interface CookieJarLike {
-  getCookieString(url: string): Promise<string> | string;
-  setCookie(cookie: string, url: string, options: { ignoreError: boolean }): unknown;
-}
 
 /** TCP keep-alive probes, with times rounded up to seconds. `interval` and `count` need Node.js 24.21 or 26; older ones warn and ignore them. */
 export interface TcpKeepAlive {
@@ -31,45 +16,8 @@ export interface DispatcherLike {
   dispatch(options: object, handler: object): unknown;
 }
 
-/** Where a cache keeps its entries, such as a Keyv. Each method may return a promise. Values are text. */
-export interface CacheStore {
-  get(key: string): unknown;
-  /** `ttl` is the milliseconds after which the entry is of no more use. */
-  set(key: string, value: string, ttl: number): unknown;
-  delete(key: string): unknown;
-  /** If it has this, its `error` event is listened to. */
-  on?(event: 'error', listener: (error: unknown) => void): unknown;
-}
-
-/** The settings of a cache. A field that is left out stays as the client or `extend` has it. */
-export interface CacheOptions<Context = unknown> {
-  /** Default: the client's memory. */
-  store?: CacheStore | undefined;
-  /** The most bytes in memory, default 64 MiB. In any store, one entry may take an eighth of it. */
-  maxSize?: number | undefined;
-  /**
-   * How long a 2xx stays fresh, in milliseconds, whatever its headers say or leave out. A function is asked once, when
-   * the response is stored, and may give undefined to leave it to the server.
-   */
-  ttl?: number | ((response: HttpResponse) => number | undefined) | undefined;
-  /**
-   * Whose request it is. Without it, any header that could name a caller keeps two requests apart. With it, only the
-   * partition, credentials and `Vary` do. A request for which it gives undefined is not cached.
-   */
-  partition?:
-    string | { hook(this: void, request: SubmittedRequest<Context>): string | undefined }['hook'] | undefined;
-}
-
-/** `client.cache`. Each method acts for every caller, in memory and in the client's stores, and rejects if a store fails. */
-export interface CacheControls {
-  /** Stops using what is stored for this URL, which may be relative to the client's `baseUrl`. */
-  delete(url: string | URL): Promise<void>;
-  /** The same for all URLs. A store's other keys are left alone. */
-  clear(): Promise<void>;
-}
-
 /** The options of a client that only Node.js has. */
-export interface PlatformClientOptions {
+export interface NodeClientOptions {
   /** Reuse connections. Default true. */
   keepAlive?: boolean | undefined;
   /** How long an unused connection stays. Default 4000; 0: as long as the server keeps it. */
@@ -93,7 +41,7 @@ export interface PlatformClientOptions {
 }
 
 /** The request defaults that only Node.js has. */
-export interface PlatformDefaults<Context = unknown> {
+export interface NodeDefaults {
   /** For DNS, TCP, a proxy's handshake and TLS together. Default 10000; 0: none. */
   connectTimeout?: number | undefined;
   /** `host[:port]` (port 1080 if absent), or an http, https, socks5 or socks5h URL. `false` goes direct. */
@@ -111,23 +59,14 @@ export interface PlatformDefaults<Context = unknown> {
   localAddress?: string | false | undefined;
   /** Ask for compressed responses and decode them. Default true. */
   decompress?: boolean | undefined;
-  /** A tough-cookie `CookieJar`, read and written on every hop. `false` turns the client's off. */
-  cookieJar?: CookieJarLike | false | undefined;
-  /** Keep responses for as long as their headers allow, as a browser does. Default false. */
-  cache?: boolean | CacheOptions<Context> | undefined;
   /** Decides which IP addresses may be connected to; see `isPublicAddress`. Not with a proxy. */
   allowAddress?: ((ip: string) => boolean) | undefined;
 }
 
-/** The options of one request that only Node.js has. */
-export interface PlatformRequestOptions {
-  /**
-   * Where the body goes in place of memory. The stream is ended on success and destroyed on failure.
-   * A function is called only once there is a response for it.
-   */
-  sink?: NodeJS.WritableStream | ((head: ResponseHead) => NodeJS.WritableStream) | undefined;
-  /** A path where the body of a 2xx response appears, whole or not at all. */
-  saveTo?: string | URL | undefined;
-  /** With `saveTo`: keep the partial file when the request fails or the process dies, for a later one to continue. */
-  resume?: boolean | undefined;
+declare module '../../kernel/types/client-options.js' {
+  interface ClientOptions<Context> extends NodeClientOptions {}
+}
+
+declare module '../../kernel/types/request.js' {
+  interface RequestDefaults<Context> extends NodeDefaults {}
 }

@@ -1,6 +1,5 @@
 import { performance } from 'node:perf_hooks';
 import nodeTimers from 'node:timers';
-import { ignore } from '../../kernel/errors.js';
 
 // The time that timeouts, backoff, rates and stats go by. It follows a test's fake timers, whenever they are
 // installed or removed, and never jumps or goes back on that account.
@@ -58,9 +57,10 @@ function findTimers(): FoundTimers {
   const { setTimeout, clearTimeout, setImmediate, clearImmediate } = globalThis;
   let timer: Timer | undefined;
   const fake =
-    !isReal('Timeout', () => (timer = setTimeout(ignore, 1)), clearTimeout) ||
+    !isReal('Timeout', () => (timer = setTimeout(() => {}, 1)), clearTimeout) ||
     // jsdom has no `setImmediate`.
-    (typeof setImmediate === 'function' && !isReal('Immediate', () => setImmediate(ignore), clearImmediate));
+    (typeof setImmediate === 'function' &&
+      !isReal('Immediate', () => setImmediate(() => {}), clearImmediate));
   // node:test fakes `Date`, but not `performance`.
   const faked = globalThis.performance === performance ? Date : globalThis.performance;
   // A wrapper's own kind of handle could not be told to let the process exit.

@@ -1,4 +1,5 @@
 import type { AsyncResource } from 'node:async_hooks';
+import { UnreadBodies } from '../../features/unread/index.js';
 import type { Payload } from '../../kernel/body/upload.js';
 import type { Reception, Wire } from '../../kernel/chain/reception.js';
 import { ByteList } from '../../kernel/collections/byte-list.js';
@@ -251,7 +252,8 @@ export class Exchange implements Wire, Handler, UploadWatcher {
       );
     const leave = !this.over && lacksDescriptor(error) && this.pool.awaitDescriptor(retry);
     if (!leave) return this.fail(exchangeFailure(error), undefined);
-    const endShortage = this.listener.onShortage();
+    this.listener.onShortage();
+    const endShortage = this.listener.call.kernel.stateOf(UnreadBodies).demand();
     this.stopWaiting = () => (leave(), endShortage());
   }
 

@@ -1,6 +1,6 @@
 import { buffer } from 'node:stream/consumers';
-import { sendingByFetch } from '../../features/streams/fetch.js';
 import { Failure, ignore } from '../../kernel/errors.js';
+import { sendingByFetch } from '../../kernel/own-fetches.js';
 import { DECODED_BY_FETCH, type FetchRules } from '../../web/fetch-exchange.js';
 import { exchangeFailure, failureToConnect } from './faults.js';
 import { lengthOf, slices } from './outgoing-body.js';

@@ -17,7 +17,7 @@ function send(request: Outgoing, next: Send, call: Call, resends: number): Promi
         ? resends === 0 && IDEMPOTENT_METHODS.has(request.method)
         : resends < MOST_RESENDS;
     if (!loss || !isSafe || request.upload?.spent) throw failure;
-    call.services.reporter.log?.(call.handle, `sending again: ${message}`);
+    call.kernel.reporter.log?.(call.handle, `sending again: ${message}`);
     return loss === 'displaced'
       ? send(request, next, call, resends)
       : send({ ...request, fresh: true }, next, call, resends + 1);

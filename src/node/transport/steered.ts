@@ -3,7 +3,6 @@ import type { Call } from '../../kernel/chain/call.js';
 import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
 import { isServerFault } from '../../kernel/chain/slot.js';
 import { RecentMap } from '../../kernel/collections/recent-map.js';
-import type { RequestHandle } from '../../kernel/handle.js';
 import { AddressBook } from '../network/address-book.js';
 import { isAllowed } from '../network/addresses.js';
 import { endpointOf } from '../network/endpoint.js';
@@ -15,13 +14,14 @@ const MOST_NAMES = 1000;
 /** How old a name's list of addresses may be under `balance`, and after a failure. */
 const LONGEST_AGE = { balanced: 5000, failed: 1000 };
 
+/** Where a request has been, by URL, since a redirect is no reason to move. */
+class Tried extends Map<string, string[]> {}
+
 /** Sends a retry or a hedge to another of a name's addresses, and with `balance` spreads all requests over them. */
 export class Steerer {
   private readonly settings: ConnectionSettings;
   /** By origin. Null for one that is an address itself. */
   private readonly books = new RecentMap<string, AddressBook | null>(MOST_NAMES);
-  /** Where each request has been, by URL, since a redirect is no reason to move. */
-  private readonly tried = new WeakMap<RequestHandle, Map<string, string[]>>();
 
   constructor(settings: ConnectionSettings) {
     this.settings = settings;
@@ -30,9 +30,7 @@ export class Steerer {
   /** Undefined if the exchange has no choice to make. */
   steeringFor({ settings, href }: Outgoing, route: Route, call: Call): Steering | undefined {
     const { balance, dispatcher, lookup } = this.settings;
-    const mayRepeat =
-      settings.retry || settings.hedgeAfter < Infinity || call.services.scheduler.lanes.pacers;
-    if ((!balance && !mayRepeat) || dispatcher || route.proxy || route.socketPath) return undefined;
+    if ((!balance && !settings.mayRepeat) || dispatcher || route.proxy || route.socketPath) return undefined;
     const book = this.bookOf(route.origin);
     if (!book) return undefined;
     if (balance) book.refresh(LONGEST_AGE.balanced, lookup);
@@ -63,15 +61,11 @@ export class Steerer {
     return book;
   }
 
-  private triedBy({ handle, stats }: Call, href: string): string[] {
-    let byHref = this.tried.get(handle.original);
-    if (!byHref) {
-      // It may have shared another request's exchange so far.
-      byHref = new Map([
-        [href, stats.remoteAddress && href === handle.original.href ? [stats.remoteAddress] : []],
-      ]);
-      this.tried.set(handle.original, byHref);
-    }
+  private triedBy(call: Call, href: string): string[] {
+    const { remoteAddress } = call.stats;
+    const byHref = call.stateOf(Tried);
+    // It may have shared another request's exchange so far.
+    if (byHref.size === 0 && remoteAddress && href === call.handle.href) byHref.set(href, [remoteAddress]);
     if (!byHref.has(href)) byHref.set(href, []);
     return byHref.get(href)!;
   }

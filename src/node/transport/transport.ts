@@ -1,4 +1,4 @@
-import type { AsyncResource } from 'node:async_hooks';
+import type { Call } from '../../kernel/chain/call.js';
 import { isResendable, type Outgoing, type Send } from '../../kernel/chain/link.js';
 import { receive } from '../../kernel/chain/reception.js';
 import type { Transport } from '../../kernel/feature.js';
@@ -32,7 +32,7 @@ export class NodeTransport implements Transport {
       return receive(request, call, (reception) => new FetchExchange(request, reception, MOCKED_FETCH));
     let routed: ExchangeRequest | undefined;
     const exchange = receive(request, call, (reception) => {
-      routed = route(request, call.handle, standIn);
+      routed = route(request, call, standIn);
       if (!standIn) routed.steering = steerer.steeringFor(request, routed, call);
       return new Exchange(pool, routed, reception);
     });
@@ -56,7 +56,7 @@ export class NodeTransport implements Transport {
 /** Adds how to reach the server. Throws a `Failure` if the environment names a proxy that cannot be used. */
 function route(
   request: Outgoing,
-  scope: AsyncResource,
+  { handle: scope, target }: Call,
   standIn: DispatcherLike | undefined,
 ): ExchangeRequest {
   const { href, method, headers, spellings, payload, settings, fresh } = request;
@@ -88,8 +88,7 @@ function route(
     connectTimeout,
     fresh,
     resendable: isResendable(request),
-    // A download has its file open too, and with `resume` its lock.
-    descriptors: request.settings.saveTo === undefined ? 1 : 3,
+    descriptors: 1 + (target?.descriptors ?? 0),
     standIn,
     steering: undefined,
   };

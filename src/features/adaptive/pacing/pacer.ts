@@ -33,7 +33,7 @@ const LONGEST_BUDGET_WAIT = 3000;
 
 /**
  * All that `adaptive` knows of one key. It does no I/O, and is told the time. `Quotas` knows what the server
- * announces, and `Load` what it takes and whether it is down. Each request has a `Hope` of its own.
+ * announces, and `Load` what it takes and whether it is down. Each request has a `GiveUpRule` of its own.
  */
 export class Pacer {
   readonly patience: Patience;
@@ -84,7 +84,7 @@ export class Pacer {
       older: undefined,
       newer: undefined,
     };
-    job.sample = sample;
+    job.ticket = sample;
     this.running++;
     this.quotas.start(sample);
     this.load.onStart(sample);
@@ -133,12 +133,16 @@ export class Pacer {
   }
 
   private end(job: Job, isCounted: boolean, now: number): Sample | undefined {
-    const { sample } = job;
+    const sample = sampleOf(job);
     if (!sample) return undefined;
-    job.sample = undefined;
+    job.ticket = undefined;
     this.running--;
     this.quotas.end(sample, isCounted);
     this.lastEndAt = now;
     return sample;
   }
+}
+
+export function sampleOf({ ticket }: Job): Sample | undefined {
+  return ticket as Sample | undefined;
 }

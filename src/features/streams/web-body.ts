@@ -1,13 +1,13 @@
-import type { ResponseStream, StreamOwner } from '../features/streams/response-stream.js';
-import { Fifo } from '../kernel/collections/fifo.js';
-import type { Bytes } from './primitives.js';
+import { Fifo } from '../../kernel/collections/fifo.js';
+import type { Bytes, StreamedBody } from '../../platform.js';
+import type { ResponseStream, StreamOwner } from './response-stream.js';
 
 /** How much of a body may wait unread before its exchange is held back. */
 const BUFFERED_BYTES = 64 * 1024;
 
 /** A response's body as a `ReadableStream`, which takes nothing until it is read. */
 export class WebBody implements ResponseStream {
-  readonly body: ReadableStream<Bytes>;
+  private readonly stream: ReadableStream<Bytes>;
   awaited = false;
   buffered = 0;
   private controller!: ReadableStreamDefaultController<Bytes>;
@@ -19,19 +19,25 @@ export class WebBody implements ResponseStream {
   private failureOf = (error: Error | undefined): unknown => error;
 
   constructor(owner: StreamOwner) {
-    const source: UnderlyingDefaultSource<Bytes> = {
-      start: (controller) => (this.controller = controller),
-      pull: () => {
-        this.awaited = true;
-        owner.onRead();
-        this.serve();
+    this.stream = new ReadableStream<Bytes>(
+      {
+        start: (controller) => (this.controller = controller),
+        pull: () => {
+          this.awaited = true;
+          owner.onRead();
+          this.serve();
+        },
+        cancel: (reason) => {
+          this.awaited = false;
+          owner.onDestroy(reason);
+        },
       },
-      cancel: (reason) => {
-        this.awaited = false;
-        owner.onDestroy(reason);
-      },
-    };
-    this.body = new ReadableStream(source, { highWaterMark: 0 });
+      { highWaterMark: 0 },
+    );
+  }
+
+  get body(): StreamedBody {
+    return this.stream as unknown as StreamedBody;
   }
 
   push(chunk: Bytes, onRoom: () => void): boolean {
@@ -54,7 +60,7 @@ export class WebBody implements ResponseStream {
 
   toWeb(failureOf: (error: Error | undefined) => unknown): ReadableStream<Bytes> {
     this.failureOf = failureOf;
-    return this.body;
+    return this.stream;
   }
 
   private serve(): void {

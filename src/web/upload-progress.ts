@@ -1,7 +1,43 @@
+import type { Failure } from '../kernel/errors.js';
+import type { Feature } from '../kernel/feature.js';
 import { isBodiless } from '../kernel/messages/response.js';
+import { notOnTheWeb } from './options.js';
+import { type Uploader, Uploads } from './transport.js';
+
+/** `onProgress` for uploads over 64 KiB, which go by XMLHttpRequest. */
+export const uploadProgress: Feature<'uploadProgress'> = {
+  name: 'uploadProgress',
+  install(kernel) {
+    kernel.stateOf(Uploads).uploader = uploader;
+    return {};
+  },
+};
+
+const uploader: Uploader = (init, refusal, isRequired, call) => {
+  const obstacle = xhrObstacle(init, refusal);
+  if (isRequired && obstacle) throw notOnTheWeb(`onProgress for an upload ${obstacle}`);
+  // It gives a response only when that is whole, which a mere listener must not force on a stream.
+  if (obstacle || !(isRequired || (!call.target && call.kernel.reporter.wants('progress')))) return undefined;
+  return ({ payload }, { signal }, onUpload, onActivity) =>
+    sendByXhr({ ...init, signal }, payload!.data as XMLHttpRequestBodyInit, onUpload, onActivity);
+};
+
+function xhrObstacle(
+  { credentials, mode = 'cors', referrer = 'about:client', referrerPolicy, keepalive }: RequestInit,
+  refusal: Failure | undefined,
+): string | undefined {
+  if (typeof XMLHttpRequest === 'undefined') return 'without XMLHttpRequest';
+  if (credentials === 'omit') return "with credentials: 'omit'";
+  if (mode !== 'cors' || referrer !== 'about:client' || referrerPolicy || keepalive)
+    return "with fetch's mode, referrer or keepalive";
+  if (!refusal) return undefined;
+  return refusal.code === 'BAD_REDIRECT'
+    ? "with a service's own headers, unless sameOrigin: false lets a redirect take them elsewhere,"
+    : 'that must not be redirected';
+}
 
 /** Sends a request by XMLHttpRequest, which alone tells of an upload's progress. It resolves once the response is whole. */
-export function sendByXhr(
+function sendByXhr(
   {
     method,
     url,

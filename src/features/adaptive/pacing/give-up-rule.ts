@@ -11,7 +11,7 @@ const FIRST_BACKOFF = 100;
 const DEAD_REMEMBERED = 10_000;
 
 /** Whether one request is still worth resending. It is not, if it keeps failing while others succeed. */
-export class Hope {
+export class GiveUpRule {
   failures = 0;
   private strikes = 0;
   private firstStrikeAt = 0;

@@ -1,0 +1,156 @@
+import { OrderedQueue } from '../../kernel/collections/ordered-queue.js';
+import { Backlog } from '../../kernel/scheduling/backlog.js';
+import { type Job, precedes } from '../../kernel/scheduling/job.js';
+import type { Gate, Lane } from '../../kernel/scheduling/lane.js';
+import { largestCostOf } from '../../kernel/scheduling/rate-window.js';
+import type { KeyLimits, RateLimit } from '../../kernel/types/client-options.js';
+import type { Pacer } from './pacing/pacer.js';
+import type { Pacers } from './pacing/pacers.js';
+import type { QuotaGroup } from './pacing/quotas.js';
+import type { SharedRefusal } from './shared-refusal.js';
+
+/** How far into the queue a better job to start is looked for. */
+const SEARCHED = 32;
+
+/** A backlog in which a job whose quota is spent does not hold up those that draw on others. */
+class QuotaBacklog extends Backlog {
+  private readonly pacer: Pacer;
+  /** Jobs that stood first while their quotas were spent, by what they draw on. */
+  private held: Map<QuotaGroup, OrderedQueue<Job>> | undefined = undefined;
+
+  constructor(pacer: Pacer) {
+    super();
+    this.pacer = pacer;
+  }
+
+  /** Some jobs from one end, whatever quotas they draw on, but none that has been put aside as late. */
+  *some(end: 'earliest' | 'latest', count: number): Generator<Job> {
+    yield* this.queue[end](count);
+    for (const held of this.held?.values() ?? []) yield* held[end](count);
+  }
+
+  /** The first that can still finish and whose quotas allow it, or else the one whose quotas will soonest. */
+  override choose(isLate: (job: Job) => boolean, now: number): Job | undefined {
+    const { queue, pacer } = this;
+    const opensAt = (job: Job): number => Math.max(pacer.quotaOpensAt(job, now), now);
+    let best = this.firstInTime(queue, isLate);
+    for (; best && pacer.quotas.areSeveral && opensAt(best) > now; best = this.firstInTime(queue, isLate))
+      this.hold(best, pacer.quotas.groupOf(best.href));
+    let bestAt = now;
+    for (const [group, held] of this.held ?? []) {
+      const first = this.firstInTime(held, isLate);
+      if (!first) this.held!.delete(group);
+      const at = first ? opensAt(first) : Infinity;
+      if (first && (!best || at < bestAt || (at === bestAt && precedes(first, best))))
+        [best, bestAt] = [first, at];
+    }
+    return best ?? this.late?.first;
+  }
+
+  private hold(job: Job, group: QuotaGroup): void {
+    const held = (this.held ??= new Map<QuotaGroup, OrderedQueue<Job>>());
+    if (!held.has(group)) held.set(group, new OrderedQueue<Job>(precedes));
+    this.move(job, held.get(group)!);
+  }
+}
+
+/** Puts one key's pacer before its lane. It lasts only while the key has requests, and the pacer longer. */
+export class PacedGate implements Gate {
+  readonly pacer: Pacer;
+  readonly backlog: QuotaBacklog;
+  /** A refusal that is copied to the requests behind it. */
+  refusal: SharedRefusal | undefined = undefined;
+  private readonly key: string;
+  private readonly pacers: Pacers;
+
+  constructor(key: string, pacers: Pacers, now: number) {
+    this.key = key;
+    this.pacers = pacers;
+    this.pacer = pacers.peek(key, now);
+    this.backlog = new QuotaBacklog(this.pacer);
+  }
+
+  get concurrency(): number {
+    return this.pacer.load.concurrency;
+  }
+
+  get heldUntil(): number {
+    return this.pacer.load.heldUntil;
+  }
+
+  oldestUseful(now: number): number {
+    const { load } = this.pacer;
+    load.update(now);
+    return now - load.longestUsefulWait(now);
+  }
+
+  opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number {
+    return Math.max(this.pacer.load.opensAt(active, now), this.pacer.quotaOpensAt(job, now));
+  }
+
+  reservedUntil(job: Job, now: number): number {
+    return this.pacer.quotaOpensAt(job, now);
+  }
+
+  /** If the job is likely to fail, it is one that has failed least, so that no request loses all of its retries. */
+  pick(first: Job, now: number): Job {
+    const { pacer, backlog } = this;
+    const mayPass = (job: Job): boolean =>
+      job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
+    if (pacer.load.wantsNewest(now))
+      for (const job of backlog.some('latest', 1)) if (mayPass(job)) return job;
+    if (pacer.load.wantsControl)
+      for (const job of backlog.some('latest', 1)) if (!job.failures && mayPass(job)) return job;
+    let best = first;
+    if ((first.failures ?? 0) <= pacer.load.mostFailures(now)) return best;
+    for (const job of backlog.some('earliest', SEARCHED))
+      if ((job.failures ?? 0) < (best.failures ?? 0) && mayPass(job)) best = job;
+    return best;
+  }
+
+  onStart(job: Job, active: number, now: number): void {
+    this.pacer.start(job, active, now);
+  }
+
+  onEnd(job: Job, wasSent: boolean, now: number): void {
+    if (job.overdue !== 'head') this.pacer.abandon(job, wasSent, now);
+    else this.pacer.learn(job, { reaction: 'failed', status: undefined, signs: undefined }, now);
+  }
+
+  onOpen(now: number): void {
+    this.pacers.take(this.key, now);
+    this.pacer.wake(now);
+  }
+
+  onClose(): void {
+    this.pacers.giveBack(this.key, this.pacer);
+  }
+
+  /** The program's limits, tightened by what has been learned. `first` is the job that is next. */
+  describe(limits: KeyLimits, first: Job | undefined, now: number): KeyLimits {
+    const { pacer } = this;
+    const { rateLimit } = limits;
+    const concurrency = Math.min(limits.maxConcurrency || Infinity, pacer.load.concurrencyNow);
+    const isTighter =
+      pacer.load.rate < (rateLimit ? largestCostOf(rateLimit) / rateLimit.interval : Infinity);
+    const holds = [pacer.load.closedUntil(now), pacer.quotaOpensAt(first ?? { cost: 1, href: '' }, now)];
+    return {
+      ...limits,
+      maxConcurrency: concurrency === Infinity ? 0 : concurrency,
+      rateLimit: isTighter ? toRateLimit(pacer.load.rate) : rateLimit,
+      heldFor: Math.max(limits.heldFor, ...holds.map((until) => (until < Infinity ? until - now : 0))),
+    };
+  }
+}
+
+/** Under `adaptive`, every lane has one. */
+export function gateOf(lane: Lane): PacedGate {
+  return lane.gate as PacedGate;
+}
+
+function toRateLimit(perMillisecond: number): RateLimit {
+  const requests = Math.round(1000 * perMillisecond);
+  return requests >= 10
+    ? { requests, interval: 1000 }
+    : { requests: 1, interval: Math.round(1 / perMillisecond) };
+}
