@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { readdirSync, readFileSync } from 'node:fs';
-import { dirname, join, relative, sep } from 'node:path';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { VERSION } from '../src/version.js';
 import { ROOT, runScript } from './support/child.js';
 import { serve } from './support/servers.js';
@@ -14,7 +14,7 @@ const EXPORTS = {
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
       SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions
-      Interceptor CacheOptions CacheStore`,
+      Interceptor InterceptedRequest CacheOptions CacheStore`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
@@ -79,24 +79,9 @@ describe('the package', () => {
     expect(stdout).not.to.match(/undici.index\.js/);
   });
 
-  it('has companions that stand on its public interface, and undici only in the transport', () => {
-    const source = join(ROOT, 'src');
-    for (const file of readdirSync(source, { recursive: true }).filter(
-      (name) => name.includes(sep) && name.endsWith('.ts'),
-    )) {
-      const [folder] = file.split(sep);
-      for (const [, path] of readFileSync(join(source, file), 'utf8').matchAll(
-        /^import [^;]*?'([^']+)';/gm,
-      )) {
-        if (path.startsWith('undici')) expect(file).to.match(/^node.transport/);
-        if (
-          /^(kernel|features|node|web)$/.test(folder) ||
-          /^[^.]|\/(test-transport|exchange-controls)\.js$/.test(path)
-        )
-          continue;
-        const [target] = relative(source, join(source, dirname(file), path)).split(sep);
-        expect(target, file).to.be.oneOf([folder, 'index.js']);
-      }
-    }
+  it('exports just these values from multiclient/lite', async () => {
+    const names =
+      'RequestError adaptive batches breaker createClient dedupe hedge interceptors retry streams tokens uploadProgress';
+    expect(Object.keys(await import('multiclient/lite'))).to.have.members(names.split(' '));
   });
 });

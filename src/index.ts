@@ -1,7 +1,39 @@
-// For the options that it adds to the request's type.
+// For the options and members that the features add to these types.
+import './features/index.js';
 import './node/files/index.js';
 
-export * from './common.js';
+export type { Requester } from './kernel/requester.js';
+export type { ClientOptions, KeyLimits, RateLimit } from './kernel/types/client-options.js';
+export type { ErrorCode } from './kernel/errors.js';
+export type { HeaderValue, HeadersInput, ResponseHeaders } from './kernel/messages/headers.js';
+export type { BodyData, SignalLike } from './kernel/types/options.js';
+export type {
+  ClientEvents,
+  Handle,
+  Outcome,
+  RedirectEvent,
+  RequestState,
+  Result,
+} from './kernel/types/outcome.js';
+export {
+  type Progress,
+  type RequestDefaults,
+  RequestError,
+  type RequestInput,
+  type RequestObject,
+  type RequestOptions,
+  type SubmittedRequest,
+} from './kernel/types/request.js';
+export type { HttpResponse, ResponseHead } from './kernel/messages/response.js';
+export type { StandardSchema } from './kernel/messages/schema.js';
+export type { Stats } from './kernel/types/stats.js';
+export type { ThrottleEvent } from './features/adaptive/index.js';
+export type { Auth } from './features/auth/index.js';
+export type { EachOptions, PullQueue } from './features/batches/index.js';
+export type { OutgoingRequest } from './features/before-send/index.js';
+export type { InterceptedRequest, Interceptor } from './features/interceptors/index.js';
+export type { FailedAttempt, RetryEvent, RetryOptions } from './features/retry/index.js';
+export type { StreamHandle, StreamResult } from './features/streams/index.js';
 export type { CacheOptions, CacheStore } from './node/cache/index.js';
 export type { ConnectOptions } from './node/connect/connect.js';
 export type { RawConnection } from './node/connect/raw-connection.js';

@@ -44,6 +44,17 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
         h2load,
       },
     ),
+    server: {
+      job: { url: `${https}/api`, size: API, requests: 30_000, concurrency: 50, ...trust },
+      columns: RATES,
+      rounds: 7,
+      subject: 'multiclient',
+      contenders: {
+        multiclient: ours('server'),
+        'multiclient, plain each': ours('each'),
+        'undici.request, cockatiel': node('undici', 'server'),
+      },
+    },
     pages: real(
       { url: `${https}/page`, size: PAGE, gzip: true, requests: 3000, watchesLoop: true },
       { 'undici.request, gunzip stream': node('undici', 'loops', { streams: true }), ...fetches },

@@ -119,4 +119,18 @@ describe('past the limits', function () {
     expect(outcomes.CLIENT_CLOSED).to.be.at.least(2);
     expect(outcomes.CLIENT_CLOSED + (outcomes[50_000_000] ?? 0)).to.equal(4);
   });
+
+  it('finishes fetches whose interceptors wait for requests of their own, with more of them than descriptors', async () => {
+    const { url } = await serve(answer(200, {}, Buffer.alloc(300_000)));
+    const printed = await runCapped(`
+      const client = new MultiClient();
+      const logged = async (_request, next) => {
+        const response = await next();
+        await client.request('${url}', { method: 'HEAD', priority: -1 });
+        return response;
+      };
+      const { fetch } = client.extend({ interceptors: [logged] });
+      tally(await Promise.all(Array.from({ length: 300 }, async () => (await (await fetch('${url}')).arrayBuffer()).byteLength)));`);
+    expect(JSON.parse(printed)).to.deep.equal({ 300_000: 300 });
+  });
 });

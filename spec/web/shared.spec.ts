@@ -7,6 +7,13 @@ import { site } from './site.js';
 // web.check.ts runs the same cases in Chromium and workerd.
 describe('a client in Node.js, as on the web,', () => {
   for (const [name, test] of Object.entries(SHARED_CASES)) {
-    it(name, async () => runCase(test, MultiClient, (await serve(site())).url, (await serve(site())).url));
+    it(name, async () =>
+      runCase(
+        test,
+        (options) => new MultiClient(options),
+        (await serve(site())).url,
+        (await serve(site())).url,
+      ),
+    );
   }
 });

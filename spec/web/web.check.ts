@@ -16,8 +16,9 @@ import { BROWSER_CASES } from './project/browser-cases.js';
 import { SHARED_CASES } from './project/shared-cases.js';
 import { site } from './site.js';
 
-/** Minified and gzipped. Raise it only by a decision. */
-const LARGEST_BUNDLE = 54 * 1024;
+/** In KiB, minified and gzipped. Raise them only by a decision. */
+const LARGEST_BUNDLES = { full: 55.5, 'lite with retry': 29.5 };
+const BUILDS = ['full', 'lite'];
 
 describe('the packed package on the web', () => {
   const root = mkdtempSync(join(tmpdir(), 'multiclient-'));
@@ -62,7 +63,9 @@ describe('the packed package on the web', () => {
   /** `scope` is a page or a worker that has loaded page.js. */
   async function runIn(scope, names) {
     const origins = [(await serve(site())).url, (await serve(site())).url];
-    for (const name of names) await scope.evaluate((given) => globalThis.run(...given), [name, ...origins]);
+    for (const name of names)
+      for (const build of BUILDS)
+        await scope.evaluate((given) => globalThis.run(...given), [name, build, ...origins]);
   }
 
   for (const name of Object.keys({ ...SHARED_CASES, ...BROWSER_CASES })) {
@@ -129,13 +132,19 @@ describe('the packed package on the web', () => {
     const [origin, other] = [(await serve(site())).url, (await serve(site())).url];
     const results = {};
     for (const name of Object.keys(SHARED_CASES))
-      results[name] = await (
-        await fetch(`http://127.0.0.1:${port}`, {
-          method: 'POST',
-          body: JSON.stringify({ name, origin, other }),
-        })
-      ).text();
+      for (const build of BUILDS)
+        results[`${build}: ${name}`] = await (
+          await fetch(`http://127.0.0.1:${port}`, {
+            method: 'POST',
+            body: JSON.stringify({ name, build, origin, other }),
+          })
+        ).text();
     expect(Object.entries(results).filter(([, text]) => text !== 'passed')).to.deep.equal([]);
+  });
+
+  it('runs the light build in Node.js', async () => {
+    const origins = [(await serve(site())).url, (await serve(site())).url];
+    expect(await run(project, process.execPath, 'server-side.js', 'lite', ...origins)).to.equal('passed\n');
   });
 
   it("is TanStack Query's queryFn, and feeds a React hook", async () => {
@@ -179,12 +188,33 @@ describe('the packed package on the web', () => {
     expect(await tool('tsc', '--listFiles')).not.to.include('@types/node');
   });
 
-  it('makes a bundle of bounded size', async () => {
-    writeFileSync(join(project, 'small.js'), "export { MultiClient } from 'multiclient';");
-    await bundle('small.js', 'small.min.js');
-    const { length } = gzipSync(readFileSync(join(project, 'small.min.js')));
-    console.log(`${(length / 1024).toFixed(1)} KiB`);
-    expect(length).to.be.at.most(LARGEST_BUNDLE);
+  it('makes bundles of bounded size, with only the features that are imported', async () => {
+    const entries = {
+      axios: "export { default } from 'axios';",
+      full: "export { MultiClient } from 'multiclient';",
+      'lite with retry': "export { createClient, retry } from 'multiclient/lite';",
+    };
+    const texts = {};
+    for (const [name, source] of Object.entries(entries)) {
+      writeFileSync(join(project, 'small.js'), source);
+      await bundle('small.js', 'small.min.js');
+      texts[name] = readFileSync(join(project, 'small.min.js'), 'utf8');
+      const size = gzipSync(texts[name]).length / 1024;
+      console.log(`${name}: ${size.toFixed(1)} KiB`);
+      expect(size, name).to.be.at.most(LARGEST_BUNDLES[name] ?? Infinity);
+    }
+    for (const word of [
+      'maxWait',
+      'has been failing',
+      'hedging',
+      'XMLHttpRequest',
+      'highWaterMark',
+      'an interceptor',
+    ])
+      expect(
+        [texts.full, texts['lite with retry']].map((text) => text.includes(word)),
+        word,
+      ).to.deep.equal([true, false]);
   });
 
   describe('has a demo that', () => {

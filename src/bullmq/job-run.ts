@@ -63,7 +63,6 @@ export class JobRun {
     const handle = (this.handle = client.request({
       ...request,
       retry: false,
-      hedgeAfter: 0,
       beforeSend: (outgoing, inherited) => this.beforeSend(outgoing).then(inherited),
     }));
     // Requests that sat in the client's queue while their permits ran out would then leave together.
@@ -90,6 +89,7 @@ export class JobRun {
 
   private async beforeSend(outgoing: OutgoingRequest): Promise<void> {
     const controls = controlsOf(outgoing);
+    controls.sendAlone();
     // No job ends with a redirect, or with a refusal that an adaptive client waits out.
     controls.onHead((head) => {
       this.holding = this.gate.hold(this.key, head.holdFor()).catch(() => {});

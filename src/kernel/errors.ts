@@ -53,6 +53,8 @@ export class Failure extends Error {
   transient: boolean;
   /** Whether it is certain that the server did not act on the exchange. */
   unsent = false;
+  /** Set if the client itself has given the request up, so that not even `retry.when` is asked. */
+  isFinal = false;
   /** Set if a connection lost the request, which might then be sent again on another. */
   loss: Loss | undefined = undefined;
 
@@ -78,7 +80,7 @@ export interface Fault {
 /** `why` is given if it is not the time itself that has run out. */
 export function totalTimeoutOf({ totalTimeout }: { totalTimeout: number }, why?: string): Failure {
   const message = `${why ? `${why}, so it cannot finish` : 'not finished'} within ${totalTimeout} ms (totalTimeout)`;
-  return new Failure('TOTAL_TIMEOUT', message);
+  return Object.assign(new Failure('TOTAL_TIMEOUT', message), { isFinal: true });
 }
 
 /** A one-line account of anything that can be thrown. */

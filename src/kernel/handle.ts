@@ -17,6 +17,41 @@ export interface Collector {
   collect(outcome: Outcome, handle: RequestHandle): void;
 }
 
+/** What every kind of handle has: it can be awaited, and shows only its state. */
+export abstract class BaseHandle<Value> extends AsyncScope {
+  abstract readonly promise: Promise<Value>;
+  abstract readonly state: RequestState;
+
+  get [Symbol.toStringTag](): string {
+    return 'Handle';
+  }
+
+  // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
+  then<A = Value, B = never>(
+    onResult?: ((result: Value) => A | PromiseLike<A>) | null,
+    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
+  ): Promise<A | B> {
+    return this.promise.then(onResult, onError);
+  }
+
+  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<Value | B> {
+    return this.promise.catch(onError);
+  }
+
+  finally(onEnd?: (() => void) | null): Promise<Value> {
+    return this.promise.finally(onEnd);
+  }
+
+  /** Logging a handle would otherwise print the whole client, credentials and all. */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `Handle { state: '${this.state}' }`;
+  }
+
+  toJSON(): { state: RequestState } {
+    return { state: this.state };
+  }
+}
+
 /**
  * A request from submission on: the caller's handle, the scheduler's job until it starts, and the async context of the call that
  * made it. They are one object because a million may wait.
@@ -24,7 +59,7 @@ export interface Collector {
  * A request starts when another ends, and on a connection that a third one opened. So all that is done for it
  * goes through `runInAsyncScope`, or a hook or a tracer would send one user's token or trace for another.
  */
-export class RequestHandle extends AsyncScope implements Handle, RequestJob, Sender {
+export class RequestHandle extends BaseHandle<Result> implements Handle, RequestJob, Sender {
   readonly order: number;
   place: Job['place'] = 'outside';
   lane: Job['lane'] = undefined;
@@ -71,10 +106,6 @@ export class RequestHandle extends AsyncScope implements Handle, RequestJob, Sen
     this.kernel = kernel;
     this.rank = settings.priority;
     this.given = given;
-  }
-
-  get [Symbol.toStringTag](): string {
-    return 'Handle';
   }
 
   get handle(): this {
@@ -150,22 +181,6 @@ export class RequestHandle extends AsyncScope implements Handle, RequestJob, Sen
     return this.promised;
   }
 
-  // oxlint-disable-next-line unicorn/no-thenable -- a handle is meant to be awaited
-  then<A = Result, B = never>(
-    onResult?: ((result: Result) => A | PromiseLike<A>) | null,
-    onError?: ((error: unknown) => B | PromiseLike<B>) | null,
-  ): Promise<A | B> {
-    return this.promise.then(onResult, onError);
-  }
-
-  catch<B = never>(onError?: ((error: unknown) => B | PromiseLike<B>) | null): Promise<Result | B> {
-    return this.promise.catch(onError);
-  }
-
-  finally(onEnd?: (() => void) | null): Promise<Result> {
-    return this.promise.finally(onEnd);
-  }
-
   cancel(reason?: unknown): boolean {
     return this.kernel.cancel(this, reason);
   }
@@ -183,15 +198,6 @@ export class RequestHandle extends AsyncScope implements Handle, RequestJob, Sen
     if (this.slots !== (change > 0 ? 1 : 0)) return;
     this.kernel.onRunning(change);
     this.collector?.onRunning?.(change);
-  }
-
-  /** Logging a handle would otherwise print the whole client, credentials and all. */
-  [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return `Handle { state: '${this.state}' }`;
-  }
-
-  toJSON(): { state: RequestState } {
-    return { state: this.state };
   }
 }
 

@@ -1,6 +1,4 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-// For the option that it adds to the request's type.
-import './options.js';
 import { addFeatures, Client } from '../kernel/client.js';
 import type { Feature } from '../kernel/feature.js';
 import { checkArray, needsFeature, refuse } from '../kernel/options/checks.js';
@@ -9,7 +7,7 @@ import type { ClientOptions } from '../kernel/types/client-options.js';
 import type { RequestDefaults } from '../kernel/types/request.js';
 import { BASIC_FEATURES, webParts } from './parts.js';
 
-export * from '../common.js';
+export * from './common.js';
 export * from '../features/index.js';
 export type { Feature } from '../kernel/feature.js';
 export { uploadProgress } from './upload-progress.js';

@@ -1,11 +1,11 @@
-import { MultiClient } from 'multiclient';
+import { createClient, uploadProgress } from 'multiclient/lite';
 
-/** @typedef {import('multiclient').RequestError} RequestError */
+/** @typedef {import('multiclient/lite').RequestError} RequestError */
 
 const PRIORITY = { search: 3, upload: 2, inView: 1, outOfView: 0 };
 
-/** @type {MultiClient<string>} Each request's context is its name in the view of the queue. */
-const client = new MultiClient({ maxConcurrency: 4, failOnStatus: true });
+/** @type {import('multiclient/lite').LiteClient<string, 'uploadProgress'>} Each request's context is its name in the view of the queue. */
+const client = createClient({ maxConcurrency: 4, failOnStatus: true }, [uploadProgress]);
 // Long uploads must leave slots for the rest.
 client.setLimits('uploads', { maxConcurrency: 2 });
 

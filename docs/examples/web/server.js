@@ -10,7 +10,7 @@ const WORDS =
 const FILES = new Map([
   ['/', new URL('index.html', import.meta.url)],
   ['/app.js', new URL('app.js', import.meta.url)],
-  ['/multiclient.js', new URL(import.meta.resolve('multiclient/web'))],
+  ['/multiclient.js', new URL(import.meta.resolve('multiclient/lite'))],
   [
     '/eventemitter3.js',
     new URL('dist/eventemitter3.esm.js', import.meta.resolve('eventemitter3/package.json')),

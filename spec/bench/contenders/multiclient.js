@@ -32,6 +32,23 @@ export function allOn(job) {
   return each({ ...job, options: { interceptors: [addHeader], adaptive: true, breaker: true, retry: 2 } });
 }
 
+/** As a server calls it: an `extend` with a header, and a new signal, for each request that it serves. */
+export function server(job) {
+  const client = clientFor({
+    ...job,
+    options: { timeout: 0, retry: 2, breaker: true, totalTimeout: TIMEOUT },
+  });
+  let count = 0;
+  return () =>
+    inLoops(job, async (url) => {
+      const { signal } = new AbortController();
+      const { response } = await client
+        .extend({ headers: { 'x-user': String(count++) }, signal })
+        .request(url);
+      return response.body.length;
+    });
+}
+
 export function queued(job) {
   const client = (globalThis.kept = clientFor(job));
   client.pause();

@@ -48,6 +48,30 @@ export function loops(job) {
   return () => inLoops(job, fetchOne);
 }
 
+/** The protections that `server` has in our contender, from cockatiel. */
+export async function server(job) {
+  const c = await import('cockatiel');
+  const dispatcher = new Agent({ connect: { ca: job.ca } });
+  const policy = c.wrap(
+    c.timeout(TIMEOUT, c.TimeoutStrategy.Cooperative),
+    c.retry(c.handleAll, { maxAttempts: 2, backoff: new c.ExponentialBackoff() }),
+    c.circuitBreaker(c.handleAll, {
+      halfOpenAfter: 1000,
+      breaker: new c.CountBreaker({ threshold: 0.75, size: 20 }),
+    }),
+  );
+  let count = 0;
+  return () =>
+    inLoops(job, (url) => {
+      const headers = { 'x-user': String(count++) };
+      return policy.execute(async ({ signal }) => {
+        const { statusCode, body } = await request(url, { dispatcher, headers, signal });
+        if (statusCode >= 500) throw new Error(`status ${statusCode}`);
+        return (await body.bytes()).length;
+      }, new AbortController().signal);
+    });
+}
+
 export function download(job) {
   return async () => {
     let bytes = 0;

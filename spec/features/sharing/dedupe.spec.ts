@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { fails, newClient, record, textOf, times, until } from '../../support/client.js';
+import { afterTest } from '../../support/hooks.js';
 import { answer, byPath, hangUp, inTurn, ok, serve, serveHeld } from '../../support/servers.js';
 import { endings, timed } from '../../support/timed.js';
 
@@ -271,5 +272,24 @@ describe('dedupe', () => {
     expect(await textOf(client.request(site.url))).to.equal('new');
     early.end('old');
     expect(await before).to.equal('old');
+  });
+
+  it('looks at each priority a few times, however many requests join or change theirs', async () => {
+    const { url } = await serve();
+    const client = newClient({ dedupe: true });
+    const prototype = Object.getPrototypeOf(client.request(url));
+    const { priorityOf } = prototype;
+    let looks = 0;
+    prototype.priorityOf = function (request) {
+      return (looks++, priorityOf.call(this, request));
+    };
+    afterTest(() => (prototype.priorityOf = priorityOf));
+    client.pause();
+    const handles = times(2000, (priority) => client.request(url, { priority }));
+    await until(() => looks >= 2000);
+    for (const handle of handles.toReversed()) handle.priority = -1;
+    client.resume();
+    await Promise.all(handles);
+    expect(looks).to.be.below(5 * 2000);
   });
 });

@@ -186,6 +186,17 @@ describe("one caller's response", () => {
     });
   }
 
+  it('is not given to a request without a hook, if a hook has signed for it', async () => {
+    const { url } = await serveCounted(FRESH);
+    const client = newClient({ cache: { partition: 'p' } });
+    const beforeSend = ({ headers }) => (headers.authorization = 'ann');
+    await client.request(url, { beforeSend });
+    expect([await seen(client.request(url, { beforeSend })), await seen(client.request(url))]).to.deep.equal([
+      'cache 1',
+      'network 2',
+    ]);
+  });
+
   it('is not renewed by a 304 that another token has got', async () => {
     let user = 'ann';
     const { url } = await serve(({ headers }, response) =>

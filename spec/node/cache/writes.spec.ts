@@ -76,6 +76,35 @@ for (const [where, cacheOf] of Object.entries({
       expect(await textOf(client.request(site.url))).to.equal('v2');
     });
 
+    it('is not given a slow response after a newer 404 that cannot be stored', async () => {
+      const site = await serveVersions();
+      const client = newClient({ cache: cacheOf() });
+      let late;
+      site.onRead = (_request, _response, reply) => (late = reply);
+      const slow = client.request(site.url);
+      await until(() => late);
+      site.version++;
+      site.onRead = answer(404);
+      await client.request(site.url, { headers: { 'cache-control': 'no-cache' } });
+      late();
+      await slow;
+      expect(await seen(client.request(site.url))).to.equal('network v1');
+    });
+
+    it('waits for the slot of a write whose response is still coming', async () => {
+      let [open, most] = [0, 0];
+      const { url } = await serve((_request, response) => {
+        most = Math.max(most, ++open);
+        response.write('a');
+        setTimeout(() => (open--, response.end()), 30);
+      });
+      await newClient({ cache: cacheOf(), maxConcurrency: 1 }).all(
+        times(4, () => url),
+        { method: 'POST' },
+      );
+      expect(most).to.equal(1);
+    });
+
     it('stays a hit if the write was never sent', async () => {
       const site = await serveVersions();
       const client = newClient({ cache: cacheOf() });
@@ -205,5 +234,16 @@ describe('client.cache', () => {
     const { cache } = newClient({ cache: { store } });
     expect((await rejection(cache.delete('/relative'))).message).to.include('url');
     expect((await rejection(cache.clear())).cause).to.equal(cause);
+  });
+
+  it('clears a store that the client learns of only later', async () => {
+    const advance = movableDate();
+    const { url } = await serveCounted(FRESH);
+    const cache = { store: new Map() };
+    await newClient({ cache }).request(url);
+    advance(1);
+    const client = newClient();
+    await client.cache.clear();
+    expect(await seen(client.request(url, { cache }))).to.equal('network 2');
   });
 });

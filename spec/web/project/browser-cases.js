@@ -30,7 +30,7 @@ export const BROWSER_CASES = {
     same((await newClient({ baseUrl: '/a/' }).request('../echo')).response.url, `${location.origin}/echo`);
   },
 
-  async 'refuses by name what it cannot do'({ newClient, at, state }) {
+  async 'refuses by name what only Node.js can do'({ newClient, at, state }) {
     const client = newClient({ proxy: false, tls: undefined });
     for (const [options, name] of [
       ...['proxy', 'tls', 'allowAddress', 'saveTo', 'sink', 'cookieJar', 'connectTimeout', 'lookup'].map(

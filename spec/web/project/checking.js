@@ -26,12 +26,12 @@ export async function until(condition) {
 export const times = (count, make) => Array.from({ length: count }, (_, index) => make(index));
 
 /** Runs a case against the server at `origin`. `other` is a second one. */
-export async function runCase(test, MultiClient, origin, other) {
+export async function runCase(test, create, origin, other) {
   const id = Math.random();
   const clients = [];
   const at = (path, query = {}, base = origin) => `${base}/${path}?${new URLSearchParams({ id, ...query })}`;
   const state = async (base = origin) => (await fetch(at('state', {}, base))).json();
-  const newClient = (options) => clients[clients.push(new MultiClient(options)) - 1];
+  const newClient = (options) => clients[clients.push(create(options)) - 1];
   try {
     await test({ newClient, at, state, origin, other });
   } finally {

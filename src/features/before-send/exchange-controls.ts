@@ -12,6 +12,8 @@ export interface ExchangeControls {
   useSocket(path: string): void;
   /** Tells `saveTo` the name that its file will get, which decides whether a packed body is unpacked. */
   nameFileBy(nameOf: (head: ResponseHead) => string): void;
+  /** Lets no other exchange of its request race with it. */
+  sendAlone(): void;
   /** Hears the response, also if it is one that the caller never sees. */
   onHead(listener: (head: HttpResponse) => void): void;
 }

@@ -8,6 +8,7 @@ import { checkFunction } from '../../kernel/options/checks.js';
 import { readHeaders } from '../../kernel/options/headers.js';
 import type { RequestDefaults, SubmittedRequest } from '../../kernel/types/request.js';
 import type { Bytes } from '../../platform.js';
+import { SentAlone } from '../health/index.js';
 import { CONTROLS, type ExchangeControls } from './exchange-controls.js';
 
 declare module '../../kernel/types/request.js' {
@@ -86,6 +87,7 @@ const runHook: Link = async (request, next, call) => {
     waitOutside: (wait) => slot.waitOutside(wait),
     useSocket: (path) => (socketPath = path),
     nameFileBy: (nameOf) => target?.nameBy?.(nameOf),
+    sendAlone: () => call.stateOf(SentAlone),
     onHead: (listener) => (onHead = listener),
   };
   Object.defineProperty(outgoing, CONTROLS, { value: controls });

@@ -14,7 +14,8 @@ const MOST_KEYS = 10_000;
 const DOWN_FOR = 500;
 
 function circuitOpen(): Failure {
-  return new Failure('CIRCUIT_OPEN', 'its server has been failing, so it was not sent (breaker)');
+  const failure = new Failure('CIRCUIT_OPEN', 'its server has been failing, so it was not sent (breaker)');
+  return Object.assign(failure, { isFinal: true });
 }
 
 /** The circuits of a client's keys. When one opens, all that waits for its key fails. */

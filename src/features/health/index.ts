@@ -63,6 +63,9 @@ export class RetryVerdict {
   listener: ((response: HttpResponse, isRetried: boolean) => void) | undefined = undefined;
 }
 
+/** A request's, by `call.stateOf`. If it has one, no second exchange may race with its first. */
+export class SentAlone {}
+
 /** Waits before a request is sent again. Throws at once if the wait would be in vain. */
 export function backOff(request: Outgoing, call: Call, delay: number): Promise<void> {
   const { handle, sender, kernel } = call;

@@ -3,7 +3,7 @@ import { isResendable, limitKeyOf, type Link } from '../../kernel/chain/link.js'
 import type { Feature } from '../../kernel/feature.js';
 import { checkTimeout } from '../../kernel/options/checks.js';
 import { PlainJob } from '../../kernel/scheduling/job.js';
-import { Health } from '../health/index.js';
+import { Health, SentAlone } from '../health/index.js';
 
 declare module '../../kernel/types/request.js' {
   interface RequestDefaults<Context> {
@@ -77,6 +77,7 @@ const sendTwice: Link = (request, next, call) => {
     const sendSecond = (): void => {
       const key = limitKeyOf(request);
       if (
+        call.findState(SentAlone) ||
         !scheduler.hasRoom(key, secondSlot.cost, request.href) ||
         call.kernel.stateOf(Health).pacing?.takeSpare(key) === false
       )

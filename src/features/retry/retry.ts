@@ -72,8 +72,7 @@ export const tryAgain: Link = (request, next, call) => {
   }
 
   function mayRetry(failure: Failure | undefined): boolean {
-    if (failure?.code === 'CIRCUIT_OPEN' || failure?.code === 'TOTAL_TIMEOUT') return false;
-    if (call.stopped || tries > policy.limit || target?.committed) return false;
+    if (failure?.isFinal || call.stopped || tries > policy.limit || target?.committed) return false;
     return (
       policy.methods.has(request.method) ||
       (policy.anyUnsent && failure?.unsent === true && !attempt.answered)

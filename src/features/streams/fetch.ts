@@ -12,7 +12,7 @@ import type { StreamResult } from './types.js';
 const NO_BODY = new Set([204, 205, 304]);
 
 /** As it was at first, since a program may put `client.fetch` in its place. */
-const builtInFetch = globalThis.fetch;
+const builtInFetch = /* @__PURE__ */ (() => globalThis.fetch)();
 
 /** The WHATWG `fetch`, as a streamed request. */
 export async function fetchWith(

@@ -103,8 +103,10 @@ export function builtInSettings(backend: Backend, added: Partial<Settings>[]): S
     isPulled: false,
     targetOf: undefined,
   };
-  // Made in one step, since adding so many properties one by one would turn the object into a slow dictionary.
-  return copySettings(Object.fromEntries([own, ...added].flatMap(Object.entries)) as Settings);
+  const all = [own, ...added];
+  // The shape is made in one step and from undefined, or V8 would make it a dictionary, and box its numbers in each copy.
+  const shape = Object.fromEntries(all.flatMap(Object.keys).map((name) => [name, undefined]));
+  return Object.assign(copySettings(shape as unknown as Settings), ...all) as Settings;
 }
 
 /** The one place that copies settings, so that all copies get the same hidden class. */

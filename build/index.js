@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { build } from 'esbuild';
+import { internalNames } from './shorten-names.js';
 
 const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index'];
 const common = { bundle: true, platform: 'node', target: 'node20.19', charset: 'utf8', logLevel: 'warning' };
@@ -64,6 +65,8 @@ await Promise.all([
     platform: 'browser',
     target: 'es2022',
     format: 'esm',
+    mangleProps: internalNames('dist', ['index.d.ts', 'web-types/web/lite.d.ts']),
+    minifySyntax: true,
     plugins: [webPlatform],
   }),
   asCommonJs(
@@ -79,7 +82,9 @@ for (const name of LIBRARIES) writeFileSync(`dist/${name}.d.cts`, "export * from
 renameSync('dist/web-types/platform.web.d.ts', 'dist/web-types/platform.d.ts');
 
 // Most declarations describe internals that no public type names, and each would take a block of the user's disk.
-const reached = new Set([...LIBRARIES, 'web-types/web/index', 'web-types/web/lite'].map((name) => resolve(`dist/${name}.d.ts`)));
+const reached = new Set(
+  [...LIBRARIES, 'web-types/web/index', 'web-types/web/lite'].map((name) => resolve(`dist/${name}.d.ts`)),
+);
 for (const file of reached)
   for (const [, path] of readFileSync(file, 'utf8').matchAll(/["'](\.\.?\/[^"']+)\.js["']/g))
     reached.add(resolve(file, '..', `${path}.d.ts`));
