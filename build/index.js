@@ -61,7 +61,9 @@ await Promise.all([
     ...common,
     entryPoints: { web: 'src/web/index.ts', lite: 'src/web/lite.ts' },
     outdir: 'dist',
-    packages: 'external',
+    // The parser of events is built in, so that a page without a bundler needs only eventemitter3 in its import map.
+    external: ['eventemitter3'],
+    banner: { js: `/* Holds eventsource-parser.\n\n${readFileSync('node_modules/eventsource-parser/LICENSE', 'utf8')}*/` },
     platform: 'browser',
     target: 'es2022',
     format: 'esm',

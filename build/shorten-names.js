@@ -36,6 +36,7 @@ export function internalNames(typesFolder, entries) {
     ...publicWords(typesFolder, entries),
     ...platform,
     ...wordsOf(readFileSync('node_modules/eventemitter3/index.d.ts', 'utf8')),
+    ...wordsOf(readFileSync('node_modules/eventsource-parser/dist/index.d.ts', 'utf8')),
     ...wordsOf(readFileSync('src/web/primitives.ts', 'utf8')),
     ...source.match(/(?<=')\w+(?=')/g),
   ]);

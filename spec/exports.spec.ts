@@ -14,7 +14,7 @@ const EXPORTS = {
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
       SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions
-      Interceptor InterceptedRequest CacheOptions CacheStore`,
+      Interceptor InterceptedRequest ServerSentEvent CacheOptions CacheStore`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
@@ -50,7 +50,7 @@ describe('the package', () => {
 
   it('has just these members on a client, beside those of an emitter', async () => {
     const members = `all allSettled cache cancel cancelAll close closeIdleConnections connect connections constructor counts
-      destroy each extend handles idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
+      delete destroy each extend get handles head patch post put sse idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
     const { MultiClient } = await import('multiclient');
     const prototypes = [MultiClient.prototype, Object.getPrototypeOf(MultiClient.prototype)];
     expect([...new Set(prototypes.flatMap(Object.getOwnPropertyNames))]).to.have.members(

@@ -10,6 +10,7 @@ export { AsyncVariable } from './node/primitives/async-variable.js';
 export {
   byteLength,
   type Bytes,
+  type PlainBytes,
   concatBytes,
   copyBytes,
   EMPTY_BODY,
@@ -22,3 +23,4 @@ export { decodeText } from './node/primitives/charset.js';
 export { isDebugging, pageUrl, throwUncaught, writeDebugLine } from './node/primitives/process.js';
 export { catchUp, currentTimers, now, type Timer, type Timers } from './node/primitives/time.js';
 export { afterRealDelay, nextTurn } from './node/primitives/timers.js';
+export { loadEventParser, startDigest } from './node/primitives/libraries.js';

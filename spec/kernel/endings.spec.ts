@@ -25,7 +25,9 @@ describe('no event follows an ending', () => {
         );
         await client.idle();
         expect(
-          events.map((names) => names.slice(names.findIndex((name) => EVENTS.indexOf(name) >= 4))).sort(),
+          events
+            .map((names) => names.slice(names.findIndex((name) => EVENTS.indexOf(name) >= 4)))
+            .sort((a, b) => a[0].localeCompare(b[0])),
         ).to.deep.equal([['cancel'], ['cancel'], ['response']]);
       });
     }

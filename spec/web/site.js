@@ -2,6 +2,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { deflateSync, gzipSync } from 'node:zlib';
 
 const ROUTES = {
@@ -29,6 +30,16 @@ const ROUTES = {
   packed({ response, query }) {
     const body = query.as === 'zstd' ? Buffer.from('28b52ffd2002110000' + '6f6b', 'hex') : deflateSync('ok');
     response.writeHead(200, { 'content-encoding': query.as, 'content-length': body.length }).end(body);
+  },
+  async events({ request, response }) {
+    const last = request.headers['last-event-id'];
+    response.writeHead(200, { 'content-type': 'text/event-stream' });
+    for (const byte of Buffer.from(
+      last ? `event: end\r\ndata: after ${last}\r\n\r\n` : 'id: 1\ndata: é😀\n\ndata: cut',
+    ))
+      await sleep(2, response.write(Buffer.of(byte)));
+    if (last) response.end();
+    else setTimeout(() => request.socket.destroy(), 100);
   },
   latin: ({ response }) =>
     response.writeHead(200, { 'content-type': 'text/plain; charset=latin1' }).end(Buffer.of(0xe9)),

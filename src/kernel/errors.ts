@@ -16,6 +16,7 @@ export type ErrorCode =
   | 'CONNECTION_LOST'
   | 'NETWORK_FAILED'
   | 'INVALID_RESPONSE'
+  | 'INVALID_BODY'
   | 'TOO_MANY_REDIRECTS'
   | 'BAD_REDIRECT'
   | 'BODY_FAILED'
@@ -101,3 +102,26 @@ export function codeOf(thrown: unknown): string | undefined {
 
 /** For an `error` event or a rejection that is reported by another road. */
 export function ignore(): void {}
+
+/**
+ * Rejects a promise, by its `resolve`, and adds the functions that await it to the error's stack. An engine knows them
+ * only inside a reaction that leads to that promise, so one is made here, and runs just before the rejection.
+ */
+export function rejectWithAwaiters(error: unknown, resolve: (value: PromiseLike<never>) => void): void {
+  const trace = (): never => {
+    const frames = new Error().stack?.match(/\n +at async .*/g)?.join('');
+    const { stack } = Object(error) as Error;
+    if (frames && typeof stack === 'string' && !stack.includes(frames))
+      Reflect.set(
+        error as Error,
+        'stack',
+        stack.replace(/(?=\n +at )|$/, () => frames),
+      );
+    return undefined as never;
+  };
+  void Promise.resolve().then(trace).then(resolve);
+  // oxlint-disable-next-line unicorn/no-thenable -- it takes effect a microtask sooner than `Promise.reject` would
+  resolve({
+    then: (_resolve: unknown, reject: (reason: unknown) => void) => reject(error),
+  } as PromiseLike<never>);
+}

@@ -20,6 +20,7 @@ import type { KeyLimits } from './types/client-options.js';
  */
 export const STAGES = [
   'request',
+  'identify',
   'attempt',
   'redirect',
   'cache',

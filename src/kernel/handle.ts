@@ -1,11 +1,15 @@
 import { AsyncScope } from '../platform.js';
 import type { Call, Sender } from './chain/call.js';
 import type { RequestJob } from './chain/slot.js';
+import { Failure, messageOf, rejectWithAwaiters } from './errors.js';
 import type { Kernel } from './kernel.js';
+import type { HttpResponse, ReceivedResponse } from './messages/response.js';
+import { type StandardSchema, startValidation, validValue } from './messages/schema.js';
 import { checkPriority } from './options/checks.js';
 import type { Options } from './options/layers.js';
 import type { ParsedRequest } from './options/request.js';
 import { changeSettings, type Settings } from './options/settings.js';
+import { requestError } from './reporter.js';
 import type { Alarm } from './scheduling/clock.js';
 import type { Job } from './scheduling/job.js';
 import type { Handle, Outcome, RequestState, Result } from './types/outcome.js';
@@ -181,6 +185,14 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
     return this.promised;
   }
 
+  json<T>(schema?: StandardSchema<T>): Promise<T> {
+    return this.readBody((response) => jsonOf(response, schema), 'application/json') as Promise<T>;
+  }
+
+  text(): Promise<string> {
+    return this.readBody((response) => response.text());
+  }
+
   cancel(reason?: unknown): boolean {
     return this.kernel.cancel(this, reason);
   }
@@ -190,7 +202,8 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
     const { resolve, outcome } = this;
     if (!resolve || !outcome) return;
     this.resolve = undefined;
-    resolve(outcome.error ? rejecting(outcome.error) : outcome);
+    if (outcome.error) rejectWithAwaiters(outcome.error, resolve);
+    else resolve(outcome);
   }
 
   onRunning(change: 1 | -1): void {
@@ -199,12 +212,38 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
     this.kernel.onRunning(change);
     this.collector?.onRunning?.(change);
   }
+
+  /** If the request has not begun, a failure to read its body becomes its outcome. */
+  private async readBody<T>(read: (response: HttpResponse) => T | Promise<T>, accept?: string): Promise<T> {
+    const isKept = !this.setting('targetOf') && this.setting('responseBody') === 'keep';
+    let value: Promise<T> | undefined;
+    const check = async (response: HttpResponse): Promise<T> => {
+      if (response.status >= 400) throw new Failure('HTTP_STATUS', `the status is ${response.status}`);
+      if (!isKept) throw new Failure('INVALID_BODY', 'its body has not been kept in memory');
+      return read(response);
+    };
+    if (!this.outcome && !this.call?.hasBegun) {
+      const earlier = this.setting('checkBody');
+      const checkBody = (response: ReceivedResponse, settings: Settings): Promise<T> =>
+        (value = earlier ? earlier(response, settings).then(() => check(response)) : check(response));
+      this.changes = { ...this.changes, checkBody };
+      if (accept && !this.setting('hasAccept')) this.changes.headers = { ...this.setting('headers'), accept };
+    }
+    const { response, stats } = await this.promise;
+    try {
+      return await (value ?? check(response));
+    } catch (failure) {
+      throw requestError(this, failure as Failure, stats, response);
+    }
+  }
 }
 
-/** Takes effect a microtask sooner than `Promise.reject` would. */
-function rejecting(error: unknown): PromiseLike<never> {
-  return {
-    // oxlint-disable-next-line unicorn/no-thenable -- that is its purpose
-    then: (_resolve: unknown, reject: (error: unknown) => void) => reject(error),
-  } as PromiseLike<never>;
+async function jsonOf(response: HttpResponse, schema: StandardSchema | undefined): Promise<unknown> {
+  try {
+    if (response.status === 204 || response.status === 205) return undefined;
+    const value = response.json();
+    return schema === undefined ? value : validValue(await startValidation(schema, value), response.status);
+  } catch (cause) {
+    throw new Failure('INVALID_BODY', messageOf(cause).replace(/^The/, 'the'), cause);
+  }
 }

@@ -42,7 +42,7 @@ export class Intake {
 
   /** That time has come. Throws `QUEUE_FULL` if it may not wait. */
   admit({ root, handle }: Call, request: Outgoing): void {
-    const mayRefuse = root.admission === 'refusable';
+    const mayRefuse = root.admission === 'refusable' && !request.isUrgent;
     this.count(root);
     const full = mayRefuse && this.check(handle, limitKeyOf(request), request);
     if (full) throw full;

@@ -31,6 +31,8 @@ export interface Submission {
   readonly base: Settings;
   /** Settings that stand over the input's own. */
   readonly fixed?: Partial<Settings> | undefined;
+  /** Counts as one of the request's options. */
+  readonly method?: string | undefined;
   /** A batch's options as given, which come back in each `request`. */
   readonly batchOptions?: Options | undefined;
   /** Fails the request with this. */
@@ -242,6 +244,7 @@ export class Kernel implements Runner<RequestJob> {
 
   #run(call: Call, now: number): void {
     call.startClock(now);
+    call.hasBegun = true;
     call.handle.runInAsyncScope(() => void this.#chains.run(call));
   }
 

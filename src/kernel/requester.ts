@@ -20,6 +20,37 @@ export interface Requester<Context = unknown, Only = unknown> {
     options?: RequestOptions<C> & Only,
   ): Handle<C>;
 
+  /** `request` with the method GET. */
+  get<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+  /** `request` with the method HEAD. */
+  head<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+  /** `request` with the method POST. */
+  post<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+  /** `request` with the method PUT. */
+  put<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+  /** `request` with the method PATCH. */
+  patch<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+  /** `request` with the method DELETE. */
+  delete<C extends Context = Context>(
+    input: RequestInput<C, Only>,
+    options?: RequestOptions<C> & Only,
+  ): Handle<C>;
+
   /**
    * Another layer of defaults, which shares the client's queue, limits, connections and events, and needs no
    * closing. Throws a `TypeError` that names the option, if one is unknown or has a bad value.
@@ -52,6 +83,14 @@ export const METHODS = {
     return new (extensionClassOf(features))({ kernel, features, base: readExtension(defaults, base) });
   },
 };
+
+for (const name of ['get', 'head', 'post', 'put', 'patch', 'delete']) {
+  const method = name.toUpperCase();
+  (METHODS as Options)[name] = function (this: object, input: unknown, options?: unknown): Handle {
+    const { kernel, base } = scopeOf(this);
+    return kernel.submit(input, options, { base, method })!;
+  };
+}
 
 /** Puts methods and getters on a class, as if they had been written there. */
 export function addMembers(

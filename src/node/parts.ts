@@ -2,6 +2,7 @@ import * as optional from '../features/index.js';
 import { auth } from '../features/auth/index.js';
 import { beforeSend } from '../features/before-send/index.js';
 import { Identities } from '../features/callers/index.js';
+import { integrity } from '../features/integrity/index.js';
 import type { ClientParts, Feature, Platform } from '../kernel/feature.js';
 import { checkObject } from '../kernel/options/checks.js';
 import { VERSION } from '../version.js';
@@ -52,6 +53,7 @@ const network: Feature = {
 export const NODE_FEATURES: readonly Feature[] = [
   auth,
   beforeSend,
+  integrity,
   ...Object.values(optional),
   network,
   cache,

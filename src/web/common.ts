@@ -2,6 +2,7 @@
 
 // For the options and members that the features add to these types.
 import '../features/index.js';
+import '../features/integrity/index.js';
 import './options.js';
 
 export type { Requester } from '../kernel/requester.js';
@@ -35,4 +36,4 @@ export type { EachOptions, PullQueue } from '../features/batches/index.js';
 export type { OutgoingRequest } from '../features/before-send/index.js';
 export type { InterceptedRequest, Interceptor } from '../features/interceptors/index.js';
 export type { FailedAttempt, RetryEvent, RetryOptions } from '../features/retry/index.js';
-export type { StreamHandle, StreamResult } from '../features/streams/index.js';
+export type { ServerSentEvent, StreamHandle, StreamResult } from '../features/streams/index.js';

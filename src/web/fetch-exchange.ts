@@ -3,6 +3,8 @@ import type { Reception, Wire } from '../kernel/chain/reception.js';
 import { Failure, ignore } from '../kernel/errors.js';
 import { copyHeaders, type HeaderMap } from '../kernel/messages/headers.js';
 import { isBodiless, ReceivedResponse } from '../kernel/messages/response.js';
+import type { Settings } from '../kernel/options/settings.js';
+import { NO_PAGE } from '../kernel/options/url.js';
 import { soon } from '../kernel/scheduling/clock.js';
 import type { Stats } from '../kernel/types/stats.js';
 import { type Bytes, nextTurn, now } from '../platform.js';
@@ -10,15 +12,17 @@ import { type Bytes, nextTurn, now } from '../platform.js';
 /** How packed data starts. */
 const [GZIP, ZSTD] = ['31,139', '40,181'];
 
-export const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd)(, *((x-)?gzip|deflate|br|zstd))*$/i;
+export const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd|dc[bz])(, *((x-)?gzip|deflate|br|zstd))*$/i;
 
 /** What differs between the users of `fetch`. */
 export interface FetchRules {
   readonly httpVersion: string;
   /** The values of Content-Encoding that this `fetch` undoes. */
   readonly decodes: RegExp;
-  /** A page that is being left has no next turn. */
-  readonly startsAtOnce?: true;
+  /** A page that is being left has no next turn, and a test that advances fake timers does not wait for one. */
+  readonly startsAtOnce: boolean;
+  /** Whether it tells of an upload's progress, so that one which stalls can be seen. */
+  readonly showsUpload?: boolean;
   send(
     request: Outgoing,
     init: { headers: HeaderMap; signal: AbortSignal },
@@ -56,7 +60,7 @@ export class FetchExchange implements Wire {
   start(): void {
     const { reception } = this;
     reception.onSending((this.sentAt = now()), false);
-    reception.onSent(this.sentAt);
+    if (!this.rules.showsUpload) reception.onSent(this.sentAt);
     // A mock answers without I/O, and a run of its answers would starve timers and sockets.
     (this.rules.startsAtOnce ? soon : nextTurn)(() => {
       if (this.over) return;
@@ -102,13 +106,16 @@ export class FetchExchange implements Wire {
     const onActivity = (): void => reception.onActivity(now());
     const onUpload = (sent: number, total: number | undefined): void => {
       onActivity();
+      if (this.rules.showsUpload && sent === total && !this.headAt) reception.onSent(now());
       reception.onUpload((this.sent = sent), total);
     };
     const response = await this.rules.send(request, init, onUpload, onActivity);
     if (response.type === 'error')
       throw new Failure('CONNECTION_LOST', 'fetch answered with a network error');
     const chunks = this.rules.chunksOf(response);
-    const coding = response.headers.get('content-encoding') ?? '';
+    // Not by `get`, which SvelteKit refuses for most names.
+    const headers: HeaderMap = Object.fromEntries(response.headers);
+    const coding = String(headers['content-encoding'] ?? '');
     // Only its bytes tell whether a stub has left gzip packed, or a runtime zstd.
     const magic = /zstd$/i.test(coding) ? ZSTD : response.type === 'default' && /gzip$/i.test(coding) && GZIP;
     let step = magic ? await chunks.next() : undefined;
@@ -116,10 +123,14 @@ export class FetchExchange implements Wire {
     const isPacked = magic && step?.value?.subarray(0, 2).join() === magic;
     const isDecoded =
       !isPacked && !isBodiless(request.method, response.status) && this.rules.decodes.test(coding);
-    const headers = headersOf(response, isDecoded);
-    // Across origins, a content coding may be hidden, and the length would then be that of the encoded body.
+    if (headers['set-cookie'] !== undefined) headers['set-cookie'] = response.headers.getSetCookie();
+    // `fetch` leaves the headers that describe the encoded body.
+    if (isDecoded) for (const name of ['content-encoding', 'content-length']) delete headers[name];
+    // The length may be that of an encoded body: across origins, or with a coding that we do not know.
     const declared =
-      response.type === 'cors' || response.status === 205 ? NaN : Number(headers['content-length']);
+      response.type === 'cors' || response.status === 205 || (coding && !isPacked)
+        ? NaN
+        : Number(headers['content-length']);
     const length = isBodiless(request.method, response.status) ? 0 : declared >= 0 ? declared : undefined;
     const url = response.redirected ? response.url : request.href;
     const head = new ReceivedResponse(
@@ -147,13 +158,19 @@ export class FetchExchange implements Wire {
   }
 }
 
-function headersOf(response: Response, isDecoded: boolean): HeaderMap {
-  const headers: HeaderMap = Object.fromEntries(response.headers);
-  if (headers['set-cookie'] !== undefined) headers['set-cookie'] = response.headers.getSetCookie();
-  // `fetch` has decoded the body, and left the headers that describe the encoded one.
-  if (isDecoded) {
-    delete headers['content-encoding'];
-    delete headers['content-length'];
-  }
-  return headers;
+/** The URL to hand to a `fetch` of the program's own. */
+export function urlFor(href: string): string {
+  return href.startsWith(NO_PAGE) ? href.slice(NO_PAGE.length - 1) : href;
+}
+
+/** What is said of the request by a `Request`, by options and by the `init` of a `fetch`. The last stands over the rest. */
+export function initOf({ fetchRequest, fetchInit, credentials, cacheMode }: Settings): RequestInit {
+  const { mode, referrer, referrerPolicy, keepalive }: RequestInit = fetchRequest ?? {};
+  const layers = [
+    { mode: mode === 'navigate' ? undefined : mode, referrer, referrerPolicy, keepalive, credentials },
+    { cache: cacheMode === 'default' ? undefined : cacheMode, ...fetchInit },
+  ];
+  return Object.fromEntries(
+    layers.flatMap((layer) => Object.entries(layer)).filter(([, value]) => value !== undefined),
+  );
 }

@@ -26,12 +26,13 @@ const OPTIONS = {
 /** The members that each brings. */
 interface Members {
   batches: 'all' | 'allSettled' | 'each' | 'queue';
-  streams: 'stream' | 'fetch';
+  streams: 'stream' | 'fetch' | 'sse';
 }
 
 /** The type of an option whose feature is missing. No value has it. */
 interface NeedsFeature<Name> {
-  readonly importFromLite: Name & never;
+  readonly importFromLite: Name;
+  readonly impossible: never;
 }
 
 type Only<Given extends string> = {

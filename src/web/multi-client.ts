@@ -66,7 +66,7 @@ export class MultiClient<Context = unknown> extends Client<Context> {
   }
 }
 
-// oxlint-disable-next-line typescript/no-unsafe-declaration-merging -- `addFeatures` gives it these members
+/** `addFeatures` gives the class these members. */
 export interface MultiClient<Context = unknown> extends Requester<Context>, ClientMembers {}
 
 addFeatures(MultiClient, FEATURES);

@@ -36,7 +36,16 @@ function readCache(settings: Settings, value: unknown): void {
 export const fetchOptions: Feature = {
   name: 'fetchOptions',
   options: { shared: { cache: readCache }, check: checkSettings },
+  install: () => ({
+    mayAnswer: isBeacon,
+    links: [['guard', (request, next, call) => next({ ...request, isUrgent: true }, call), isBeacon]],
+  }),
 };
+
+/** A page that is being left cannot wait for a slot. */
+function isBeacon({ fetchInit, fetchRequest }: Settings): boolean {
+  return Boolean(fetchInit?.keepalive ?? fetchRequest?.keepalive) && isBrowser();
+}
 
 function checkSettings(settings: Settings, base: Settings): void {
   const { maxRedirects, headers, fetchInit, fetchRequest } = settings;

@@ -1,5 +1,6 @@
 import { auth } from '../features/auth/index.js';
 import { beforeSend } from '../features/before-send/index.js';
+import { integrity } from '../features/integrity/index.js';
 import { ignore } from '../kernel/errors.js';
 import type { ClientParts, Feature, Platform } from '../kernel/feature.js';
 import { checkObject } from '../kernel/options/checks.js';
@@ -11,7 +12,7 @@ import { sendByFetch } from './transport.js';
 const PER_HOST = 6;
 
 /** The features that every client on `fetch` has. */
-export const BASIC_FEATURES: readonly Feature[] = [auth, beforeSend, fetchOptions];
+export const BASIC_FEATURES: readonly Feature[] = [auth, beforeSend, integrity, fetchOptions];
 
 export function webParts(
   given: unknown,
@@ -27,8 +28,9 @@ export function webParts(
     platform: {
       originBound: ['auth'],
       streamedUpload: opaqueUpload,
-      releaseStream: (stream) =>
-        hasMethods<ReadableStream>(stream, 'cancel') && stream.cancel().catch(ignore),
+      releaseStream(stream) {
+        if (hasMethods<ReadableStream>(stream, 'cancel')) stream.cancel().catch(ignore);
+      },
       acceptEncoding: undefined,
       decodingOf: () => undefined,
       explainUnknown,

@@ -1,4 +1,7 @@
+import { createParser } from 'eventsource-parser';
+
 export type Bytes = Uint8Array<ArrayBuffer>;
+export type PlainBytes = Bytes;
 export type Timer = { ref?(): unknown; unref?(): unknown };
 export type Timers = typeof timers;
 
@@ -135,4 +138,18 @@ export class AsyncVariable<T> {
       this.#current = outer;
     }
   }
+}
+
+export const loadEventParser = (): Promise<typeof createParser> => Promise.resolve(createParser);
+
+/** `name` is such as `sha256`. The digest is in base64. A browser takes the bytes only all at once. */
+export function startDigest(name: string): { update(bytes: Uint8Array): unknown; digest(): Promise<string> } {
+  const chunks: Uint8Array[] = [];
+  return {
+    update: (bytes) => chunks.push(bytes),
+    async digest() {
+      const hash = await crypto.subtle.digest(`SHA-${name.slice(3)}`, concatBytes(chunks));
+      return btoa(String.fromCharCode(...new Uint8Array(hash)));
+    },
+  };
 }

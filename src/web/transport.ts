@@ -3,11 +3,12 @@ import type { Outgoing, Send } from '../kernel/chain/link.js';
 import { receive } from '../kernel/chain/reception.js';
 import { secretsAmong } from '../kernel/chain/redirects.js';
 import { Failure, messageOf } from '../kernel/errors.js';
+import { SAFE_METHODS } from '../kernel/messages/headers.js';
 import { originOf } from '../kernel/messages/url.js';
 import { needsFeature } from '../kernel/options/checks.js';
-import { changeSettings, type Settings } from '../kernel/options/settings.js';
+import { changeSettings } from '../kernel/options/settings.js';
 import { ownSignals } from '../kernel/own-fetches.js';
-import { DECODED_BY_FETCH, FetchExchange, type FetchRules } from './fetch-exchange.js';
+import { DECODED_BY_FETCH, FetchExchange, type FetchRules, initOf, urlFor } from './fetch-exchange.js';
 import { isBrowser, toHeaders } from './options.js';
 
 /** A smaller body leaves at once, so there is no progress to tell but its end. */
@@ -29,18 +30,19 @@ export class Uploads {
 
 /** Carries an exchange on the platform's `fetch`. */
 export const sendByFetch: Send = (given, call) => {
-  // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
+  let rules: FetchRules;
   const isLong = (given.payload?.length ?? 0) > SMALL_BODY;
-  const request = isLong
-    ? { ...given, settings: changeSettings(given.settings, { timedByCaller: true }) }
-    : given;
-  return receive(request, call, (reception) => {
-    try {
-      return new FetchExchange(request, reception, rulesFor(request, call, isLong));
-    } catch (error) {
-      throw new Failure('INVALID_REQUEST', messageOf(error), error);
-    }
-  });
+  try {
+    rules = rulesFor(given, call, isLong);
+  } catch (error) {
+    return Promise.reject(new Failure('INVALID_REQUEST', messageOf(error), error));
+  }
+  // `fetch` does not tell whether a long upload is moving, so the default `stallTimeout` must not end it.
+  const request =
+    isLong && !rules.showsUpload
+      ? { ...given, settings: changeSettings(given.settings, { timedByCaller: true }) }
+      : given;
+  return receive(request, call, (reception) => new FetchExchange(request, reception, rules));
 };
 
 /** Throws a TypeError if the browser cannot send the request as it is asked to. */
@@ -52,7 +54,10 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
       : (payload.data as XMLHttpRequestBodyInit);
   // Only the browser knows a form's boundary.
   const own = body instanceof FormData ? { ...request.headers, 'content-type': undefined } : request.headers;
-  const refusal = isBrowser() ? redirectRefusal(request) : undefined;
+  const risk = isBrowser() ? redirectRefusal(request) : undefined;
+  // At the page's own origin, the browser can be told to follow only the redirects that stay there.
+  const staysHome = risk?.code === 'BAD_REDIRECT' && originOf(href) === globalThis.location?.origin;
+  const refusal = staysHome ? undefined : risk;
   const redirect = refusal || !isBrowser() ? 'manual' : 'follow';
   const init = { ...initOf(settings), method, headers: toHeaders(own, settings), redirect } as const;
   // This throws for what no browser sends, such as TRACE or a GET with a body.
@@ -67,12 +72,25 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
     httpVersion: '',
     decodes: globalThis.navigator?.userAgent === 'Cloudflare-Workers' ? /^(gzip|br)$/ : DECODED_BY_FETCH,
     startsAtOnce: true,
+    showsUpload: upload !== undefined,
     async send(_request, own, onUpload, onActivity) {
       const { signal } = own;
-      ownSignals.add(signal);
+      const send = async (changes: RequestInit): Promise<Response> => {
+        const all = { ...init, body, signal, ...changes };
+        const { fetch: given } = settings;
+        if (given) return given(urlFor(href), all);
+        ownSignals.add(signal);
+        return fetch(href, all);
+      };
       const response = await (upload?.(request, own, onUpload, onActivity) ??
-        fetch(href, { ...init, body, signal }));
-      if (refusal && response.type === 'opaqueredirect') throw refusal;
+        send(staysHome ? { mode: 'same-origin' } : {}).catch((error: unknown) =>
+          // The error does not say whether a redirect caused it, but a read can be asked again.
+          staysHome && !body && SAFE_METHODS.has(method)
+            ? send({ redirect: 'manual' })
+            : Promise.reject(error),
+        ));
+      const hasLeft = staysHome && response.redirected && originOf(response.url) !== originOf(href);
+      if (risk && (response.type === 'opaqueredirect' || hasLeft)) throw risk;
       if (!upload && payload?.length) onUpload(payload.length, payload.length);
       // How many there were is hidden.
       if (response.redirected) Object.assign(call.stats, { redirects: 1, origin: originOf(response.url) });
@@ -93,18 +111,6 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
         ? Failure.from(error, 'CONNECTION_LOST', 'the body could not be read to its end')
         : Failure.from(error, 'NETWORK_FAILED', 'the network failed, or CORS forbids the request'),
   };
-}
-
-/** What is said of the request by a `Request`, by options and by the `init` of a `fetch`. The last stands over the rest. */
-function initOf({ fetchRequest, fetchInit, credentials, cacheMode }: Settings): RequestInit {
-  const { mode, referrer, referrerPolicy, keepalive }: RequestInit = fetchRequest ?? {};
-  const layers = [
-    { mode: mode === 'navigate' ? undefined : mode, referrer, referrerPolicy, keepalive, credentials },
-    { cache: cacheMode === 'default' ? undefined : cacheMode, ...fetchInit },
-  ];
-  return Object.fromEntries(
-    layers.flatMap((layer) => Object.entries(layer)).filter(([, value]) => value !== undefined),
-  );
 }
 
 /** The error for a redirect, if the browser must not follow one. */

@@ -14,7 +14,7 @@ export const uploadProgress: Feature<'uploadProgress'> = {
 };
 
 const uploader: Uploader = (init, refusal, isRequired, call) => {
-  const obstacle = xhrObstacle(init, refusal);
+  const obstacle = call.sender.settings.fetch ? 'through a fetch of your own' : xhrObstacle(init, refusal);
   if (isRequired && obstacle) throw notOnTheWeb(`onProgress for an upload ${obstacle}`);
   // It gives a response only when that is whole, which a mere listener must not force on a stream.
   if (obstacle || !(isRequired || (!call.target && call.kernel.reporter.wants('progress')))) return undefined;
@@ -59,7 +59,7 @@ function sendByXhr(
       onUpload(loaded, lengthComputable ? total : undefined);
     xhr.onprogress = onDownload;
     xhr.onload = () => resolve(responseOf(xhr, method, url));
-    xhr.onerror = xhr.onabort = () => reject(new TypeError('XMLHttpRequest failed'));
+    xhr.onerror = xhr.onabort = xhr.ontimeout = () => reject(new TypeError('XMLHttpRequest failed'));
     signal.addEventListener('abort', () => xhr.abort());
     xhr.send(body);
   });

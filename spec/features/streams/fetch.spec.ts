@@ -153,4 +153,18 @@ describe('client.fetch', () => {
       undefined,
     ]);
   });
+
+  it('takes request options in init.multiclient', async () => {
+    const site = await serve();
+    const client = newClient();
+    const shown = [];
+    client.on('start', ({ request }) => shown.push([request.context, client.limitsOf('mine').running]));
+    await client.fetch(site.url, {
+      headers: { a: '1' },
+      multiclient: { limitKey: 'mine', context: 7, headers: { b: '2' } },
+    });
+    expect([shown, site.seen[0].headers.a, site.seen[0].headers.b]).to.deep.equal([[[7, 1]], '1', '2']);
+    for (const multiclient of [{ cots: 1 }, { json: 1 }, 'text'])
+      expect(await rejection(client.fetch(site.url, { multiclient }))).to.be.instanceOf(TypeError);
+  });
 });

@@ -180,7 +180,7 @@ describe('bad input', () => {
     ['tls', { tls: { minVersion: 'x' } }],
     ['tls.servername', { tls: { servername: 5 } }],
     ['headers is a promise', { headers: Promise.resolve({}) }],
-    ['baseUrl', { baseUrl: '/relative' }],
+    ['baseUrl', { baseUrl: 'example.com' }],
     ['signal', { signal: new AbortController() }],
     ['beforeSend', { beforeSend: 1 }],
     ['priority', { priority: 'high' }],

@@ -71,7 +71,7 @@ describe('a compressed response', () => {
       await offer({ headers: { range: 'bytes=1-' } }),
     ]).to.deep.equal([undefined, undefined]);
     expect((await offer()).includes('zstd')).to.equal(nodeReportsCutOffZstd());
-    if (!nodeReportsCutOffZstd()) return;
+    if (!zlib.zstdCompressSync) return;
     await expectDecoding('zstd', zlib.zstdCompressSync);
     await expectDecoding('zstd', inThreeParts(zlib.zstdCompressSync));
   });

@@ -79,6 +79,51 @@ export const BROWSER_CASES = {
     same((await service.request(url, { sameOrigin: false })).response.history, []);
   },
 
+  async "follows a redirect and shows an upload's progress for a service at the page's origin"({
+    newClient,
+    at,
+    state,
+  }) {
+    const service = newClient().extend({ baseUrl: '/', headers: { 'x-mine': 'a' } });
+    same((await service.get('redirect', { query: { to: '/echo' } }).json()).headers['x-mine'], 'a');
+    await fails(service.get('redirect', { query: { to: at('echo') } }), 'BAD_REDIRECT');
+    await fails(service.post('redirect', { query: { to: at('echo') }, body: 'a' }), 'NETWORK_FAILED');
+    let sent = 0;
+    const onProgress = ({ direction, transferred }) => direction === 'upload' && (sent = transferred);
+    const { size } = await service.post('echo', { body: UPLOAD(), onProgress }).json();
+    same([sent, (await state()).count], [size, 0]);
+  },
+
+  async 'fails an upload that the server does not read, or that the network times out'({ newClient, at }) {
+    const client = newClient({ onProgress() {} });
+    await fails(
+      client.post(at('hang'), { body: UPLOAD(), stallTimeout: 300, timeout: 60_000 }),
+      'STALL_TIMEOUT',
+    );
+    const { prototype } = XMLHttpRequest;
+    const send = Object.getOwnPropertyDescriptor(prototype, 'send');
+    prototype.send = function (body) {
+      send.value.call(Object.assign(this, { timeout: 50 }), body);
+    };
+    await fails(client.post(at('hang'), { body: UPLOAD() }), 'NETWORK_FAILED').finally(() =>
+      Object.defineProperty(prototype, 'send', send),
+    );
+  },
+
+  async 'sends a keepalive fetch at once, though no slot is free'({ newClient, at }) {
+    const client = newClient({ maxConcurrency: 1, maxQueued: 1 });
+    times(2, () => client.request(at('hang')));
+    same((await client.fetch(at('echo'), { method: 'POST', body: 'bye', keepalive: true })).status, 200);
+  },
+
+  async 'reads a body whose coding only the browser knows'({ newClient, at }) {
+    for (const coding of ['dcz', 'future']) {
+      const fetch = () =>
+        new Response('decoded', { headers: { 'content-encoding': coding, 'content-length': 3 } });
+      same(await newClient({ fetch }).get(at('echo')).text(), 'decoded');
+    }
+  },
+
   async "tells of an upload's progress, and cancels it"({ newClient, at, state }) {
     const client = newClient();
     const form = new FormData();

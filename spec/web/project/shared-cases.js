@@ -47,6 +47,48 @@ export const SHARED_CASES = {
     }
   },
 
+  async 'makes everyday calls in their short forms'({ newClient, at, origin }) {
+    const api = newClient().extend({ prefixUrl: origin, query: { id: 0 } });
+    const { method, headers, text } = await api.put('/echo', { json: [1], headers: { a: null } }).json();
+    same([method, headers.accept, headers.a, text], ['PUT', 'application/json', undefined, '[1]']);
+    same(
+      (await fails(api.get('flaky', { query: { fails: 1e9, status: 404 } }).text(), 'HTTP_STATUS')).status,
+      404,
+    );
+    await fails(api.get('slow').json(), 'INVALID_BODY');
+    const integrity = 'sha256-Jok2eyBcFs4y7UIAlCuLix4mLfxw2byfvHfElpmk8d8=';
+    same(await api.get('slow', { integrity }).text(), 'ok');
+    await fails(api.get('big', { integrity }), 'INVALID_BODY');
+    same(
+      await newClient({ fetch: (url, init) => fetch(`${url}&text=own`, init) })
+        .get(at('slow'))
+        .text(),
+      'own',
+    );
+  },
+
+  async 'reads server-sent events that are split at every byte, and goes on after a cut'({ newClient, at }) {
+    const events = [];
+    for await (const event of newClient({ retry: { delay: 0 } }).sse(at('events'))) events.push(event);
+    same(events, [
+      { event: 'message', data: 'é😀', id: '1' },
+      { event: 'end', data: 'after 1', id: '1' },
+    ]);
+  },
+
+  async "gives a response that is like the platform's own"({ newClient, at }) {
+    const client = newClient();
+    const used = new Request(at('echo'), { method: 'PUT', body: 'old' });
+    await used.text();
+    const response = await client.fetch(used, { body: 'new' });
+    response.json = async () => JSON.parse(await response.text());
+    const { method, text } = await response.json();
+    const reader = (await client.fetch(at('slow'))).body.getReader({ mode: 'byob' });
+    const sizes = [];
+    for (const _ of [1, 2, 3]) sizes.push((await reader.read(new Uint8Array(1))).value?.length || 0);
+    same([method, text, sizes], ['PUT', 'new', [1, 1, 0]]);
+  },
+
   async 'cancels in each phase, once'({ newClient, at, state }) {
     const client = newClient({ maxConcurrency: 3 });
     const events = [];

@@ -49,7 +49,7 @@ void plain.request({ url: 'a', retry: 1 });
 // @ts-expect-error
 void plain.on('idle', () => {}).all(['a']);
 // @ts-expect-error
-void some.extend({}).fetch;
+export const { fetch } = some.extend({});
 // @ts-expect-error
 void some.extend({}).extend({ hedgeAfter: 1 });
 // @ts-expect-error

@@ -79,7 +79,7 @@ export const resendRefused: Link = async (request, next, call) => {
 
     call.kernel.reporter.log?.(call.handle, `queued again after ${status}`);
     // For `error.response`, should the request end before it is sent again.
-    if (!incoming.isInMemory) response.body = await incoming.peek();
+    if (!incoming.isInMemory) response.setBody(await incoming.peek());
     incoming.discard();
     call.slot.leave();
     call.keepResponse(response);

@@ -1,6 +1,6 @@
 import type { Feature } from '../../kernel/feature.js';
 import { toByteString } from '../../kernel/messages/url.js';
-import { checkFields, needsFeature, refuse } from '../../kernel/options/checks.js';
+import { checkBoolean, checkFields, needsFeature, refuse } from '../../kernel/options/checks.js';
 
 declare module '../../kernel/types/request.js' {
   interface RequestDefaults<Context> {
@@ -11,11 +11,11 @@ declare module '../../kernel/types/request.js' {
 
 /**
  * Credentials for the Authorization header. A function gives a token, which the client keeps until a 401 says that
- * it has expired.
+ * it has expired, and uses for every request that has that function. With `keep: false`, it is called for each request.
  */
 export type Auth =
   | { username: string; password?: string | undefined }
-  | { bearer: string | (() => string | PromiseLike<string>) };
+  | { bearer: string | (() => string | PromiseLike<string>); keep?: boolean | undefined };
 
 /** Gives a bearer token. What it returns is checked by `bearerHeader`. */
 export type TokenFunction = () => unknown;
@@ -38,7 +38,8 @@ export const auth: Feature<'auth'> = {
 export function readAuth(value: unknown): string | TokenFunction | undefined {
   if (value === false) return undefined;
   if (typeof value !== 'object') return refuse('auth', '{ username, password }, { bearer } or false', value);
-  const given = checkFields('auth', value, ['username', 'password', 'bearer']);
+  const given = checkFields('auth', value, ['username', 'password', 'bearer', 'keep']);
+  if (given.keep !== undefined) checkBoolean('auth.keep', given.keep);
   const { username, password = '', bearer } = given;
   if ('bearer' in given && username === undefined && given.password === undefined) {
     return typeof bearer === 'function' ? (bearer as TokenFunction) : bearerHeader('auth.bearer', bearer);

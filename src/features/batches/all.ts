@@ -1,7 +1,8 @@
-import type { Outcome } from '../../kernel/types/outcome.js';
-import { hasMethods } from '../../kernel/shapes.js';
+import { rejectWithAwaiters } from '../../kernel/errors.js';
+import type { Collector, RequestHandle } from '../../kernel/handle.js';
 import { refuse } from '../../kernel/options/checks.js';
-import type { RequestHandle, Collector } from '../../kernel/handle.js';
+import { hasMethods } from '../../kernel/shapes.js';
+import type { Outcome } from '../../kernel/types/outcome.js';
 import type { Batch } from './batch.js';
 
 /** Every outcome, in input order. A failure that `isFatal` rejects instead, and cancels the rest. */
@@ -10,7 +11,7 @@ export function gather(
   inputs: unknown,
   isFatal: (handle: RequestHandle) => boolean,
 ): Promise<Outcome[]> {
-  return new Promise((resolve, reject) => {
+  return new Promise((resolve) => {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
       refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
     }
@@ -20,8 +21,8 @@ export function gather(
     let complete = false;
 
     const fail = (error: unknown): void => {
+      if (!failed) rejectWithAwaiters(error, resolve);
       failed = true;
-      reject(error);
       for (const handle of handles) handle.cancel(error);
     };
     const settle = (): void => {

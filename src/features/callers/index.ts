@@ -98,12 +98,14 @@ export function isSameCaller(one: Caller, other: Caller | undefined): boolean {
 
 /** Equal, as JSON, only for one caller's requests, in any process. It is part of the stored format. */
 export function identityOf(request: Outgoing, { partition, token, cookies }: Caller, call: Call): unknown[] {
-  const { headers } = request;
+  const { headers, settings } = request;
   const counts = (name: string): boolean =>
     headers[name] !== undefined &&
     (partition ? looksSecret(name) : !IMPERSONAL.test(name) && !TRACING.test(name));
   const names = Object.keys(headers).filter(counts).sort();
   const shown = names.map((name) => [name, headers[name]]);
+  // A `fetch` of the program's own may add credentials unseen.
+  const through = settings.fetch ? [idOf(settings.fetch)] : [];
   return [
     headers.host ?? '',
     partition,
@@ -111,6 +113,7 @@ export function identityOf(request: Outgoing, { partition, token, cookies }: Cal
     cookies,
     shown,
     ...call.kernel.stateOf(Identities).wayOf(request),
+    ...through,
   ];
 }
 

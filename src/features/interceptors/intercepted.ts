@@ -94,7 +94,7 @@ export function showStreamed(incoming: Incoming): Incoming {
   const { request, response } = incoming;
   if (response.body === EMPTY_BODY) {
     // An empty body of its own tells it apart, if it comes back in a copy of the response.
-    response.body = concatBytes([]);
+    response.setBody(concatBytes([]));
     if (!isBodiless(request.method, response.status)) standIns.add(response.body);
   }
   return withHead(incoming, copyOf(response));
@@ -138,7 +138,8 @@ export async function readAnswer(result: unknown, request: Outgoing): Promise<An
   );
   response.source = 'interceptor';
   if (Array.isArray(history)) response.history = history as ResponseHead[];
-  response.body =
-    typeof body === 'string' ? encodeText(body) : (copyBytes(body) ?? refuse('body', 'text or bytes', body));
+  response.setBody(
+    typeof body === 'string' ? encodeText(body) : (copyBytes(body) ?? refuse('body', 'text or bytes', body)),
+  );
   return { response, body, isStandIn: standIns.has(body) };
 }

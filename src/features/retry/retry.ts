@@ -19,7 +19,7 @@ export const tryAgain: Link = (request, next, call) => {
   const hasHook = policy.when !== undefined || typeof policy.delay === 'function';
   let tries = 0;
   let attempt: Call;
-  return send();
+  return target ? send().then(withRetriedBody) : send();
 
   async function send(): Promise<Incoming> {
     for (;;) {
@@ -42,7 +42,7 @@ export const tryAgain: Link = (request, next, call) => {
       const planned =
         status >= 400 || policy.statuses.has(status) ? plan(incoming.response, undefined) : undefined;
       if (policy.when) call.stateOf(RetryVerdict).listener?.(incoming.response, planned !== undefined);
-      if (!planned) return isStreamed(incoming.response, call) ? withRetriedBody(incoming) : incoming;
+      if (!planned) return incoming;
       hold(incoming, true);
       incoming.discard();
       await awaitRetry(planned, FINISHED);
@@ -56,16 +56,24 @@ export const tryAgain: Link = (request, next, call) => {
 
   /** A file can be continued, and a sink that has taken nothing can still take another response. */
   function withRetriedBody(incoming: Incoming): Incoming {
-    return wrap(incoming, incoming.response, (head) =>
-      incoming.read(head).catch(async (error: Failure) => {
-        await recover(error);
-        return (await send()).read();
-      }),
-    );
+    if (!isStreamed(incoming.response, call)) return incoming;
+    return wrap(incoming, incoming.response, (head) => readToEnd(incoming, head));
+  }
+
+  /** A loop, since a stream of events may be cut any number of times. */
+  async function readToEnd(first: Incoming, head: ReceivedResponse | undefined): Promise<ReceivedResponse> {
+    for (let incoming = first; ; incoming = await send()) {
+      try {
+        return await incoming.read(incoming === first ? head : undefined);
+      } catch (error) {
+        await recover(error as Failure);
+      }
+    }
   }
 
   /** Waits for the next try, or throws if there is to be none. */
   function recover(failure: Failure): Promise<void> {
+    if (target?.hasAdvanced?.()) tries = 1;
     const planned = plan(attempt.response, failure);
     if (!planned) throw failure;
     return awaitRetry(planned, failure);

@@ -35,7 +35,7 @@ export interface RetryOptions<Context = unknown> {
    * Decides in place of the rules for errors and statuses; `undefined` leaves it to them. It is asked about
    * errors, statuses from 400 up and those in `statuses`, while `limit` and `methods` allow a retry.
    */
-  when?(this: void, failed: FailedAttempt<Context>): boolean | undefined;
+  when?: Hook<[failed: FailedAttempt<Context>], boolean | undefined> | undefined;
 }
 
 /** The payload of the `retry` event. */

@@ -1,9 +1,10 @@
-import { isArrayBuffer } from '../../platform.js';
 import { memoryUpload } from '../../kernel/body/upload.js';
+import { checkObject, checkPairs, refuse } from '../../kernel/options/checks.js';
+import type { Options } from '../../kernel/options/layers.js';
+import type { Settings } from '../../kernel/options/settings.js';
 import { hasMethods, isTagged } from '../../kernel/shapes.js';
 import type { RequestOptions } from '../../kernel/types/request.js';
-import { checkPairs, refuse } from '../../kernel/options/checks.js';
-import type { Settings } from '../../kernel/options/settings.js';
+import { isArrayBuffer } from '../../platform.js';
 
 /** The arguments of a `fetch`, as a request of ours. */
 export interface FetchCall {
@@ -21,6 +22,8 @@ const HTTP_SPACE = /^[\t\n\r ]+|(?<![\t\n\r ])[\t\n\r ]+$/g;
 /** Converts as the Fetch standard does, and throws a TypeError where it does. */
 export function readFetch(given: unknown, init: RequestInit & { cache?: Request['cache'] }): FetchCall {
   const { headers, body = null, redirect, credentials, referrer, referrerPolicy, keepalive } = init;
+  // For the `fetch` of Next.js and of Cloudflare Workers.
+  const { next, cf } = init as Options;
   const request = isTagged<Request>(given, 'Request') ? given : undefined;
   const method = textOf(init.method ?? request?.method ?? 'GET').toUpperCase();
   const mode = redirect ?? request?.redirect ?? 'follow';
@@ -30,8 +33,16 @@ export function readFetch(given: unknown, init: RequestInit & { cache?: Request[
   }
   if (!['follow', 'manual', 'error'].includes(mode)) refuse('redirect', 'follow, manual or error', mode);
 
-  const options: RequestOptions = { method };
-  if (headers) options.headers = readFetchHeaders(headers);
+  const { integrity, ...own } = checkObject('init.multiclient', init.multiclient ?? {});
+  for (const name of ['method', 'body', 'json'])
+    if (own[name] !== undefined)
+      throw new TypeError(`init.multiclient cannot have ${name}; give init a method and a body`);
+  const options: RequestOptions = { ...own, method };
+  if (headers)
+    options.headers = {
+      ...Object.fromEntries(checkPairs('headers', own.headers ?? {})),
+      ...readFetchHeaders(headers),
+    };
   if (body !== null) options.body = isBody(body) ? body : textOf(body);
   if (init.signal) options.signal = init.signal;
   if (mode === 'manual') options.maxRedirects = 0;
@@ -40,18 +51,35 @@ export function readFetch(given: unknown, init: RequestInit & { cache?: Request[
     redirect: mode,
     headers: headers && [],
     signal: init.signal === undefined ? undefined : null,
+    // Its own body may have been read.
+    ...(body !== null && { method: 'POST', body: new Uint8Array() }),
   };
-  const overrides = headers || init.signal !== undefined || redirect;
+  const overrides = headers || init.signal !== undefined || redirect || body !== null;
   const input = request && overrides ? new Request(request, replaced) : (request ?? urlOf(given));
   const fixed: Partial<Settings> = {
     failOnStatus: false,
     refuseRedirects: mode === 'error',
     timedByCaller: signal !== undefined,
-    fetchInit: { credentials, mode: init.mode, referrer, referrerPolicy, keepalive },
+    fetchInit: {
+      credentials,
+      mode: init.mode,
+      referrer,
+      referrerPolicy,
+      keepalive,
+      ...(next !== undefined && { next }),
+      ...(cf !== undefined && { cf }),
+    },
   };
   if (init.cache) fixed.cacheMode = init.cache;
   if (body instanceof URLSearchParams) fixed.upload = memoryUpload(String(body), FORM_TYPE);
-  return { input, options, fixed, method, signal, integrity: init.integrity ?? request?.integrity ?? '' };
+  return {
+    input,
+    options,
+    fixed,
+    method,
+    signal,
+    integrity: textOf(init.integrity ?? integrity ?? request?.integrity ?? ''),
+  };
 }
 
 function urlOf(given: unknown): unknown {

@@ -1,10 +1,10 @@
-import { codeOf, ignore } from '../../kernel/errors.js';
+import { codeOf, ignore, rejectWithAwaiters } from '../../kernel/errors.js';
 import type { Kernel } from '../../kernel/kernel.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { ownSignals, sendingByFetch } from '../../kernel/own-fetches.js';
 import type { RequestError } from '../../kernel/types/request.js';
+import { readIntegrity, verify } from '../integrity/index.js';
 import { type FetchCall, readFetch } from './fetch-init.js';
-import { checkIntegrity } from './integrity.js';
 import type { ResponseStream } from './response-stream.js';
 import { StreamedRequest } from './streamed-request.js';
 import type { StreamResult } from './types.js';
@@ -42,16 +42,19 @@ export async function fetchWith(
         reject(error);
       }
     };
-    const onFailure = (error: RequestError): void => reject(toFetchError(error, call.signal, 'fetch failed'));
-    return new StreamedRequest(
-      kernel,
-      call.input,
-      call.options,
-      { base, fixed: call.fixed },
-      { onHead, onFailure },
-    );
+    const onFailure = (error: RequestError): void =>
+      rejectWithAwaiters(toFetchError(error, call.signal, 'fetch failed'), resolve);
+    new StreamedRequest(kernel, { onHead, onFailure }).submit(call.input, call.options, {
+      base,
+      fixed: call.fixed,
+    });
   });
-  return call.integrity ? checkIntegrity(response, call.integrity) : response;
+  const integrity = call.integrity ? readIntegrity(call.integrity) : undefined;
+  if (!integrity) return response;
+  await verify(integrity, [new Uint8Array(await response.clone().arrayBuffer())]).catch((cause: unknown) => {
+    throw new TypeError('fetch failed', { cause });
+  });
+  return response;
 }
 
 /** SDKs tell a failure of the network by the messages that Node.js's `fetch` gives it. */
@@ -94,7 +97,7 @@ function toResponse(
       const read = response[name].bind(response);
       const value = (): Promise<unknown> =>
         read().catch((error: unknown) => Promise.reject(stream.hiddenFailure!() ?? error));
-      Object.defineProperty(response, name, { value, configurable: true });
+      Object.defineProperty(response, name, { value, configurable: true, writable: true });
     }
   }
   return label(response, {
@@ -110,7 +113,7 @@ function toResponse(
 function label(response: Response, fields: object): Response {
   const clone = (): Response => label(Response.prototype.clone.call(response), fields);
   for (const [name, value] of Object.entries<unknown>({ ...fields, clone })) {
-    Object.defineProperty(response, name, { value, configurable: true });
+    Object.defineProperty(response, name, { value, configurable: true, writable: true });
   }
   return response;
 }

@@ -2,12 +2,13 @@ import type { Feature } from '../../kernel/feature.js';
 import { scopeOf } from '../../kernel/requester.js';
 import type { RequestInput, RequestOptions } from '../../kernel/types/request.js';
 import { UnreadBodies } from '../unread/index.js';
+import { askForRest, readEvents } from './events.js';
 import { fetchWith } from './fetch.js';
 import { HeadHandle } from './stream-handle.js';
-import type { StreamHandle } from './types.js';
+import type { ServerSentEvent, StreamHandle } from './types.js';
 
 export type { ResponseStream, StreamOwner } from './response-stream.js';
-export type { StreamHandle, StreamResult } from './types.js';
+export type { ServerSentEvent, StreamHandle, StreamResult } from './types.js';
 
 declare module '../../kernel/requester.js' {
   interface Requester<Context, Only> {
@@ -20,18 +21,43 @@ declare module '../../kernel/requester.js' {
       options?: RequestOptions<C> & Only,
     ): StreamHandle<C>;
 
-    /** A bound function with the signature of the WHATWG `fetch`, for SDKs that take one. */
-    readonly fetch: (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
+    /** A bound function with the signature of the WHATWG `fetch`, for SDKs that take one. `init.multiclient` holds request options for one call. */
+    readonly fetch: (
+      input: string | URL | Request,
+      init?: RequestInit & {
+        multiclient?: (Omit<RequestOptions<Context>, 'method' | 'body' | 'json'> & Only) | undefined;
+      },
+    ) => Promise<Response>;
+
+    /**
+     * The server-sent events of a response, for any method. The request is made when the loop begins, and leaving the loop
+     * frees its connection. A status from 400 up throws. With `retry`, a GET that is cut goes on with `Last-Event-ID`.
+     */
+    sse<C extends Context = Context>(
+      input: RequestInput<C, Only>,
+      options?: RequestOptions<C> & Only,
+    ): AsyncIterableIterator<ServerSentEvent>;
   }
 }
 
-/** `stream` and `fetch`. */
+declare global {
+  interface RequestInit {
+    /** Request options, for a `fetch` of multiclient. */
+    multiclient?: object | undefined;
+  }
+}
+
+/** `stream`, `fetch` and `sse`. */
 export const streams: Feature<'streams'> = {
   name: 'streams',
   methods: {
+    sse(this: object, input: unknown, options?: unknown): AsyncIterableIterator<ServerSentEvent> {
+      return readEvents(scopeOf(this), input, options);
+    },
+
     stream(this: object, input: unknown, options?: unknown): StreamHandle {
       const { kernel, base } = scopeOf(this);
-      return new HeadHandle(kernel, base, input, options);
+      return new HeadHandle(kernel, base, input, options) as unknown as StreamHandle;
     },
   },
   functions: {
@@ -40,6 +66,10 @@ export const streams: Feature<'streams'> = {
       (input: unknown, init?: RequestInit) =>
         fetchWith(kernel, base, input, init),
   },
-  install: (kernel) => ({ close: () => void kernel.stateOf(UnreadBodies).demand() }),
+  install: (kernel) => ({
+    links: [['range', askForRest, ({ isPulled, retry }) => isPulled && retry]],
+    close: () => void kernel.stateOf(UnreadBodies).demand(),
+  }),
 };
 export { WebBody } from './web-body.js';
+export { closeStream } from './response-stream.js';

@@ -31,3 +31,16 @@ export interface ResponseStream {
   /** What `client.fetch` gives. `failure` turns the request's error, if it has one by now, into the reader's. */
   toWeb(failure: (error: Error | undefined) => unknown): ReadableStream<Uint8Array>;
 }
+
+/** Ends a web stream, also for a reader that waits with a buffer of its own. */
+export function closeStream(controller: {
+  close(): void;
+  byobRequest?: { respond(size: number): void } | null;
+}): void {
+  try {
+    controller.close();
+    controller.byobRequest?.respond(0);
+  } catch {
+    // The body ended inside an element of the reader's typed array, and the reader has been told.
+  }
+}

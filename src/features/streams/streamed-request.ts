@@ -8,6 +8,7 @@ import { type Alarm, type Sleeper, soon } from '../../kernel/scheduling/clock.js
 import type { Outcome } from '../../kernel/types/outcome.js';
 import type { RequestError } from '../../kernel/types/request.js';
 import { afterRealDelay, type Bytes, currentTimers, EMPTY_BODY, nextTurn } from '../../platform.js';
+import { verifying } from '../integrity/index.js';
 import { UnreadBodies, type UnreadBody } from '../unread/index.js';
 import type { ResponseStream, StreamOwner } from './response-stream.js';
 import type { StreamResult } from './types.js';
@@ -30,7 +31,7 @@ export interface HeadListener {
  */
 export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Collector, Sleeper, UnreadBody {
   readonly offset = 0;
-  readonly handle: RequestHandle;
+  protected handle!: RequestHandle;
   private readonly kernel: Kernel;
   /** Let go once it has been answered, since its promise holds the body. */
   private listener: HeadListener | undefined;
@@ -46,17 +47,14 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
   /** Until the caller can have the body, it could not hear of its failure. */
   private isHandedOver = false;
 
-  constructor(
-    kernel: Kernel,
-    input: unknown,
-    options: unknown,
-    how: Pick<Submission, 'base' | 'fixed'>,
-    listener: HeadListener,
-  ) {
+  constructor(kernel: Kernel, listener: HeadListener) {
     this.kernel = kernel;
     this.listener = listener;
-    const fixed = { ...how.fixed, isPulled: true, targetOf: () => this };
-    this.handle = kernel.submit(input, options, { base: how.base, fixed, collector: this })!;
+  }
+
+  submit(input: unknown, options: unknown, { base, fixed }: Submission): RequestHandle {
+    const own = { ...fixed, isPulled: true, targetOf: () => this };
+    return (this.handle = this.kernel.submit(input, options, { base, fixed: own, collector: this })!);
   }
 
   get committed(): boolean {
@@ -75,7 +73,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     call: Call,
   ): BodyWriter {
     const { handle } = this;
-    const stream = handle.settings.backend.openStream?.(this) ?? new WebBody(this);
+    const stream = this.opened?.stream ?? handle.settings.backend.openStream?.(this) ?? new WebBody(this);
     this.opened = { stream, slot: call.slot, limit, listener };
     call.countTime();
     this.listener?.onHead(
@@ -85,7 +83,7 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     this.listener = undefined;
     // Most bodies arrive with their head, and need no watching.
     soon(() => this.isWhole || handle.outcome || this.watch());
-    return this;
+    return verifying(this, handle.settings, listener);
   }
 
   write(chunk: Bytes): boolean {

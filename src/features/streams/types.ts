@@ -17,3 +17,13 @@ export interface StreamResult<Context = unknown> {
 
 /** One request of `client.stream`. Its promise resolves at the head, and the rest is about the whole request. */
 export type StreamHandle<Context = unknown> = Handle<Context, StreamResult<Context>>;
+
+/** One event of `sse`. */
+export interface ServerSentEvent {
+  /** Its type, which is `'message'` if it names none. */
+  event: string;
+  /** Its lines, joined by line feeds. */
+  data: string;
+  /** The last id that the stream has given, with this event or an earlier one. */
+  id: string | undefined;
+}

@@ -1,6 +1,6 @@
 import { Fifo } from '../../kernel/collections/fifo.js';
-import type { Bytes, StreamedBody } from '../../platform.js';
-import type { ResponseStream, StreamOwner } from './response-stream.js';
+import { type Bytes, copyBytes, type StreamedBody } from '../../platform.js';
+import { closeStream, type ResponseStream, type StreamOwner } from './response-stream.js';
 
 /** How much of a body may wait unread before its exchange is held back. */
 const BUFFERED_BYTES = 64 * 1024;
@@ -19,9 +19,12 @@ export class WebBody implements ResponseStream {
   private failureOf = (error: Error | undefined): unknown => error;
 
   constructor(owner: StreamOwner) {
+    const isByteStream = 'ReadableByteStreamController' in globalThis;
     this.stream = new ReadableStream<Bytes>(
       {
         start: (controller) => (this.controller = controller),
+        // For a reader that brings its own buffer. Older browsers have no such streams.
+        ...(isByteStream && ({ type: 'bytes' } as object)),
         pull: () => {
           this.awaited = true;
           owner.onRead();
@@ -41,7 +44,7 @@ export class WebBody implements ResponseStream {
   }
 
   push(chunk: Bytes, onRoom: () => void): boolean {
-    this.chunks.push(chunk);
+    if (chunk.length > 0) this.chunks.push(chunk);
     this.buffered += chunk.length;
     this.serve();
     if (this.buffered >= BUFFERED_BYTES) this.onRoom = onRoom;
@@ -71,9 +74,10 @@ export class WebBody implements ResponseStream {
     this.awaited = false;
     if (failure !== undefined) return controller.error((this.failure = failure));
     const chunk = chunks.shift();
-    if (!chunk) return controller.close();
+    if (!chunk) return closeStream(controller);
     this.buffered -= chunk.length;
-    controller.enqueue(chunk);
+    // A copy, since a stream of bytes takes over the memory.
+    controller.enqueue(copyBytes(chunk)!);
     if (this.buffered >= BUFFERED_BYTES) return;
     this.onRoom = undefined;
     onRoom?.();

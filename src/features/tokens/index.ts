@@ -2,11 +2,25 @@ import type { Link, Outgoing } from '../../kernel/chain/link.js';
 import type { Feature } from '../../kernel/feature.js';
 import type { RequestHandle } from '../../kernel/handle.js';
 import type { HeaderMap } from '../../kernel/messages/headers.js';
+import type { Options } from '../../kernel/options/layers.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import type { Clock } from '../../kernel/scheduling/clock.js';
 import { readAuth, type TokenFunction } from '../auth/index.js';
 import { Identities } from '../callers/index.js';
 import { TokenSource } from './token-source.js';
+
+declare module '../../kernel/options/settings.js' {
+  interface Settings {
+    keepsToken: boolean;
+  }
+}
+
+declare module '../../kernel/chain/link.js' {
+  interface Outgoing {
+    /** Under `keep: false`, the request's own. */
+    readonly tokenSource?: TokenSource;
+  }
+}
 
 /** A token that is older than this when it is first sent may have expired while its request waited. */
 const NEW_FOR = 500;
@@ -16,13 +30,24 @@ const MOST_RENEWALS = 3;
 /** A function as `auth.bearer`. */
 export const tokens: Feature<'tokens'> = {
   name: 'tokens',
-  options: { shared: { auth: (settings, value) => (settings.auth = readAuth(value)) } },
+  options: {
+    shared: {
+      auth(settings, value) {
+        settings.auth = readAuth(value);
+        settings.keepsToken = (value as Options).keep !== false;
+      },
+    },
+  },
   install(kernel) {
     const sources = new Tokens(kernel.clock);
     const hasFunction = ({ auth }: Settings): boolean => typeof auth === 'function';
+    const isPersonal = (settings: Settings): boolean => !settings.keepsToken && hasFunction(settings);
     kernel.stateOf(Identities).tokenOf = (request) => sources.currentFor(request);
     return {
+      defaults: { keepsToken: true },
+      mayAnswer: isPersonal,
       links: [
+        ['identify', sources.fetchOwn, isPersonal],
         ['authorize', sources.renew, hasFunction],
         ['credentials', sources.add, hasFunction],
       ],
@@ -47,6 +72,14 @@ class Tokens {
   constructor(clock: Clock) {
     this.clock = clock;
   }
+
+  /** Under `keep: false`, gets the request a token of its own, before a cache or merging asks who is calling. */
+  readonly fetchOwn: Link = async (request, next, call) => {
+    if (!this.takesToken(request.settings.auth, request.headers)) return next(request, call);
+    const tokenSource = new TokenSource(request.settings.auth, this.clock);
+    await call.wait(tokenSource.renew(call.handle));
+    return next({ ...request, tokenSource }, call);
+  };
 
   /** After a 401, sends the request again with a new token. Admission waits for that token. */
   readonly renew: Link = async (request, next, call) => {
@@ -92,21 +125,24 @@ class Tokens {
   }
 
   obstacleTo(handle: RequestHandle, exchange: Outgoing | undefined): Promise<void> | undefined {
-    const auth = exchange ? undefined : handle.setting('auth');
-    const source = exchange
-      ? this.sourceFor(exchange)
-      : auth && this.sourceOf(auth, handle.setting('headers'));
+    const auth = handle.setting('auth');
+    const isKept =
+      !exchange && handle.setting('keepsToken') && this.takesToken(auth, handle.setting('headers'));
+    const source = exchange ? this.sourceFor(exchange) : isKept ? this.keptSourceOf(auth) : undefined;
     return source && !source.isValid ? source.renew(handle) : undefined;
   }
 
   /** Where a request's token comes from, unless it has none, has left its origin, or has a header in its place. */
-  private sourceFor({ settings, headers, trusted }: Outgoing): TokenSource | undefined {
-    return trusted ? this.sourceOf(settings.auth, headers) : undefined;
+  private sourceFor({ settings, headers, trusted, tokenSource }: Outgoing): TokenSource | undefined {
+    if (!trusted || !this.takesToken(settings.auth, headers)) return undefined;
+    return tokenSource ?? this.keptSourceOf(settings.auth);
   }
 
-  private sourceOf(auth: Settings['auth'], headers: HeaderMap): TokenSource | undefined {
-    if (typeof auth !== 'function' || 'authorization' in headers) return undefined;
-    const tokenFunction = auth as TokenFunction;
+  private takesToken(auth: Settings['auth'], headers: HeaderMap): auth is TokenFunction {
+    return typeof auth === 'function' && !('authorization' in headers);
+  }
+
+  private keptSourceOf(tokenFunction: TokenFunction): TokenSource | undefined {
     if (!this.sources.has(tokenFunction))
       this.sources.set(tokenFunction, new TokenSource(tokenFunction, this.clock));
     return this.sources.get(tokenFunction);

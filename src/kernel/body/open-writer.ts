@@ -3,6 +3,7 @@ import type { Call } from '../chain/call.js';
 import { ByteList } from '../collections/byte-list.js';
 import { ignore } from '../errors.js';
 import type { HttpResponse, ResponseHead } from '../messages/response.js';
+import { failsOn } from '../options/settings.js';
 import {
   type BodyWriter,
   type Decoding,
@@ -42,11 +43,7 @@ export function openWriter(
 
 /** Whether a response's body goes to the call's target, where it cannot be taken back. */
 export function isStreamed(response: ResponseHead, { target, sender }: Call): boolean {
-  return (
-    target !== undefined &&
-    target.accepts(response) &&
-    !(sender.settings.failOnStatus && response.status >= 400)
-  );
+  return target !== undefined && target.accepts(response) && !failsOn(response.status, sender.settings);
 }
 
 /** What can be decoded of the start of a body, until there are `size` bytes. */

@@ -25,6 +25,8 @@ export type Decoding = (next: BodyWriter, listener: WriterListener, isWatched: b
 export interface BodyTarget {
   /** Whether it has taken something that a retry could not undo. */
   readonly committed: boolean;
+  /** Whether it has got further since this was last asked. Retries are then counted anew. */
+  hasAdvanced?(): boolean;
   /** How many file descriptors it needs. */
   readonly descriptors?: number;
   /** A content coding that is not to be undone, because the target is a file of that format. */

@@ -60,15 +60,17 @@ export class Call implements Task {
   answered = false;
   /** Set on a root that has yet to ask for a slot. It says whether `maxQueued` may refuse it then. */
   admission: 'refusable' | 'exempt' | undefined = undefined;
+  /** Set on a request's own call once its settings have gone down the chain. */
+  hasBegun = false;
   /** Whether any exchange may have reached its server. */
   wasSent = false;
   private readonly parent: Call | undefined;
-  private states: Map<unknown, unknown> | undefined = undefined;
+  protected states: Map<unknown, unknown> | undefined = undefined;
   private tasks = NO_TASKS;
   /** The last one that was given up for another try. */
   private earlierResponse: ReceivedResponse | undefined = undefined;
   private started = false;
-  private startedAt = 0;
+  protected startedAt = 0;
 
   constructor(
     kernel: Kernel,

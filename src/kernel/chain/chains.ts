@@ -2,7 +2,7 @@ import { Failure, type Fault } from '../errors.js';
 import { type ChainEntry, STAGES } from '../feature.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { printableUrl } from '../messages/url.js';
-import type { Settings } from '../options/settings.js';
+import { failsOn, type Settings } from '../options/settings.js';
 import type { Call } from './call.js';
 import { firstRequest, type Incoming, type Link, type Outgoing, type Send } from './link.js';
 import { prepare } from './prepare.js';
@@ -43,15 +43,17 @@ export class Chains {
   async run(call: Call): Promise<void> {
     const { handle, kernel } = call;
     const request = firstRequest(handle);
+    const { settings } = request;
     let response: ReceivedResponse | undefined;
     let fault: Fault | undefined;
     try {
-      response = await (await this.#for(request.settings)(request, call)).read();
-      if (response.status >= 400 && request.settings.failOnStatus)
+      response = await (await this.#for(settings)(request, call)).read();
+      if (failsOn(response.status, settings))
         fault = { code: 'HTTP_STATUS', message: `the status is ${response.status} (failOnStatus)` };
+      else if (settings.checkBody) await settings.checkBody(response, settings);
     } catch (error) {
       if (handle.outcome) return;
-      response = call.lastResponse;
+      response ??= call.lastResponse;
       fault = locate(Failure.from(error, 'INVALID_REQUEST', 'it could not be sent'), call);
     }
     // This may have needed no I/O, and a caller who sends again at once would starve timers and sockets.

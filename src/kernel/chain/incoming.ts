@@ -76,7 +76,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
       this.resolve = resolve;
       this.reject = reject;
       if (this.isSkipped && !this.awaitsUpload) return this.onStored(EMPTY_BODY);
-      response.body = EMPTY_BODY;
+      response.setBody(EMPTY_BODY);
       try {
         this.writer = openWriter(response, this.length, encodedAs, call, this);
       } catch (error) {
@@ -145,7 +145,7 @@ export class IncomingResponse implements Incoming, Task, WriterListener {
   }
 
   onStored(body: Bytes): void {
-    this.response.body = body;
+    this.response.setBody(body);
     this.writer = undefined;
     this.close(undefined);
     this.resolve!(this.response);

@@ -54,6 +54,8 @@ export interface Outgoing {
   readonly fresh: boolean;
   /** The upload's data, once it has been opened for this exchange. */
   readonly payload: Payload | undefined;
+  /** It takes a slot at once, past all limits. */
+  readonly isUrgent?: boolean;
   /** Is shown each response's head, and may ask for its body as it comes off the wire. */
   readonly tap?: (head: ResponseHead) => BodyTap | undefined;
 }

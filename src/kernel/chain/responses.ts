@@ -15,7 +15,7 @@ export async function withBody(incoming: Incoming, call: Call, peek: boolean | '
   const { response } = incoming;
   if (isStreamed(response, call)) {
     if (peek && (response.status >= 400 || (peek === 'short' && mayBeShort(response))))
-      response.body = await incoming.peek();
+      response.setBody(await incoming.peek());
     return incoming;
   }
   return incoming instanceof WholeResponse ? incoming : new WholeResponse(incoming, await incoming.read());
@@ -92,7 +92,7 @@ export function replay(
   request: Outgoing,
   response: ReceivedResponse,
   call: Call,
-  body = response.body,
+  body: Bytes = response.body,
   isEncoded = false,
 ): Incoming {
   const source = isEncoded ? NO_EXCHANGE : undefined;

@@ -63,8 +63,9 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     // It has taken its slot back past the limits, which a new exchange must not do.
     if (this.wasParked) scheduler.release(this);
     this.wasParked = false;
-    if (!this.lane) scheduler.add(this, limitKeyOf(request));
-    else if (scheduler.move(this, limitKeyOf(request))) {
+    const isForced = request.isUrgent && !kernel.obstacleTo(handle, request);
+    if (!this.lane && !isForced) scheduler.add(this, limitKeyOf(request));
+    else if (scheduler.move(this, limitKeyOf(request), isForced)) {
       this.begin(now, 0);
       return undefined;
     }

@@ -1,10 +1,10 @@
 /** One request header's value. An array sends the header once per item; `undefined` removes it. */
 export type HeaderValue = string | number | readonly string[] | undefined;
 
-/** Request headers: an object, a `Headers` or pairs. Names are compared without regard to case. */
+/** Request headers: an object, a `Headers` or pairs. Names are compared without regard to case, and `null` removes one too. */
 export type HeadersInput =
-  | Readonly<Record<string, HeaderValue>>
-  | Iterable<readonly [string, HeaderValue]>
+  | Readonly<Record<string, HeaderValue | null>>
+  | Iterable<readonly [string, HeaderValue | null]>
   | readonly (readonly string[])[]
   // An interface has no index signature, so it fits only this.
   | object;

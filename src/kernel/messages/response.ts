@@ -1,8 +1,8 @@
-import { type Bytes, copyBytes, decodeText, EMPTY_BODY } from '../../platform.js';
+import { type Bytes, copyBytes, decodeText, EMPTY_BODY, type PlainBytes } from '../../platform.js';
 import { messageOf } from '../errors.js';
 import { copyHeaders, type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
 import { holdOf, readPaceSigns } from './quota-headers.js';
-import { type StandardSchema, validate } from './schema.js';
+import { type StandardSchema, startValidation, validValue } from './schema.js';
 
 /** What is known of a response before its body. */
 export interface ResponseHead {
@@ -39,7 +39,7 @@ export interface HttpResponse extends ResponseHead {
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
-  readonly body: Bytes;
+  readonly body: PlainBytes;
   /**
    * The body as text. Without `charset`, the encoding comes from a byte-order mark, then the Content-Type
    * header, then an HTML or XML declaration, and is otherwise UTF-8.
@@ -83,7 +83,7 @@ export class ReceivedResponse implements HttpResponse {
   readonly headers: ResponseHeaders;
   source: HttpResponse['source'] = 'network';
   history = NO_HISTORY;
-  body: Bytes = EMPTY_BODY;
+  body = EMPTY_BODY as PlainBytes;
   /** Every Content-Type field, of which `headers` shows only the first. */
   readonly #contentTypes: HeaderMap[string];
 
@@ -97,15 +97,17 @@ export class ReceivedResponse implements HttpResponse {
     this.headers = toResponseHeaders(fields);
   }
 
+  setBody(body: Bytes): void {
+    this.body = body as PlainBytes;
+  }
+
   text(charset?: string): string {
     return decodeText(this.body, [this.#contentTypes ?? []].flat().join(', '), charset);
   }
 
   json<T = unknown>(schema?: StandardSchema<T>): T {
     const value = this.#parse();
-    return schema === undefined
-      ? (value as T)
-      : validate(schema, value, `The response (status ${this.status})`);
+    return schema === undefined ? (value as T) : validValue(startValidation(schema, value), this.status);
   }
 
   blob(): Blob {
@@ -123,7 +125,7 @@ export class ReceivedResponse implements HttpResponse {
       copyHeaders(fields),
     );
     copy.source = source;
-    copy.body = body;
+    copy.setBody(body);
     return copy;
   }
 

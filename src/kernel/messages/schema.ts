@@ -18,12 +18,21 @@ interface Issue {
 
 const MOST_LISTED = 10;
 
-/** What the schema makes of a value. Otherwise throws a TypeError, with all the schema's complaints as `issues`. */
-export function validate<Output>(schema: StandardSchema<Output>, value: unknown, what: string): Output {
+export function startValidation<Output>(
+  schema: StandardSchema<Output>,
+  value: unknown,
+): Validation<Output> | Promise<Validation<Output>> {
   if (typeof schema?.['~standard']?.validate !== 'function') {
     throw new TypeError('json() takes a Standard Schema, such as one of zod, valibot or arktype');
   }
-  const result = schema['~standard'].validate(value);
+  return schema['~standard'].validate(value);
+}
+
+/** What the schema has made of a response's value. Otherwise throws a TypeError, with all its complaints as `issues`. */
+export function validValue<Output>(
+  result: Validation<Output> | Promise<Validation<Output>>,
+  status: number,
+): Output {
   if (dropPromise(result))
     throw new TypeError('json() is synchronous, and so cannot use an asynchronous schema');
   const validation = result as Validation<Output>;
@@ -31,7 +40,10 @@ export function validate<Output>(schema: StandardSchema<Output>, value: unknown,
   const { issues } = validation;
   const listed = Array.from(issues).slice(0, MOST_LISTED).map(describe);
   if (issues.length > MOST_LISTED) listed.push(`and ${issues.length - MOST_LISTED} more`);
-  throw Object.assign(new TypeError(`${what} does not match the schema: ${listed.join('; ')}`), { issues });
+  throw Object.assign(
+    new TypeError(`The response (status ${status}) does not match the schema: ${listed.join('; ')}`),
+    { issues },
+  );
 }
 
 function describe({ message, path = [] }: Issue): string {

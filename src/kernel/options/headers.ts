@@ -7,12 +7,13 @@ const CONNECTION_LEVEL = ['transfer-encoding', 'keep-alive', 'upgrade'];
 
 /** Adds headers to those of a layer of settings, whose own objects are left unchanged. */
 export function mergeHeaders(
-  layer: { headers: HeaderMap; spellings: Spellings | undefined },
+  layer: { headers: HeaderMap; spellings: Spellings | undefined; hasAccept: boolean },
   input: unknown,
 ): void {
   const written: Spellings = {};
   const headers = readHeaders(input, written);
   layer.headers = { ...layer.headers, ...headers };
+  layer.hasAccept ||= 'accept' in headers;
   const kept = Object.entries(layer.spellings ?? {}).filter(([name]) => !Object.hasOwn(headers, name));
   if (layer.spellings || Object.keys(written).length > 0)
     layer.spellings = { ...Object.fromEntries(kept), ...written };
@@ -53,7 +54,7 @@ function readFields(input: unknown, spellings: Spellings): HeaderMap {
 }
 
 function readValue(name: string, value: unknown): string | string[] | undefined {
-  if (value === undefined) return undefined;
+  if (value === undefined || value === null) return undefined;
   if (Array.isArray(value) && value.length === 1) return readValue(name, readText(name, value[0]));
   if (Array.isArray(value) && name !== 'content-length') return value.map((item) => readText(name, item));
   const text = readText(name, value);

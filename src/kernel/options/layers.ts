@@ -1,7 +1,7 @@
 import { CREDENTIAL_HEADERS, isHarmless } from '../messages/headers.js';
 import { checkObject } from './checks.js';
 import { copySettings, type Settings } from './settings.js';
-import { parseHttpUrl } from './url.js';
+import { mergeQueries, readBase, withSlash } from './url.js';
 
 export type Options = Record<string, unknown>;
 
@@ -13,7 +13,9 @@ export function applyOptions(
   withUrl: boolean,
 ): Settings {
   let settings = current;
-  if (options.auth !== undefined || options.baseUrl !== undefined) {
+  if (options.auth !== undefined || (options.baseUrl ?? options.prefixUrl) !== undefined) {
+    if (options.baseUrl !== undefined && options.prefixUrl !== undefined)
+      throw new TypeError('baseUrl and prefixUrl cannot both be given');
     dropInheritedCredentials((settings = layerOver(settings, base)), base, options);
   }
   for (const name in options) {
@@ -36,11 +38,12 @@ export function readClientDefaults(options: Record<string, unknown>, builtIn: Se
   return readDefaults(defaults, builtIn, 'the client');
 }
 
-/** The defaults of an `extend`. A `baseUrl` may be relative to the one that it replaces. */
+/** The defaults of an `extend`. A `baseUrl` or `prefixUrl` may be relative to the one that it replaces. */
 export function readExtension(given: unknown, base: Settings): Settings {
   const options = copyOptions('defaults', given, base);
-  if (options.baseUrl !== undefined) {
-    options.baseUrl = parseHttpUrl('baseUrl', options.baseUrl, base.baseUrl);
+  for (const name of ['baseUrl', 'prefixUrl']) {
+    if (options[name] === undefined) continue;
+    options[name] = readBase(name, options[name], base.isPrefix ? withSlash(base.baseUrl!) : base.baseUrl);
     options.sameOrigin ??= true;
   }
   return readDefaults(options, base, 'extend');
@@ -55,6 +58,9 @@ function readDefaults(options: Record<string, unknown>, base: Settings, owner: s
     if (client.has(name)) throw new TypeError(`${name} is an option of the client, not of ${owner}`);
   }
   const settings = applyOptions(copySettings(base), base, options, false);
+  if (options.context !== undefined) settings.context = options.context;
+  if (settings.query) settings.defaultQuery = mergeQueries(settings.defaultQuery, settings.query);
+  settings.query = undefined;
   base.backend.check(settings, settings);
   return settings;
 }
@@ -63,16 +69,19 @@ function readDefaults(options: Record<string, unknown>, base: Settings, owner: s
 function dropInheritedCredentials(
   settings: Settings,
   base: Settings,
-  { auth, baseUrl, sameOrigin }: Record<string, unknown>,
+  { auth, prefixUrl, baseUrl = prefixUrl, sameOrigin }: Record<string, unknown>,
 ): void {
   const leaves =
     base.baseUrl &&
     baseUrl !== undefined &&
-    parseHttpUrl('baseUrl', baseUrl).origin !== new URL(base.baseUrl).origin;
+    readBase(prefixUrl === undefined ? 'baseUrl' : 'prefixUrl', baseUrl).origin !==
+      new URL(base.baseUrl).origin;
   const names = auth ? ['authorization'] : [];
   if (leaves) {
     for (const name of base.backend.originBound)
       if (settings[name] === base[name]) Reflect.set(settings, name, undefined);
+    // It may hold a key.
+    if (base.sameOrigin ?? sameOrigin) settings.defaultQuery = undefined;
     if (base.sameOrigin) names.push(...Object.keys(base.headers).filter((name) => !isHarmless(name)));
     else if (sameOrigin) names.push(...CREDENTIAL_HEADERS);
   }

@@ -3,7 +3,7 @@ import type { Feature, OptionReaders, Platform } from '../feature.js';
 import { TOKEN } from '../messages/headers.js';
 import { hasMethods } from '../shapes.js';
 import type { KernelClientOptions } from '../types/client-options.js';
-import type { KernelDefaults, SignalLike } from '../types/options.js';
+import type { FetchLike, KernelDefaults, SignalLike } from '../types/options.js';
 import type { KernelRequestOptions } from '../types/request.js';
 import { jsonUpload, toUpload } from './body.js';
 import {
@@ -18,7 +18,7 @@ import {
 } from './checks.js';
 import { mergeHeaders } from './headers.js';
 import type { Settings } from './settings.js';
-import { parseHttpUrl, readQuery } from './url.js';
+import { readBase, readQuery } from './url.js';
 
 export type Reader = (settings: Settings, value: unknown) => void;
 
@@ -27,7 +27,12 @@ const SHARED_READERS: Record<keyof KernelDefaults, Reader> = {
   totalTimeout: (settings, value) => (settings.totalTimeout = checkTimeout('totalTimeout', value)),
   stallTimeout: (settings, value) => (settings.stallTimeout = checkTimeout('stallTimeout', value)),
   maxRedirects: (settings, value) => (settings.maxRedirects = checkCount('maxRedirects', value)),
-  baseUrl: (settings, value) => (settings.baseUrl = parseHttpUrl('baseUrl', value).href),
+  baseUrl: (settings, value) => setBase(settings, 'baseUrl', value),
+  prefixUrl: (settings, value) => setBase(settings, 'prefixUrl', value),
+  query: (settings, value) => (settings.query = readQuery(value)),
+  context: ignore,
+  fetch: (settings, value) =>
+    (settings.fetch = value === false ? undefined : checkFunction<FetchLike>('fetch', value)),
   sameOrigin: (settings, value) => (settings.sameOrigin = checkBoolean('sameOrigin', value)),
   responseBody: (settings, value) =>
     (settings.responseBody =
@@ -36,7 +41,11 @@ const SHARED_READERS: Record<keyof KernelDefaults, Reader> = {
         : refuse('responseBody', "'keep', 'drop' or 'skip'", value)),
   headers: mergeHeaders,
   maxResponseSize: (settings, value) => (settings.maxResponseSize = checkLimit('maxResponseSize', value)),
-  failOnStatus: (settings, value) => (settings.failOnStatus = checkBoolean('failOnStatus', value)),
+  failOnStatus: (settings, value) =>
+    (settings.failOnStatus =
+      typeof value === 'function' || typeof value === 'boolean'
+        ? (value as Settings['failOnStatus'])
+        : refuse('failOnStatus', 'true, false or a function', value)),
   signal: (settings, value) => (settings.signal = readSignal(value)),
   priority: (settings, value) => (settings.priority = checkPriority(value)),
   limitKey: (settings, value) => (settings.limitKey = checkText('limitKey', value)),
@@ -53,6 +62,11 @@ const SHARED_READERS: Record<keyof KernelDefaults, Reader> = {
   onProgress: (settings, value) => (settings.onProgress = checkFunction('onProgress', value)),
 };
 
+function setBase(settings: Settings, name: string, value: unknown): void {
+  settings.baseUrl = readBase(name, value).href;
+  settings.isPrefix = name === 'prefixUrl';
+}
+
 function readSignal(value: unknown): SignalLike | undefined {
   if (value === null) return undefined;
   return hasMethods<SignalLike>(value, 'addEventListener', 'removeEventListener') &&
@@ -63,12 +77,10 @@ function readSignal(value: unknown): SignalLike | undefined {
 
 const REQUEST_READERS: Record<keyof KernelRequestOptions, Reader> = {
   method: (settings, value) => (settings.method = readMethod(value)),
-  query: (settings, value) => (settings.query = readQuery(value)),
   json: (settings, value) => (settings.upload = jsonUpload(value)),
   body: (settings, value) =>
     (settings.upload = value === null ? undefined : toUpload(value, settings.backend)),
   replaces: (settings, value) => (settings.replaces = value ?? undefined),
-  context: ignore,
 };
 
 /** Every option, by where it may be given. */

@@ -8,7 +8,7 @@ import { refuse } from './checks.js';
 import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
 import type { Backend } from './readers.js';
 import type { Settings } from './settings.js';
-import { parseHttpUrl } from './url.js';
+import { addQuery, resolveUrl } from './url.js';
 
 /** All that is needed to send a request. */
 export interface ParsedRequest {
@@ -51,8 +51,11 @@ export function readRequest(
 
 function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
   let settings = given;
-  const parsed = parseHttpUrl('url', url, settings.baseUrl);
-  if (settings.query) parsed.search += (parsed.search ? '&' : '?') + settings.query;
+  const { query, defaultQuery } = settings;
+  const parsed = resolveUrl(url, settings);
+  if (query ?? defaultQuery) addQuery(parsed, defaultQuery, query);
+  // A queued request need not keep it twice.
+  if (query !== base.query) settings.query = base.query;
   const href = hrefOf(parsed);
   // The caller's own string is shared where it can be: a queued request then has no copy of it.
   if (href === url) return { href: url, settings };
@@ -100,13 +103,14 @@ export interface ReadSubmission {
 export function readSubmission(
   input: unknown,
   options: unknown,
-  { base, fixed, batchOptions }: Pick<Submission, 'base' | 'fixed' | 'batchOptions'>,
+  { base, fixed, batchOptions, method }: Submission,
 ): ReadSubmission {
   let given: string | object | undefined;
   try {
-    const own = options === undefined ? undefined : copyOptions('options', options, base);
+    let own = options === undefined ? undefined : copyOptions('options', options, base);
     const copy = copyInput(input, base);
-    given = batchOptions ? presentInBatch(input, copy, batchOptions) : presentRequest(input, copy, own);
+    if (method) (own ??= {}).method = method;
+    given = presentRequest(input, copy, shownOptions(input, copy, own, batchOptions, base));
     return { given, parsed: readRequest(copy, own, base, fixed), fault: undefined };
   } catch (error) {
     return {
@@ -130,12 +134,19 @@ function presentRequest(input: unknown, copy: unknown, options: Options | undefi
     : { ...(copy as object), ...options };
 }
 
-/** In a batch, the caller's own object keeps its identity, unless it needs the batch's context. */
-function presentInBatch(input: unknown, copy: unknown, batch: Options): string | object {
-  if (typeof input === 'string' || input instanceof URL) return presentRequest(input, copy, batch);
-  const { context } = batch;
-  const lacksContext = context !== undefined && (copy as RequestOptions | null)?.context === undefined;
-  return presentRequest(input, copy, lacksContext ? { context } : undefined);
+/** The caller's own object keeps its identity in a batch too, unless it needs the context that it inherits. */
+function shownOptions(
+  input: unknown,
+  copy: unknown,
+  own: Options | undefined,
+  batch: Options | undefined,
+  base: Settings,
+): Options | undefined {
+  const shown = batch && (typeof input === 'string' || input instanceof URL) ? batch : own;
+  const context = batch?.context ?? base.context;
+  const lacksContext =
+    context !== undefined && shown?.context === undefined && (copy as RequestOptions).context === undefined;
+  return lacksContext ? { ...shown, context } : shown;
 }
 
 /** As much as can be shown of arguments that are of the wrong type, or that throw when they are read. */

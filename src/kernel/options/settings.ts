@@ -1,10 +1,14 @@
 import type { Upload } from '../body/upload.js';
 import type { BodyTarget } from '../body/writer.js';
+import { Failure } from '../errors.js';
 import type { HeaderMap, Spellings } from '../messages/headers.js';
-import type { SignalLike } from '../types/options.js';
+import type { ReceivedResponse } from '../messages/response.js';
+import { dropPromise } from '../shapes.js';
+import type { FetchLike, SignalLike } from '../types/options.js';
 import type { RequestDefaults, RequestOptions } from '../types/request.js';
 import type { Backend } from './readers.js';
 import type { ParsedRequest } from './request.js';
+import type { Query } from './url.js';
 
 /**
  * A request's options, checked and copied. "No limit" is `Infinity` throughout.
@@ -19,6 +23,11 @@ export interface Settings {
   stallTimeout: number | undefined;
   maxRedirects: number;
   baseUrl: string | undefined;
+  /** Whether that is a `prefixUrl`. */
+  isPrefix: boolean;
+  /** The default one. A request's own is only in what it shows as `request`. */
+  context: unknown;
+  fetch: FetchLike | undefined;
   /** Undefined until set, because a browser follows redirects with credentials only if told to. */
   sameOrigin: boolean | undefined;
   /** The value of Authorization for the request's own origin, or what a feature makes that from. */
@@ -28,7 +37,7 @@ export interface Settings {
   spellings: Spellings | undefined;
   /** Undefined until set, because the default depends on where the body goes. */
   maxResponseSize: number | undefined;
-  failOnStatus: boolean;
+  failOnStatus: boolean | ((status: number) => unknown);
   signal: SignalLike | undefined;
   priority: number;
   limitKey: string | undefined;
@@ -47,7 +56,12 @@ export interface Settings {
   decompress: boolean;
   onProgress: RequestDefaults['onProgress'];
   method: string | undefined;
-  query: string | undefined;
+  query: Query | undefined;
+  defaultQuery: Query | undefined;
+  /** Whether the program has set or removed Accept. */
+  hasAccept: boolean;
+  /** Rejects with a `Failure` if the whole response is not what the caller has asked for. */
+  checkBody: ((response: ReceivedResponse, settings: Settings) => Promise<unknown>) | undefined;
   upload: Upload | undefined;
   replaces: RequestOptions['replaces'];
   /** A WHATWG Request given as input. Its signal follows the caller's only while the Request is alive. */
@@ -74,6 +88,9 @@ export function builtInSettings(backend: Backend, added: Partial<Settings>[]): S
     stallTimeout: undefined,
     maxRedirects: 20,
     baseUrl: undefined,
+    isPrefix: false,
+    context: undefined,
+    fetch: undefined,
     sameOrigin: undefined,
     auth: undefined,
     responseBody: 'keep',
@@ -95,6 +112,9 @@ export function builtInSettings(backend: Backend, added: Partial<Settings>[]): S
     onProgress: undefined,
     method: undefined,
     query: undefined,
+    defaultQuery: undefined,
+    hasAccept: false,
+    checkBody: undefined,
     upload: undefined,
     replaces: undefined,
     fetchRequest: undefined,
@@ -116,4 +136,16 @@ export function copySettings(settings: Settings): Settings {
 
 export function changeSettings(settings: Settings, changes: Partial<Settings>): Settings {
   return Object.assign(copySettings(settings), changes);
+}
+
+/** Whether `failOnStatus` has a response with this status fail. Throws a `Failure` if its function does. */
+export function failsOn(status: number, { failOnStatus }: Settings): boolean {
+  if (typeof failOnStatus === 'boolean') return failOnStatus && status >= 400;
+  try {
+    const verdict = failOnStatus(status);
+    if (dropPromise(verdict)) throw new TypeError('it must not return a promise');
+    return Boolean(verdict);
+  } catch (error) {
+    throw Failure.from(error, 'HOOK_FAILED', 'failOnStatus failed');
+  }
 }

@@ -116,12 +116,12 @@ export class Scheduler<J extends Job> {
 
   /**
    * Counts a running job's next exchange against `key`. If that key's limits or the rate forbid it now,
-   * the job gives up its slot and waits like any other, and the answer is false.
+   * the job gives up its slot and waits like any other, and the answer is false, unless it `isForced`.
    */
-  move(job: J, key: string): boolean {
+  move(job: J, key: string, isForced = false): boolean {
     this.release(job);
     const lane = this.runner.divert?.(job, key) ? undefined : this.lanes.open(key);
-    const admitted = lane !== undefined && this.admits(lane, job);
+    const admitted = lane !== undefined && (isForced || this.admits(lane, job));
     if (admitted) this.enter(job, lane);
     else if (lane) this.enqueue(job, lane);
     this.fill();

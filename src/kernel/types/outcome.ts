@@ -1,4 +1,5 @@
 import type { HttpResponse } from '../messages/response.js';
+import type { StandardSchema } from '../messages/schema.js';
 import type { Progress, RequestError, SubmittedRequest } from './request.js';
 import type { Stats } from './stats.js';
 
@@ -19,6 +20,9 @@ export type Outcome<Context = unknown> =
 /** A request's place in its life. One that waits to be retried is `'queued'` again. */
 export type RequestState = 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
 
+/** Rules out the handle of a stream, which has no whole body. */
+type InMemory<Value> = Value extends { body: unknown } ? never : unknown;
+
 /** One request, to await or cancel. It can be given wherever a `Promise` is wanted. */
 export interface Handle<Context = unknown, Value = Result<Context>> extends Pick<
   Promise<Value>,
@@ -32,6 +36,16 @@ export interface Handle<Context = unknown, Value = Result<Context>> extends Pick
   readonly state: RequestState;
   /** Higher starts first. Setting it moves a request that is waiting. */
   priority: number;
+  /**
+   * The body as JSON, or undefined for a 204 or 205. It rejects with `HTTP_STATUS` from 400 up, and with `INVALID_BODY`
+   * if the body does not parse. Called in the same turn as the request, it asks for JSON, and those failures are the
+   * request's outcome.
+   */
+  json<T = unknown>(this: InMemory<Value>): Promise<T>;
+  /** The same, checked by a schema and typed from it. */
+  json<Output>(this: InMemory<Value>, schema: StandardSchema<Output>): Promise<Output>;
+  /** The body as text. It rejects with `HTTP_STATUS` from 400 up. */
+  text(this: InMemory<Value>): Promise<string>;
   /** Ends the request at once, with `reason` as the error's `cause`. Returns false if it had already ended. */
   cancel(reason?: unknown): boolean;
 }

@@ -22,24 +22,16 @@ export interface Progress<Context = unknown> {
 export interface RequestDefaults<Context = unknown> extends KernelDefaults<Context> {}
 
 /** Everything that one request may carry beside its URL. */
-export interface RequestOptions<Context = unknown>
-  extends RequestDefaults<Context>, KernelRequestOptions<Context> {}
+export interface RequestOptions<Context = unknown> extends RequestDefaults<Context>, KernelRequestOptions {}
 
 /** The options that every client takes for one request alone. Features add theirs to `RequestOptions`. */
-export interface KernelRequestOptions<Context = unknown> {
+export interface KernelRequestOptions {
   /** Default GET, or POST with `body` or `json`. */
   method?: string | undefined;
-  /**
-   * Text, pairs or an object, appended to the URL's own query. Values are strings, numbers or booleans.
-   * An array repeats its name, and `undefined` and `null` are left out.
-   */
-  query?: string | object | undefined;
   /** A value to send as JSON. */
   json?: unknown;
   /** The data to send, or a function that returns it afresh each time it must be sent. */
   body?: BodyData | (() => BodyData | Promise<BodyData>) | null | undefined;
-  /** Anything of yours. It comes back as `request.context`. */
-  context?: Context;
   /** A key. This request cancels the client's unfinished request with the same key. */
   replaces?: string | number | symbol | object | undefined;
 }
@@ -63,12 +55,17 @@ export interface SubmittedRequest<Context = unknown> extends RequestObject<Conte
   context: Context;
 }
 
+/** Each entry point has a class of its own, and a program may use several. */
+const BRAND = Symbol.for('multiclient.RequestError');
+
 /** The payload of the `error` and `cancel` events, and the rejection of a handle's promise. */
 export class RequestError<Context = unknown> extends Error {
   /** Why the request failed. With `'CANCELLED'`, `name` is `'AbortError'`. */
   readonly code: ErrorCode;
   /** Valid up to the moment of failure. */
   readonly stats: Stats;
+  /** The status of the last response whose head arrived, if any. */
+  declare readonly status?: number;
   /** The error underneath, or the reason for a cancel. */
   declare cause?: unknown;
   /** The request that failed. Not enumerable, so that logging the error does not log its credentials. */
@@ -90,12 +87,25 @@ export class RequestError<Context = unknown> extends Error {
     this.name = details.code === 'CANCELLED' ? 'AbortError' : 'RequestError';
     this.code = details.code;
     this.stats = details.stats;
+    if (details.response) this.status = details.response.status;
     Object.defineProperty(this, 'request', { value: details.request });
     Object.defineProperty(this, 'response', { value: details.response });
   }
 
+  /** @internal */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return this === RequestError
+      ? BRAND in Object(value)
+      : Object.prototype.isPrototypeOf.call(this.prototype, value as object);
+  }
+
+  /** @internal */
+  get [BRAND](): boolean {
+    return true;
+  }
+
   /** What `JSON.stringify` writes: neither the request nor the cause, which may hold credentials. */
-  toJSON(): { name: string; code: ErrorCode; message: string; stats: Stats } {
+  toJSON(): { name: string; code: ErrorCode; message: string; status?: number; stats: Stats } {
     // oxlint-disable-next-line typescript/no-misused-spread -- only the enumerable fields are wanted
     return { ...this, name: this.name, code: this.code, message: this.message, stats: this.stats };
   }

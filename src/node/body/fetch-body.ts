@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { closeStream } from '../../features/streams/index.js';
 
 type Controller = ReadableByteStreamController;
 
@@ -61,15 +62,6 @@ class BodySource {
     if (failure !== undefined) controller.error(failure);
     // A copy, since the stream takes over the memory, and the socket's holds other bytes too.
     else if (chunk) controller.enqueue(new Uint8Array(chunk));
-    else close(controller);
-  }
-}
-
-function close(controller: Controller): void {
-  try {
-    controller.close();
-    controller.byobRequest?.respond(0);
-  } catch {
-    // The body ended inside an element of the reader's typed array, and the reader has been told.
+    else closeStream(controller);
   }
 }

@@ -169,7 +169,7 @@ async function askTtl(
   );
   const body = Buffer.from(data.body!);
   const decoding = body.length > 0 && settings.backend.decodingOf(response, settings);
-  response.body = decoding ? await decodeStart(body, decoding, settings.cache.maxSize) : body;
+  response.setBody(decoding ? await decodeStart(body, decoding, settings.cache.maxSize) : body);
   try {
     const ttl = rule(response);
     if (dropPromise(ttl)) throw new TypeError('it must not return a promise');

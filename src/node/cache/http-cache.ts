@@ -57,10 +57,7 @@ export class HttpCache implements StoreOwner {
   }
 
   readonly controls: CacheControls = {
-    delete: async (url) =>
-      this.remove(
-        readRequest(url instanceof URL ? url : checkText('url', url), undefined, this.kernel.defaults).href,
-      ),
+    delete: async (url) => this.remove(this.hrefOf(url instanceof URL ? url.href : checkText('url', url))),
     clear: () => ((this.clearedAt = Date.now()), this.remove(undefined)),
   };
 
@@ -89,6 +86,12 @@ export class HttpCache implements StoreOwner {
     const found = findCaller(request, call);
     return found instanceof Promise ? found.then(look) : look(found);
   };
+
+  /** As a request would have it, but an absolute URL is taken under a `prefixUrl` and at any origin too. */
+  private hrefOf(url: string): string {
+    const fixed = /^https?:/i.test(url) ? { isPrefix: false, sameOrigin: false } : undefined;
+    return readRequest(url, undefined, this.kernel.defaults, fixed).href;
+  }
 
   private storeFor({ settings, href }: Outgoing): EntryStore {
     const { store: given, maxSize } = settings.cache;

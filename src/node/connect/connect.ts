@@ -127,7 +127,7 @@ async function openRawConnection(
 function readConnect(pool: Pool, defaults: Settings, url: unknown, options: unknown): ParsedConnect {
   const { maxLineLength = 65_536, ...shared } = checkFields('options', options, [...SHARED, 'maxLineLength']);
   if (pool.settings.dispatcher) throw new TypeError('a client with a dispatcher opens no connections');
-  const { href, settings } = readRequest({ url }, shared, defaults);
+  const { href, settings } = readRequest({ url }, shared, defaults, { isPrefix: false, fetch: undefined });
   const { tls, allowAddress, socketPath, localAddress, connectTimeout } = settings;
   const target = { origin: originOf(href), secure: href.startsWith('https') };
   const dial = new Dial(

@@ -1,4 +1,5 @@
 import type { Transform } from 'node:stream';
+import { pipeline } from 'node:stream/promises';
 import type { Zlib } from 'node:zlib';
 import { Failure, ignore } from '../../kernel/errors.js';
 import { EMPTY_BODY } from '../primitives/bytes.js';
@@ -53,11 +54,11 @@ export class ByteReader {
     while (!(await this.pull()).done);
   }
 
-  /** What a decoder makes of the bytes. Those past the end of its data are left unread. */
-  async *through(decoder: Transform & Zlib): AsyncGenerator<Buffer, void> {
+  /** What a decoder makes of the bytes. Those past the end of its data are left unread. `pieces` are that data, if the caller reads it. */
+  async *through(decoder: Transform & Zlib, pieces?: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
     this.decoders.add(decoder.on('error', ignore));
     if (this.empty++ > MOST_EMPTY) throw wasteful(`more than ${MOST_EMPTY} empty members in a row`);
-    const fed = this.feed(decoder);
+    const fed = pieces ? pipeline(pieces, decoder) : this.feed(decoder);
     fed.catch((error: Error) => decoder.destroy(error));
     for await (const chunk of decoder as AsyncIterable<Buffer>) {
       this.wasted = Math.max(this.wasted - EXCUSED * chunk.length, 0);

@@ -64,12 +64,16 @@ const brotli: Coding = {
   whole: (data, limits) => zlib.brotliDecompressSync(data, limits),
 };
 
+const IS_ZSTD_STRICT = reportsCutOffZstd();
 const CODINGS = new Map([gzip, deflate, brotli, ...zstd()].map((coding) => [coding.name, coding]));
 
 /** Chunks have been taken apart by the time a body is decoded. */
 const NO_CODING = new Set(['identity', 'none', 'chunked']);
 
-export const ACCEPT_ENCODING = [...CODINGS.keys()].join(', ');
+/** Where zstd's frames must be checked here, which is slower, it is decoded only for a caller who asks for it. */
+export const ACCEPT_ENCODING = [...CODINGS.keys()]
+  .filter((name) => name !== 'zstd' || IS_ZSTD_STRICT)
+  .join(', ');
 
 /** The codings that a header names, in the order they were applied. Undefined if any is unknown. */
 export function codingsOf(header: string): Coding[] | undefined {
@@ -88,24 +92,57 @@ function isWrapped(start: Buffer): boolean {
   return start.length >= 2 && (start[0]! & 0x8f) === 0x08 && start.readUInt16BE(0) % 31 === 0;
 }
 
-/** Some versions of Node.js decode cut-off zstd data without an error. With those we do not offer it. */
+/** Some versions of Node.js decode cut-off zstd data without an error. */
+function reportsCutOffZstd(): boolean {
+  try {
+    (zlib as unknown as Partial<Zstd>).zstdDecompressSync?.(Buffer.from('28b52ffd200529000061', 'hex'), {
+      info: true,
+    });
+    return false;
+  } catch {
+    return true;
+  }
+}
+
 function zstd(): Coding[] {
   const native = zlib as unknown as Zstd;
   if (!('zstdDecompressSync' in zlib)) return [];
-  try {
-    const cutOffFrame = Buffer.from('28b52ffd200529000061', 'hex');
-    native.zstdDecompressSync(cutOffFrame, { info: true });
-    return [];
-  } catch {
-    const whole: Coding['whole'] = (data, limits) => {
-      const { buffer, engine } = native.zstdDecompressSync(data, { ...limits, info: true });
-      return engine.bytesWritten === data.length ? buffer : undefined;
-    };
-    async function* stream(input: ByteReader): AsyncGenerator<Buffer> {
-      // A decoder reads only one frame.
-      do yield* input.through(native.createZstdDecompress(STREAMING));
-      while (ZSTD_START.test((await input.peek(4)).toString('hex')));
-    }
-    return [{ name: 'zstd', stream, whole }];
+  const whole: Coding['whole'] = (data, limits) => {
+    if (!IS_ZSTD_STRICT) return undefined;
+    const { buffer, engine } = native.zstdDecompressSync(data, { ...limits, info: true });
+    return engine.bytesWritten === data.length ? buffer : undefined;
+  };
+  async function* stream(input: ByteReader): AsyncGenerator<Buffer> {
+    // A decoder reads only one frame.
+    do
+      yield* input.through(
+        native.createZstdDecompress(STREAMING),
+        IS_ZSTD_STRICT ? undefined : zstdFrame(input),
+      );
+    while (ZSTD_START.test((await input.peek(4)).toString('hex')));
   }
+  return [{ name: 'zstd', stream, whole }];
+}
+
+/** One frame's bytes, found by its headers (RFC 8878, 3.1). Throws if it is cut off. */
+async function* zstdFrame(input: ByteReader): AsyncGenerator<Buffer> {
+  if ((await input.peek(1))[0] !== 0x28) {
+    const head = await input.read(8);
+    if (head.readUInt32LE() >>> 4 !== 0x184d2a5) throw new Error('it is not zstd data');
+    await input.read(head.readUInt32LE(4));
+    return;
+  }
+  const head = await input.read(5);
+  const flags = head[4]!;
+  const hasWindow = flags & 32 ? 0 : 1;
+  yield Buffer.concat([
+    head,
+    await input.read(hasWindow + [0, 1, 2, 4][flags & 3]! + [1 - hasWindow, 2, 4, 8][flags >> 6]!),
+  ]);
+  for (let block = 0; !(block & 1);) {
+    const start = await input.read(3);
+    block = start.readUIntLE(0, 3);
+    yield Buffer.concat([start, await input.read((block & 6) === 2 ? 1 : block >> 3)]);
+  }
+  if (flags & 4) yield await input.read(4);
 }

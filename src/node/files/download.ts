@@ -1,7 +1,9 @@
+import { verify } from '../../features/integrity/index.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../../kernel/body/writer.js';
+import type { Call } from '../../kernel/chain/call.js';
 import { Failure } from '../../kernel/errors.js';
 import type { ResponseHead } from '../../kernel/messages/response.js';
-import { StreamWriter } from './stream-writer.js';
+import type { Bytes } from '../primitives/bytes.js';
 import { Overlap, OVERLAP } from './overlap.js';
 import { PartialFile } from './partial-file.js';
 import {
@@ -14,6 +16,7 @@ import {
   versionOf,
 } from './resource-version.js';
 import { ResumeState } from './resume-state.js';
+import { StreamWriter } from './stream-writer.js';
 
 /** Servers often label such a file with its format as a content coding. Browsers and curl save it as sent. */
 const CODING_OF_FILE = { gzip: /\.(gz|tgz|svgz)$/i, br: /\.br$/i, zstd: /\.(zst|tzst)$/i };
@@ -102,7 +105,13 @@ export class Download implements BodyTarget {
     return status >= 200 && status < 300;
   }
 
-  open(head: ResponseHead, decoded: boolean, limit: number, listener: WriterListener): BodyWriter {
+  open(
+    head: ResponseHead,
+    decoded: boolean,
+    limit: number,
+    listener: WriterListener,
+    call: Call,
+  ): BodyWriter {
     const range = head.status === 206 ? rangeOf(head) : undefined;
     const resumed = range && this.resumeHeaders(head.url);
     if (
@@ -117,18 +126,30 @@ export class Download implements BodyTarget {
     const file = this.fileFor(head, Boolean(resumed));
     const repeats = resumed && range.first < file.written;
     this.offset = resumed ? range.first : 0;
+    const { integrity } = call.sender.settings;
+    const fail = (error: unknown): void => {
+      this.discard();
+      listener.onStoreFailure(this.failure(error));
+    };
+    const publish = (body: Bytes): void => {
+      try {
+        this.checkLength(file);
+        file.publish();
+      } catch (error) {
+        return fail(error);
+      }
+      this.file = this.version = undefined;
+      listener.onStored(body);
+    };
     const writer = new StreamWriter(file, limit, {
-      onStored: (body) => {
-        try {
-          this.checkLength(file);
-          file.publish();
-        } catch (error) {
-          this.discard();
-          return listener.onStoreFailure(this.failure(error));
-        }
-        this.file = this.version = undefined;
-        listener.onStored(body);
-      },
+      // From the file, since an earlier attempt may have written its start.
+      onStored: (body) =>
+        integrity && (this.promised ?? file.written) === file.written
+          ? void verify(integrity, file.read()).then(
+              () => call.stopped ?? publish(body),
+              (error) => call.stopped ?? fail(error),
+            )
+          : publish(body),
       onStoreFailure: (failure) => listener.onStoreFailure(failure),
     });
     const onMismatch = (): void => {

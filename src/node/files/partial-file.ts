@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import {
+  createReadStream,
   createWriteStream,
   chmodSync,
   openSync,
@@ -105,6 +106,11 @@ export class PartialFile implements CountedStream {
     } catch {
       // The folder no longer lets us; the request's own failure is the one to report.
     }
+  }
+
+  /** Its bytes, once all have been written. */
+  read(): AsyncIterable<Buffer> {
+    return createReadStream(this.temporary);
   }
 
   private newTemporaryPath(): string {

@@ -1,4 +1,6 @@
+import { verifying } from '../../features/integrity/index.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../../kernel/body/writer.js';
+import type { Call } from '../../kernel/chain/call.js';
 import { Failure } from '../../kernel/errors.js';
 import { headOf, type ResponseHead } from '../../kernel/messages/response.js';
 import { refuse } from '../../kernel/options/checks.js';
@@ -30,15 +32,22 @@ export class SinkTarget implements BodyTarget {
     return true;
   }
 
-  open(head: ResponseHead, _decoded: boolean, limit: number, listener: WriterListener): BodyWriter {
+  open(
+    head: ResponseHead,
+    _decoded: boolean,
+    limit: number,
+    listener: WriterListener,
+    call: Call,
+  ): BodyWriter {
     this.counted ??= { stream: this.streamFor(head), label: 'the sink', written: 0 };
-    return new StreamWriter(this.counted, limit, {
+    const writer = new StreamWriter(this.counted, limit, {
       onStored: (body) => {
         this.finished = true;
         listener.onStored(body);
       },
       onStoreFailure: (failure) => listener.onStoreFailure(failure),
     });
+    return verifying(writer, call.sender.settings, listener);
   }
 
   close(error: Error | undefined): void {

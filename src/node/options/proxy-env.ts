@@ -5,7 +5,6 @@ import type { Settings } from '../../kernel/options/settings.js';
 import { type Endpoint, endpointOf } from '../network/endpoint.js';
 import type { ProxyServer } from '../network/proxy.js';
 import { parseProxy } from './proxy.js';
-import { GUARD_WITH_PROXY } from './readers.js';
 
 type Variable = readonly [name: string, value: string];
 type Rule = (endpoint: Endpoint) => boolean;
@@ -79,3 +78,5 @@ export function proxyFor(origin: string, settings: Settings): ProxyServer | unde
     throw new Failure('INVALID_REQUEST', `${GUARD_WITH_PROXY} (proxyFromEnv)`);
   return proxy;
 }
+
+export const GUARD_WITH_PROXY = 'allowAddress cannot be used with a proxy, which chooses the address itself';

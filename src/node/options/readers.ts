@@ -4,7 +4,7 @@ import type { Reader } from '../../kernel/options/readers.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import type { ProxyServer } from '../network/proxy.js';
 import type { TlsSettings } from '../network/tls-options.js';
-import { EnvProxies } from './proxy-env.js';
+import { EnvProxies, GUARD_WITH_PROXY } from './proxy-env.js';
 import { parseProxy } from './proxy.js';
 import { readTls } from './tls.js';
 import type { NodeDefaults } from './types.js';
@@ -49,15 +49,21 @@ export function checkConnectionOptions(settings: Settings): void {
       (settings.localAddress && 'localAddress');
     if (other) throw new TypeError(`socketPath cannot be used with ${other}`);
   }
-  if (!settings.hasDispatcher) return;
+  const { fetch, hasDispatcher } = settings;
+  if (!hasDispatcher && !fetch) return;
+  // Under this variable, Node.js's own fetch uses the same proxies.
+  const isEnvShared = fetch && process.env.NODE_USE_ENV_PROXY === '1';
   const clash =
     (settings.proxy && 'proxy') ||
-    (settings.proxy !== false && settings.envProxies && 'proxyFromEnv') ||
+    (settings.proxy !== false && settings.envProxies && !isEnvShared && 'proxyFromEnv') ||
     (settings.tls && 'tls') ||
     (settings.socketPath && 'socketPath') ||
     (settings.localAddress && 'localAddress') ||
-    (settings.allowAddress && 'allowAddress');
-  if (clash) throw new TypeError(`${clash} cannot be used with dispatcher, which makes its own connections`);
+    (settings.allowAddress && 'allowAddress') ||
+    (fetch && hasDispatcher && 'dispatcher') ||
+    (fetch && !settings.decompress && 'decompress: false');
+  if (clash)
+    throw new TypeError(
+      `${clash} cannot be used with ${fetch ? 'fetch' : 'dispatcher'}, which makes its own connections`,
+    );
 }
-
-export const GUARD_WITH_PROXY = 'allowAddress cannot be used with a proxy, which chooses the address itself';

@@ -3,6 +3,8 @@ import { types } from './builtins.js';
 
 /** Bytes as the caller gets them. */
 export type Bytes = Buffer;
+/** The same, typed as not being in shared memory, which the DOM's types ask for. */
+export type PlainBytes = ReturnType<typeof Buffer.alloc>;
 
 export const EMPTY_BODY: Bytes = Buffer.alloc(0);
 export const LARGEST_BODY = constants.MAX_LENGTH;

@@ -9,7 +9,7 @@ import { proxyFor } from '../options/proxy-env.js';
 import type { DispatcherLike } from '../options/types.js';
 import { FakeTicks } from '../primitives/fake-ticks.js';
 import { Exchange, type ExchangeRequest } from './exchange.js';
-import { MOCKED_FETCH } from './mocked-fetch.js';
+import { FETCH_RULES } from './fetch-rules.js';
 import type { Pool } from './pool.js';
 import { Steerer } from './steered.js';
 import { testTransport } from './test-transport.js';
@@ -28,8 +28,8 @@ export class NodeTransport implements Transport {
   readonly send: Send = (request, call) => {
     const { pool, steerer } = this;
     const standIn = pool.settings.dispatcher ? undefined : testTransport();
-    if (standIn === 'fetch')
-      return receive(request, call, (reception) => new FetchExchange(request, reception, MOCKED_FETCH));
+    if (standIn === 'fetch' || request.settings.fetch)
+      return receive(request, call, (reception) => new FetchExchange(request, reception, FETCH_RULES));
     let routed: ExchangeRequest | undefined;
     const exchange = receive(request, call, (reception) => {
       routed = route(request, call, standIn);
