@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { internalNames } from './shorten-names.js';
 
-const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index'];
+const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index', 'redis/index', 'progress/index'];
 const common = { bundle: true, platform: 'node', target: 'node20.19', charset: 'utf8', logLevel: 'warning' };
 
 /** Leaves the imports that match out of a bundle, under another path. */

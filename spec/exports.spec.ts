@@ -14,13 +14,15 @@ const EXPORTS = {
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
       SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions
-      Interceptor InterceptedRequest ServerSentEvent CacheOptions CacheStore`,
+      Interceptor InterceptedRequest ServerSentEvent Page PagesOptions SharedLimits Status Waiting CacheOptions CacheStore`,
   },
   'multiclient/api': {
     values: 'Api ApiError apiListener',
     types: `AnyHandlers ApiErrorCode ApiListenerOptions ApiOptions ApiOutcome ApiQueue CallArguments CallOptions Encoding Handlers
       PayloadArgument ValueOf`,
   },
+  'multiclient/progress': { values: 'showProgress', types: 'ProgressOptions' },
+  'multiclient/redis': { values: 'redisLimits', types: 'RedisLike' },
   'multiclient/testing': { values: 'sendThrough', types: '' },
   'multiclient/threads': { values: 'share shared', types: 'Shared' },
   'multiclient/bullmq': {
@@ -50,7 +52,7 @@ describe('the package', () => {
 
   it('has just these members on a client, beside those of an emitter', async () => {
     const members = `all allSettled cache cancel cancelAll close closeIdleConnections connect connections constructor counts
-      delete destroy each extend get handles head patch post put sse idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
+      delete destroy each extend get handles head pages settleCost status patch post put sse idle limitsOf maxConcurrency maxConcurrencyPerHost pause paused queue rateLimit rateLimitPerHost request resume setLimits stream`;
     const { MultiClient } = await import('multiclient');
     const prototypes = [MultiClient.prototype, Object.getPrototypeOf(MultiClient.prototype)];
     expect([...new Set(prototypes.flatMap(Object.getOwnPropertyNames))]).to.have.members(
@@ -81,7 +83,7 @@ describe('the package', () => {
 
   it('exports just these values from multiclient/lite', async () => {
     const names =
-      'RequestError adaptive batches breaker createClient dedupe hedge interceptors retry streams tokens uploadProgress';
+      'RequestError adaptive batches breaker createClient dedupe hedge interceptors pages retry status streams tokens uploadProgress';
     expect(Object.keys(await import('multiclient/lite'))).to.have.members(names.split(' '));
   });
 });

@@ -61,8 +61,8 @@ describe('the source', () => {
   it('has companions that stand on the public interface, and undici only in the transport', () => {
     const isAllowed = (path, file) =>
       path.startsWith(`${file.split('/')[0]}/`) ||
-      /^(package |index\.js$)|\/(test-transport|exchange-controls)\.js$/.test(path);
-    expect(strays(inFolder(/^(api|bullmq|cli|testing|threads)\//), isAllowed)).to.deep.equal([]);
+      /^(package |index\.js$|redis\/|progress\/)|\/(test-transport|exchange-controls)\.js$/.test(path);
+    expect(strays(inFolder(/^(api|bullmq|cli|progress|redis|testing|threads)\//), isAllowed)).to.deep.equal([]);
     const mayUseUndici = (path, file) =>
       !path.startsWith('package undici') || file.startsWith('node/transport/');
     expect(strays(FILES, mayUseUndici)).to.deep.equal([]);

@@ -1,5 +1,6 @@
 // For the options and members that the features add to these types.
 import './features/index.js';
+import './features/costs/index.js';
 import './features/integrity/index.js';
 import './node/files/index.js';
 
@@ -15,6 +16,7 @@ export type {
   RedirectEvent,
   RequestState,
   Result,
+  Waiting,
 } from './kernel/types/outcome.js';
 export {
   type Progress,
@@ -33,11 +35,14 @@ export type { Auth } from './features/auth/index.js';
 export type { EachOptions, PullQueue } from './features/batches/index.js';
 export type { OutgoingRequest } from './features/before-send/index.js';
 export type { InterceptedRequest, Interceptor } from './features/interceptors/index.js';
+export type { Page, PagesOptions } from './features/pages/index.js';
+export type { Status } from './features/status/index.js';
 export type { FailedAttempt, RetryEvent, RetryOptions } from './features/retry/index.js';
 export type { ServerSentEvent, StreamHandle, StreamResult } from './features/streams/index.js';
 export type { CacheOptions, CacheStore } from './node/cache/index.js';
 export type { ConnectOptions } from './node/connect/connect.js';
 export type { RawConnection } from './node/connect/raw-connection.js';
+export type { SharedLimits } from './features/shared-limits/index.js';
 export type { CookieJarLike } from './node/cookies/index.js';
 export { DnsCache, type DnsCacheOptions } from './node/dns-cache.js';
 export { MultiClient } from './node/multi-client.js';

@@ -1,15 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type {
   Handle,
   HttpResponse,
-  OutgoingRequest,
   Requester,
   RequestError,
   RequestObject,
+  SharedLimits,
   Stats,
 } from '../index.js';
-import { controlsOf, type ExchangeControls } from '../features/before-send/exchange-controls.js';
-import { type Gate, TRANSIT } from './gate.js';
+import { type Admission, type Gate, TRANSIT } from '../redis/gate.js';
 
 /** How a job's request ended. */
 export interface Ending {
@@ -30,44 +28,37 @@ class Postponed {
 /** A redirect waits in the worker for its turn. If its key is held for longer than this, a job that is safe to repeat is delayed instead. */
 const LONGEST_WAIT_IN_WORKER = 5000;
 
-/** One job's request, each of whose exchanges passes the gate. */
-export class JobRun {
+/** One job's request. It is that request's `sharedLimits`, so each of its exchanges passes the gate. */
+export class JobRun implements SharedLimits {
   private readonly gate: Gate;
   private readonly request: RequestObject & { url: string };
-  private readonly origin: string;
   private handle!: Handle;
-  /** The latest exchange's. */
-  private key: string;
-  private arrived: (() => Promise<void>) | undefined;
-  /** Tells the other workers of the hold that the latest response asks for. */
-  private holding: Promise<void> | undefined;
-  private exchanges = 0;
-  private hasLeft = false;
+  /** What the job was let in with, until its first exchange has used that. */
+  private first: Admission | undefined;
+  /** What the other workers are being told. The next exchange and the job's end wait for it. */
+  private readonly telling: Promise<void>[] = [];
 
   constructor(gate: Gate, request: RequestObject & { url: string }) {
-    const { origin, host } = new URL(request.url);
     this.gate = gate;
     this.request = request;
-    this.origin = origin;
-    this.key = request.limitKey ?? host;
   }
 
   /** Resolves to how the request ended, or to how long the job is to be delayed. */
   async run(client: Pick<Requester, 'request'>, signal: AbortSignal | undefined): Promise<Ending | number> {
     const { gate, request } = this;
-    const admission = await gate.admit(this.key, request.cost ?? 1, true);
+    const admission = await gate.admit(
+      request.limitKey ?? new URL(request.url).host,
+      request.cost ?? 1,
+      true,
+    );
     if (admission.wait !== undefined) return admission.wait;
-    this.arrived = () => admission.arrived();
+    this.first = admission;
 
-    // The job's attempts take the place of the client's retries and hedges.
-    const handle = (this.handle = client.request({
-      ...request,
-      retry: false,
-      beforeSend: (outgoing, inherited) => this.beforeSend(outgoing).then(inherited),
-    }));
+    // The job's attempts take the place of the client's retries.
+    const handle = (this.handle = client.request({ ...request, retry: false, sharedLimits: this }));
     // Requests that sat in the client's queue while their permits ran out would then leave together.
     const withdraw = (): boolean =>
-      this.exchanges === 0 && handle.state === 'queued' && handle.cancel(new Postponed(TRANSIT));
+      this.first !== undefined && handle.state === 'queued' && handle.cancel(new Postponed(TRANSIT));
     const timer = gate.hasRate ? setTimeout(withdraw, TRANSIT / 2) : undefined;
     // Not as the request's signal, which would replace the client's.
     const cancel = (): boolean => handle.cancel(signal?.reason);
@@ -83,44 +74,29 @@ export class JobRun {
     signal?.removeEventListener('abort', cancel);
     if (ending.error?.cause instanceof Postponed) return ending.error.cause.wait;
     // The request has been made. Failing the job for our bookkeeping would only make it again.
-    await Promise.allSettled([this.holding, this.arrived?.()]);
+    await Promise.allSettled([...this.telling, this.first && admission.arrived()]);
     return ending;
   }
 
-  private async beforeSend(outgoing: OutgoingRequest): Promise<void> {
-    const controls = controlsOf(outgoing);
-    controls.sendAlone();
-    // No job ends with a redirect, or with a refusal that an adaptive client waits out.
-    controls.onHead((head) => {
-      this.holding = this.gate.hold(this.key, head.holdFor()).catch(() => {});
-    });
-    if (this.exchanges++ > 0) await this.passGate(outgoing.url, controls);
+  async admit(key: string, cost: number): Promise<Admission> {
+    const { first, request } = this;
+    this.first = undefined;
+    await Promise.allSettled(this.telling);
+    const admission = first ?? (await this.gate.admit(key, cost, false));
+    if (admission.wait === undefined) return { ...admission, arrived: () => this.tell(admission.arrived()) };
+    const method =
+      request.method ?? (request.body === undefined && request.json === undefined ? 'GET' : 'POST');
+    if (/^(get|head)$/i.test(method) && admission.wait > LONGEST_WAIT_IN_WORKER && admission.isHeld)
+      this.handle.cancel(new Postponed(admission.wait));
+    return admission;
   }
 
-  /** For every exchange but the first. */
-  private async passGate(url: string, controls: ExchangeControls): Promise<void> {
-    const { gate, request, handle } = this;
-    const { origin, host, hostname } = new URL(url);
-    await Promise.all([this.holding, this.arrived?.()]);
-    this.arrived = undefined;
-    this.hasLeft ||=
-      origin !== this.origin && !(this.origin === `http://${hostname}` && origin === `https://${hostname}`);
-    this.key = (this.hasLeft ? undefined : request.limitKey) ?? host;
-    const isSafe = /^(get|head)$/i.test(
-      request.method ?? (request.body === undefined && request.json === undefined ? 'GET' : 'POST'),
-    );
-    while (handle.state === 'running') {
-      const admission = await gate.admit(this.key, this.hasLeft ? 1 : (request.cost ?? 1), false);
-      if (admission.wait === undefined) {
-        this.arrived = () => admission.arrived();
-        return;
-      }
-      if (isSafe && admission.wait > LONGEST_WAIT_IN_WORKER && admission.held)
-        handle.cancel(new Postponed(admission.wait));
-      else
-        await controls.waitOutside(
-          sleep(Math.min(admission.wait, LONGEST_WAIT_IN_WORKER), undefined, { ref: false }),
-        );
-    }
+  hold(key: string, milliseconds: number): Promise<void> {
+    return this.tell(this.gate.hold(key, milliseconds));
+  }
+
+  private tell(told: Promise<void>): Promise<void> {
+    this.telling.push(told);
+    return told;
   }
 }

@@ -8,10 +8,10 @@ import type {
   ResponseHeaders,
   Stats,
 } from '../index.js';
-import { Gate, type RedisLike } from './gate.js';
+import { checkRedis, Gate, type RedisLike } from '../redis/gate.js';
+import { loadPeer } from '../redis/peers.js';
 import { readJobData } from './job-data.js';
 import { JobRun } from './job-run.js';
-import { loadPeer } from './peers.js';
 
 /** The options of `createProcessor`. */
 export interface ProcessorOptions {
@@ -56,9 +56,9 @@ export function createProcessor(
   client: Pick<Requester, 'request'>,
   options: ProcessorOptions,
 ): (job: JobLike, token?: string, signal?: AbortSignal) => Promise<JobResult> {
-  const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq');
+  const { DelayedError, UnrecoverableError } = loadPeer<BullErrors>('bullmq', 'bullmq');
   checkArguments(client, options);
-  const gate = new Gate(options.redis, options.rateLimitPerHost);
+  const gate = new Gate(options.redis, options.rateLimitPerHost, 'bullmq');
   const rate = options.rateLimitPerHost;
   const largestCost = rate ? (rate.cost ?? rate.requests) : Infinity;
 
@@ -97,11 +97,7 @@ function checkArguments(client: Pick<Requester, 'request'>, options: ProcessorOp
   const { redis, rateLimitPerHost: rate, ...rest } = { ...options };
   const [unknown] = Object.keys(rest);
   if (unknown) throw new TypeError(`unknown option "${unknown}"; the options are redis and rateLimitPerHost`);
-  if (typeof redis?.pttl !== 'function') {
-    throw new TypeError(
-      'redis must be an ioredis connection: run "npm install ioredis", and pass new Redis(...)',
-    );
-  }
+  checkRedis(redis);
   if (rate === undefined) return;
   if (!(
     Number.isSafeInteger(rate?.requests) &&

@@ -5,6 +5,7 @@ import {
   type Progress,
   type RequestObject,
   type RequestOptions,
+  type Status,
   type ThrottleEvent,
 } from '../index.js';
 import { controlsOf } from '../features/before-send/exchange-controls.js';
@@ -78,6 +79,10 @@ export class Fetcher {
       const { saving } = error.request.context;
       if (saving) this.saver?.explain(saving, error);
     });
+  }
+
+  status(): Status {
+    return this.client.status();
   }
 
   /** Ends once `signal` aborts and the cancelled requests have been reported. */

@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { createRequire } from 'node:module';
+import { Causes } from '../progress/causes.js';
 import { type Command, parseCommand } from './arguments.js';
 import { Display } from './display.js';
 import { listFetcher } from './client.js';
@@ -26,10 +27,14 @@ function stopRun(status: number | undefined, quietly: boolean): void {
 async function run(command: Command): Promise<number> {
   const tally = new Tally();
   const bar = new ProgressBar();
-  const display = new Display(command, (columns) => bar.draw(columns, entries.total, tally.failed));
+  const causes = new Causes();
+  let fetcher: Fetcher | undefined = undefined;
+  const display = new Display(command, (columns) =>
+    bar.draw(columns, entries.total, tally.failed, fetcher && causes.of(fetcher.status(), bar.hasMoved())),
+  );
   const entries = new Entries(command, listFetcher(command, stop.signal), (message) => display.warn(message));
   await entries.check();
-  const fetcher = new Fetcher(command, {
+  fetcher = new Fetcher(command, {
     onProgress: display.hasBar ? (progress) => bar.move(progress) : undefined,
     onEnd: (outcome, isLast) => bar.end(outcome, isLast),
     onThrottle: (event) => tally.slowed(event),

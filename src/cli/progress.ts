@@ -1,10 +1,9 @@
 import type { Outcome, Progress } from '../index.js';
-import { formatCount, formatSize, formatSpan } from './text.js';
+import { drawLine, formatCount, formatSpan } from '../progress/line.js';
+import { formatSize } from './text.js';
 
 type Total = { count: number; exact: boolean } | undefined;
 
-const WIDEST_BAR = 24;
-const NARROWEST_BAR = 8;
 /** Speeds are taken over this many milliseconds. */
 const RECENT = 5000;
 
@@ -12,6 +11,7 @@ const RECENT = 5000;
 export class ProgressBar {
   private done = 0;
   private bytes = 0;
+  private bytesSeen = 0;
   /** `counted` leaves out what a resumed download had before. */
   private readonly moving = new Map<
     object,
@@ -20,6 +20,13 @@ export class ProgressBar {
   private readonly samples = [{ time: performance.now(), bytes: 0, urls: 0 }];
   /** URLs that ended without being sent. They say nothing of the pace. */
   private unsent = 0;
+
+  /** Whether bytes have come since this was last asked. */
+  hasMoved(): boolean {
+    const { bytes, bytesSeen } = this;
+    this.bytesSeen = bytes;
+    return bytes !== bytesSeen;
+  }
 
   move({ request, direction, transferred, total }: Progress): void {
     if (direction === 'upload') return;
@@ -37,8 +44,8 @@ export class ProgressBar {
     this.moving.delete(request);
   }
 
-  /** At most `columns` wide. The figures matter more than the bar, and the first more than the last. */
-  draw(columns: number, total: Total, failed: number): string {
+  /** At most `columns` wide. */
+  draw(columns: number, total: Total, failed: number, causes: readonly string[] = []): string {
     const sized = [...this.moving.values()].filter((each) => each.total);
     const urls = sized.reduce((sum, each) => sum + each.transferred / each.total!, this.done);
     const pace = this.sample(urls - this.unsent);
@@ -47,22 +54,15 @@ export class ProgressBar {
     const left = allSized ? bytesLeft / pace.bytes : ((total?.count ?? NaN) - urls) / pace.urls;
 
     const of = total ? ` of ${total.exact ? '' : 'about '}${formatCount(total.count)}` : '';
+    const least = formatSize(this.bytes);
     const parts = [
       formatCount(this.done) + of,
       failed > 0 && `${formatCount(failed)} failed`,
-      formatSize(this.bytes),
+      least,
       `${formatSize(Math.round(pace.bytes * 1000))}/s`,
       left > 0 && left < Infinity && `${formatSpan(left)} left`,
-    ].filter((part) => part !== false);
-    if (parts.join(', ').length > columns) parts.splice(parts.indexOf(formatSize(this.bytes)), 1);
-    while (parts.length > 1 && parts.join(', ').length > columns)
-      parts.splice(Math.max(parts.length - 2, 1), 1);
-    const figures = parts.join(', ');
-
-    // The width follows the terminal and not the figures, or the bar would jump about.
-    const width = Math.min(WIDEST_BAR, columns - 56, columns - figures.length - 1);
-    if (width < NARROWEST_BAR) return figures.slice(0, columns);
-    return `${barOf(width, total && urls / (total.count || 1))} ${figures}`;
+    ];
+    return drawLine(columns, { share: total && urls / (total.count || 1), parts, least, causes });
   }
 
   /** Bytes and URLs per millisecond, of late. */
@@ -75,12 +75,4 @@ export class ProgressBar {
     const span = Math.max(time - first.time, 1);
     return { bytes: Math.max(bytes - first.bytes, 0) / span, urls: (urls - first.urls) / span };
   }
-}
-
-/** Without a share, a mark moves to and fro. */
-function barOf(width: number, share: number | undefined): string {
-  const position = Math.abs((Math.floor(performance.now() / 100) % (2 * (width - 3))) - (width - 3));
-  const bar =
-    share === undefined ? `${'░'.repeat(position)}███` : '█'.repeat(Math.round(width * Math.min(share, 1)));
-  return bar.padEnd(width, '░');
 }

@@ -1,5 +1,7 @@
 import { styleText } from 'node:util';
 
+export { formatCount } from '../progress/line.js';
+
 export type Colour = 'green' | 'yellow' | 'red' | 'cyan' | 'magenta' | 'blue' | 'dim';
 export type Paint = (colour: Colour, text: string) => string;
 
@@ -16,10 +18,6 @@ export function painterFor(stream: NodeJS.WriteStream): Paint {
   return (colour, text) => (coloured && text ? styleText(colour, text, { validateStream: false }) : text);
 }
 
-export function formatCount(count: number): string {
-  return String(count).replaceAll(/\B(?=(\d{3})+$)/g, ',');
-}
-
 export function formatTime(milliseconds: number): string {
   if (milliseconds >= 999.5) return `${(milliseconds / 1000).toFixed(1)} s`;
   return `${milliseconds.toFixed(milliseconds < 9.95 ? 1 : 0)} ms`;
@@ -28,14 +26,6 @@ export function formatTime(milliseconds: number): string {
 export function formatSize(bytes: number): string {
   const power = bytes < 1000 ? 0 : Math.min(Math.max(Math.floor(Math.log2(bytes * 1.024) / 10), 1), 3);
   return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${['B', 'KiB', 'MiB', 'GiB'][power]}`;
-}
-
-/** A rough time, as for an estimate. */
-export function formatSpan(milliseconds: number): string {
-  const seconds = Math.ceil(milliseconds / 1000);
-  if (seconds < 100) return `${seconds} s`;
-  const minutes = Math.round(seconds / 60);
-  return minutes < 100 ? `${minutes} min` : `${(minutes / 60).toFixed(1)} h`;
 }
 
 /** Whether a header's name suggests that its value must not be shown. */

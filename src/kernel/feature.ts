@@ -15,8 +15,8 @@ import type { KeyLimits } from './types/client-options.js';
 // All that a feature and a platform can do to the kernel.
 
 /**
- * The places in the chain, from the caller to the wire. The kernel's own links stand at `redirect`, `admission` and
- * `body`. Before `admission` a request holds no slot, and after it a link runs once for each exchange.
+ * The places in the chain, from the caller to the wire. The kernel's own links stand at `redirect`, `admission`,
+ * `start` and `body`. Before `admission` a request holds no slot, and after it a link runs once for each exchange.
  */
 export const STAGES = [
   'request',
@@ -30,6 +30,8 @@ export const STAGES = [
   'pace',
   'guard',
   'admission',
+  'permit',
+  'start',
   'admitted',
   'resend',
   'race',

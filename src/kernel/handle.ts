@@ -11,8 +11,8 @@ import type { ParsedRequest } from './options/request.js';
 import { changeSettings, type Settings } from './options/settings.js';
 import { requestError } from './reporter.js';
 import type { Alarm } from './scheduling/clock.js';
-import type { Job } from './scheduling/job.js';
-import type { Handle, Outcome, RequestState, Result } from './types/outcome.js';
+import { type Job, toWaiting } from './scheduling/job.js';
+import type { Handle, Outcome, RequestState, Result, Waiting } from './types/outcome.js';
 import type { SubmittedRequest } from './types/request.js';
 
 /** Gathers the outcomes of some requests. */
@@ -175,6 +175,15 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
     if (!outcome) return this.slots > 0 ? 'running' : 'queued';
     if (!outcome.error) return 'done';
     return outcome.error.code === 'CANCELLED' ? 'cancelled' : 'failed';
+  }
+
+  get waiting(): Waiting | undefined {
+    const { kernel, call } = this;
+    if (this.state !== 'queued') return undefined;
+    // One that is about to enter the chain will find the client paused too.
+    const isPaused = !call?.hasBegun && kernel.scheduler.limits.paused;
+    const hindrance = call ? call.hindrance() : kernel.hindranceOf(this);
+    return toWaiting(hindrance ?? [isPaused ? 'paused' : 'hook', Infinity], kernel.clock.now());
   }
 
   get promise(): Promise<Result> {

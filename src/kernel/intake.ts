@@ -1,6 +1,7 @@
 import type { Call } from './chain/call.js';
 import { limitKeyOf, type Outgoing } from './chain/link.js';
 import type { RequestJob } from './chain/slot.js';
+import { LinkedList } from './collections/linked-list.js';
 import { Failure } from './errors.js';
 import type { RequestHandle } from './handle.js';
 import type { Kernel } from './kernel.js';
@@ -15,6 +16,10 @@ export class Intake {
   /** The jobs that wait for each obstacle, with the key that each is to be queued under. */
   readonly #byObstacle = new Map<Promise<void>, Map<RequestJob, string>>();
   readonly #obstacles = new Map<RequestJob, Promise<void>>();
+  /** How many of them each key has. */
+  readonly asideByKey = new Map<string, number>();
+  /** By key, the calls that may be waiting for something else than the scheduler or an obstacle. */
+  readonly listed = new Map<string, LinkedList<Call>>();
   /** Requests that are in the chain, and have not yet asked for a slot. */
   #uncounted = 0;
 
@@ -38,6 +43,29 @@ export class Intake {
   postpone(call: Call, mayRefuse: boolean): void {
     call.admission = mayRefuse ? 'refusable' : 'exempt';
     this.#uncounted++;
+    this.list(call.handle);
+  }
+
+  /** Notes a request that waits in the chain, where its key's lane knows nothing of it. It stays until it ends. */
+  list(handle: RequestHandle): void {
+    const { call } = handle;
+    if (!call || call.listedUnder !== undefined) return;
+    const key = (call.listedUnder = limitKeyOf(handle));
+    if (!this.listed.has(key)) this.listed.set(key, new LinkedList());
+    this.listed.get(key)!.add(call);
+  }
+
+  onEnd(call: Call): void {
+    const key = call.listedUnder;
+    this.count(call);
+    if (key === undefined) return;
+    const calls = this.listed.get(key)!;
+    calls.remove(call);
+    if (calls.size === 0) this.listed.delete(key);
+  }
+
+  isAside(job: RequestJob): boolean {
+    return this.#obstacles.has(job);
   }
 
   /** That time has come. Throws `QUEUE_FULL` if it may not wait. */
@@ -82,12 +110,18 @@ export class Intake {
     if (!this.#byObstacle.has(obstacle)) obstacle.then(release, release);
     this.#byObstacle.set(obstacle, jobs.set(job, key));
     this.#obstacles.set(job, obstacle);
+    this.asideByKey.set(key, (this.asideByKey.get(key) ?? 0) + 1);
   }
 
   /** The job waits for no obstacle any more, if it did. */
   forget(job: RequestJob): void {
-    if (this.#obstacles.size === 0) return;
-    this.#byObstacle.get(this.#obstacles.get(job)!)?.delete(job);
+    const jobs = this.#obstacles.size > 0 ? this.#byObstacle.get(this.#obstacles.get(job)!) : undefined;
+    const key = jobs?.get(job);
+    if (key === undefined) return;
+    const left = this.asideByKey.get(key)! - 1;
+    if (left > 0) this.asideByKey.set(key, left);
+    else this.asideByKey.delete(key);
+    jobs!.delete(job);
     this.#obstacles.delete(job);
   }
 

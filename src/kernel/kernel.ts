@@ -14,10 +14,11 @@ import { originOf, printableUrl } from './messages/url.js';
 import { checkBoolean } from './options/checks.js';
 import { type Options, readClientDefaults } from './options/layers.js';
 import { backendOf } from './options/readers.js';
-import { methodOf, readSubmission, releaseBodyOf } from './options/request.js';
+import { methodOf, readSubmission, type ReadSubmission, releaseBodyOf } from './options/request.js';
 import { builtInSettings, type Settings } from './options/settings.js';
 import { type EventSink, Reporter, requestError } from './reporter.js';
 import { type Clock, soon, SystemClock } from './scheduling/clock.js';
+import type { Hindrance } from './scheduling/job.js';
 import type { Lane } from './scheduling/lane.js';
 import { type Runner, Scheduler } from './scheduling/scheduler.js';
 import { abortOf, unwatchSignals, watchSignals } from './signals.js';
@@ -35,6 +36,8 @@ export interface Submission {
   readonly method?: string | undefined;
   /** A batch's options as given, which come back in each `request`. */
   readonly batchOptions?: Options | undefined;
+  /** The arguments, if they were read earlier. */
+  readonly read?: ReadSubmission | undefined;
   /** Fails the request with this. */
   readonly fault?: Fault | undefined;
   /** The submitter waits for room in the queue by itself, so `maxQueued` need not refuse it. */
@@ -82,7 +85,7 @@ export class Kernel implements Runner<RequestJob> {
   ) {
     this.clock = clock;
     this.#transport = transport;
-    this.reporter = new Reporter(emitter, checkBoolean('debug', options.debug ?? false));
+    this.reporter = new Reporter(emitter, clock, checkBoolean('debug', options.debug ?? false));
     this.announcer = new Announcer(this);
     this.intake = new Intake(this, options);
     this.scheduler = new Scheduler(clock, this, (key) => gate?.(key));
@@ -121,7 +124,7 @@ export class Kernel implements Runner<RequestJob> {
 
   /** Neither throws nor emits. Gives no handle only under `onlyIfRoom`. */
   submit(input: unknown, options: unknown, how: Submission): RequestHandle | undefined {
-    const { given, parsed, fault: unreadable } = readSubmission(input, options, how);
+    const { given, parsed, fault: unreadable } = how.read ?? readSubmission(input, options, how);
     const { settings } = parsed;
     const task = awaitedTask.value;
     const isRefused = this.closed && (this.#destroyed || !task || this.announcer.isIdle);
@@ -140,6 +143,7 @@ export class Kernel implements Runner<RequestJob> {
     fault ??= this.#accept(handle, key, !how.isExempt && !task, how.onlyIfRoom);
     if (fault) this.#endQuietly(handle, fault);
     else if (handle.place === 'waiting') handle.pack(how.base);
+    this.reporter.logWait(handle);
     if (unreadable) releaseBodyOf(given, settings.backend);
     return handle;
   }
@@ -157,6 +161,7 @@ export class Kernel implements Runner<RequestJob> {
     if (fault) soon(() => this.fail(job, fault));
     const obstacle = fault ? undefined : this.obstacleTo(job.handle, job.exchange);
     if (obstacle) this.intake.setAside(job, key, obstacle);
+    if (obstacle) this.reporter.logWait(job.handle);
     return Boolean(fault ?? obstacle);
   }
 
@@ -166,6 +171,12 @@ export class Kernel implements Runner<RequestJob> {
       if (obstacle) return obstacle;
     }
     return undefined;
+  }
+
+  /** Undefined if the job waits neither in a lane nor for an obstacle. */
+  hindranceOf(job: RequestJob): Hindrance | undefined {
+    if (job.place === 'waiting') return this.scheduler.explain(job, job.lane!);
+    return this.intake.isAside(job) ? ['token', Infinity] : undefined;
   }
 
   onTooLate(job: RequestJob): void {
@@ -309,7 +320,7 @@ export class Kernel implements Runner<RequestJob> {
     this.unfinished.remove(handle);
     this.announcer.onCountChange();
     this.intake.forget(handle);
-    if (call) this.intake.count(call);
+    if (call) this.intake.onEnd(call);
     this.clock.clear(handle.deadline);
     handle.deadline = undefined;
     if (settings.replaces !== undefined && this.#byReplaces.get(settings.replaces) === handle)

@@ -4,9 +4,12 @@ import type { RequestHandle } from './handle.js';
 import type { HttpResponse } from './messages/response.js';
 import { printableUrl } from './messages/url.js';
 import { methodOf, type ParsedRequest } from './options/request.js';
+import { type Clock, soon } from './scheduling/clock.js';
 import type { ClientEvents, Outcome } from './types/outcome.js';
 import { RequestError, type SubmittedRequest } from './types/request.js';
 import type { Stats } from './types/stats.js';
+
+const STORE_ERRORS_APART = 1000;
 
 export interface EventSink {
   emit(event: keyof ClientEvents, payload?: unknown): unknown;
@@ -17,9 +20,14 @@ export interface EventSink {
 export class Reporter {
   /** Undefined unless debugging, so that `log?.()` does not even build its text. */
   readonly log: ((handle: RequestHandle, step: string) => void) | undefined;
+  /** How often each event has been emitted. Some are not, if no one listens. */
+  readonly emitted = new Map<keyof ClientEvents, number>();
   private readonly emitter: EventSink;
+  private readonly clock: Clock;
+  private storeErrorAt = -Infinity;
 
-  constructor(emitter: EventSink, debug: boolean) {
+  constructor(emitter: EventSink, clock: Clock, debug: boolean) {
+    this.clock = clock;
     this.emitter = emitter;
     this.log = debug || isDebugging() ? writeLine : undefined;
   }
@@ -29,12 +37,30 @@ export class Reporter {
   }
 
   emit<Event extends keyof ClientEvents>(event: Event, payload: ClientEvents[Event][0]): void {
+    this.emitted.set(event, (this.emitted.get(event) ?? 0) + 1);
     try {
       if (payload === undefined) this.emitter.emit(event);
       else this.emitter.emit(event, payload);
     } catch (thrown) {
       throwUncaught(thrown);
     }
+  }
+
+  /** Logs why a request waits, if it still does once the stack has unwound. */
+  logWait(handle: RequestHandle): void {
+    const { log } = this;
+    if (!log) return;
+    soon(() => {
+      const { reason, wait } = handle.waiting ?? {};
+      if (reason) log(handle, `waiting: ${reason}${wait === undefined ? '' : `, ${wait} ms`}`);
+    });
+  }
+
+  storeError(error: unknown): void {
+    const now = this.clock.now();
+    if (now < this.storeErrorAt + STORE_ERRORS_APART) return;
+    this.storeErrorAt = now;
+    this.emit('storeError', { error });
   }
 
   outcome(handle: RequestHandle, outcome: Outcome): void {

@@ -2,7 +2,9 @@ import * as optional from '../features/index.js';
 import { auth } from '../features/auth/index.js';
 import { beforeSend } from '../features/before-send/index.js';
 import { Identities } from '../features/callers/index.js';
+import { costs } from '../features/costs/index.js';
 import { integrity } from '../features/integrity/index.js';
+import { sharedLimits } from '../features/shared-limits/index.js';
 import type { ClientParts, Feature, Platform } from '../kernel/feature.js';
 import { checkObject } from '../kernel/options/checks.js';
 import { VERSION } from '../version.js';
@@ -53,12 +55,14 @@ const network: Feature = {
 export const NODE_FEATURES: readonly Feature[] = [
   auth,
   beforeSend,
+  costs,
   integrity,
   ...Object.values(optional),
   network,
   cache,
   cookies,
   files,
+  sharedLimits,
 ];
 
 const NODE: Platform = {

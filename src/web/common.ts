@@ -2,6 +2,7 @@
 
 // For the options and members that the features add to these types.
 import '../features/index.js';
+import '../features/costs/index.js';
 import '../features/integrity/index.js';
 import './options.js';
 
@@ -17,6 +18,7 @@ export type {
   RedirectEvent,
   RequestState,
   Result,
+  Waiting,
 } from '../kernel/types/outcome.js';
 export {
   type Progress,
@@ -35,5 +37,7 @@ export type { Auth } from '../features/auth/index.js';
 export type { EachOptions, PullQueue } from '../features/batches/index.js';
 export type { OutgoingRequest } from '../features/before-send/index.js';
 export type { InterceptedRequest, Interceptor } from '../features/interceptors/index.js';
+export type { Page, PagesOptions } from '../features/pages/index.js';
+export type { Status } from '../features/status/index.js';
 export type { FailedAttempt, RetryEvent, RetryOptions } from '../features/retry/index.js';
 export type { ServerSentEvent, StreamHandle, StreamResult } from '../features/streams/index.js';

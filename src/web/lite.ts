@@ -1,5 +1,5 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import { addFeatures, Client } from '../kernel/client.js';
+import { addFeatures, Client, type ClientMembers } from '../kernel/client.js';
 import type { Feature } from '../kernel/feature.js';
 import { checkArray, needsFeature, refuse } from '../kernel/options/checks.js';
 import type { Requester } from '../kernel/requester.js';
@@ -26,6 +26,7 @@ const OPTIONS = {
 /** The members that each brings. */
 interface Members {
   batches: 'all' | 'allSettled' | 'each' | 'queue';
+  pages: 'pages';
   streams: 'stream' | 'fetch' | 'sse';
 }
 
@@ -53,6 +54,7 @@ export type LiteRequester<Context = unknown, Given extends string = never> = Omi
 
 /** A client on `fetch` with the features that are named. */
 export type LiteClient<Context = unknown, Given extends string = never> = Client<Context> &
+  Omit<ClientMembers, 'status' extends Given ? never : 'status'> &
   LiteRequester<Context, Given>;
 
 /**

@@ -1,5 +1,6 @@
 import { auth } from '../features/auth/index.js';
 import { beforeSend } from '../features/before-send/index.js';
+import { costs } from '../features/costs/index.js';
 import { integrity } from '../features/integrity/index.js';
 import { ignore } from '../kernel/errors.js';
 import type { ClientParts, Feature, Platform } from '../kernel/feature.js';
@@ -12,7 +13,7 @@ import { sendByFetch } from './transport.js';
 const PER_HOST = 6;
 
 /** The features that every client on `fetch` has. */
-export const BASIC_FEATURES: readonly Feature[] = [auth, beforeSend, integrity, fetchOptions];
+export const BASIC_FEATURES: readonly Feature[] = [auth, beforeSend, costs, integrity, fetchOptions];
 
 export function webParts(
   given: unknown,

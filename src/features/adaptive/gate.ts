@@ -1,6 +1,6 @@
 import { OrderedQueue } from '../../kernel/collections/ordered-queue.js';
 import { Backlog } from '../../kernel/scheduling/backlog.js';
-import { type Job, precedes } from '../../kernel/scheduling/job.js';
+import { type Hindrance, type Job, precedes } from '../../kernel/scheduling/job.js';
 import type { Gate, Lane } from '../../kernel/scheduling/lane.js';
 import { largestCostOf } from '../../kernel/scheduling/rate-window.js';
 import type { KeyLimits, RateLimit } from '../../kernel/types/client-options.js';
@@ -63,7 +63,12 @@ export class PacedGate implements Gate {
   private readonly key: string;
   private readonly pacers: Pacers;
 
-  constructor(key: string, pacers: Pacers, now: number) {
+  private readonly onQuota: (key: string) => void;
+  private isOpen = false;
+
+  /** `onQuota` is told when a quota begins to hold the key's requests. */
+  constructor(key: string, pacers: Pacers, now: number, onQuota: (key: string) => void) {
+    this.onQuota = onQuota;
     this.key = key;
     this.pacers = pacers;
     this.pacer = pacers.peek(key, now);
@@ -85,7 +90,20 @@ export class PacedGate implements Gate {
   }
 
   opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number {
-    return Math.max(this.pacer.load.opensAt(active, now), this.pacer.quotaOpensAt(job, now));
+    const { pacer } = this;
+    const byQuota = pacer.quotaOpensAt(job, now);
+    if (byQuota > now && byQuota < Infinity && this.isOpen && pacer.isQuotaNews(byQuota, now))
+      this.onQuota(this.key);
+    return Math.max(pacer.load.opensAt(active, now), byQuota);
+  }
+
+  hindrances(job: Job, active: number, now: number): Hindrance[] {
+    const { load } = this.pacer;
+    const byLoad = load.opensAt(active, now);
+    return [
+      ['quota', Math.max(this.pacer.quotaOpensAt(job, now), load.heldUntil)],
+      [load.isFailing ? 'outage' : 'pace', byLoad > now || active < load.concurrency ? byLoad : Infinity],
+    ];
   }
 
   reservedUntil(job: Job, now: number): number {
@@ -118,6 +136,7 @@ export class PacedGate implements Gate {
   }
 
   onOpen(now: number): void {
+    this.isOpen = true;
     this.pacers.take(this.key, now);
     this.pacer.wake(now);
   }

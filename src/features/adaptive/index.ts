@@ -3,12 +3,13 @@ import type { Feature } from '../../kernel/feature.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { checkDuration, checkFields, checkFunction, refuse } from '../../kernel/options/checks.js';
 import type { KeyLimits } from '../../kernel/types/client-options.js';
+import type { SubmittedRequest } from '../../kernel/types/request.js';
 import { Identities, idOf } from '../callers/index.js';
 import { Health } from '../health/index.js';
 import { gateOf, PacedGate } from './gate.js';
 import type { Pacer, Patience } from './pacing/pacer.js';
 import { Pacers } from './pacing/pacers.js';
-import { resendRefused } from './refusals.js';
+import { resendRefused, tellOfSlowing } from './refusals.js';
 import { answerRefused } from './shared-refusal.js';
 
 declare module '../../kernel/types/client-options.js' {
@@ -39,7 +40,9 @@ declare module '../../kernel/options/settings.js' {
 
 declare module '../../kernel/types/outcome.js' {
   interface ClientEvents<Context> {
-    /** `adaptive` has slowed a key. */
+    /** `adaptive` is sending a refused request again. `attempt` is the number of the one that was refused. */
+    resend: [event: { request: SubmittedRequest<Context>; attempt: number; response: HttpResponse }];
+    /** `adaptive` has slowed a key, or a quota has begun to hold its requests. */
     throttle: [event: ThrottleEvent];
   }
 }
@@ -67,8 +70,13 @@ export const adaptive: Feature<'adaptive'> = {
     const patience = readPatience(given);
     const pacers = new Pacers(patience);
     const pacerOf = (key: string): Pacer => gateOf(scheduler.lanes.peek(key)).pacer;
+    // Not at once: the scheduler is in the middle of a decision.
+    const onQuota = (key: string): void =>
+      clock.defer(() => tellOfSlowing(kernel, scheduler.lanes.peek(key), 'quota', 0));
     kernel.stateOf(Identities).traits.push(({ settings: { isRefusal } }) => isRefusal && idOf(isRefusal));
     kernel.stateOf(Health).pacing = {
+      maxWait: patience.maxWait,
+      isWarmingUp: (lane) => gateOf(lane).pacer.load.isWarmingUp(lane.active, clock.now()),
       downFor: (key) => pacerOf(key).load.downFor(clock.now()),
       hurry: (key) => pacerOf(key).load.hurry(),
       isFutile: (response) =>
@@ -83,7 +91,7 @@ export const adaptive: Feature<'adaptive'> = {
         ['pace', resendRefused],
         ['admitted', countAndSend],
       ],
-      gate: (key) => new PacedGate(key, pacers, clock.now()),
+      gate: (key) => new PacedGate(key, pacers, clock.now(), onQuota),
       describe: (limits, lane) => gateOf(lane).describe(limits, lane.first, clock.now()),
       onEnd(handle) {
         if (handle.outcome!.error?.code !== 'CANCELLED') return;

@@ -2,12 +2,15 @@ import type { Call } from '../../kernel/chain/call.js';
 import type { Link } from '../../kernel/chain/link.js';
 import { isRedirect } from '../../kernel/chain/redirects.js';
 import { withBody } from '../../kernel/chain/responses.js';
+import type { RequestJob } from '../../kernel/chain/slot.js';
 import { Failure } from '../../kernel/errors.js';
+import type { Kernel } from '../../kernel/kernel.js';
 import { IDEMPOTENT_METHODS } from '../../kernel/messages/headers.js';
 import { holdOf, type PaceSigns, readPaceSigns } from '../../kernel/messages/quota-headers.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { checkDuration } from '../../kernel/options/checks.js';
 import type { Settings } from '../../kernel/options/settings.js';
+import type { Lane } from '../../kernel/scheduling/lane.js';
 import { dropPromise } from '../../kernel/shapes.js';
 import { backOff, Health, RetryVerdict } from '../health/index.js';
 import { gateOf } from './gate.js';
@@ -83,6 +86,10 @@ export const resendRefused: Link = async (request, next, call) => {
     incoming.discard();
     call.slot.leave();
     call.keepResponse(response);
+    for (const handle of call.sender.audience ?? [call.handle]) {
+      const event = { request: handle.request, attempt: handle.call?.stats.attempts ?? 0, response };
+      if (!handle.outcome) handle.runInAsyncScope(() => call.kernel.reporter.emit('resend', event));
+    }
     if (rule?.isSuspect && backoff + hold > 0) await backOff(request, call, backoff + hold);
   }
 };
@@ -123,10 +130,14 @@ function report(call: Call, given: Reaction, signs: PaceSigns | undefined): Pace
   kernel.scheduler.reconsider(lane);
   if (reaction === 'failed') kernel.stateOf(Health).guard?.onFailure(lane.key);
   if (byQuota) call.findState(GiveUpRule)?.forgive();
-  if (reason) {
-    const { heldFor, maxConcurrency, rateLimit } = kernel.limitsOf(lane);
-    const wait = Math.max(heldFor, signs ? holdOf(signs) : 0);
-    kernel.reporter.emit('throttle', { key: lane.key, reason, wait, maxConcurrency, rateLimit });
-  }
+  if (reason) tellOfSlowing(kernel, lane, reason, signs ? holdOf(signs) : 0);
   return pacer;
+}
+
+/** `hold` is the wait that the server has named. */
+export function tellOfSlowing(kernel: Kernel, lane: Lane, reason: 'quota' | 'refused', hold: number): void {
+  const { heldFor, maxConcurrency, rateLimit } = kernel.limitsOf(lane);
+  const wait = Math.max(heldFor, hold);
+  if (lane.first) kernel.reporter.logWait((lane.first as RequestJob).handle);
+  kernel.reporter.emit('throttle', { key: lane.key, reason, wait, maxConcurrency, rateLimit });
 }

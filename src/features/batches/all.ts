@@ -41,7 +41,7 @@ export function gather(
       // A generator's own code may end requests of this batch while it is still being read.
       for (const input of inputs) {
         if (failed) return;
-        handles.push(batch.submit(input, collector, false));
+        handles.push(batch.submit(input, collector));
       }
     } catch (error) {
       fail(error);

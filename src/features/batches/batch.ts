@@ -2,20 +2,26 @@ import { Failure, type Fault, messageOf } from '../../kernel/errors.js';
 import type { Collector, RequestHandle } from '../../kernel/handle.js';
 import { CLOSED, type Submission } from '../../kernel/kernel.js';
 import { applyOptions, copyOptions, type Options } from '../../kernel/options/layers.js';
+import { type ReadSubmission, readSubmission } from '../../kernel/options/request.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import type { Scope } from '../../kernel/requester.js';
+import type { Clock } from '../../kernel/scheduling/clock.js';
 import { abortOf, unwatchSignal, watchSignal } from '../../kernel/signals.js';
+import { Health } from '../health/index.js';
 
 /** What a way of gathering outcomes needs from the client. */
 export interface Batch {
-  /**
-   * Sends one input with the batch's options. The collector is never called before this returns.
-   * `isExempt` says that the caller heeds `isQueueFull`, and so is not to be refused with `QUEUE_FULL`.
-   */
-  submit(input: unknown, collector: Collector, isExempt: boolean): RequestHandle;
+  /** Sends one input with the batch's options. The collector hears of no outcome before this returns. */
+  submit(input: unknown, collector: Collector): RequestHandle;
   isQueueFull(): boolean;
-  /** How many of so many queued requests wait for their own keys while slots are free. */
-  waitingForKeys(queued: number): number;
+  /** Reads an input now, for it to be sent later. */
+  read(input: unknown): ReadSubmission;
+  /** Like `submit`, for a caller who heeds `isQueueFull`, and so is not refused with `QUEUE_FULL`. */
+  send(read: ReadSubmission, collector: Collector): RequestHandle;
+  /** How many requests wait for this key's own limits while a slot is free. A slow start does not count. */
+  blockedUnder(key: string): number;
+  hasSpareSlot(): boolean;
+  readonly clock: Clock;
   /** Why any further input would fail whatever it was: a closed client, an aborted signal, bad options. */
   obstacle(): Error | undefined;
   /** Calls back when there may be a new obstacle. Returns the way to stop. */
@@ -51,12 +57,17 @@ export function openBatch({ kernel, base: defaults }: Scope, options: object | u
   const signals = base.signal ? [closing, base.signal] : [closing];
 
   return {
-    submit: (input, collector, isExempt) =>
-      kernel.submit(input, undefined, { collector, base, batchOptions, fault, isExempt })!,
+    submit: (input, collector) => kernel.submit(input, undefined, { collector, base, batchOptions, fault })!,
     isQueueFull: () => kernel.queued >= intake.maxQueued,
-    // Leave out requests that wait for an interceptor or a token: reading more inputs would not fill a slot.
-    waitingForKeys: (queued) =>
-      scheduler.hasSpareSlot ? Math.max(Math.min(queued, intake.queued - intake.aside), 0) : 0,
+    read: (input) => readSubmission(input, undefined, { base, batchOptions }),
+    send: (read, collector) =>
+      kernel.submit(undefined, undefined, { collector, base, read, fault, isExempt: true })!,
+    blockedUnder(key) {
+      const lane = scheduler.lanes.find(key);
+      return lane?.waiting && !kernel.stateOf(Health).pacing?.isWarmingUp(lane) ? lane.waiting : 0;
+    },
+    hasSpareSlot: () => scheduler.hasSpareSlot,
+    clock: kernel.clock,
     obstacle() {
       const found = fault ?? (kernel.closed ? CLOSED : base.signal && abortOf(base));
       if (!found) return undefined;

@@ -1,6 +1,7 @@
 import type { Feature } from '../../kernel/feature.js';
 import type { RequestHandle } from '../../kernel/handle.js';
 import { checkBoolean, checkObject, checkPositiveCount } from '../../kernel/options/checks.js';
+import { readSignal } from '../../kernel/options/readers.js';
 import { scopeOf } from '../../kernel/requester.js';
 import type { Outcome, Result } from '../../kernel/types/outcome.js';
 import type { RequestInput, RequestOptions } from '../../kernel/types/request.js';
@@ -76,7 +77,7 @@ export const batches: Feature<'batches'> = {
 
     each(this: object, inputs: unknown, options: unknown = {}): AsyncIterableIterator<Outcome> {
       const scope = scopeOf(this);
-      const { ordered = false, window, ...rest } = checkObject('options', options);
+      const { ordered = false, window, drain, ...rest } = checkObject('options', options);
       const fixed = window === undefined ? undefined : checkPositiveCount('window', window);
       const size = (): number => {
         const { concurrency } = scope.kernel.scheduler.limits;
@@ -84,7 +85,13 @@ export const batches: Feature<'batches'> = {
       };
       const batch = openBatch(scope, Object.keys(rest).length > 0 ? rest : undefined);
       const stretches = fixed === undefined && !ordered;
-      return new OutcomeIterator(batch, inputs, checkBoolean('ordered', ordered), { size, stretches });
+      return new OutcomeIterator(
+        batch,
+        inputs,
+        checkBoolean('ordered', ordered),
+        { size, stretches },
+        drain === undefined ? drain : readSignal(drain, 'drain'),
+      );
     },
 
     queue(this: object, options?: unknown): PullQueue {

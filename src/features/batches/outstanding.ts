@@ -6,6 +6,9 @@ import type { RequestHandle, Collector } from '../../kernel/handle.js';
 export class Ticket implements Collector {
   handle!: RequestHandle;
   isOutstanding = false;
+  /** What its request is counted under, for an owner who cares. */
+  key = '';
+  hasStarted = false;
   older: Ticket | undefined = undefined;
   newer: Ticket | undefined = undefined;
   private readonly owner: Outstanding;
@@ -16,7 +19,7 @@ export class Ticket implements Collector {
 
   onRunning(change: 1 | -1): void {
     this.owner.running += change;
-    if (change < 0 && this.isOutstanding && !this.handle.outcome) this.owner.onWaiting?.();
+    this.owner.onRunning?.(this, change);
   }
 
   collect(outcome: Outcome): void {
@@ -32,13 +35,13 @@ export class Outstanding {
   running = 0;
   /** Of their bodies in memory. */
   bytes = 0;
-  /** One of them has given up its slot, and not ended. */
-  readonly onWaiting: (() => void) | undefined;
+  /** One of them has taken a slot or given it up. It may not have been added yet. */
+  readonly onRunning: ((ticket: Ticket, change: 1 | -1) => void) | undefined;
   readonly onOutcome: (outcome: Outcome, ticket: Ticket) => void;
   private readonly tickets = new LinkedList<Ticket>();
 
-  constructor(onOutcome: (outcome: Outcome, ticket: Ticket) => void, onWaiting?: () => void) {
-    this.onWaiting = onWaiting;
+  constructor(onOutcome: (outcome: Outcome, ticket: Ticket) => void, onRunning?: Outstanding['onRunning']) {
+    this.onRunning = onRunning;
     this.onOutcome = onOutcome;
   }
 
@@ -58,6 +61,10 @@ export class Outstanding {
     if (ticket.isOutstanding) this.bytes -= bodySizeOf(ticket.handle);
     ticket.isOutstanding = false;
     return this.tickets.remove(ticket);
+  }
+
+  toArray(): Ticket[] {
+    return this.tickets.toArray();
   }
 
   /** Cancels them all without hearing of it, and returns them. */

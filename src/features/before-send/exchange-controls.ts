@@ -1,4 +1,4 @@
-import type { HttpResponse, ResponseHead } from '../../kernel/messages/response.js';
+import type { ResponseHead } from '../../kernel/messages/response.js';
 import type { OutgoingRequest } from './index.js';
 
 /** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
@@ -6,16 +6,10 @@ export const CONTROLS = Symbol.for('multiclient.controls');
 
 /** What this package's own hooks can do with an exchange, beyond the public interface. */
 export interface ExchangeControls {
-  /** Waits without a slot and outside the timeout, as for a limit of the client's own. */
-  waitOutside(wait: Promise<void>): Promise<void>;
   /** Sends it through this Unix socket, whatever its origin. */
   useSocket(path: string): void;
   /** Tells `saveTo` the name that its file will get, which decides whether a packed body is unpacked. */
   nameFileBy(nameOf: (head: ResponseHead) => string): void;
-  /** Lets no other exchange of its request race with it. */
-  sendAlone(): void;
-  /** Hears the response, also if it is one that the caller never sees. */
-  onHead(listener: (head: HttpResponse) => void): void;
 }
 
 export function controlsOf(outgoing: OutgoingRequest): ExchangeControls {

@@ -3,12 +3,10 @@ import type { Link } from '../../kernel/chain/link.js';
 import { Failure } from '../../kernel/errors.js';
 import type { Feature } from '../../kernel/feature.js';
 import { copyHeaders, type HeaderMap, type HeaderValue } from '../../kernel/messages/headers.js';
-import type { HttpResponse } from '../../kernel/messages/response.js';
 import { checkFunction } from '../../kernel/options/checks.js';
 import { readHeaders } from '../../kernel/options/headers.js';
 import type { RequestDefaults, SubmittedRequest } from '../../kernel/types/request.js';
 import type { Bytes } from '../../platform.js';
-import { SentAlone } from '../health/index.js';
 import { CONTROLS, type ExchangeControls } from './exchange-controls.js';
 
 declare module '../../kernel/types/request.js' {
@@ -72,10 +70,9 @@ export const beforeSend: Feature<'beforeSend'> = {
 
 /** Runs the `beforeSend` hook, and sends the headers that it leaves. */
 const runHook: Link = async (request, next, call) => {
-  const { handle, slot, target, stopped } = call;
+  const { handle, target, stopped } = call;
   if (stopped) throw stopped;
   let { socketPath } = request;
-  let onHead: ((head: HttpResponse) => void) | undefined;
   const outgoing: OutgoingRequest = {
     request: handle.request,
     url: request.href,
@@ -84,11 +81,8 @@ const runHook: Link = async (request, next, call) => {
     body: bytesOf(request.upload, request.payload),
   };
   const controls: ExchangeControls = {
-    waitOutside: (wait) => slot.waitOutside(wait),
     useSocket: (path) => (socketPath = path),
     nameFileBy: (nameOf) => target?.nameBy?.(nameOf),
-    sendAlone: () => call.stateOf(SentAlone),
-    onHead: (listener) => (onHead = listener),
   };
   Object.defineProperty(outgoing, CONTROLS, { value: controls });
 
@@ -103,7 +97,5 @@ const runHook: Link = async (request, next, call) => {
   const hooked: HeaderMap = {};
   for (const name in { ...request.headers, ...headers })
     if (String(headers[name]) !== String(request.headers[name])) hooked[name] = headers[name];
-  const incoming = await next({ ...request, headers, hooked, spellings, socketPath }, call);
-  onHead?.(incoming.response);
-  return incoming;
+  return next({ ...request, headers, hooked, spellings, socketPath }, call);
 };

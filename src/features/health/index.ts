@@ -2,6 +2,7 @@ import type { Call } from '../../kernel/chain/call.js';
 import { limitKeyOf, type Outgoing } from '../../kernel/chain/link.js';
 import { totalTimeoutOf } from '../../kernel/errors.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
+import type { Lane } from '../../kernel/scheduling/lane.js';
 
 // How the features that send a request again, or hold it back, ask each other how a key is doing.
 
@@ -30,6 +31,10 @@ export interface RetryRules {
 
 /** What `adaptive` knows. */
 export interface Pacing {
+  /** A server that asks for so long a wait is not waited for. */
+  readonly maxWait: number;
+  /** Whether a lane's requests wait only for its slow start. */
+  isWarmingUp(lane: Lane): boolean;
   /** For how long the key's server has been down, or 0. */
   downFor(key: string): number;
   /** Lets the key's next request go at once, as a probe. */

@@ -6,7 +6,7 @@ import { replay, withBody } from '../../kernel/chain/responses.js';
 import type { Slot } from '../../kernel/chain/slot.js';
 import { Failure, ignore } from '../../kernel/errors.js';
 import { copyHeaders } from '../../kernel/messages/headers.js';
-import type { HttpResponse } from '../../kernel/messages/response.js';
+import { type HttpResponse, passCharge } from '../../kernel/messages/response.js';
 import { requestError } from '../../kernel/reporter.js';
 import { afterRealDelay, type Bytes, nextTurn } from '../../platform.js';
 import { UnreadBodies } from '../unread/index.js';
@@ -115,6 +115,7 @@ export const intercept: Link = async (first, next, call) => {
   }
 
   function ownAnswer({ response, body, isStandIn }: Answer, request: Outgoing): Incoming {
+    passCharge(call.lastResponse, response);
     const streamed = [...forks.values()].find((each) => each && each.response.body === body);
     if (streamed) return withHead(streamed, response);
     if (isStandIn) throw new TypeError('it returned a response whose body was streamed to another request');

@@ -7,6 +7,7 @@ import { copyHeaders, type HeaderMap } from '../../kernel/messages/headers.js';
 import {
   type HttpResponse,
   isBodiless,
+  passCharge,
   ReceivedResponse,
   type ResponseHead,
 } from '../../kernel/messages/response.js';
@@ -109,6 +110,7 @@ export function withHead(unread: Incoming, head: ReceivedResponse): Incoming {
 function copyOf(response: ReceivedResponse): ReceivedResponse {
   const { status, statusText, url, httpVersion, headers, source, history } = response;
   const copy = new ReceivedResponse(status, statusText, url, httpVersion, copyHeaders(headers));
+  passCharge(response, copy);
   return Object.assign(copy, { source, history });
 }
 

@@ -90,7 +90,7 @@ export class Copy implements Incoming {
     const turn: Turn = { state: 'waiting' };
     try {
       const wait = copies.take(turn);
-      if (wait) await call.slot.waitOutside(wait);
+      if (wait) await call.slot.waitOutside(wait, false, 'concurrency');
       const incoming = this.open();
       if (call.target) call.slot.startTimeout(request);
       // A caller may leave a stream unread until the next has come.

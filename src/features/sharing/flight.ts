@@ -80,6 +80,7 @@ export class Flight implements Sender {
         resolve,
         reject,
         stop,
+        hindrance: () => this.call.hindrance(),
         reorder: () => this.follow(member, true),
         sharedResponse: () => this.lastResponseFor(member),
         waitingSince: clock.now(),

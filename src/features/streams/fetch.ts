@@ -1,5 +1,6 @@
 import { codeOf, ignore, rejectWithAwaiters } from '../../kernel/errors.js';
 import type { Kernel } from '../../kernel/kernel.js';
+import { passCharge } from '../../kernel/messages/response.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { ownSignals, sendingByFetch } from '../../kernel/own-fetches.js';
 import type { RequestError } from '../../kernel/types/request.js';
@@ -87,6 +88,7 @@ function toResponse(
     status: Math.min(status, 599),
   });
   const { headers } = response;
+  passCharge(head, response);
   for (const name in head.headers) {
     const value: string | string[] = head.headers[name] ?? [];
     if (typeof value === 'string') headers.append(name, value);
@@ -111,7 +113,11 @@ function toResponse(
 
 /** Sets what the `Response` constructor cannot, on clones too. */
 function label(response: Response, fields: object): Response {
-  const clone = (): Response => label(Response.prototype.clone.call(response), fields);
+  const clone = (): Response => {
+    const copy = Response.prototype.clone.call(response);
+    passCharge(response, copy);
+    return label(copy, fields);
+  };
   for (const [name, value] of Object.entries<unknown>({ ...fields, clone })) {
     Object.defineProperty(response, name, { value, configurable: true, writable: true });
   }

@@ -3,7 +3,7 @@ import { BaseHandle } from '../../kernel/handle.js';
 import type { Kernel } from '../../kernel/kernel.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { soon } from '../../kernel/scheduling/clock.js';
-import type { Handle, RequestState } from '../../kernel/types/outcome.js';
+import type { Handle, RequestState, Waiting } from '../../kernel/types/outcome.js';
 import type { RequestError, SubmittedRequest } from '../../kernel/types/request.js';
 import { StreamedRequest } from './streamed-request.js';
 import type { StreamHandle, StreamResult } from './types.js';
@@ -31,6 +31,10 @@ export class HeadHandle extends BaseHandle<StreamResult> implements Omit<StreamH
 
   get state(): RequestState {
     return this.#handle.state;
+  }
+
+  get waiting(): Waiting | undefined {
+    return this.#handle.waiting;
   }
 
   get priority(): number {

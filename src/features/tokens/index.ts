@@ -77,7 +77,7 @@ class Tokens {
   readonly fetchOwn: Link = async (request, next, call) => {
     if (!this.takesToken(request.settings.auth, request.headers)) return next(request, call);
     const tokenSource = new TokenSource(request.settings.auth, this.clock);
-    await call.wait(tokenSource.renew(call.handle));
+    await call.wait(tokenSource.renew(call.handle), 'token');
     return next({ ...request, tokenSource }, call);
   };
 

@@ -5,6 +5,8 @@ import type { Kernel } from '../kernel.js';
 import type { ReceivedResponse } from '../messages/response.js';
 import { originOf } from '../messages/url.js';
 import type { Settings } from '../options/settings.js';
+import type { Hindrance } from '../scheduling/job.js';
+import type { Waiting } from '../types/outcome.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
 import type { Outgoing } from './link.js';
 import { Slot } from './slot.js';
@@ -28,6 +30,8 @@ export interface Task {
   stop(reason: Error): void;
   /** The request's priority has changed. */
   reorder?(): void;
+  /** What it is waiting for, if it can tell. */
+  hindrance?(): Hindrance | undefined;
   /** The call's own copy of the last response to an exchange that it shares and still waits for. */
   sharedResponse?(): ReceivedResponse | undefined;
 }
@@ -60,6 +64,10 @@ export class Call implements Task {
   answered = false;
   /** Set on a root that has yet to ask for a slot. It says whether `maxQueued` may refuse it then. */
   admission: 'refusable' | 'exempt' | undefined = undefined;
+  /** The key under which the intake has listed it, and its neighbours there. */
+  listedUnder: string | undefined = undefined;
+  older: Call | undefined = undefined;
+  newer: Call | undefined = undefined;
   /** Set on a request's own call once its settings have gone down the chain. */
   hasBegun = false;
   /** Whether any exchange may have reached its server. */
@@ -145,9 +153,9 @@ export class Call implements Task {
   }
 
   /** The promise, cut short if the call stops. For whatever may take long and cannot itself be stopped. */
-  wait<T>(promise: T | PromiseLike<T>): Promise<T> {
+  wait<T>(promise: T | PromiseLike<T>, reason?: Waiting['reason']): Promise<T> {
     return new Promise((resolve, reject) => {
-      const task = { stop: reject };
+      const task = { stop: reject, hindrance: reason && ((): Hindrance => [reason, Infinity]) };
       Promise.resolve(promise).then(
         (value) => (this.remove(task), resolve(value)),
         (error: unknown) => (this.remove(task), reject(error)),
@@ -156,12 +164,25 @@ export class Call implements Task {
     });
   }
 
+  /** Waits before the request is sent again. */
   sleep(delay: number): Promise<void> {
-    const { clock } = this.kernel;
+    const { kernel, handle } = this;
+    const { clock } = kernel;
+    const due = clock.now() + delay;
     return new Promise((resolve, reject) => {
-      const task = this.add({ stop: (reason) => (clock.clear(alarm), reject(reason)) });
-      const alarm = clock.set(clock.now() + delay, { wake: () => (this.remove(task), resolve()) });
+      const task: Task = this.add({
+        stop: (reason) => (clock.clear(alarm), reject(reason)),
+        hindrance: () => ['backoff', due],
+      });
+      const alarm = clock.set(due, { wake: () => (this.remove(task), resolve()) });
+      kernel.intake.list(handle);
+      kernel.reporter.logWait(handle);
     });
+  }
+
+  hindrance(): Hindrance | undefined {
+    const own = this.kernel.hindranceOf(this.slot);
+    return own ?? this.tasks.map((task) => task.hindrance?.()).find(Boolean);
   }
 
   /** A head has arrived, or with undefined, a new exchange begins. */

@@ -4,7 +4,7 @@ import type { ReceivedResponse } from '../messages/response.js';
 import { printableUrl } from '../messages/url.js';
 import { failsOn, type Settings } from '../options/settings.js';
 import type { Call } from './call.js';
-import { firstRequest, type Incoming, type Link, type Outgoing, type Send } from './link.js';
+import { firstRequest, type Link, type Send } from './link.js';
 import { prepare } from './prepare.js';
 import { followRedirects } from './redirects.js';
 
@@ -13,17 +13,18 @@ const admit: Link = (request, next, call) => {
   call.kernel.intake.admit(call, request);
   call.setResponse(undefined);
   const granted = call.slot.take(request);
-  return granted ? granted.then(() => send(request, next, call)) : send(request, next, call);
+  return granted ? granted.then(() => next(request, call)) : next(request, call);
 };
 
-function send(request: Outgoing, next: Send, call: Call): Promise<Incoming> {
+const start: Link = (request, next, call) => {
   call.onSend(request);
   return next(request, call);
-}
+};
 
 const OWN_LINKS: ChainEntry[] = [
   ['redirect', followRedirects, (settings) => settings.maxRedirects > 0 || settings.refuseRedirects],
   ['admission', admit],
+  ['start', start],
   ['body', prepare],
 ];
 

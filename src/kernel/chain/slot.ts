@@ -2,6 +2,7 @@ import { codeOf, Failure } from '../errors.js';
 import type { RequestHandle } from '../handle.js';
 import type { Alarm, Sleeper } from '../scheduling/clock.js';
 import { type Job, PlainJob } from '../scheduling/job.js';
+import type { Waiting } from '../types/outcome.js';
 import type { Call } from './call.js';
 import { limitKeyOf, type Outgoing } from './link.js';
 
@@ -17,6 +18,8 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   exchange!: Outgoing;
   /** When `timeout` runs out, while that is running. */
   deadline = Infinity;
+  /** When it last got a slot, which is no earlier than the rates have counted it. */
+  takenAt = 0;
   /** When its latest exchange began. */
   begunAt = 0;
   private readonly call: Call;
@@ -56,7 +59,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.cost = request.trusted ? request.settings.cost : 1;
     if (sender === handle && handle.place === 'running') {
       scheduler.handOver(handle, this);
-      this.begin(now, now - handle.queuedAt);
+      this.begin((this.takenAt = now), now - handle.queuedAt);
       return undefined;
     }
     this.pauseTimeout(now);
@@ -66,9 +69,10 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     const isForced = request.isUrgent && !kernel.obstacleTo(handle, request);
     if (!this.lane && !isForced) scheduler.add(this, limitKeyOf(request));
     else if (scheduler.move(this, limitKeyOf(request), isForced)) {
-      this.begin(now, 0);
+      this.begin((this.takenAt = clock.now()), 0);
       return undefined;
     }
+    kernel.reporter.logWait(handle);
     return new Promise((resolve, reject) => (this.waiter = { since: now, resolve, reject }));
   }
 
@@ -82,7 +86,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   start(now: number): void {
     const waiter = this.waiter!;
     this.waiter = undefined;
-    this.begin(now, now - waiter.since);
+    this.begin((this.takenAt = now), now - waiter.since);
     waiter.resolve();
   }
 
@@ -147,16 +151,16 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   }
 
   /** Waits as if in the queue: without a slot, and outside `timeout`. */
-  async waitOutside(wait: Promise<unknown>, keepsSlot = false): Promise<void> {
+  async waitOutside(wait: Promise<unknown>, keepsSlot = false, reason?: Waiting['reason']): Promise<void> {
     const { clock } = this.call.kernel;
     if (this.timeLeft === undefined) {
-      await this.call.wait(wait);
+      await this.call.wait(wait, reason);
       return;
     }
     const since = clock.now();
     this.pauseTimeout(since);
     if (!keepsSlot) this.park(true);
-    await this.call.wait(wait);
+    await this.call.wait(wait, reason);
     this.park(false);
     this.begin(clock.now(), clock.now() - since);
   }

@@ -1,6 +1,7 @@
 import { type Bytes, copyBytes, decodeText, EMPTY_BODY, type PlainBytes } from '../../platform.js';
 import { messageOf } from '../errors.js';
 import { copyHeaders, type HeaderMap, type ResponseHeaders, toResponseHeaders } from './headers.js';
+import { readLinks } from './links.js';
 import { holdOf, readPaceSigns } from './quota-headers.js';
 import { type StandardSchema, startValidation, validValue } from './schema.js';
 
@@ -38,6 +39,8 @@ export interface HttpResponse extends ResponseHead {
   readonly source: keyof Sources;
   /** The heads of the redirects that were followed, in order. */
   readonly history: readonly ResponseHead[];
+  /** The Link header by relation, as absolute URLs, such as `links.next`. */
+  readonly links: Record<string, string | undefined>;
   /** The decompressed body. Empty if it went to a `sink` or to `saveTo`. */
   readonly body: PlainBytes;
   /**
@@ -72,6 +75,15 @@ export function headOf({ status, statusText, url, httpVersion, headers }: Respon
   return { status, statusText, url, httpVersion, headers };
 }
 
+/** Where a response keeps what its exchange has taken from the rates. It is not enumerable. */
+export const CHARGE = Symbol.for('multiclient.charge');
+
+/** For a response that stands for another. */
+export function passCharge(from: object | undefined, to: object): void {
+  const value = (from as { [CHARGE]?: unknown } | undefined)?.[CHARGE];
+  if (value) Object.defineProperty(to, CHARGE, { value, configurable: true });
+}
+
 export const NO_HISTORY: readonly ResponseHead[] = Object.freeze([]);
 
 export class ReceivedResponse implements HttpResponse {
@@ -95,6 +107,10 @@ export class ReceivedResponse implements HttpResponse {
     this.httpVersion = httpVersion;
     this.#contentTypes = fields['content-type'];
     this.headers = toResponseHeaders(fields);
+  }
+
+  get links(): HttpResponse['links'] {
+    return readLinks(this.headers.link, this.url);
   }
 
   setBody(body: Bytes): void {
@@ -125,6 +141,7 @@ export class ReceivedResponse implements HttpResponse {
       copyHeaders(fields),
     );
     copy.source = source;
+    if (source !== 'shared') passCharge(this, copy);
     copy.setBody(body);
     return copy;
   }

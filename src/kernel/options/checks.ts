@@ -100,3 +100,9 @@ export function checkPairs(name: string, value: unknown): [string, unknown][] {
 export function needsFeature(what: string, feature: string): string {
   return `${what} needs the feature ${feature}: import it from 'multiclient/lite', and pass it to createClient`;
 }
+
+export function checkCost(value: unknown): number {
+  return typeof value === 'number' && value >= 0 && value < Infinity
+    ? value
+    : refuse('cost', 'a number, 0 or more', value);
+}

@@ -8,6 +8,7 @@ import type { KernelRequestOptions } from '../types/request.js';
 import { jsonUpload, toUpload } from './body.js';
 import {
   checkBoolean,
+  checkCost,
   checkCount,
   checkFunction,
   checkLimit,
@@ -49,11 +50,7 @@ const SHARED_READERS: Record<keyof KernelDefaults, Reader> = {
   signal: (settings, value) => (settings.signal = readSignal(value)),
   priority: (settings, value) => (settings.priority = checkPriority(value)),
   limitKey: (settings, value) => (settings.limitKey = checkText('limitKey', value)),
-  cost: (settings, value) =>
-    (settings.cost =
-      typeof value === 'number' && value >= 0 && value < Infinity
-        ? value
-        : refuse('cost', 'a number, 0 or more', value)),
+  cost: (settings, value) => (settings.cost = checkCost(value)),
   credentials: (settings, value) =>
     (settings.credentials =
       value === 'omit' || value === 'same-origin' || value === 'include'
@@ -67,12 +64,12 @@ function setBase(settings: Settings, name: string, value: unknown): void {
   settings.isPrefix = name === 'prefixUrl';
 }
 
-function readSignal(value: unknown): SignalLike | undefined {
+export function readSignal(value: unknown, name = 'signal'): SignalLike | undefined {
   if (value === null) return undefined;
   return hasMethods<SignalLike>(value, 'addEventListener', 'removeEventListener') &&
     typeof value.aborted === 'boolean'
     ? value
-    : refuse('signal', 'an AbortSignal', value);
+    : refuse(name, 'an AbortSignal', value);
 }
 
 const REQUEST_READERS: Record<keyof KernelRequestOptions, Reader> = {

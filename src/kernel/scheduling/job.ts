@@ -1,3 +1,4 @@
+import type { Waiting } from '../types/outcome.js';
 import type { Lane } from './lane.js';
 
 /** Something that needs a slot. The fields that can change are the scheduler's. */
@@ -55,4 +56,11 @@ export class PlainJob implements Job {
 
 export function precedes(a: Job, b: Job): boolean {
   return a.priority === b.priority ? a.order < b.order : a.priority > b.priority;
+}
+
+/** A reason to wait, and when it ends. `Infinity`: that is not known. */
+export type Hindrance = readonly [reason: Waiting['reason'], until: number];
+
+export function toWaiting([reason, until]: Hindrance, now: number): Waiting {
+  return { reason, wait: until < Infinity ? Math.max(Math.ceil(until - now), 0) : undefined };
 }

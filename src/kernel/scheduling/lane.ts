@@ -1,7 +1,7 @@
 import type { KeyLimits, RateLimit } from '../types/client-options.js';
 import { Backlog } from './backlog.js';
 import type { Alarm, Clock } from './clock.js';
-import type { Job } from './job.js';
+import type { Hindrance, Job } from './job.js';
 import { RateWindow, Reserved } from './rate-window.js';
 
 /** A feature's say in when, how many and which of one key's jobs may start. It does no I/O, and is told the time. */
@@ -17,6 +17,8 @@ export interface Gate {
   opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number;
   /** The part of that which only news from the server could shorten. */
   reservedUntil(job: Job, now: number): number;
+  /** Why a job may not start, if the gate is the cause. Earlier ones in the list are the better explanations. */
+  hindrances(job: Job, active: number, now: number): Hindrance[];
   /** The job to start in place of the first. */
   pick(first: Job, now: number): Job;
   /** `active` counts this job too. */
@@ -44,6 +46,7 @@ export class Lane {
   readonly reserved = new Reserved();
   parked = 0;
   heldUntil = 0;
+  heldBy: 'quota' | 'rate' = 'quota';
   alarm: Alarm | undefined = undefined;
   heapIndex = -1;
   /** The job that is next, as of the last `choose()`. */
@@ -143,6 +146,21 @@ export class Lane {
   opensAt(job: Pick<Job, 'cost' | 'href'>): number {
     const byRate = this.rate?.opensAt(job.cost, this.reserved) ?? 0;
     return Math.max(this.heldUntil, byRate, this.gate?.opensAt(job, this.active, this.clock.now()) ?? 0);
+  }
+
+  /** What time and the gate hold against a job that waits here. No job passes a costlier one that is first. */
+  hindrances(job: Job, now: number): Hindrance[] {
+    const byRate = this.rate?.opensAt(Math.max(job.cost, this.first?.cost ?? 0), this.reserved) ?? 0;
+    return [
+      [this.heldBy, this.heldUntil],
+      ['rate', byRate],
+      ...(this.gate?.hindrances(job, this.active, now) ?? []),
+    ];
+  }
+
+  /** Whether the program's own limit on requests at once is reached. */
+  get isFull(): boolean {
+    return this.active >= this.configuredConcurrency;
   }
 
   /** As the program has set them. */

@@ -37,6 +37,14 @@ export class Lanes {
     return this.lanes.get(key) ?? this.build(key);
   }
 
+  find(key: string): Lane | undefined {
+    return this.lanes.get(key);
+  }
+
+  get hasRates(): boolean {
+    return this.defaults.rate !== undefined || this.overrides.size > 0;
+  }
+
   waitingUnder(key: string): number {
     return this.lanes.get(key)?.waiting ?? 0;
   }

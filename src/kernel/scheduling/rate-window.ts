@@ -68,6 +68,26 @@ export class RateWindow {
     return (this.times.at(-1) ?? -Infinity) + this.limit.interval;
   }
 
+  get isBlank(): boolean {
+    return this.times.length === 0;
+  }
+
+  /**
+   * Gives another cost to the last start that had `old` at the time `at` or before, or without one removes it. Starts
+   * that are alike can stand for each other.
+   */
+  recharge(at: number, old: number, cost: number | undefined): void {
+    const { times, sums } = this;
+    const isIt = (time: number, index: number): boolean =>
+      time <= at && Math.abs((sums[index + 1] ?? this.total) - sums[index]! - old) < ROUNDING;
+    const index = times.findLastIndex(isIt);
+    if (index < this.oldest) return;
+    const change = (cost ?? 0) - old;
+    for (let later = index + 1; later < sums.length; later++) sums[later]! += change;
+    this.total += change;
+    if (cost === undefined) for (const list of [times, sums]) list.splice(index, 1);
+  }
+
   stamp(cost: number, now: number): void {
     this.times.push(now);
     this.sums.push(this.total);
@@ -80,6 +100,42 @@ export class RateWindow {
     this.sums = this.sums.slice(this.oldest).map((sum) => sum - expired);
     this.total -= expired;
     this.oldest = 0;
+  }
+}
+
+/** One exchange, as the rates have counted it. */
+export interface Start {
+  readonly key: string;
+  /** No earlier than it was counted. */
+  readonly at: number;
+  readonly cost: number;
+}
+
+/** How many starts are remembered for a rate that is set later. A crawler sets one when a host's first answer has come. */
+const MOST_RECENT = 1024;
+
+/** The latest starts under all keys, in a ring. */
+export class RecentStarts {
+  readonly keys: string[] = [];
+  private readonly costs: number[] = [];
+  private readonly times: number[] = [];
+  private next = 0;
+
+  add(key: string, cost: number, now: number): void {
+    const index = this.next++ % MOST_RECENT;
+    this.keys[index] = key;
+    this.costs[index] = cost;
+    this.times[index] = now;
+  }
+
+  /** Counts those of a key, or of all, in a rate that has only now been set. */
+  replay(rate: RateWindow | undefined, key: string | undefined, now: number): void {
+    for (let number = Math.max(this.next - MOST_RECENT, 0); rate && number < this.next; number++) {
+      const index = number % MOST_RECENT;
+      const time = this.times[index]!;
+      if ((key ?? this.keys[index]) === this.keys[index] && time + rate.limit.interval > now)
+        rate.stamp(this.costs[index]!, time);
+    }
   }
 }
 

@@ -2,10 +2,10 @@ import { Heap } from '../collections/heap.js';
 import { OrderedQueue } from '../collections/ordered-queue.js';
 import type { RateLimit } from '../types/client-options.js';
 import type { Alarm, Clock } from './clock.js';
-import { type Job, precedes } from './job.js';
+import { type Hindrance, type Job, precedes } from './job.js';
 import type { Gate, Lane, LaneLimits } from './lane.js';
 import { Lanes } from './lanes.js';
-import { largestCostOf, RateWindow, Reserved } from './rate-window.js';
+import { largestCostOf, RateWindow, RecentStarts, Reserved, type Start } from './rate-window.js';
 
 export interface Limits {
   concurrency: number;
@@ -49,6 +49,7 @@ export class Scheduler<J extends Job> {
   private readonly returning = new Map<Job, () => void>();
   private rate: RateWindow | undefined;
   private active = 0;
+  private readonly recent = new RecentStarts();
   private readonly reserved = new Reserved();
   private alarm: Alarm | undefined;
   private advancing = false;
@@ -66,9 +67,18 @@ export class Scheduler<J extends Job> {
     return this.hasSlot() && !this.ready.first;
   }
 
+  /** Whether any start may be counted in a rate. */
+  get hasRates(): boolean {
+    return this.rate !== undefined || this.lanes.hasRates;
+  }
+
   configure(changes: Partial<Limits>): void {
     const { rateLimit, concurrencyPerHost, rateLimitPerHost } = Object.assign(this.limits, changes);
+    const isNew = !this.rate;
     this.rate = RateWindow.change(this.rate, rateLimit);
+    if (isNew) this.recent.replay(this.rate, undefined, this.clock.now());
+    // Keys that are idle by now have had requests too.
+    for (const key of changes.rateLimitPerHost ? this.recent.keys : []) this.lanes.open(key);
     this.lanes.defaults = { concurrency: concurrencyPerHost, rate: rateLimitPerHost };
     this.reconfigure(
       'concurrencyPerHost' in changes || 'rateLimitPerHost' in changes ? this.lanes.all() : [],
@@ -77,8 +87,9 @@ export class Scheduler<J extends Job> {
 
   /** Gives a key limits of its own, or takes them away. */
   configureKey(key: string, limits: Partial<LaneLimits> | undefined): void {
+    const lane = this.lanes.open(key);
     this.lanes.override(key, limits);
-    this.reconfigure([this.lanes.open(key)]);
+    this.reconfigure([lane]);
   }
 
   /** The most that one start under this key may cost. */
@@ -156,10 +167,34 @@ export class Scheduler<J extends Job> {
   }
 
   /** Starts nothing under this key before `until`. */
-  hold(key: string, until: number): void {
+  hold(key: string, until: number, reason: Lane['heldBy'] = 'quota'): void {
     const lane = this.lanes.open(key);
+    if (until > lane.heldUntil) lane.heldBy = reason;
     lane.heldUntil = Math.max(lane.heldUntil, until);
     this.review(lane);
+    this.fill();
+  }
+
+  /** Why a job that waits in a lane does so: of several reasons, the one that is known to last longest. */
+  explain(job: Job, lane: Lane): Hindrance {
+    if (this.limits.paused) return ['paused', Infinity];
+    const now = this.clock.now();
+    const byRate = this.rate?.opensAt((this.ready.first?.first ?? job).cost, this.reserved) ?? 0;
+    const all = [...lane.hindrances(job, now), ['rate', byRate] as const].filter(([, until]) => until > now);
+    const timed = all.filter(([, until]) => until < Infinity).sort(([, a], [, b]) => b - a);
+    const isFull = lane.isFull || !this.hasSlot();
+    // A gap between starts is no news while there is no slot anyway.
+    return (
+      timed.find(([reason]) => !isFull || reason !== 'pace') ??
+      (isFull ? undefined : all[0]) ?? ['concurrency', Infinity]
+    );
+  }
+
+  /** Changes what a start has taken from the rates that still count it. Without `cost`, it has not happened after all. */
+  recharge({ key, at, cost: old }: Start, cost: number | undefined): void {
+    const lane = this.lanes.find(key);
+    for (const rate of [this.rate, lane?.rate]) rate?.recharge(at, old, cost);
+    if (lane) this.review(lane);
     this.fill();
   }
 
@@ -226,7 +261,9 @@ export class Scheduler<J extends Job> {
 
   private reconfigure(lanes: Iterable<Lane>): void {
     for (const lane of lanes) {
+      const isNew = !lane.rate || lane.rate.isBlank;
       lane.configure(this.lanes.limitsOf(lane.key));
+      if (isNew) this.recent.replay(lane.rate, lane.key, this.clock.now());
       this.review(lane);
     }
     this.fill();
@@ -378,6 +415,7 @@ export class Scheduler<J extends Job> {
   }
 
   private stamp(job: Job, lane: Lane, now: number): void {
+    this.recent.add(lane.key, job.cost, now);
     this.rate?.stamp(job.cost, now);
     lane.rate?.stamp(job.cost, now);
   }

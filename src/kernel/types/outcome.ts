@@ -20,6 +20,24 @@ export type Outcome<Context = unknown> =
 /** A request's place in its life. One that waits to be retried is `'queued'` again. */
 export type RequestState = 'queued' | 'running' | 'done' | 'failed' | 'cancelled';
 
+/** Why a request is queued. */
+export interface Waiting {
+  /**
+   * - `'paused'`: by `pause()`.
+   * - `'concurrency'`: all slots are taken, overall or under its key.
+   * - `'rate'`: a rate that the program has set.
+   * - `'pace'`: a limit that the client has learned.
+   * - `'quota'`: one that the server has announced, or its Retry-After.
+   * - `'outage'`: its server is down.
+   * - `'backoff'`: its last try has failed.
+   * - `'token'`: the function in `auth` has not returned.
+   * - `'hook'`: an interceptor or a store.
+   */
+  reason: 'paused' | 'concurrency' | 'rate' | 'pace' | 'quota' | 'outage' | 'backoff' | 'token' | 'hook';
+  /** Milliseconds until that ends, if known. Requests that are ahead of it then go first. */
+  wait: number | undefined;
+}
+
 /** Rules out the handle of a stream, which has no whole body. */
 type InMemory<Value> = Value extends { body: unknown } ? never : unknown;
 
@@ -34,6 +52,8 @@ export interface Handle<Context = unknown, Value = Result<Context>> extends Pick
   readonly request: SubmittedRequest<Context>;
   /** Where the request is now. */
   readonly state: RequestState;
+  /** Why it is queued. Undefined if it is not. */
+  readonly waiting: Waiting | undefined;
   /** Higher starts first. Setting it moves a request that is waiting. */
   priority: number;
   /**

@@ -14,8 +14,6 @@ import type { CacheSettings } from './options.js';
 import { addWeakly, type StoreOwner, waitForStore } from './store-calls.js';
 import type { CacheControls, CacheStore } from './types.js';
 
-const REPORT_EVERY = 1000;
-
 /** One of the program's stores, as this client uses it. */
 interface Adopted {
   readonly store: ExternalStore;
@@ -41,7 +39,6 @@ export class HttpCache implements StoreOwner {
   /** The time of day of the last `clear()`, for stores that the client learns of later. */
   private clearedAt = 0;
   private readonly kernel: Kernel;
-  private reportedAt = -Infinity;
   private lastError: unknown;
 
   constructor(kernel: Kernel) {
@@ -70,11 +67,8 @@ export class HttpCache implements StoreOwner {
   };
 
   onStoreError(error: unknown): void {
-    const now = this.clock.now();
     this.lastError = error;
-    if (now < this.reportedAt + REPORT_EVERY) return;
-    this.reportedAt = now;
-    this.kernel.reporter.emit('storeError', { error });
+    this.kernel.reporter.storeError(error);
   }
 
   readonly link: Link = (request, next, call) => {

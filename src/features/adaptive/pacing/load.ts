@@ -65,6 +65,16 @@ export class Load {
     return this.outage !== undefined && !this.reopened;
   }
 
+  /** Whether it is down for another reason than that it refuses requests. */
+  get isFailing(): boolean {
+    return this.isDown && !this.outage!.isRefusing;
+  }
+
+  /** Whether only the slow start keeps another request from running beside so many. */
+  isWarmingUp(running: number, now: number): boolean {
+    return !this.isDown && this.heldUntil <= now && this.ramp.opensAt(running) > now;
+  }
+
   /** Whether it has been waited for long enough. Nothing is then held back or resent, until it succeeds. */
   get isHopeless(): boolean {
     return this.outage !== undefined && this.outage.waited >= this.longestWait;

@@ -121,6 +121,13 @@ export class Pacer {
     return { slowed, byQuota };
   }
 
+  /** Whether a quota's holding requests until then is yet to be told of. A bucket holds them again and again. */
+  isQuotaNews(until: number, now: number): boolean {
+    if (now < this.quotaReportedUntil) return false;
+    this.quotaReportedUntil = Math.max(until, now + 1000);
+    return true;
+  }
+
   onFirstTry(now: number): void {
     this.retries.earn(0.2, now);
     this.hedges.earn(0.2, now);

@@ -51,3 +51,11 @@ export const TAKE_COST = `local time = redis.call('time')
 /** Makes a cost that was taken count for just so much longer. ARGV: its entry, and the time. */
 export const SHORTEN_COST = `local time = redis.call('time')
   redis.call('zadd', KEYS[1], 'XX', time[1] * 1000 + time[2] / 1000 + ARGV[2], ARGV[1])`;
+
+/** Gives a cost that still counts another size. ARGV: its entry, and the one in its place. */
+export const SETTLE_COST = `local score = redis.call('zscore', KEYS[1], ARGV[1])
+  if not score then return end
+  local function costOf(entry) return tonumber(string.match(entry, '^[^:]*')) end
+  local sum = -1 - (redis.call('zscore', KEYS[1], 'sum') or -1) + costOf(ARGV[2]) - costOf(ARGV[1])
+  redis.call('zrem', KEYS[1], ARGV[1])
+  redis.call('zadd', KEYS[1], score, ARGV[2], -1 - math.max(sum, 0), 'sum')`;

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
-import type { RateLimit } from '../index.js';
+import type { RateLimit, SharedLimits } from '../index.js';
 import { loadPeer } from './peers.js';
-import { BOOK_PLACE, EXTEND_HOLD, SHORTEN_COST, TAKE_COST } from './scripts.js';
+import { BOOK_PLACE, EXTEND_HOLD, SETTLE_COST, SHORTEN_COST, TAKE_COST } from './scripts.js';
 
 /** The part of an ioredis connection that is used here. Under its `stringNumbers` option, numbers come as text. */
 export interface RedisLike {
@@ -12,7 +12,7 @@ export interface RedisLike {
 }
 
 /** Either how long the job must wait, or leave to send and the way to say that the server has had it. */
-export type Admission = { wait: number; held?: boolean } | { wait?: undefined; arrived(): Promise<void> };
+export type Admission = Awaited<ReturnType<SharedLimits['admit']>>;
 
 type Rate = RateLimit & Record<'turns' | 'permits', RateLimiterRedis>;
 
@@ -23,7 +23,7 @@ const PREFIX = 'multiclient';
 export const TRANSIT = 1000;
 
 /**
- * What all workers know of each key: its rate, and any hold that its server has asked for.
+ * What all processes know of each key: its rate, and any hold that its server has asked for.
  *
  * The library counts in fixed windows, which let twice the rate through around a window's edge. So a key has
  * `requests` permits, each a limiter of one, taken in turn. A permit comes back `interval` after its request
@@ -35,11 +35,12 @@ export class Gate {
   private readonly redis: RedisLike;
   private readonly rate: Rate | undefined;
 
-  constructor(redis: RedisLike, rate: RateLimit | undefined) {
+  constructor(redis: RedisLike, rate: RateLimit | undefined, entryPoint: string) {
     this.redis = redis;
     if (!rate) return;
     const { RateLimiterRedis: Limiter } = loadPeer<{ RateLimiterRedis: typeof RateLimiterRedis }>(
       'rate-limiter-flexible',
+      entryPoint,
     );
     const duration = Math.ceil((rate.interval + TRANSIT) / 1000);
     const limiter = (name: string, points: number, seconds: number): RateLimiterRedis =>
@@ -58,7 +59,7 @@ export class Gate {
   /** `booking` gives a refused job a place in the key's line, where it is not to be put if it cannot leave the worker. */
   async admit(key: string, cost: number, booking: boolean): Promise<Admission> {
     const held = Number(await this.redis.pttl(`${PREFIX}:hold:${key}`));
-    if (held > 0) return { wait: held, held: true };
+    if (held > 0) return { wait: held, isHeld: true };
     if (!this.rate) return { arrived: () => Promise.resolve() };
 
     const { requests, interval, cost: mostCost } = this.rate;
@@ -81,8 +82,8 @@ export class Gate {
     const { requests, interval, turns, permits } = rate;
     const takenAt = performance.now();
     const [costs, name] = [`${PREFIX}:cost:${key}`, randomUUID()];
-    const countFor = (time: number): Promise<unknown> =>
-      this.redis.eval(SHORTEN_COST, 1, costs, `${cost}:${name}`, time);
+    let entry = `${cost}:${name}`;
+    const countFor = (time: number): Promise<unknown> => this.redis.eval(SHORTEN_COST, 1, costs, entry, time);
     const wait = Number(
       await this.redis.eval(
         TAKE_COST,
@@ -118,6 +119,18 @@ export class Gate {
         permit && this.redis.pexpire(permits.getKey(permit), Math.ceil(interval)),
       ]);
     };
-    return { arrived };
+    const settle = async (trueCost: number): Promise<void> => {
+      const old = entry;
+      entry = `${trueCost}:${name}`;
+      await this.redis.eval(SETTLE_COST, 1, costs, old, entry);
+    };
+    return { arrived, settle };
   }
+}
+
+export function checkRedis(redis: RedisLike): void {
+  if (typeof redis?.pttl !== 'function')
+    throw new TypeError(
+      'redis must be an ioredis connection: run "npm install ioredis", and pass new Redis(...)',
+    );
 }
