@@ -19,12 +19,16 @@ const byId = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id
  */
 const make = (tag, fields) => Object.assign(document.createElement(tag), fields);
 
-/** @param {RequestError} error */
-const reasonOf = ({ code, response }) => (code === 'HTTP_STATUS' ? `status ${response?.status}` : code);
+/** Codes are for programs, so the page says what happened in words. @param {RequestError} error */
+function reasonOf({ code, status = 0 }) {
+  if (code === 'HTTP_STATUS') return status >= 500 ? 'the server had a problem' : 'the server refused it';
+  if (code.endsWith('TIMEOUT')) return 'it took too long';
+  return code === 'NETWORK_FAILED' || code === 'CONNECTION_LOST' ? 'no connection' : 'something went wrong';
+}
 
 // Search as you type. `replaces` cancels the search before, so an old answer never overwrites a new one.
 byId('search').addEventListener('input', () => {
-  const q = byId('search').value;
+  const q = byId('search').value.trim();
   /** @param {string} textContent @param {string[]} words */
   const show = (textContent, words = [], className = 'note') => {
     Object.assign(byId('found'), { textContent, className });
@@ -32,15 +36,16 @@ byId('search').addEventListener('input', () => {
   };
   show('Searching…');
   client
-    .request('/search', {
+    .get('/search', {
       query: { q },
       replaces: 'search',
       priority: PRIORITY.search,
       context: `Search "${q}"`,
     })
+    .json()
     .then(
-      ({ response }) => {
-        const words = /** @type {string[]} */ (response.json());
+      (found) => {
+        const words = /** @type {string[]} */ (found);
         show(`${words.length} found`, words);
       },
       (/** @type {RequestError} */ error) =>
@@ -53,15 +58,20 @@ byId('search').addEventListener('input', () => {
 async function upload(file) {
   const bar = make('progress', { value: 0, ariaLabel: file.name });
   const cancel = make('button', { textContent: 'Cancel', ariaLabel: `Cancel ${file.name}` });
-  const status = make('span', { role: 'status', tabIndex: -1 });
-  byId('uploads').appendChild(make('li')).append(file.name, bar, cancel, status);
-  const handle = client.request('/upload', {
+  const status = make('span', { role: 'status', tabIndex: -1, textContent: 'Waiting its turn' });
+  const name = make('b', { textContent: file.name });
+  byId('uploads').appendChild(make('li')).append(name, bar, cancel, status);
+  const handle = client.post('/upload', {
     body: file,
     limitKey: 'uploads',
     priority: PRIORITY.upload,
     context: `Upload ${file.name}`,
-    onProgress: ({ direction, transferred }) =>
-      direction === 'upload' && (bar.value = transferred / file.size),
+    onProgress({ direction, transferred }) {
+      if (direction !== 'upload') return;
+      bar.value = transferred / (file.size || 1);
+      // A screen reader would repeat it at each change.
+      if (status.textContent !== 'Uploading') status.textContent = 'Uploading';
+    },
   });
   cancel.addEventListener('click', () => handle.cancel());
   status.textContent = await handle.then(
@@ -71,7 +81,8 @@ async function upload(file) {
   );
   status.classList.toggle('failed', handle.state === 'failed');
   if (document.activeElement === cancel) status.focus();
-  cancel.remove();
+  // It keeps its room. If the rows moved, a double click would reach the next row's button.
+  cancel.style.visibility = 'hidden';
 }
 byId('sample').addEventListener(
   'click',
@@ -93,20 +104,41 @@ const watcher = new IntersectionObserver((changes) => {
   showQueue();
 });
 
+/** @type {Map<HTMLElement, number>} The cells whose pictures have failed, with their numbers. */
+const failed = new Map();
+let lastReason = '';
+
+function showFailures() {
+  const count = `${failed.size} ${failed.size === 1 ? 'picture' : 'pictures'}`;
+  byId('failures').textContent = failed.size > 0 ? `${count} failed: ${lastReason}` : '';
+  // Unlike `disabled`, this leaves the keyboard's focus where it is.
+  byId('retry').ariaDisabled = String(failed.size === 0);
+}
+
+function retryAll() {
+  for (const [cell, number] of failed) void load(cell, number, true);
+}
+byId('retry').addEventListener('click', retryAll);
+addEventListener('online', retryAll);
+
 /** @param {HTMLElement} cell @param {number} number @param {true} [again] */
 async function load(cell, number, again) {
   const name = `Picture ${number}`;
-  const handle = client.request('/picture', { query: { number, again }, context: name });
+  const handle = client.get('/picture', { query: { number, again }, context: name });
   cell.textContent = name;
   loading.set(cell, handle);
   watcher.observe(cell);
+  if (failed.delete(cell)) showFailures();
   try {
     const src = URL.createObjectURL((await handle).response.blob());
     cell.replaceChildren(make('img', { src, alt: name, onload: () => URL.revokeObjectURL(src) }));
   } catch (error) {
-    const textContent = `${name} failed: ${reasonOf(/** @type {RequestError} */ (error))}. Try again`;
+    const textContent = `${name} failed. Try\u00a0again`;
     const onclick = () => (cell.focus(), load(cell, number, true));
-    cell.replaceChildren(make('button', { className: 'failed', textContent, onclick }));
+    lastReason = reasonOf(/** @type {RequestError} */ (error));
+    cell.replaceChildren(make('button', { className: 'failed', textContent, title: lastReason, onclick }));
+    failed.set(cell, number);
+    showFailures();
   }
   loading.delete(cell);
   watcher.unobserve(cell);
@@ -122,7 +154,7 @@ function showQueue() {
     .sort((a, b) => Number(b.state === 'running') - Number(a.state === 'running') || b.priority - a.priority);
   byId('counts').textContent = `${running} running, ${queued} waiting`;
   byId('queue').replaceChildren(
-    ...handles.slice(0, 25).map(({ request, state, priority }) =>
+    ...handles.map(({ request, state, priority }) =>
       make('li', {
         className: state,
         textContent: `${request.context}, ${state === 'running' ? state : `priority ${priority}`}`,
@@ -130,4 +162,5 @@ function showQueue() {
     ),
   );
 }
-client.on('counts', showQueue).on('start', showQueue);
+// A search that replaces a waiting one leaves the counts as they were, so only `cancel` tells of it.
+client.on('counts', showQueue).on('start', showQueue).on('cancel', showQueue);
