@@ -49,6 +49,41 @@ describe('a list on a server', () => {
     expect([code, fetched(), other.seen]).to.deep.equal([1, ['/1'], []]);
   });
 
+  it('has the items of the feeds in its index read', async () => {
+    const at = site.url;
+    lists['/rss.xml'] = `<?xml version="1.0"?><rss version="2.0"><channel><link>${at}/home</link>
+      <image><link>${at}/logo</link></image>
+      <item><atom:link href="${at}/self"/><link> ${at}/1?a&amp;b </link><guid>${at}/id</guid><enclosure url="${at}/mp3"/></item>
+      <item><description>a<br>b</description><link><![CDATA[${at}/2]]></link></item>
+      <item><link/><guid>${at}/3</guid></item>
+      <item><guid isPermaLink="false">${at}/id</guid></item></channel></rss>`;
+    lists['/in/atom.xml'] = gzipSync(`<feed xmlns="http://www.w3.org/2005/Atom"><link href="${at}/home"/>
+      <entry><link rel="edit" href="${at}/edit"/><link href="${at}/4"/><source><link href="${at}/from"/></source></entry>
+      <entry xml:base="/blog/"><link rel="alternate" href="5"/></entry>
+      <entry><link href="6"/></entry></feed>`);
+    lists['/prefix.xml'] = `<a:feed><a:entry><a:link href="${at}/7"/></a:entry></a:feed>`;
+    lists['/rdf.xml'] =
+      `<rdf:RDF><channel><link>${at}/home</link></channel><item><link>${at}/8</link></item></rdf:RDF>`;
+    lists['/index.xml'] = indexOf(Object.keys(lists).map((path) => at + path));
+    for (const input of [`${at}/index.xml`, fileWith(lists['/index.xml'])]) {
+      site.seen.length = 0;
+      const { code } = await run(['-c', '1', '-i', input]);
+      expect([code, fetched()]).to.deep.equal([
+        0,
+        ['/1?a&b', '/2', '/3', '/4', '/blog/5', '/in/6', '/7', '/8'],
+      ]);
+    }
+  });
+
+  it('has a bad link and a cut feed reported, and is refused if it is a feed itself', async () => {
+    lists['/rss.xml'] =
+      `<rss><channel><item><link>mailto:a@b.test</link></item><item><link>${site.url}/1</link></item><item>`;
+    const { code, stdout } = await run(['-i', fileWith(indexOf([`${site.url}/rss.xml`]))]);
+    expect(stdout).to.include('only http and https').and.include('the feed is cut off');
+    expect((await run(['-i', `${site.url}/rss.xml`])).stdout).to.include('it is a feed');
+    expect([code, fetched()]).to.deep.equal([1, ['/1']]);
+  });
+
   it('does not lead credentials to another origin', async () => {
     const other = await serve();
     lists['/a.xml'] = sitemapOf([`${other.url}/2`, `${site.url}/1`]);

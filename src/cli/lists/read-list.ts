@@ -16,6 +16,8 @@ export interface ListOptions {
   readonly isPipe: boolean;
   /** The most bytes that it may have once it is unpacked. */
   readonly limit?: number;
+  /** The URL that it came from, if a sitemap index names it. Only then may it be a feed. */
+  readonly indexedAt?: string | undefined;
   warn(this: void, message: string): void;
 }
 
@@ -33,7 +35,7 @@ export async function* readList(
   if (start.toString('hex', 0, 2) === '1f8b')
     ({ start, chunks } = await peek(pipeline(Readable.from(chunks), createGunzip(), () => {})));
   chunks = upTo(options.limit ?? Infinity, chunks);
-  if (isXml(start)) return yield* readSitemap(start, chunks);
+  if (isXml(start)) return yield* readSitemap(start, chunks, options.indexedAt);
   if (isJsonArray(start)) return yield* readJsonArray(start, chunks);
 
   const splitter = new LineSplitter();
@@ -67,10 +69,13 @@ async function readerFor(sample: Line[], { column, warn }: ListOptions): Promise
   const hasMirrors =
     sample.some((line) => new Set(mirrorsIn(line)?.map((url) => url.split('/')[2])).size > 1) &&
     sample.every(
-      (line) => mirrorsIn(line) || /^\s|^#|^$|^out=|^[a-z]+:\/\/\S+\s*$/i.test(line.text.slice(0, 2000)),
+      (line) =>
+        mirrorsIn(line) || /^\s|^#|^$|^out=|^checksum=|^[a-z]+:\/\/\S+\s*$/i.test(line.text.slice(0, 2000)),
     );
+  // Such a line marks an aria2 list, even if its URLs hold commas or its mirrors share a host.
+  const hasChecksums = sample.some(({ text }) => /^checksum=[\w-]+=\w+$/i.test(trim(text)));
   const isPlain = first === '' || first.startsWith('{') || column === '0';
-  if (isPlain || (column === undefined && (hasMirrors || !mayBeTable(sample))))
+  if (isPlain || (column === undefined && (hasMirrors || hasChecksums || !mayBeTable(sample))))
     return new PlainReader(sample, warn);
   const { default: parser } = await import('papaparse');
   const layout = findLayout(parser, sample, column, warn);

@@ -33,7 +33,8 @@ export class RemoteLists {
     const { body, url: answered } = await this.fetchList(url);
     if (this.origins.length === 0)
       this.origins = (this.hasCredentials ? [url] : [url, answered]).map((each) => new URL(each).origin);
-    const batches = this.follow(readList(slicesOf(body), this.options), [...above, new URL(url).href]);
+    const options = { ...this.options, indexedAt: above.length > 0 ? answered : undefined };
+    const batches = this.follow(readList(slicesOf(body), options), [...above, new URL(url).href]);
     for await (const batch of batches) yield batch.map((entry) => this.confined(entry));
   }
 
