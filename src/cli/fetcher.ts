@@ -8,12 +8,14 @@ import {
   type ThrottleEvent,
 } from '../index.js';
 import { controlsOf } from '../features/before-send/exchange-controls.js';
+import { codingOfFile } from '../node/files/file-coding.js';
 import type { Command } from './arguments.js';
+import { Checksum } from './checksum.js';
 import { clientOf, messageOf } from './client.js';
 import { jarOf } from './cookies.js';
 import type { Entry } from './lists/entry.js';
 import type { Report } from './report.js';
-import { nameOfResponse } from './saving/names.js';
+import { nameOfOut, nameOfResponse, nameOfUrl } from './saving/names.js';
 import { Saver, type Saving } from './saving/saver.js';
 import { isSecret } from './text.js';
 import { traceHeads } from './verbose.js';
@@ -22,6 +24,7 @@ interface Task {
   readonly entry: Entry;
   readonly queuedAt: number;
   readonly saving: Saving | undefined;
+  readonly checksum: Checksum | undefined;
   /** Whether another mirror is tried if it fails. */
   readonly hasNext?: boolean;
   /** Set for a request that only stands for those to its mirrors, and gets the outcome of the latest. */
@@ -106,7 +109,7 @@ export class Fetcher {
     signal: AbortSignal,
   ): AsyncGenerator<RequestObject<Task>> {
     for await (const entry of entries) {
-      const request = this.requestFor(entry);
+      const request = await this.requestFor(entry);
       yield request.url && entry.mirrors?.length ? this.throughMirrors(request, signal) : request;
     }
   }
@@ -132,7 +135,7 @@ export class Fetcher {
     return { url: request.url, context: { ...task, saving: undefined, tries }, interceptors: [tryEach] };
   }
 
-  private requestFor(listed: Entry): RequestObject<Task> {
+  private async requestFor(listed: Entry): Promise<RequestObject<Task>> {
     const { command } = this;
     const { url, options: own } = listed;
     const hasJson = own?.json !== undefined;
@@ -142,10 +145,12 @@ export class Fetcher {
       (hasJson || command.body ? 'POST' : 'GET')
     ).toUpperCase();
     const losesBody = listed.hasBody && method !== 'GET' && method !== 'HEAD';
-    const entry = losesBody ? { ...listed, problem: '"body" is not sent; give "json" instead' } : listed;
-    const { problem } = entry;
-    const saving = problem || method === 'HEAD' ? undefined : this.saver?.plan(entry, method);
-    const context = { entry, queuedAt: performance.now(), saving };
+    const read = listed.checksum === undefined ? undefined : Checksum.read(listed.checksum);
+    const [checksum, badChecksum] = typeof read === 'string' ? [undefined, read] : [read];
+    const problem = losesBody ? '"body" is not sent; give "json" instead' : (listed.problem ?? badChecksum);
+    const entry = problem ? { ...listed, problem } : listed;
+    const saving = problem || method === 'HEAD' ? undefined : await this.saver?.plan(entry, method, checksum);
+    const context = { entry, queuedAt: performance.now(), saving, checksum };
     // What is not to be sent goes through the client too, where it fails at once, and so has its outcome like any other.
     if (problem || saving?.result) return { url: '', context };
     const headers =
@@ -157,10 +162,23 @@ export class Fetcher {
       headers,
       cookieJar: command.cookies && jarOf(command.cookies),
       ...(hasJson ? { json: own.json } : { body: command.body }),
-      ...(saving?.options ?? { responseBody: command.skipsBody ? 'skip' : 'drop' }),
+      ...this.bodyOptionsFor(context, method),
       // As in curl, asking for retries is asking for them with whatever method is in use.
       retry: command.retries === undefined ? undefined : { limit: command.retries, methods: [method] },
     };
+  }
+
+  /** Where a body goes, and how it is checked on its way. */
+  private bodyOptionsFor({ entry, saving, checksum }: Task, method: string): RequestOptions<Task> {
+    const { command } = this;
+    if (saving)
+      return checksum ? { ...saving.options, beforeSend: beforeSendFor(command, checksum) } : saving.options;
+    if (command.skipsBody) return { responseBody: 'skip' };
+    if (!checksum || method === 'HEAD') return { responseBody: 'drop' };
+    const sink: RequestOptions['sink'] = (head) => checksum.sinkFor(head);
+    const { extension } = entry.out ? nameOfOut(entry.out) : nameOfUrl(entry.url);
+    // The checksum of a packed file is that of the bytes that `-o` would save.
+    return codingOfFile(extension) ? { sink, decompress: false } : { sink };
   }
 }
 
@@ -168,19 +186,19 @@ export class Fetcher {
 function goesOn(ending: Outcome<Task> | RequestError<Task>): boolean {
   if (!ending.request.context.hasNext) return false;
   return 'code' in ending
-    ? ending.code !== 'CANCELLED' && ending.code !== 'SINK_FAILED'
+    ? ending.code !== 'CANCELLED' && !(ending.code === 'SINK_FAILED' && ending.request.context.saving)
     : ending.response!.status >= 400;
 }
 
-function beforeSendFor({
-  verbose,
-  serverNames,
-  client: { socketPath },
-}: Command): RequestOptions['beforeSend'] {
-  if (!verbose && !socketPath && !serverNames) return undefined;
+function beforeSendFor(
+  { verbose, serverNames, client: { socketPath } }: Command,
+  checksum?: Checksum,
+): RequestOptions['beforeSend'] {
+  if (!verbose && !socketPath && !serverNames && !checksum) return undefined;
   return (outgoing) => {
     if ((outgoing.request.context as Task).saving?.isNamedLater)
       controlsOf(outgoing).nameFileBy((head) => `file${nameOfResponse(head).extension}`);
+    if (checksum) controlsOf(outgoing).checkFileBy(checksum.integrity);
     // As in curl, also after a redirect to another origin.
     if (socketPath) controlsOf(outgoing).useSocket(socketPath);
     if (verbose) traceHeads.sent(outgoing);
@@ -188,19 +206,30 @@ function beforeSendFor({
 }
 
 function toReport({ request, response, error, stats }: Outcome<Task>): Report {
-  const { entry, queuedAt, saving } = request.context;
+  const { entry, queuedAt, saving, checksum } = request.context;
   const { line, problem } = entry;
   const result = saving?.result;
   const url = entry.url.replace(/^((?:[a-z][\w+.-]*:\/\/)?)[^/?#]*@/i, '$1');
   const { method, headers: given, json } = entry.options ?? {};
   const shown = given && Object.fromEntries(Object.entries(given).filter(([name]) => !isSecret(name)));
-  const asked = { url, line, method, headers: shown, json, out: entry.out, queuedAt };
+  const asked = {
+    url,
+    line,
+    method,
+    headers: shown,
+    json,
+    out: entry.out,
+    checksum: entry.checksum,
+    queuedAt,
+  };
   if (result?.skipped || result?.error) return { ...asked, ...result, stats };
   if (response) {
     const { status, url: finalUrl, headers, history } = response;
     const redirects = history.map((head) => ({ url: head.url, status: head.status }));
     return { ...asked, status, finalUrl, redirects, contentType: headers['content-type'], ...result, stats };
   }
+  const mismatch = checksum?.explain(error);
+  if (mismatch) return { ...asked, error: { code: 'INVALID_BODY', message: mismatch }, stats };
   const message = problem ? `${line ? `line ${line}: ` : ''}${problem}` : messageOf(error);
   return { ...asked, error: { code: error.code, message }, stats };
 }

@@ -10,6 +10,7 @@ export interface Report {
   readonly headers?: object | undefined;
   readonly json?: unknown;
   readonly out?: string | undefined;
+  readonly checksum?: string | undefined;
   readonly status?: number | undefined;
   readonly finalUrl?: string;
   readonly redirects?: { url: string; status: number }[];

@@ -21,15 +21,19 @@ export class Entries implements AsyncIterable<Entry> {
   private bytesRead = 0;
   private found = 0;
   private unread = 0;
+  /** Set if the run reads no bodies, until a checksum has been met. */
+  private warnOfChecksums: (() => void) | undefined;
 
   /** Opens the lists at once, so that a wrong name stops the run before anything is sent. */
   constructor(
-    { urls, lists, column, headers, client }: Command,
+    { urls, lists, column, headers, client, method, skipsBody }: Command,
     fetchList: FetchList,
     warn: (message: string) => void,
   ) {
     this.urls = urls;
     this.unread = lists.length;
+    if (skipsBody || method?.toUpperCase() === 'HEAD')
+      this.warnOfChecksums = () => warn('checksums are not checked, because no bodies are read');
     const hasCredentials = client.auth !== undefined || [...headers.keys()].some(isSecret);
     for (const name of lists) {
       const isUrl = /^https?:\/\//i.test(name);
@@ -94,6 +98,10 @@ export class Entries implements AsyncIterable<Entry> {
     try {
       for await (const batch of batches) {
         this.found += batch.length;
+        if (this.warnOfChecksums && batch.some(({ checksum }) => checksum)) {
+          this.warnOfChecksums();
+          this.warnOfChecksums = undefined;
+        }
         yield batch.map(named);
       }
     } catch (error) {

@@ -12,10 +12,12 @@ export interface Entry {
   readonly problem?: string | undefined;
   /** Other URLs of the same file, to try in turn if it fails. */
   readonly mirrors?: readonly string[] | undefined;
-  /** It is a sitemap that an index names, and is to be read as a list. */
+  /** It is a sitemap or a feed that an index names, and is to be read as a list. */
   readonly isList?: true;
   /** The name that the list gives its file. */
   readonly out?: string | undefined;
+  /** What its body must match, as the list wrote it: `sha-256=HEX`. */
+  readonly checksum?: string | undefined;
   /** Its line has a `body`, which cannot be sent. With GET it is taken for the answer of some earlier fetch. */
   readonly hasBody?: boolean | undefined;
   /** What the list says of its request. */

@@ -9,12 +9,14 @@ export function entryOfJson(text: string, line: Line): Entry {
   const fields = parseObject(text);
   if (!fields) return refuse('it is not valid JSON; each object must be on one line');
 
-  const { url, method, headers, json, out, body } = fields;
+  const { url, method, headers, json, out, checksum, body } = fields;
   if (typeof url !== 'string') return refuse('it has no "url" that is a string');
   if (line.problem && JSON.stringify([headers, json, out]).includes('\ufffd'))
     return refuse(line.problem, url);
   if (method !== undefined && typeof method !== 'string') return refuse('"method" must be a string', url);
   if (out !== undefined && typeof out !== 'string') return refuse('"out" must be a string', url);
+  if (checksum !== undefined && typeof checksum !== 'string')
+    return refuse('"checksum" must be a string', url);
   if (headers !== undefined && (typeof headers !== 'object' || Array.isArray(headers)))
     return refuse('"headers" must be an object', url);
   const given = Object.entries({ method: method || undefined, headers, json }).filter(
@@ -23,6 +25,7 @@ export function entryOfJson(text: string, line: Line): Entry {
   return {
     ...entryOfPart(url, line),
     out: out || undefined,
+    ...(checksum !== undefined && { checksum }),
     hasBody: body !== undefined && json === undefined,
     options: given.length > 0 ? Object.fromEntries(given) : undefined,
   };

@@ -16,7 +16,7 @@ import type { Line } from './lines.js';
 export class PlainReader implements LineReader {
   private readonly warn: (message: string) => void;
   private readonly ignored = new Set<string>();
-  /** The last entry, which an `out=` may still follow. */
+  /** The last entry, which an `out=` or a `checksum=` may still follow. */
   private held: Entry | undefined;
   /** Neither a URL nor a heading has come yet. */
   private isFirst = true;
@@ -43,6 +43,7 @@ export class PlainReader implements LineReader {
     const text = trim(line.text);
     const [, option, value = ''] = /^([a-z][a-z\d-]*)\s*=(.*)$/is.exec(text) ?? [];
     if (option?.toLowerCase() === 'out') return this.name(trim(value), line);
+    if (option?.toLowerCase() === 'checksum') return this.expect(trim(value), line);
     if (option && /^\s/.test(line.text)) return this.ignore(option, line);
 
     if (line.number < this.titleEnd) return [];
@@ -85,9 +86,20 @@ export class PlainReader implements LineReader {
     return [];
   }
 
+  private expect(checksum: string, { number, text }: Line): Entry[] {
+    const { held } = this;
+    if (!held) return [{ url: trim(text), line: number, problem: 'checksum= must come right after its URL' }];
+    const isSecond = held.checksum !== undefined && held.checksum.toLowerCase() !== checksum.toLowerCase();
+    this.held =
+      isSecond && !held.problem
+        ? { ...held, line: number, problem: 'its URL has a checksum already; keep one of them' }
+        : { ...held, checksum };
+    return [];
+  }
+
   private ignore(option: string, { number }: Line): Entry[] {
     if (!this.ignored.has(option))
-      this.warn(`line ${number}: of aria2's options only out= is used, not ${option}=`);
+      this.warn(`line ${number}: of aria2's options only out= and checksum= are used, not ${option}=`);
     this.ignored.add(option);
     return [];
   }

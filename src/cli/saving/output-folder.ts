@@ -79,6 +79,11 @@ export class OutputFolder {
     return known?.unnamed && sizeOf(temporary) === known.size ? known : undefined;
   }
 
+  /** Removes a body that waits for its name. */
+  discard({ temporary }: Place): void {
+    rmSync(temporary, { force: true });
+  }
+
   /** Names go to those who ask first, so this is called in the list's order. */
   reserve(place: Place, name: Name): void {
     if (place.file !== undefined) return;

@@ -1,5 +1,6 @@
 import type { HttpResponse, RequestError, RequestOptions } from '../../index.js';
 import type { Command } from '../arguments.js';
+import type { Checksum } from '../checksum.js';
 import type { Entry } from '../lists/entry.js';
 import type { Report } from '../report.js';
 import { type Name, nameOfOut, nameOfResponse, nameOfUrl } from './names.js';
@@ -35,7 +36,11 @@ export class Saver {
   }
 
   /** To be called in the list's order. */
-  plan({ url, out, options: own }: Entry, method: string): Saving {
+  async plan(
+    { url, out, options: own }: Entry,
+    method: string,
+    checksum: Checksum | undefined,
+  ): Promise<Saving> {
     const { body, continues, serverNames, headers, client } = this.command;
     const name = out ? nameOfOut(out) : nameOfUrl(url);
     const asked = [method, url.replace(/#.*/s, ''), out, own?.headers, own?.json, body?.toString('base64')];
@@ -43,8 +48,17 @@ export class Saver {
     const user = client.auth && 'username' in client.auth ? [client.auth.username] : [];
     const socket = client.socketPath ? [{ socket: client.socketPath }] : [];
     const place = this.folder.placeFor([...asked, ...choices, ...user, ...socket], name);
-    const finished = this.folder.finished(place);
-    const postponed = this.folder.postponed(place);
+    let finished = this.folder.finished(place);
+    let postponed = this.folder.postponed(place);
+    // The journal cannot vouch for the bytes: the file or the list's checksum may have changed since.
+    if (
+      checksum &&
+      (finished || postponed) &&
+      !(await checksum.matchesFile(finished?.file ?? place.temporary))
+    ) {
+      if (postponed) this.folder.discard(place);
+      finished = postponed = undefined;
+    }
     const isNamedLater = (serverNames && !out) || postponed !== undefined;
     if (!finished && !isNamedLater) this.folder.reserve(place, name);
     const hasRange = [...headers.keys(), ...Object.keys(own?.headers ?? {})].some((each) =>

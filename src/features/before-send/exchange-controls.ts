@@ -1,4 +1,5 @@
 import type { HttpResponse, ResponseHead } from '../../kernel/messages/response.js';
+import type { Integrity } from '../integrity/index.js';
 import type { OutgoingRequest } from './index.js';
 
 /** Where `beforeSend`'s argument keeps its controls. Registered, because each entry point is bundled apart. */
@@ -12,6 +13,8 @@ export interface ExchangeControls {
   useSocket(path: string): void;
   /** Tells `saveTo` the name that its file will get, which decides whether a packed body is unpacked. */
   nameFileBy(nameOf: (head: ResponseHead) => string): void;
+  /** Has `saveTo` check its file as for `integrity`, but with any algorithm, such as `md5`, which that option refuses. */
+  checkFileBy(integrity: Integrity): void;
   /** Lets no other exchange of its request race with it. */
   sendAlone(): void;
   /** Hears the response, also if it is one that the caller never sees. */

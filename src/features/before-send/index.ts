@@ -87,6 +87,7 @@ const runHook: Link = async (request, next, call) => {
     waitOutside: (wait) => slot.waitOutside(wait),
     useSocket: (path) => (socketPath = path),
     nameFileBy: (nameOf) => target?.nameBy?.(nameOf),
+    checkFileBy: (integrity) => target?.checkBy?.(integrity),
     sendAlone: () => call.stateOf(SentAlone),
     onHead: (listener) => (onHead = listener),
   };

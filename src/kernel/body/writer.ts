@@ -33,6 +33,8 @@ export interface BodyTarget {
   keptCoding?(head: ResponseHead): string | undefined;
   /** The file will be renamed to what this gives. */
   nameBy?(nameOf: (head: ResponseHead) => string): void;
+  /** The file may appear only if it has one of these digests, in base64 without padding. */
+  checkBy?(expected: { readonly name: string; readonly digests: readonly string[] }): void;
   /** Bytes that earlier attempts brought, and that the body now arriving continues. */
   readonly offset: number;
   /** Whether this response's body goes here, and not to memory. */

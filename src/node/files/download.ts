@@ -1,9 +1,10 @@
-import { verify } from '../../features/integrity/index.js';
+import { type Integrity, verify } from '../../features/integrity/index.js';
 import type { BodyTarget, BodyWriter, WriterListener } from '../../kernel/body/writer.js';
 import type { Call } from '../../kernel/chain/call.js';
 import { Failure } from '../../kernel/errors.js';
 import type { ResponseHead } from '../../kernel/messages/response.js';
 import type { Bytes } from '../primitives/bytes.js';
+import { codingOfFile } from './file-coding.js';
 import { Overlap, OVERLAP } from './overlap.js';
 import { PartialFile } from './partial-file.js';
 import {
@@ -17,9 +18,6 @@ import {
 } from './resource-version.js';
 import { ResumeState } from './resume-state.js';
 import { StreamWriter } from './stream-writer.js';
-
-/** Servers often label such a file with its format as a content coding. Browsers and curl save it as sent. */
-const CODING_OF_FILE = { gzip: /\.(gz|tgz|svgz)$/i, br: /\.br$/i, zstd: /\.(zst|tzst)$/i };
 
 const RANGE_REFUSALS = new Set([400, 412, 416, 501]);
 
@@ -43,6 +41,7 @@ export class Download implements BodyTarget {
   offset = 0;
   private readonly path: string;
   private nameOf: ((head: ResponseHead) => string) | undefined;
+  private integrity: Integrity | undefined;
   /** A GET without a range of the caller's. Only that can be resumed. */
   private readonly wantsWhole: boolean;
   /** Undefined without `resume`, or if another request has it. This one then writes a file of its own. */
@@ -87,6 +86,10 @@ export class Download implements BodyTarget {
     this.nameOf = nameOf;
   }
 
+  checkBy(integrity: Integrity): void {
+    this.integrity = integrity;
+  }
+
   /** Headers that ask a URL only for what is still missing, if what was kept came from there. */
   resumeHeaders(href: string): Record<string, string> | undefined {
     const from = this.startAt(href);
@@ -126,7 +129,7 @@ export class Download implements BodyTarget {
     const file = this.fileFor(head, Boolean(resumed));
     const repeats = resumed && range.first < file.written;
     this.offset = resumed ? range.first : 0;
-    const { integrity } = call.sender.settings;
+    const integrity = this.integrity ?? call.sender.settings.integrity;
     const fail = (error: unknown): void => {
       this.discard();
       listener.onStoreFailure(this.failure(error));
@@ -233,8 +236,4 @@ export class Download implements BodyTarget {
   private failure(error: unknown): Failure {
     return Failure.from(error, 'SINK_FAILED', `the file ${this.path} could not be written (saveTo)`);
   }
-}
-
-export function codingOfFile(name: string): string | undefined {
-  return Object.entries(CODING_OF_FILE).find(([, ending]) => ending.test(name))?.[0];
 }

@@ -7,7 +7,8 @@ import { methodOf, type ParsedRequest } from '../../kernel/options/request.js';
 import type { Settings } from '../../kernel/options/settings.js';
 import { isStandardStream, releaseStream } from '../body/streams.js';
 import { checkPath } from '../options/path.js';
-import { codingOfFile, Download } from './download.js';
+import { Download } from './download.js';
+import { codingOfFile } from './file-coding.js';
 import { restartDownload, resumeDownload } from './resume-link.js';
 import { readSink, type Sink, SinkTarget } from './sink.js';
 
@@ -96,5 +97,5 @@ function checkTargets(settings: Settings, base: Settings, isBatch: boolean): voi
   if (typeof sink === 'object' && !isStandardStream(sink))
     throw new TypeError("a batch's sink cannot be one stream; give a function that makes one");
 }
-export { codingOfFile } from './download.js';
+export { codingOfFile } from './file-coding.js';
 export { readSink } from './sink.js';
