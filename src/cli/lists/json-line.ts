@@ -9,7 +9,7 @@ export function entryOfJson(text: string, line: Line): Entry {
   const fields = parseObject(text);
   if (!fields) return refuse('it is not valid JSON; each object must be on one line');
 
-  const { url, method, headers, json, out, body } = fields;
+  const { url, method, headers, json, out, checksum, body } = fields;
   if (typeof url !== 'string') return refuse('it has no "url" that is a string');
   if (line.problem && JSON.stringify([headers, json, out]).includes('\ufffd'))
     return refuse(line.problem, url);
@@ -23,6 +23,8 @@ export function entryOfJson(text: string, line: Line): Entry {
   return {
     ...entryOfPart(url, line),
     out: out || undefined,
+    // A list may have a field of that name for its own ends.
+    ...(typeof checksum === 'string' && /^\s*(md5|sha-?\d+)\s*=/i.test(checksum) && { checksum }),
     hasBody: body !== undefined && json === undefined,
     options: given.length > 0 ? Object.fromEntries(given) : undefined,
   };

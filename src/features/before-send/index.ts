@@ -83,6 +83,7 @@ const runHook: Link = async (request, next, call) => {
   const controls: ExchangeControls = {
     useSocket: (path) => (socketPath = path),
     nameFileBy: (nameOf) => target?.nameBy?.(nameOf),
+    checkFileBy: (integrity) => target?.checkBy?.(integrity),
   };
   Object.defineProperty(outgoing, CONTROLS, { value: controls });
 
