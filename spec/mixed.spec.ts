@@ -103,6 +103,9 @@ const WAYS = [
     cookieJar.setCookieSync(`id=${user}`, url);
     return { cookieJar };
   },
+  (user, client) => ({
+    auth: { bearer: () => textOf(client.get(`/token/${user}`, { retry: { delay: 0 } })), keep: false },
+  }),
   (user) => ({ headers: { 'x-shop-id': user } }),
   (user) => ({ interceptors: [({ headers }, next) => next({ headers: { ...headers, 'x-shop-id': user } })] }),
   (user) => ({ beforeSend: ({ headers }) => void (headers.signature = user) }),
@@ -112,6 +115,12 @@ const WAYS = [
 /** Each sends a request, and resolves to its status, bytes and, if it can tell, source. */
 const FACES = [
   async (client, url, options) => (await client.request(url, options)).response,
+  async (client, url, { method, ...options }) => {
+    const handle = client[method.toLowerCase()](url, options);
+    expect(await handle.text()).to.equal((await handle).response.text());
+    return (await handle).response;
+  },
+  async (client, url, options) => (await client.pages(url, options).next()).value.response,
   async (client, url, options) => {
     const { response, body } = await client.stream(url, options);
     return { ...response, body: await buffer(body) };
@@ -165,6 +174,7 @@ describe('features mixed at random', () => {
       const endings = new Map();
       for (const event of ['response', 'error', 'cancel'])
         client.on(event, ({ request }) => endings.set(request, (endings.get(request) ?? 0) + 1));
+      client.on('response', ({ response }) => maybe(true) && client.settleCost(response, pick(0, 1, 2)));
       let sent = 0;
       const countSend = () => sent++;
       subscribe('undici:client:sendHeaders', countSend);
@@ -196,6 +206,7 @@ describe('features mixed at random', () => {
           retry: maybe({ limit: 3, delay: 1, when: maybe(() => undefined) }, 0.6),
           interceptors: maybe(times(pick(1, 2), () => pick(...INTERCEPTORS))),
           priority: pick(0, 0, 1),
+          cost: pick(1, 1, 3),
           hedgeAfter: isCalm ? undefined : maybe(2),
           timeout: isCalm ? undefined : maybe(6, 0.2),
           totalTimeout: isCalm ? undefined : maybe(15, 0.2),
@@ -226,6 +237,10 @@ describe('features mixed at random', () => {
           () => client.setLimits(site.host, maybe({ maxConcurrency: pick(1, limit) })),
           () => isCalm || pick(...client.handles())?.cancel(),
         )();
+        const { queued, running, keys } = client.status();
+        expect({ queued, running }).to.deep.equal(client.counts);
+        expect(keys.length).to.equal(queued + running > 0 ? 1 : 0);
+        for (const { state: now, waiting } of client.handles()) expect(waiting !== undefined).to.equal(now === 'queued');
         await pick(
           turn,
           () => sleep(3),

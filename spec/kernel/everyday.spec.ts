@@ -250,3 +250,33 @@ describe("an error's stack", () => {
     });
   }
 });
+
+describe('reading a body from a handle', () => {
+  it('lets a slow schema send requests, and counts its complaint', async () => {
+    const site = await serve(answer(200, {}, '1'));
+    const client = newClient({ maxConcurrency: 1, retry: 1 });
+    const codes = [];
+    client.on('error', ({ code }) => codes.push(code));
+    const asking = (result) => schemaOf(async () => (await client.get(site.url), result));
+    expect(await client.get(site.url).json(asking({ value: 2 }))).to.equal(2);
+    await fails(client.get(site.url).json(asking({ issues: [{ message: 'no' }] })), 'INVALID_BODY');
+    expect([codes, client.running, client.queued]).to.deep.equal([['INVALID_BODY'], 0, 0]);
+  });
+
+  it('leaves the outcome alone in a later turn, though the request still waits', async () => {
+    const site = await serve(answer(404));
+    const client = newClient();
+    client.pause();
+    const handle = client.get(site.url);
+    await Promise.resolve();
+    const text = handle.text();
+    client.resume();
+    await fails(text, 'HTTP_STATUS');
+    expect((await handle).response.status).to.equal(404);
+  });
+
+  it("checks a Request's own integrity", async () => {
+    const site = await serve(ok);
+    await fails(newClient().request(new Request(site.url, { integrity: 'sha256-AAAA' })), 'INVALID_BODY');
+  });
+});

@@ -10,6 +10,7 @@ import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { MultiClient } from 'multiclient';
+import { showProgress } from 'multiclient/progress';
 import { Agent } from 'undici';
 import { ca, serverIdentity } from '../support/certificates.js';
 import { freePorts } from '../support/programs.js';
@@ -87,6 +88,7 @@ function newRequest(id) {
   if (chance(0.5)) request.retry = { limit: 3, delay: 2 };
   if (chance(0.2)) request.hedgeAfter = 15;
   if (chance(0.2)) request.signal = signal;
+  if (chance(0.1)) request.cost = 3;
   if (chance(0.01)) request.replaces = pick([1, 2, 3]);
   if (!isShared && chance(0.1)) {
     const body = contentOf(id + 1);
@@ -145,10 +147,36 @@ async function checkServersView(earlyAnswers) {
 
 function disturb(client) {
   if (chance(0.02)) pick(client.handles())?.cancel();
+  if (chance(0.002)) {
+    assert.equal(client.status().queued, client.queued);
+    for (const { state, waiting } of client.handles()) assert.equal(waiting !== undefined, state === 'queued');
+  }
   if (chance(0.002)) client.maxConcurrency = pick([0, 5, 50, 200]);
   if (chance(0.002)) client.maxConcurrencyPerHost = pick([0, 0, 10, 60]);
   if (chance(0.0005)) client.closeIdleConnections();
   if (chance(0.0005)) setTimeout(() => client.resume(), 5, client.pause());
+}
+
+/** Walks pages, fetches an item for each, and stops midway. Every input that was read must have its outcome. */
+async function walkAndDrain(client) {
+  const drain = new AbortController();
+  let [read, outcomes] = [0, 0];
+  const urlOf = (id) => `${origins[0]}/${id}`;
+  async function* items() {
+    const options = { next: () => urlOf(read + 1), retry: { limit: 3, delay: 2 } };
+    while (true) {
+      try {
+        for await (const { response } of client.pages(urlOf(read), options)) yield (read++, response.url);
+      } catch (error) {
+        assert.ok(error.code === 'HTTP_STATUS' || DISPATCHER_CODES.test(error.code), error.message);
+        await sleep(5);
+      }
+    }
+  }
+  for await (const _outcome of client.each(items(), { drain: drain.signal })) if (++outcomes === 50) drain.abort();
+  await client.idle();
+  // One more may have been on its way from the pages.
+  assert.ok(outcomes >= 50 && read - outcomes <= 1, `${read} inputs were read, and ${outcomes} ended`);
 }
 
 async function soak(client, total, delegates = false) {
@@ -177,14 +205,18 @@ async function soak(client, total, delegates = false) {
       const outcome = payload.code ?? `HTTP/${payload.response.httpVersion} ${payload.response.status}`;
       counts[outcome] = (counts[outcome] ?? 0) + 1;
       if (!payload.code) sources.add(payload.response.source);
+      if (!payload.code && payload.request.cost) client.settleCost(payload.response, 1);
       ended++;
       if (sent < total || unfinished.length > 0) send();
       disturb(client);
     });
   }
+  const stopProgress = showProgress(client, { total, stream: new Writable({ write: (_line, _encoding, done) => done() }) });
   while (sent < Math.min(OUTSTANDING, total)) send();
   await client.idle();
+  stopProgress();
   client.removeAllListeners();
+  await walkAndDrain(client);
   await checkServersView(earlyAnswers);
   client.closeIdleConnections();
 

@@ -1,5 +1,5 @@
 import { AsyncScope } from '../platform.js';
-import type { Call, Sender } from './chain/call.js';
+import { type Call, FINISHED, type Sender } from './chain/call.js';
 import type { RequestJob } from './chain/slot.js';
 import { Failure, messageOf, rejectWithAwaiters } from './errors.js';
 import type { Kernel } from './kernel.js';
@@ -195,7 +195,9 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
   }
 
   json<T>(schema?: StandardSchema<T>): Promise<T> {
-    return this.readBody((response) => jsonOf(response, schema), 'application/json') as Promise<T>;
+    // A schema that takes its time may itself send requests, so it must not keep a slot.
+    const onWait = (): void => this.call?.stop(FINISHED);
+    return this.readBody((response) => jsonOf(response, schema, onWait), 'application/json') as Promise<T>;
   }
 
   text(): Promise<string> {
@@ -222,7 +224,7 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
     this.collector?.onRunning?.(change);
   }
 
-  /** If the request has not begun, a failure to read its body becomes its outcome. */
+  /** In the turn that made the request, a failure to read its body becomes its outcome. */
   private async readBody<T>(read: (response: HttpResponse) => T | Promise<T>, accept?: string): Promise<T> {
     const isKept = !this.setting('targetOf') && this.setting('responseBody') === 'keep';
     let value: Promise<T> | undefined;
@@ -231,7 +233,7 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
       if (!isKept) throw new Failure('INVALID_BODY', 'its body has not been kept in memory');
       return read(response);
     };
-    if (!this.outcome && !this.call?.hasBegun) {
+    if (this.order > this.kernel.ofEarlierTurns && !this.outcome && !this.call?.hasBegun) {
       const earlier = this.setting('checkBody');
       const checkBody = (response: ReceivedResponse, settings: Settings): Promise<T> =>
         (value = earlier ? earlier(response, settings).then(() => check(response)) : check(response));
@@ -247,11 +249,18 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
   }
 }
 
-async function jsonOf(response: HttpResponse, schema: StandardSchema | undefined): Promise<unknown> {
+async function jsonOf(
+  response: HttpResponse,
+  schema: StandardSchema | undefined,
+  onWait: () => void,
+): Promise<unknown> {
   try {
     if (response.status === 204 || response.status === 205) return undefined;
     const value = response.json();
-    return schema === undefined ? value : validValue(await startValidation(schema, value), response.status);
+    if (schema === undefined) return value;
+    const validation = startValidation(schema, value);
+    if ('then' in validation) onWait();
+    return validValue(await validation, response.status);
   } catch (cause) {
     throw new Failure('INVALID_BODY', messageOf(cause).replace(/^The/, 'the'), cause);
   }

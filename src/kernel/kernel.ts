@@ -76,6 +76,8 @@ export class Kernel implements Runner<RequestJob> {
   readonly #byReplaces = new Map<unknown, RequestHandle>();
   readonly #isBusy = (): boolean => !this.announcer.isIdle;
   #destroyed = false;
+  /** How many requests were submitted before the present turn. */
+  ofEarlierTurns = 0;
   #submitted = 0;
 
   /** Throws a TypeError that names a bad option. */
@@ -133,6 +135,7 @@ export class Kernel implements Runner<RequestJob> {
     fault ??= this.#checkCost(settings.cost, key);
     if (how.onlyIfRoom && !fault && !this.scheduler.hasRoom(key, settings.cost)) return undefined;
 
+    if (this.ofEarlierTurns === this.#submitted) soon(() => (this.ofEarlierTurns = this.#submitted));
     const create = (): RequestHandle =>
       new RequestHandle(this, given, parsed, ++this.#submitted, how.collector);
     // What its listeners send is no part of that task.

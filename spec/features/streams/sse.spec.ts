@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setImmediate as turn } from 'node:timers/promises';
 import { fails, newClient, record, times, until } from '../../support/client.js';
 import { answer, inTurn, serve } from '../../support/servers.js';
@@ -112,5 +113,36 @@ describe('sse', () => {
     await until(() => (calm = written === last ? calm + 1 : ((last = written), 0)) > 20 || written > 1000);
     expect(written).to.be.below(1000);
     await events.return();
+  });
+
+  it('does not begin again a stream that has no ids, and counts tries that bring no new id', async () => {
+    const client = newClient({ retry: { limit: 2, delay: 0 } });
+    for (const [text, count] of [['data: a\n\n', 1], ['id: 1\ndata: a\n\n', 3]]) {
+      const site = await serve(cutAfter(text));
+      const events = [];
+      await fails(collect(client.sse(site.url), events), 'CONNECTION_LOST');
+      expect(events).to.have.length(count);
+    }
+  });
+
+  it('has the options and the async context of its call', async () => {
+    const site = await serve(({ headers }, response) =>
+      response.writeHead(200, EVENTS).end(`data: ${headers.authorization} ${headers.x}\n\n`));
+    const user = new AsyncLocalStorage();
+    const client = newClient({ auth: { bearer: () => user.getStore(), keep: false } });
+    const headers = { x: '1' };
+    const events = user.run('A', () => client.sse(site.url, { headers }));
+    headers.x = '2';
+    expect((await user.run('Z', () => collect(events)))[0].data).to.equal('Bearer A 1');
+  });
+
+  it('can be left while it waits for an event', async () => {
+    const site = await serve((_request, response) => response.writeHead(200, EVENTS).write('data: a\n\n'));
+    const client = newClient();
+    const events = client.sse(site.url);
+    await events.next();
+    const pending = events.next();
+    await events.return();
+    expect([(await pending).done, client.running]).to.deep.equal([true, 0]);
   });
 });

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { CookieJar } from 'tough-cookie';
 import { fails, newClient, times } from '../../support/client.js';
 import { answer, echo, inTurn, never, serve } from '../../support/servers.js';
@@ -74,4 +75,14 @@ describe('the fetch option', () => {
       );
     });
   }
+
+  it('shares nothing between callers whom only that function tells apart', async () => {
+    const site = await serve(({ headers }, response) =>
+      response.writeHead(200, { 'cache-control': 'max-age=60' }).end(headers.authorization));
+    const user = new AsyncLocalStorage();
+    const signed = (url, init) => fetch(url, { ...init, headers: { authorization: user.getStore() } });
+    const client = newClient({ cache: true, dedupe: true, fetch: signed });
+    const ask = (name) => user.run(name, () => client.get(site.url).text());
+    expect([...(await Promise.all([ask('A'), ask('B')])), await ask('C')]).to.deep.equal(['A', 'B', 'C']);
+  });
 });

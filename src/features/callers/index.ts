@@ -65,12 +65,16 @@ export function looksSecret(name: string): boolean {
   return CREDENTIAL.test(name) && name !== 'idempotency-key';
 }
 
+/** Whether the program's own code handles the request after us, and so may add credentials. */
+function mayAddUnseen({ settings }: Outgoing): boolean {
+  return (settings.beforeSend ?? settings.fetch) !== undefined;
+}
+
 /** The caller that a request would be sent as now. Undefined if that cannot be told, and then nothing is shared. */
 export function findCaller(request: Outgoing, call: Call): Caller | undefined | Promise<Caller> {
   const identities = call.kernel.stateOf(Identities);
   const partition = identities.partitionOf(request, call);
-  // A hook may add credentials unseen.
-  if (partition === undefined || (request.settings.beforeSend && !partition)) return undefined;
+  if (partition === undefined || (mayAddUnseen(request) && !partition)) return undefined;
   const withCookies = (cookies: string): Caller => ({
     partition,
     token: identities.tokenOf(request),
@@ -104,7 +108,6 @@ export function identityOf(request: Outgoing, { partition, token, cookies }: Cal
     (partition ? looksSecret(name) : !IMPERSONAL.test(name) && !TRACING.test(name));
   const names = Object.keys(headers).filter(counts).sort();
   const shown = names.map((name) => [name, headers[name]]);
-  // A `fetch` of the program's own may add credentials unseen.
   const through = settings.fetch ? [idOf(settings.fetch)] : [];
   return [
     headers.host ?? '',
@@ -130,7 +133,7 @@ export function jarIdOf(request: Outgoing, { kernel }: Call): string {
   return jar ? idOf(jar) : '';
 }
 
-/** Whether a response varies by a header that this request's `beforeSend` might set, which only sending it can tell. */
-export function mayVaryByHook({ settings }: Outgoing, { vary }: ResponseHeaders): boolean {
-  return settings.beforeSend !== undefined && namesIn(vary).some((name) => name !== 'accept-encoding');
+/** Whether a response varies by a header that this request's `beforeSend` or `fetch` might set, which only sending it can tell. */
+export function mayVaryByHook(request: Outgoing, { vary }: ResponseHeaders): boolean {
+  return mayAddUnseen(request) && namesIn(vary).some((name) => name !== 'accept-encoding');
 }

@@ -4,15 +4,14 @@ import type { Link } from '../../kernel/chain/link.js';
 import { Fifo } from '../../kernel/collections/fifo.js';
 import { Failure, ignore, rejectWithAwaiters } from '../../kernel/errors.js';
 import type { RequestHandle } from '../../kernel/handle.js';
-import type { Kernel } from '../../kernel/kernel.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
 import { toByteString } from '../../kernel/messages/url.js';
 import { readHeaders } from '../../kernel/options/headers.js';
 import { methodOf } from '../../kernel/options/request.js';
 import { changeSettings } from '../../kernel/options/settings.js';
 import type { Scope } from '../../kernel/requester.js';
-import { loadEventParser } from '../../platform.js';
-import { type HeadListener, StreamedRequest } from './streamed-request.js';
+import { AsyncScope, loadEventParser } from '../../platform.js';
+import { StreamedRequest } from './streamed-request.js';
 import type { ServerSentEvent } from './types.js';
 
 /** The most characters in one event. A generated image in base64 takes a few million. */
@@ -27,23 +26,21 @@ type CreateParser = Awaited<ReturnType<typeof loadEventParser>>;
 class EventStream extends StreamedRequest {
   readonly events = new Fifo<ServerSentEvent>();
   lastId: string | undefined = undefined;
-  /** Whether an event has come since this was last asked. */
-  private hasNews = false;
-  private readonly createParser: CreateParser;
+  createParser!: CreateParser;
+  private hasEvents = false;
+  /** The last id at the latest retry. */
+  private resumedAt: string | undefined = undefined;
 
-  constructor(kernel: Kernel, listener: HeadListener, createParser: CreateParser) {
-    super(kernel, listener);
-    this.createParser = createParser;
-  }
-
+  /** Without an id, the server would begin again and events would come twice. */
   override get committed(): boolean {
-    return super.committed && methodOf(this.handle.settings) !== 'GET';
+    const canGoOn =
+      methodOf(this.handle.settings) === 'GET' && (!this.hasEvents || this.lastId !== undefined);
+    return super.committed && !canGoOn;
   }
 
   hasAdvanced(): boolean {
-    const { hasNews } = this;
-    this.hasNews = false;
-    return hasNews;
+    const { resumedAt } = this;
+    return (this.resumedAt = this.lastId) !== resumedAt;
   }
 
   override open(
@@ -67,7 +64,7 @@ class EventStream extends StreamedRequest {
       onError: (error) => (isTooLong ||= error.type === 'max-buffer-size-exceeded'),
       onEvent: ({ event, data, id = this.lastId }) => {
         this.events.push({ event: event || 'message', data, id: (this.lastId = id || undefined) });
-        this.hasNews = true;
+        this.hasEvents = true;
       },
     });
     let endsInReturn = false;
@@ -100,26 +97,48 @@ export const askForRest: Link = (request, next, call) => {
   );
 };
 
-export async function* readEvents(
+/** The arguments and the async context are those of this call, though the request waits for the loop to begin. */
+export function readEvents(
   { kernel, base }: Scope,
   input: unknown,
   options: unknown,
-): AsyncGenerator<ServerSentEvent, void> {
-  const createParser = await loadEventParser();
+): AsyncIterableIterator<ServerSentEvent> {
   const headers = base.hasAccept ? base.headers : { ...base.headers, accept: 'text/event-stream' };
-  let stream!: EventStream;
-  let handle!: RequestHandle;
-  const body = await new Promise<ReadableStream>((resolve) => {
-    const onHead: HeadListener['onHead'] = (_result, bytes) => resolve(bytes.toWeb((error) => error));
-    stream = new EventStream(
-      kernel,
-      { onHead, onFailure: (error) => rejectWithAwaiters(error, resolve) },
-      createParser,
-    );
-    const fixed = { failOnStatus: (status: number) => status >= 300, usesCache: false };
-    handle = stream.submit(input, options, { base: changeSettings(base, { headers }), fixed });
+  const fixed = { failOnStatus: (status: number) => status >= 300, usesCache: false };
+  const context = new AsyncScope('multiclient');
+  let resolve!: (body: ReadableStream | PromiseLike<never>) => void;
+  const stream = new EventStream(kernel, {
+    onHead: (_result, bytes) => resolve(bytes.toWeb((error) => error)),
+    onFailure: (error) => rejectWithAwaiters(error, resolve),
   });
-  const { events } = stream;
+  const submit = stream.prepare(input, options, { base: changeSettings(base, { headers }), fixed });
+  let handle: RequestHandle | undefined;
+  let isLeft = false;
+
+  async function* read(): AsyncGenerator<ServerSentEvent, void> {
+    stream.createParser = await loadEventParser();
+    if (isLeft) return;
+    const body = new Promise<ReadableStream>((given) => (resolve = given));
+    handle = context.runInAsyncScope(submit);
+    try {
+      yield* eventsOf(await body, stream.events, handle);
+    } catch (error) {
+      if (!isLeft) throw error;
+    }
+  }
+
+  const events = read();
+  const end = events.return.bind(events);
+  // A generator's own `return` would wait for the next event, if one has been asked for.
+  events.return = (value) => ((isLeft = true), handle?.cancel(), end(value));
+  return events;
+}
+
+async function* eventsOf(
+  body: ReadableStream,
+  events: Fifo<ServerSentEvent>,
+  handle: RequestHandle,
+): AsyncGenerator<ServerSentEvent, void> {
   const reader = body.getReader();
   const isCancelled = (): boolean => handle.state === 'cancelled';
   try {

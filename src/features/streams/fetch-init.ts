@@ -49,12 +49,13 @@ export function readFetch(given: unknown, init: RequestInit & { cache?: Request[
   // What `init` gives takes the place of a Request's own, and is not merged with it.
   const replaced = {
     redirect: mode,
+    integrity: '',
     headers: headers && [],
     signal: init.signal === undefined ? undefined : null,
     // Its own body may have been read.
     ...(body !== null && { method: 'POST', body: new Uint8Array() }),
   };
-  const overrides = headers || init.signal !== undefined || redirect || body !== null;
+  const overrides = headers || init.signal !== undefined || redirect || body !== null || request?.integrity;
   const input = request && overrides ? new Request(request, replaced) : (request ?? urlOf(given));
   const fixed: Partial<Settings> = {
     failOnStatus: false,

@@ -25,7 +25,8 @@ declare module '../../kernel/requester.js' {
     readonly fetch: (
       input: string | URL | Request,
       init?: RequestInit & {
-        multiclient?: (Omit<RequestOptions<Context>, 'method' | 'body' | 'json'> & Only) | undefined;
+        multiclient?:
+          (Omit<RequestOptions<Context>, 'method' | 'body' | 'json' | 'failOnStatus'> & Only) | undefined;
       },
     ) => Promise<Response>;
 

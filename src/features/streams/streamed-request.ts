@@ -4,6 +4,7 @@ import type { Slot } from '../../kernel/chain/slot.js';
 import type { Collector, RequestHandle } from '../../kernel/handle.js';
 import type { Kernel, Submission } from '../../kernel/kernel.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
+import { readSubmission } from '../../kernel/options/request.js';
 import { type Alarm, type Sleeper, soon } from '../../kernel/scheduling/clock.js';
 import type { Outcome } from '../../kernel/types/outcome.js';
 import type { RequestError } from '../../kernel/types/request.js';
@@ -52,9 +53,17 @@ export class StreamedRequest implements BodyTarget, BodyWriter, StreamOwner, Col
     this.listener = listener;
   }
 
-  submit(input: unknown, options: unknown, { base, fixed }: Submission): RequestHandle {
-    const own = { ...fixed, isPulled: true, targetOf: () => this };
-    return (this.handle = this.kernel.submit(input, options, { base, fixed: own, collector: this })!);
+  submit(input: unknown, options: unknown, how: Submission): RequestHandle {
+    return this.prepare(input, options, how)();
+  }
+
+  /** Reads the arguments now, and returns what submits them. */
+  prepare(input: unknown, options: unknown, { base, fixed }: Submission): () => RequestHandle {
+    const read = readSubmission(input, options, {
+      base,
+      fixed: { ...fixed, isPulled: true, targetOf: () => this },
+    });
+    return () => (this.handle = this.kernel.submit(input, options, { base, read, collector: this })!);
   }
 
   get committed(): boolean {

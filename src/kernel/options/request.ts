@@ -81,7 +81,7 @@ export function methodOf(settings: Settings): string {
 
 function fromRequest(request: Request, base: Settings): Settings {
   const { method, headers, redirect } = request;
-  const settings = applyOptions(base, base, { method, headers }, false);
+  const settings = applyOptions(base, base, { method, headers, integrity: request.integrity }, false);
   settings.fetchRequest = request;
   // A Request's defaults say nothing against the client's.
   if (request.cache && request.cache !== 'default') settings.cacheMode = request.cache;
