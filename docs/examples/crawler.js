@@ -13,7 +13,7 @@ const client = new MultiClient({
 });
 
 // Regular expressions do for the demo site. Real ones need a robots.txt parser and an HTML parser.
-const robots = await client.request(`${site.url}/robots.txt`);
+const robots = await client.get(`${site.url}/robots.txt`);
 const forbidden = Array.from(robots.response.text().matchAll(/^Disallow: (\S+)/gm), ([, path = '']) => path);
 
 /** @type {import('multiclient').PullQueue<{ depth: number }>} */

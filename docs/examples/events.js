@@ -4,6 +4,7 @@ import { listen } from './demo-server.js';
 
 const site = await listen((request, response) => {
   const frame = request.url === '/events' ? ['data: ', '\n\n'] : ['', '\n'];
+  if (request.url === '/events') response.setHeader('content-type', 'text/event-stream');
   response.write(frame.join('{"step":1}'));
   setTimeout(() => response.end(frame.join('{"step":2}')), 20);
 });
@@ -26,13 +27,6 @@ async function* linesOf(body) {
 const rows = await client.stream('/rows');
 for await (const line of linesOf(rows.body)) console.log('row', JSON.parse(line));
 
-const events = await client.stream('/events', { headers: { accept: 'text/event-stream' } });
-let data = [];
-for await (const line of linesOf(events.body)) {
-  if (line.startsWith('data:')) data.push(line.replace(/^data: ?/, ''));
-  if (line !== '' || data.length === 0) continue;
-  console.log('event', JSON.parse(data.join('\n')));
-  data = [];
-}
+for await (const { data } of client.sse('/events')) console.log('event', JSON.parse(data));
 
 site.close();

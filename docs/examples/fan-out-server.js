@@ -20,7 +20,7 @@ client.on('cancel', ({ request }) => console.log('cancelled', String(request.url
 const front = await listen((incoming, reply) => {
   const paths = incoming.url === '/quick' ? ['/item/1', '/item/2', '/item/3'] : ['/never/1', '/never/2'];
   const context = { reply, waiting: paths.length, total: 0 };
-  const handles = paths.map((path) => client.request(path, { context }));
+  const handles = paths.map((path) => client.get(path, { context }));
   // `close` also comes after a reply, and cancelling a request that has ended does nothing.
   reply.on('close', () => handles.forEach((handle) => handle.cancel()));
 });

@@ -46,7 +46,7 @@ async function pageOf(id, signal) {
   /** @param {import('multiclient').Requester} service @param {string} path */
   const ask = async (service, path) => {
     const totalTimeout = Math.max(deadline - performance.now(), 1); // 0 would mean no limit.
-    return (await service.request(path, { query: { id }, totalTimeout, signal })).response.json();
+    return service.get(path, { query: { id }, totalTimeout, signal }).json();
   };
   const user = await ask(users, 'user');
   // The page can do without its offers.

@@ -9,11 +9,8 @@ const client = new MultiClient({ baseUrl: site.url });
 /** @param {string} text */
 async function onInput(text) {
   try {
-    const { response } = await client.request('/search?delay=200', {
-      query: { q: text },
-      replaces: 'search',
-    });
-    console.log('showing', response.json());
+    const found = await client.get('/search?delay=200', { query: { q: text }, replaces: 'search' }).json();
+    console.log('showing', found);
   } catch (error) {
     if (!(error instanceof Error) || error.name !== 'AbortError') throw error;
     console.log('dropped', text);

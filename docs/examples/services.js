@@ -13,10 +13,14 @@ const users = client.extend({ baseUrl: sites.users.url, auth: { bearer: 'token' 
 const orders = client.extend({ baseUrl: sites.orders.url, auth: { username: 'a', password: 'b' }, retry: 2 });
 const stock = client.extend({ baseUrl: sites.stock.url, headers: { 'x-key': 'key' }, priority: 1 });
 
-const results = await Promise.all([users.request('/7'), orders.request('/?user=7'), stock.request('/all')]);
-for (const { response } of results) console.log(response.text());
+const answers = await Promise.all([
+  users.get('/7').text(),
+  orders.get('/?user=7').text(),
+  stock.get('/all').text(),
+]);
+for (const answer of answers) console.log(answer);
 
 // A path from a stranger cannot send one service's credentials to another origin.
-await users.request(sites.stock.url.replace('http:', '')).catch((error) => console.log(error.code));
+await users.get(sites.stock.url.replace('http:', '')).catch((error) => console.log(error.code));
 
 for (const site of Object.values(sites)) site.close();

@@ -7,8 +7,9 @@ import { MockAgent } from 'undici';
 
 /** The code under test. @param {MultiClient} client */
 async function userName(client) {
-  const { response } = await client.request('/user');
-  return /** @type {{ name: string }} */ (response.json()).name;
+  /** @type {{ name: string }} */
+  const user = await client.get('/user').json();
+  return user.name;
 }
 
 const dispatcher = new MockAgent();

@@ -21,6 +21,6 @@ if (isMainThread) {
   }
   site.close();
 } else {
-  const { response } = await new MultiClient(shared(workerData.port)).request(workerData.url);
-  parentPort?.postMessage(response.text());
+  const client = new MultiClient(shared(workerData.port));
+  parentPort?.postMessage(await client.get(workerData.url).text());
 }
