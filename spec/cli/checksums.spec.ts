@@ -86,7 +86,7 @@ describe("a list's checksum", () => {
   });
 
   it('still holds when --json output is fed back', async () => {
-    const input = listed(`${site.url}/bad`, sumOf('good')) + listed(`${site.url}/a`, '');
+    const input = listed(`${site.url}/bad`, sumOf('good')) + listed(`${site.url}/a`, 'md5=0');
     const output = (await reportsFor(input)).map((report) => JSON.stringify(report)).join('\n');
     expect(endsOf(await reportsFor(output, '-o', folder))).to.deep.equal(['INVALID_BODY', 'INVALID_REQUEST']);
     expect((await run(['-o', folder, '-i', '-'], { input: output })).code).to.equal(1);

@@ -260,7 +260,7 @@ describe('reading a body from a handle', () => {
     const asking = (result) => schemaOf(async () => (await client.get(site.url), result));
     expect(await client.get(site.url).json(asking({ value: 2 }))).to.equal(2);
     await fails(client.get(site.url).json(asking({ issues: [{ message: 'no' }] })), 'INVALID_BODY');
-    expect([codes, client.running, client.queued]).to.deep.equal([['INVALID_BODY'], 0, 0]);
+    expect([codes, client.counts]).to.deep.equal([['INVALID_BODY'], { queued: 0, running: 0 }]);
   });
 
   it('leaves the outcome alone in a later turn, though the request still waits', async () => {

@@ -148,7 +148,7 @@ async function checkServersView(earlyAnswers) {
 function disturb(client) {
   if (chance(0.02)) pick(client.handles())?.cancel();
   if (chance(0.002)) {
-    assert.equal(client.status().queued, client.queued);
+    assert.equal(client.status().queued, client.counts.queued);
     for (const { state, waiting } of client.handles()) assert.equal(waiting !== undefined, state === 'queued');
   }
   if (chance(0.002)) client.maxConcurrency = pick([0, 5, 50, 200]);

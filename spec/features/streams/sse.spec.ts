@@ -56,7 +56,7 @@ describe('sse', () => {
     ['that keeps coming with no event', { retry: { delay: 0 } }, 3],
   ]) {
     it(`throws at a cut ${what}, after the events that came`, async () => {
-      const site = await serve(inTurn(cutAfter('data: a\n\n'), cutAfter(': none\n\n')));
+      const site = await serve(inTurn(cutAfter('id: 1\ndata: a\n\n'), cutAfter(': none\n\n')));
       const events = [];
       await fails(collect(newClient().sse(site.url, options), events), 'CONNECTION_LOST');
       expect([events.length, site.seen.length]).to.deep.equal([1, tries]);
@@ -80,7 +80,7 @@ describe('sse', () => {
   });
 
   it('throws if the server refuses to go on', async () => {
-    const { url } = await serve(inTurn(cutAfter('data: a\n\n'), answer(404)));
+    const { url } = await serve(inTurn(cutAfter('id: 1\ndata: a\n\n'), answer(404)));
     await fails(collect(newClient({ retry: { delay: 0 } }).sse(url)), 'HTTP_STATUS', '404');
   });
 
@@ -143,6 +143,6 @@ describe('sse', () => {
     await events.next();
     const pending = events.next();
     await events.return();
-    expect([(await pending).done, client.running]).to.deep.equal([true, 0]);
+    expect([(await pending).done, client.counts.running]).to.deep.equal([true, 0]);
   });
 });

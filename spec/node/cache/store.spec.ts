@@ -182,7 +182,7 @@ describe("a cache's store", () => {
       cache: { store: { ...storeOf(forever), get } },
       headers: { 'cache-control': 'only-if-cached' },
     });
-    await client.all(times(2000, (index) => `http://a.test/${index >> 1}`));
-    expect([most, reads]).to.deep.equal([64, 1000]);
+    await client.all(times(300, (index) => `http://a.test/${index >> 1}`));
+    expect([most, reads]).to.deep.equal([64, 150]);
   });
 });

@@ -116,7 +116,7 @@ const MOST_RECENT = 1024;
 
 /** The latest starts under all keys, in a ring. */
 export class RecentStarts {
-  readonly keys: string[] = [];
+  private readonly keys: string[] = [];
   private readonly costs: number[] = [];
   private readonly times: number[] = [];
   private next = 0;
@@ -128,12 +128,12 @@ export class RecentStarts {
     this.times[index] = now;
   }
 
-  /** Counts those of a key, or of all, in a rate that has only now been set. */
-  replay(rate: RateWindow | undefined, key: string | undefined, now: number): void {
+  /** Counts those of a key in a rate that has only now been set. */
+  replay(rate: RateWindow | undefined, key: string, now: number): void {
     for (let number = Math.max(this.next - MOST_RECENT, 0); rate && number < this.next; number++) {
       const index = number % MOST_RECENT;
       const time = this.times[index]!;
-      if ((key ?? this.keys[index]) === this.keys[index] && time + rate.limit.interval > now)
+      if (key === this.keys[index] && time + rate.limit.interval > now)
         rate.stamp(this.costs[index]!, time);
     }
   }

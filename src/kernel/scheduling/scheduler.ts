@@ -74,11 +74,7 @@ export class Scheduler<J extends Job> {
 
   configure(changes: Partial<Limits>): void {
     const { rateLimit, concurrencyPerHost, rateLimitPerHost } = Object.assign(this.limits, changes);
-    const isNew = !this.rate;
     this.rate = RateWindow.change(this.rate, rateLimit);
-    if (isNew) this.recent.replay(this.rate, undefined, this.clock.now());
-    // Keys that are idle by now have had requests too.
-    for (const key of changes.rateLimitPerHost ? this.recent.keys : []) this.lanes.open(key);
     this.lanes.defaults = { concurrency: concurrencyPerHost, rate: rateLimitPerHost };
     this.reconfigure(
       'concurrencyPerHost' in changes || 'rateLimitPerHost' in changes ? this.lanes.all() : [],
@@ -89,6 +85,9 @@ export class Scheduler<J extends Job> {
   configureKey(key: string, limits: Partial<LaneLimits> | undefined): void {
     const lane = this.lanes.open(key);
     this.lanes.override(key, limits);
+    const isNew = !lane.rate || lane.rate.isBlank;
+    lane.configure(this.lanes.limitsOf(key));
+    if (isNew) this.recent.replay(lane.rate, key, this.clock.now());
     this.reconfigure([lane]);
   }
 
@@ -261,9 +260,7 @@ export class Scheduler<J extends Job> {
 
   private reconfigure(lanes: Iterable<Lane>): void {
     for (const lane of lanes) {
-      const isNew = !lane.rate || lane.rate.isBlank;
       lane.configure(this.lanes.limitsOf(lane.key));
-      if (isNew) this.recent.replay(lane.rate, lane.key, this.clock.now());
       this.review(lane);
     }
     this.fill();
