@@ -56,7 +56,7 @@ describe('the packed package', () => {
     ['is traced by OpenTelemetry', 'tracing.js', 3],
     ['runs under the fake timers of node:test and sinon', 'timers.js', 14],
     ['is mocked by msw and nock', 'mocks.js', 2],
-    ['works with ky, the openai SDK, zod and valibot', 'sdks.js', 4],
+    ['works with ky, the openai SDK, zod and valibot', 'sdks.js', 6],
   ]) {
     it(what, async () => {
       const env = { TLS: JSON.stringify({ ca, identity }) };
@@ -67,7 +67,7 @@ describe('the packed package', () => {
   }
 
   it("runs under vitest's fake timers", async () => {
-    expect(await outputOf(tool('vitest'), ['run', 'vitest.test.js'])).to.include('7 passed');
+    expect(await outputOf(tool('vitest'), ['run', 'vitest.test.js'])).to.include('8 passed');
   });
 
   it('runs in jest with no configuration, and under its fake timers', async () => {
@@ -77,7 +77,7 @@ describe('the packed package', () => {
   it("runs in jest's and vitest's jsdom environments", async () => {
     expect(await outputOf(tool('jest'), ['--env=jsdom', 'jsdom.test.cjs'])).to.include('1 passed');
     expect(await outputOf(tool('vitest'), ['run', '--environment=jsdom', 'vitest.test.js'])).to.include(
-      '7 passed',
+      '8 passed',
     );
   });
 
@@ -94,6 +94,21 @@ describe('the packed package', () => {
     ]);
     await tour(process.execPath, bundle);
   });
+
+  it("gives Metro's resolver the web builds", async () => {
+    expect(await outputOf(process.execPath, ['metro.cjs'])).to.equal('web.js\nweb.js\nlite.js\nlite.js\n');
+  });
+
+  for (const [where, flags] of [
+    ['Node.js', '--module nodenext --lib esnext --types node'],
+    ['Node.js with the DOM library', '--module nodenext --lib esnext,dom --types node'],
+    ['a browser', '--module preserve --lib esnext,dom --customConditions browser'],
+  ]) {
+    it(`has strict types for both entry points at once, in ${where}`, async () => {
+      const all = `--noEmit --strict --exactOptionalPropertyTypes --target esnext ${flags} strict-types.ts`;
+      expect(await outputOf(tool('tsc'), all.split(' '))).to.equal('');
+    });
+  }
 
   it("has types that fit other packages' types", async () => {
     const flags = '--noEmit --strict --skipLibCheck --module nodenext --target esnext --types node types.ts';

@@ -32,6 +32,19 @@ await test('ky sends, retries, times out, and leaves error bodies unread', async
   assert.equal((await outcomes[0].reason.response.arrayBuffer()).byteLength, 2 ** 20);
 });
 
+await test("ky's parseJson reads the body", async () => {
+  const api = ky.create({ fetch: client.fetch, parseJson: (text) => JSON.parse(text).tags });
+  assert.deepEqual(await api.get(`${site.url}/user`).json(), [2]);
+  assert.deepEqual(await (await api.get(`${site.url}/user`)).json(), [2]);
+});
+
+await test("the openai SDK's fetchOptions carry request options", async () => {
+  const openai = new OpenAI({ fetch: client.fetch, baseURL: site.url, apiKey: 'key' });
+  const started = once(client, 'start');
+  await openai.get('/user', { fetchOptions: { multiclient: { cost: 5, context: 'mine' } } });
+  assert.equal((await started)[0].request.context, 'mine');
+});
+
 await test('the openai SDK streams, and aborts', async () => {
   const openai = new OpenAI({ fetch: client.fetch, baseURL: site.url, apiKey: 'key' });
   const ask = (options) =>

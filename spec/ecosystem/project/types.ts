@@ -15,6 +15,11 @@ declare const headers: Credentials;
 const client = new MultiClient<{ id: number }>({ dispatcher: new MockAgent(), headers });
 export const promise: Promise<Result<{ id: number }>> = client.request('/', { headers });
 export const openai = new OpenAI({ fetch: client.fetch });
+void openai.chat.completions.create(
+  { model: 'm', messages: [] },
+  { fetchOptions: { multiclient: { cost: 5 } } },
+);
+export const costly = new OpenAI({ fetch: client.fetch, fetchOptions: { multiclient: { cost: 5 } } });
 await once(client, 'idle');
 sendThrough(new MockAgent());
 
