@@ -12,7 +12,12 @@ import { type Bytes, nextTurn, now } from '../platform.js';
 /** How packed data starts. */
 const [GZIP, ZSTD] = ['31,139', '40,181'];
 
-export const DECODED_BY_FETCH = /^((x-)?gzip|deflate|br|zstd|dc[bz])(, *((x-)?gzip|deflate|br|zstd))*$/i;
+const { navigator } = globalThis as { navigator?: { userAgent?: string } };
+
+/** workerd and Deno undo only two codings, and keep the header whether they have or not. */
+export const DECODED_BY_FETCH = /^(Cloudflare-Workers|Deno\/)/.test(navigator?.userAgent ?? '')
+  ? /^(gzip|br)$/i
+  : /^((x-)?gzip|deflate|br|zstd|dc[bz])(, *((x-)?gzip|deflate|br|zstd))*$/i;
 
 /** What differs between the users of `fetch`. */
 export interface FetchRules {

@@ -70,7 +70,7 @@ function rulesFor(request: Outgoing, call: Call, isLong: boolean): FetchRules {
 
   return {
     httpVersion: '',
-    decodes: globalThis.navigator?.userAgent === 'Cloudflare-Workers' ? /^(gzip|br)$/ : DECODED_BY_FETCH,
+    decodes: DECODED_BY_FETCH,
     startsAtOnce: true,
     showsUpload: upload !== undefined,
     async send(_request, own, onUpload, onActivity) {
