@@ -5,7 +5,6 @@ import { Identities } from '../features/callers/index.js';
 import { integrity } from '../features/integrity/index.js';
 import type { ClientParts, Feature, Platform } from '../kernel/feature.js';
 import { checkObject } from '../kernel/options/checks.js';
-import { VERSION } from '../version.js';
 import { ReadableBody } from './body/body-stream.js';
 import { releaseStream } from './body/streams.js';
 import { cache } from './cache/index.js';
@@ -18,6 +17,7 @@ import { streamedUpload } from './options/body.js';
 import { CONNECTION_READERS, readConnectionOptions } from './options/connection.js';
 import { EnvProxies } from './options/proxy-env.js';
 import { checkConnectionOptions, NETWORK_READERS } from './options/readers.js';
+import { DEFAULT_HEADERS } from './transport/fetch-rules.js';
 import { Pool } from './transport/pool.js';
 import { resendLost } from './transport/resend.js';
 import { NodeTransport } from './transport/transport.js';
@@ -36,7 +36,7 @@ const network: Feature = {
     kernel.stateOf(Identities).wayOf = (request) => wayOf(request, kernel);
     return {
       defaults: {
-        headers: { 'user-agent': `multiclient/${VERSION}`, accept: '*/*' },
+        headers: { ...DEFAULT_HEADERS },
         proxy: undefined,
         envProxies: usesEnv ? new EnvProxies(process.env) : undefined,
         tls: undefined,

@@ -37,6 +37,17 @@ describe('the fetch option', () => {
     expect(await response.json()).to.deep.equal(['/a', { revalidate: 1 }, 'force-cache']);
   });
 
+  it('is not given the default headers, unless beforeSend has seen them', async () => {
+    const client = newClient({ fetch: (_url, { headers }) => new Response([...headers.keys()].join()) });
+    const namesWith = (options) => client.get('/a', options).text();
+    const headers = { accept: '*/*', 'accept-encoding': 'br', 'user-agent': 'mine' };
+    expect([
+      await namesWith({}),
+      await namesWith({ headers }),
+      await namesWith({ beforeSend() {} }),
+    ]).to.deep.equal(['', ...times(2, () => 'accept,accept-encoding,user-agent')]);
+  });
+
   it('keeps the callers of two functions apart', async () => {
     const client = newClient({ cache: true });
     const [ann, bob] = ['ann', 'bob'].map(

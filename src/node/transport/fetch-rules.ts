@@ -1,12 +1,29 @@
 import { buffer } from 'node:stream/consumers';
 import { Failure, ignore } from '../../kernel/errors.js';
+import type { Settings } from '../../kernel/options/settings.js';
 import { sendingByFetch } from '../../kernel/own-fetches.js';
 import { RequestError } from '../../kernel/types/request.js';
+import { VERSION } from '../../version.js';
 import { DECODED_BY_FETCH, type FetchRules, initOf, urlFor } from '../../web/fetch-exchange.js';
 import type { Bytes } from '../primitives/bytes.js';
 import { currentTimers } from '../primitives/time.js';
 import { exchangeFailure, failureToConnect } from './faults.js';
 import { lengthOf, slices } from './outgoing-body.js';
+
+export const DEFAULT_HEADERS = { 'user-agent': `multiclient/${VERSION}`, accept: '*/*' };
+
+/**
+ * A given `fetch` has defaults of its own, and gets the same headers as it would from the web build: SvelteKit reuses
+ * the server's response in the browser only if they match. Those that `beforeSend` has seen stay, as it may have signed them.
+ */
+function withoutDefaults(headers: [string, string][], { backend, beforeSend, hasAccept }: Settings): Headers {
+  const defaults: Record<string, string | undefined> = {
+    ...DEFAULT_HEADERS,
+    'accept-encoding': backend.acceptEncoding,
+  };
+  if (hasAccept) defaults.accept = undefined;
+  return new Headers(beforeSend ? headers : headers.filter(([name, value]) => value !== defaults[name]));
+}
 
 /** How the `fetch` option is used, and by `sendThrough()` the global one, which is looked up anew because mocks replace it. */
 export const FETCH_RULES: FetchRules = {
@@ -31,7 +48,7 @@ export const FETCH_RULES: FetchRules = {
     const all = { method, headers, body, redirect: 'manual', signal: init.signal } as const;
     const { fetch: given } = settings;
     if (!given) return sendingByFetch.during(`${method} ${href}`, () => fetch(href, all));
-    return given(urlFor(href), { ...initOf(settings), ...all, headers: new Headers(headers) });
+    return given(urlFor(href), { ...initOf(settings), ...all, headers: withoutDefaults(headers, settings) });
   },
   // A stub's body may be a Node.js stream, and may yield text.
   async *chunksOf(response) {
