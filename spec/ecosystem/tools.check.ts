@@ -96,7 +96,7 @@ describe('the packed package', () => {
   });
 
   it("gives Metro's resolver the web builds", async () => {
-    expect(await outputOf(process.execPath, ['metro.cjs'])).to.equal('web.js\nweb.js\nlite.js\nlite.js\n');
+    expect(await outputOf(process.execPath, ['metro.js'])).to.equal('web.js\nweb.js\nlite.js\nlite.js\n');
   });
 
   for (const [where, flags] of [

@@ -1,7 +1,7 @@
 // Prints the files that Metro gives a React Native app, by `import` and by `require`.
-const { existsSync, readFileSync, statSync } = require('node:fs');
-const { basename, dirname, join, relative } = require('node:path');
-const { resolve } = require('metro-resolver');
+import { existsSync, readFileSync, statSync } from 'node:fs';
+import { basename, dirname, join, relative } from 'node:path';
+import { resolve } from 'metro-resolver';
 
 const getPackage = (path) => (existsSync(path) ? JSON.parse(readFileSync(path, 'utf8')) : null);
 
@@ -13,7 +13,7 @@ function getPackageForModule(path, rootPath = path) {
 }
 
 const context = {
-  originModulePath: __filename,
+  originModulePath: import.meta.filename,
   assetExts: new Set(),
   sourceExts: ['js'],
   nodeModulesPaths: [],
