@@ -4,6 +4,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { gzipSync } from 'node:zlib';
 import { ROOT } from '../support/child.js';
 import { until } from '../support/client.js';
@@ -12,6 +13,7 @@ import { pack, run } from '../support/package.js';
 import { freePorts, startProgram } from '../support/programs.js';
 import { serve } from '../support/servers.js';
 import { launchChromium } from './chromium.js';
+import { launchFirefox } from './firefox.js';
 import { BROWSER_CASES } from './project/browser-cases.js';
 import { SHARED_CASES } from './project/shared-cases.js';
 import { site } from './site.js';
@@ -50,8 +52,8 @@ describe('the packed package on the web', () => {
   });
 
   /** A page on its own origin, whose uncaught errors fail the test. */
-  async function openPage(path = '/') {
-    const { url } = await serve(site(project));
+  async function openPage(path = '/', handler = site(project)) {
+    const { url } = await serve(handler);
     const page = await browser.newPage();
     const errors = [];
     page.on('pageerror', (error) => errors.push(error.message));
@@ -84,6 +86,27 @@ describe('the packed package on the web', () => {
     ]);
     await until(() => worker.evaluate("'run' in globalThis"));
     await runIn(worker, Object.keys({ ...SHARED_CASES, ...BROWSER_CASES }));
+  });
+
+  describe('in Firefox', () => {
+    let firefox;
+    before(async () => (firefox = await launchFirefox(project)));
+    after(() => firefox?.close());
+
+    for (const name of Object.keys({ ...SHARED_CASES, ...BROWSER_CASES })) {
+      it(name, async () => {
+        const page = await firefox.newPage();
+        afterTest(() => page.close());
+        await page.goto((await serve(site(project))).url);
+        // Firefox's `pageerror` also tells of failures that were caught, such as a refusal by CORS.
+        await page.evaluate(`globalThis.uncaught = [];
+          onerror = (message) => uncaught.push(message);
+          onunhandledrejection = ({ reason }) => uncaught.push(String(reason));
+          import('/esbuild.js')`);
+        await runIn(page, [name]);
+        expect(await page.evaluate('uncaught')).to.deep.equal([]);
+      });
+    }
   });
 
   it('is built by Vite', async () => {
@@ -145,6 +168,38 @@ describe('the packed package on the web', () => {
   it('runs the light build in Node.js', async () => {
     const origins = [(await serve(site())).url, (await serve(site())).url];
     expect(await run(project, process.execPath, 'server-side.js', 'lite', ...origins)).to.equal('passed\n');
+  });
+
+  for (const build of BUILDS) {
+    it(`runs the ${build} build in Deno`, async () => {
+      const origins = [(await serve(site())).url, (await serve(site())).url];
+      const deno = ['DENO_NO_UPDATE_CHECK=1', `DENO_DIR=${root}/deno`, 'node_modules/.bin/deno', 'run'];
+      const flags = ['--allow-net=127.0.0.1', '--allow-env'];
+      expect(await run(project, 'env', ...deno, ...flags, 'server-side.js', build, ...origins)).to.equal(
+        'passed\n',
+      );
+    });
+  }
+
+  describe('with the openai SDK, better-sse and ky', () => {
+    const peerSite = async () =>
+      (await import(pathToFileURL(join(project, 'peer-site.js')).href)).peerSite(site(project));
+
+    for (const build of BUILDS) {
+      it(`the ${build} build works in Node.js`, async () => {
+        const { url } = await serve(await peerSite());
+        const script = `import { runPeerCases } from './peer-cases.js';
+          console.log(await runPeerCases('${build}', '${url}'));`;
+        expect(await run(project, process.execPath, '--input-type=module', '--eval', script)).to.equal('4\n');
+      });
+
+      it(`the ${build} build works in Chromium`, async () => {
+        await bundle('peer-cases.js', 'peers.js');
+        const page = await openPage('/', await peerSite());
+        const script = `import('/peers.js').then((peers) => peers.runPeerCases('${build}', location.origin))`;
+        expect(await page.evaluate(script)).to.equal(4);
+      });
+    }
   });
 
   it("is TanStack Query's queryFn, and feeds a React hook", async () => {

@@ -36,10 +36,10 @@ export const BROWSER_CASES = {
       ...['proxy', 'tls', 'allowAddress', 'saveTo', 'sink', 'cookieJar', 'connectTimeout', 'lookup'].map(
         (option) => [{ [option]: 'a' }, `${option} cannot be used on the web`],
       ),
-      ...['cookie', 'host', 'user-agent', 'sec-a'].map((header) => [
-        { headers: { [header]: 'a' } },
-        `headers.${header} cannot`,
-      ]),
+      // Firefox lets a page set the user agent.
+      ...['cookie', 'host', 'sec-a', ...(/Firefox/.test(navigator.userAgent) ? [] : ['user-agent'])].map(
+        (header) => [{ headers: { [header]: 'a' } }, `headers.${header} cannot`],
+      ),
       [{ beforeSend: ({ headers }) => (headers.cookie = 'a') }, 'headers.cookie'],
       [{ body: UPLOAD().stream() }, 'a stream as body'],
       [{ maxRedirects: 3 }, 'maxRedirects'],

@@ -11,7 +11,7 @@ const USES = {
   hedge: /hedgeAfter/,
   interceptors: /interceptors/,
   retry: /retry/,
-  streams: /\.(stream|fetch|sse)\(/,
+  streams: /\.(stream|fetch|sse)\b/,
   tokens: /bearer/,
   uploadProgress: /onProgress/,
 };

@@ -96,7 +96,7 @@ export const SHARED_CASES = {
     let [hasBytes, isBackingOff] = [false, false];
     client.on('retry', () => (isBackingOff = true));
     const handles = [
-      client.request(at('flaky', { fails: 9, status: 500, id: 0 }), {
+      client.request(at('flaky', { fails: 9, status: 500, id: Math.random() }), {
         retry: { delay: 60_000, when: () => true },
         interceptors: [(_request, next) => next()],
       }),
