@@ -240,7 +240,8 @@ describe('features mixed at random', () => {
         const { queued, running, keys } = client.status();
         expect({ queued, running }).to.deep.equal(client.counts);
         expect(keys.length).to.equal(queued + running > 0 ? 1 : 0);
-        for (const { state: now, waiting } of client.handles()) expect(waiting !== undefined).to.equal(now === 'queued');
+        for (const { state: now, waiting } of client.handles())
+          expect(waiting !== undefined).to.equal(now === 'queued');
         await pick(
           turn,
           () => sleep(3),

@@ -149,7 +149,8 @@ function disturb(client) {
   if (chance(0.02)) pick(client.handles())?.cancel();
   if (chance(0.002)) {
     assert.equal(client.status().queued, client.counts.queued);
-    for (const { state, waiting } of client.handles()) assert.equal(waiting !== undefined, state === 'queued');
+    for (const { state, waiting } of client.handles())
+      assert.equal(waiting !== undefined, state === 'queued');
   }
   if (chance(0.002)) client.maxConcurrency = pick([0, 5, 50, 200]);
   if (chance(0.002)) client.maxConcurrencyPerHost = pick([0, 0, 10, 60]);
@@ -173,7 +174,8 @@ async function walkAndDrain(client) {
       }
     }
   }
-  for await (const _outcome of client.each(items(), { drain: drain.signal })) if (++outcomes === 50) drain.abort();
+  for await (const _outcome of client.each(items(), { drain: drain.signal }))
+    if (++outcomes === 50) drain.abort();
   await client.idle();
   // One more may have been on its way from the pages.
   assert.ok(outcomes >= 50 && read - outcomes <= 1, `${read} inputs were read, and ${outcomes} ended`);
@@ -211,7 +213,10 @@ async function soak(client, total, delegates = false) {
       disturb(client);
     });
   }
-  const stopProgress = showProgress(client, { total, stream: new Writable({ write: (_line, _encoding, done) => done() }) });
+  const stopProgress = showProgress(client, {
+    total,
+    stream: new Writable({ write: (_line, _encoding, done) => done() }),
+  });
   while (sent < Math.min(OUTSTANDING, total)) send();
   await client.idle();
   stopProgress();

@@ -133,8 +133,7 @@ export class RecentStarts {
     for (let number = Math.max(this.next - MOST_RECENT, 0); rate && number < this.next; number++) {
       const index = number % MOST_RECENT;
       const time = this.times[index]!;
-      if (key === this.keys[index] && time + rate.limit.interval > now)
-        rate.stamp(this.costs[index]!, time);
+      if (key === this.keys[index] && time + rate.limit.interval > now) rate.stamp(this.costs[index]!, time);
     }
   }
 }
