@@ -2,9 +2,10 @@ import { expect } from 'chai';
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
+import net from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ca, serverIdentity } from '../../support/certificates.js';
-import { newClient, resolveTo, textOf, times } from '../../support/client.js';
+import { newClient, resolveTo, textOf, times, until } from '../../support/client.js';
 import { afterTest } from '../../support/hooks.js';
 import { answer, hangUp, never } from '../../support/servers.js';
 
@@ -21,7 +22,8 @@ async function serveReplicas(faults = {}, isHttp2 = false) {
       seen[address]++,
       (faults[address] ?? answer(200, {}, address))(request, response)
     );
-    const server = isHttp2 ? http2.createSecureServer(serverIdentity, handler) : http.createServer(handler);
+    const speaking = isHttp2 ? http2.createSecureServer(serverIdentity, handler) : http.createServer(handler);
+    const server = faults[address] === 'silent' ? net.createServer() : speaking;
     server.on('connection', (socket) => (site.connections++, afterTest(() => socket.destroy())));
     await once(server.listen(port, address), 'listening');
     afterTest(() => server.close());
@@ -99,6 +101,35 @@ describe('balance', () => {
       expect(seen[ADDRESSES[1]]).to.be.below(15);
     });
   }
+
+  it('holds the failures of one address against it alone, and those of all against the breaker', async () => {
+    const options = { lookup, balance: true, maxConcurrency: 0, retry, timeout: 1500, breaker: { openFor: 60_000 } };
+    const one = await serveReplicas({ [ADDRESSES[1]]: never });
+    const results = await newClient(options).all(times(90, () => one.url));
+    expect(results.map(({ response }) => response.status)).to.deep.equal(times(90, () => 200));
+    const all = await serveReplicas(Object.fromEntries(ADDRESSES.map((each) => [each, answer(500)])));
+    const outcomes = await newClient({ ...options, maxConcurrency: 3 }).allSettled(times(30, () => all.url));
+    expect(outcomes.at(-1).error.code).to.equal('CIRCUIT_OPEN');
+  });
+
+  it('does not wait for the HTTP/2 handshake of another address', async () => {
+    const site = await serveReplicas({ [ADDRESSES[0]]: 'silent' }, true);
+    const client = newClient({ lookup, balance: true, http2: true, tls: { ca }, maxConcurrency: 0 });
+    const handles = times(9, () => client.request(site.url));
+    await until(() => handles.filter(({ state }) => state === 'done').length === 6);
+    expect([Object.values(site.seen), site.connections]).to.deep.equal([[0, 3, 3], 3]);
+    client.cancelAll();
+  });
+
+  it('goes on with the addresses that it knows when the resolver fails', async () => {
+    const { url } = await serveReplicas();
+    let isDown = false;
+    const failing = (name, options, done) => (isDown ? done(new Error('down')) : lookup(name, options, done));
+    const client = newClient({ lookup: failing, balance: true });
+    await client.request(url);
+    isDown = true;
+    expect(await Promise.all(times(3, () => textOf(client.request(url))))).to.have.members(ADDRESSES);
+  });
 
   it('takes an address back once it answers again', async () => {
     const faults = { [ADDRESSES[1]]: answer(500) };

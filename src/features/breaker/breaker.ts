@@ -1,10 +1,13 @@
 import { type Call, FINISHED } from '../../kernel/chain/call.js';
 import { type Incoming, limitKeyOf, type Link } from '../../kernel/chain/link.js';
+import { isRedirect } from '../../kernel/chain/redirects.js';
 import { withBody, wrap } from '../../kernel/chain/responses.js';
 import { isServerFault, type RequestJob } from '../../kernel/chain/slot.js';
 import { RecentMap } from '../../kernel/collections/recent-map.js';
 import { codeOf, Failure } from '../../kernel/errors.js';
 import type { Kernel } from '../../kernel/kernel.js';
+import { originOf } from '../../kernel/messages/url.js';
+import type { Lane } from '../../kernel/scheduling/lane.js';
 import { type Guard, Health } from '../health/index.js';
 import { type BreakerRules, Circuit } from './circuit.js';
 
@@ -18,12 +21,18 @@ function circuitOpen(): Failure {
   return Object.assign(failure, { isFinal: true });
 }
 
+function leadsWithin(location = '', href: string): boolean {
+  return !/^([a-z][\w+.-]*:|\/\/)/i.test(location) || `${location}/`.startsWith(`${originOf(href)}/`);
+}
+
 /** The circuits of a client's keys. When one opens, all that waits for its key fails. */
 export class Breaker implements Guard {
   private readonly rules: BreakerRules;
   private readonly kernel: Kernel;
   /** A key has one from its first failure. */
   private readonly circuits = new RecentMap<string, Circuit>(MOST_KEYS);
+  /** Until then it has one only while it has work, to number its exchanges. */
+  private readonly faultless = new WeakMap<Lane, Circuit>();
   /** Calls that wait to be sent again, with their keys. */
   private readonly sleepers = new Map<Call, string>();
 
@@ -42,17 +51,28 @@ export class Breaker implements Guard {
       // A probe must bring its body too.
       if (this.isOpen(key) && incoming.response.ok) incoming = await withBody(incoming, call, false);
     } catch (error) {
-      throw this.counted(error, key, call, false);
+      if (this.isServers(error, call)) this.countFailure(key, call);
+      throw error;
     }
     const { response } = incoming;
-    if (response.source === 'shared') return incoming;
+    if (response.source === 'shared' || this.kernel.stateOf(Health).excused.has(response)) return incoming;
     if (response.status >= 500 && response.status < 600) {
-      this.countFailure(key, call.slot.begunAt, false);
+      this.countFailure(key, call);
       return incoming;
     }
-    this.countSuccess(key, call.slot.begunAt);
+    const circuit = this.circuitOf(key, call);
+    if (circuit.isOpen && call.slot.begunAt >= circuit.changedAt) this.set(key, circuit, false);
+    // The next exchange tells how the server is doing.
+    if (isRedirect(response, request.settings) && leadsWithin(response.headers.location, request.href))
+      return incoming;
+    const number = circuit.count();
     return wrap(incoming, response, (head) =>
-      incoming.read(head).catch((error: unknown) => Promise.reject(this.counted(error, key, call, true))),
+      incoming.read(head).catch((error: unknown) => {
+        // A streamed body takes as long as its reader does.
+        const mayBeReaders = call.target && /^(TOTAL_)?TIMEOUT$/.test(codeOf(error) ?? '');
+        if (this.isServers(error, call) && !mayBeReaders) this.countFailure(key, call, circuit, number);
+        throw error;
+      }),
     );
   };
 
@@ -90,28 +110,27 @@ export class Breaker implements Guard {
     return true;
   }
 
-  private counted(error: unknown, key: string, { slot, target }: Call, isRecount: boolean): unknown {
-    // A streamed body takes as long as its reader does.
-    const mayBeReaders = isRecount && target && /^(TOTAL_)?TIMEOUT$/.test(codeOf(error) ?? '');
-    if (isServerFault(error, slot) && !mayBeReaders) this.countFailure(key, slot.begunAt, isRecount);
-    return error;
+  /** Time that ran out in a hook is not the server's fault, and one address's failure is not the name's. */
+  private isServers(error: unknown, { slot }: Call): boolean {
+    return (
+      slot.hasSent && isServerFault(error, slot) && !this.kernel.stateOf(Health).excused.has(error as object)
+    );
   }
 
-  private countSuccess(key: string, sentAt: number): void {
-    const circuit = this.circuits.get(key);
-    if (!circuit || sentAt < circuit.changedAt) return;
-    if (circuit.isOpen) this.set(key, circuit, false);
-    else circuit.count(false);
+  private circuitOf(key: string, { slot: { lane } }: Call): Circuit {
+    let circuit = this.circuits.get(key) ?? (lane && this.faultless.get(lane));
+    if (circuit) return circuit;
+    circuit = new Circuit(this.rules);
+    if (lane) this.faultless.set(lane, circuit);
+    return circuit;
   }
 
-  /** `isRecount`: its head has been counted as a success. */
-  private countFailure(key: string, sentAt: number, isRecount: boolean): void {
-    const circuit = this.circuits.get(key) ?? new Circuit(this.rules);
+  /** A body's failure comes with the circuit and the number that its head had. */
+  private countFailure(key: string, call: Call, circuit = this.circuitOf(key, call), number?: number): void {
+    if ((this.circuits.get(key) ?? circuit) !== circuit) return;
     this.circuits.set(key, circuit);
-    if (circuit.isOpen || sentAt < circuit.changedAt) return;
-    if (isRecount) circuit.recount();
-    else circuit.count(true);
-    if (circuit.isOverLimit) this.set(key, circuit, true);
+    if (circuit.isOpen || call.slot.begunAt < circuit.changedAt) return;
+    if (circuit.fail(number ?? circuit.count())) this.set(key, circuit, true);
   }
 
   private set(key: string, circuit: Circuit, isOpen: boolean): void {

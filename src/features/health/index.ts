@@ -61,6 +61,8 @@ export interface Guard {
 export class Health {
   pacing: Pacing | undefined = undefined;
   guard: Guard | undefined = undefined;
+  /** The responses and errors that count against one address, because its name has another that is healthy. */
+  readonly excused = new WeakSet<object>();
 }
 
 /** A request's, by `call.stateOf`: who waits to hear whether `retry.when` has a response retried. */

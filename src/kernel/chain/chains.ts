@@ -36,7 +36,7 @@ export class Chains {
   readonly #composed = new Map<number, Send>();
 
   constructor(entries: ChainEntry[], transport: Send) {
-    this.#transport = transport;
+    this.#transport = (request, call) => ((call.slot.hasSent = true), transport(request, call));
     this.#entries = [...OWN_LINKS, ...entries].sort(([a], [b]) => STAGES.indexOf(a) - STAGES.indexOf(b));
   }
 

@@ -22,6 +22,8 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
   takenAt = 0;
   /** When its latest exchange began. */
   begunAt = 0;
+  /** Whether that one has reached the transport. */
+  hasSent = false;
   private readonly call: Call;
   /** What is left of `timeout`. Undefined between attempts. */
   private timeLeft: number | undefined = undefined;
@@ -52,6 +54,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     const { clock, scheduler } = kernel;
     if (stopped) throw stopped;
     const now = clock.now();
+    this.hasSent = false;
     this.exchange = request;
     this.href = request.href;
     this.priority = sender.priorityOf(request);

@@ -50,6 +50,11 @@ export class AddressBook {
     return (this.health.get(address)?.leftOutUntil ?? 0) > now();
   }
 
+  /** Whether the last exchange there, if any, went well. */
+  isHealthy(address: string): boolean {
+    return !this.health.get(address)?.failures;
+  }
+
   /** Negative if `a` has fewer exchanges, or as many and has waited longer for one. */
   compareLoad(a: string, b: string): number {
     const [first, second] = [this.healthOf(a), this.healthOf(b)];

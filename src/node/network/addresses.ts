@@ -60,7 +60,7 @@ export function isAllowed(address: string, allowAddress: ((ip: string) => unknow
   return Boolean(verdict);
 }
 
-export function blocked(addresses: string[]): Failure {
+export function blocked(addresses: readonly string[]): Failure {
   return new Failure('ADDRESS_BLOCKED', `allowAddress refused ${addresses.map(canonical).join(', ')}`);
 }
 

@@ -85,6 +85,16 @@ export class Dial {
     }
   }
 
+  /** Looks the name up ahead of `run()`, so that the steering can choose an address. Rejects with a `Failure`. */
+  async aim(): Promise<void> {
+    try {
+      await this.addressesOf(endpointOf(this.route.origin).hostname);
+      this.enter(undefined);
+    } catch (error) {
+      throw Failure.from(error, 'CONNECT_FAILED', 'could not connect');
+    }
+  }
+
   /** Does nothing to a socket that `run()` has handed over. */
   abort(): void {
     this.controller.abort();
@@ -102,19 +112,8 @@ export class Dial {
   private async connect({ hostname, port }: Endpoint): Promise<Socket> {
     const { allowAddress, socketPath, localAddress, steering } = this.route;
     if (socketPath) return this.open([{ path: socketPath }]);
-    const found = await this.resolve(hostname);
-    const addresses = localAddress ? found.filter((address) => isIP(address) === isIP(localAddress)) : found;
-    if (addresses.length === 0) {
-      throw new Failure(
-        'CONNECT_FAILED',
-        `${hostname} has no address in the family of ${localAddress} (localAddress)`,
-      );
-    }
-    const allowed = addresses.filter((address) => isAllowed(address, allowAddress));
-    if (allowed.length === 0) throw blocked(addresses);
-
-    const ordered = steering?.order(found, allowed) ?? allowed;
-    const socket = await this.open(ordered.map((host) => ({ host, port, localAddress })));
+    const allowed = await this.addressesOf(hostname);
+    const socket = await this.open(allowed.map((host) => ({ host, port, localAddress })));
     // The system may connect elsewhere than it was asked to: 0.0.0.0 leads to loopback.
     const reached = (this.remoteAddress = socket.remoteAddress);
     if (reached && !allowed.includes(reached) && !isAllowed(reached, allowAddress)) throw blocked([reached]);
@@ -124,6 +123,25 @@ export class Dial {
     const setKeepAlive: KeepAliveSetter = socket.setKeepAlive.bind(socket);
     if (probes) setKeepAlive(true, probes.idle, probes.interval, probes.count);
     return socket;
+  }
+
+  /** Those that may be used, in the order to try them. */
+  private async addressesOf(hostname: string): Promise<readonly string[]> {
+    const { allowAddress, localAddress, steering } = this.route;
+    const found = await this.resolve(hostname).catch((error: unknown) => {
+      if (!steering?.known?.length || this.aborted) throw error;
+      return steering.known;
+    });
+    const addresses = localAddress ? found.filter((address) => isIP(address) === isIP(localAddress)) : found;
+    if (addresses.length === 0) {
+      throw new Failure(
+        'CONNECT_FAILED',
+        `${hostname} has no address in the family of ${localAddress} (localAddress)`,
+      );
+    }
+    const allowed = addresses.filter((address) => isAllowed(address, allowAddress));
+    if (allowed.length === 0) throw blocked(addresses);
+    return steering?.order(found, allowed) ?? allowed;
   }
 
   private async open(places: NetConnectOpts[]): Promise<Socket> {

@@ -6,6 +6,8 @@ export class Steering {
   /** Where the request has been sent, oldest first. It is the request's, and is added to. */
   private readonly tried: string[];
   private readonly isBalanced: boolean;
+  /** Those that it had to choose from. */
+  private usable: readonly string[] = [];
   /** The address that it wants. Undefined if any will do. */
   private wanted: string | undefined = undefined;
   private counted: { address: string; end(hasFailed: boolean | undefined): void } | undefined = undefined;
@@ -21,6 +23,22 @@ export class Steering {
     this.isBalanced = isBalanced;
     if (book.addresses.length > 1 && (isBalanced || tried.length > 0))
       this.choose(book.addresses.filter(isAllowed));
+  }
+
+  /** Under `balance`, the name's addresses as last found, if they have been. */
+  get known(): readonly string[] | undefined {
+    return this.isBalanced ? this.book.addresses : undefined;
+  }
+
+  /** Under `balance`, the one address that will do. */
+  get goal(): string | undefined {
+    return this.isBalanced ? this.wanted : undefined;
+  }
+
+  /** Whether later requests can go to a healthy address in place of this exchange's. */
+  get hasSpare(): boolean {
+    const { book, counted } = this;
+    return this.isBalanced && this.usable.some((each) => each !== counted?.address && book.isHealthy(each));
   }
 
   /** Whether an open connection to this address will do. */
@@ -57,6 +75,7 @@ export class Steering {
   }
 
   private choose(addresses: readonly string[]): void {
+    this.usable = addresses;
     this.wanted = this.ranked(addresses)[0];
     if (this.wanted !== undefined) this.count(this.wanted);
   }

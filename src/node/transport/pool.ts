@@ -87,10 +87,13 @@ export class Pool implements Network, ConnectionOwner {
     const key = keyOf(route);
     const offersHttp2 = this.settings.http2 && route.secure && !this.http1Only.has(key);
     let mayShare = offersHttp2 && !this.groups.get(key)?.speaksHttp1;
+    if (mayShare && route.steering?.known?.length === 0) await dial.aim();
+    // A dial to another address would be of no use to it, and may hang.
+    const goal = `${key} ${route.steering?.goal ?? ''}`;
     for (
-      let pending = mayShare && this.pendingHttp2(key);
+      let pending = mayShare && this.pendingHttp2(key, goal);
       pending;
-      pending = mayShare && this.pendingHttp2(key)
+      pending = mayShare && this.pendingHttp2(key, goal)
     ) {
       mayShare = await pending;
       if (dial.aborted) throw new Failure('CANCELLED', 'aborted');
@@ -113,8 +116,8 @@ export class Pool implements Network, ConnectionOwner {
         () => dial.aborted,
       );
       this.negotiations.set(
-        key,
-        verdict.finally(() => this.negotiations.delete(key)),
+        goal,
+        verdict.finally(() => this.negotiations.delete(goal)),
       );
     }
     return opening;
@@ -201,11 +204,11 @@ export class Pool implements Network, ConnectionOwner {
   }
 
   /** What may soon give a route an HTTP/2 connection. It resolves to whether such waiting is still worthwhile. */
-  private pendingHttp2(key: string): Promise<boolean> | undefined {
+  private pendingHttp2(key: string, goal: string): Promise<boolean> | undefined {
     const inDoubt = (each: PooledConnection): each is Http2Connection =>
       each instanceof Http2Connection && !!each.checking;
     return (
-      this.negotiations.get(key) ??
+      this.negotiations.get(goal) ??
       this.groups
         .get(key)
         ?.offered.find(inDoubt)

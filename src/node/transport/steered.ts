@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { Health } from '../../features/health/index.js';
 import type { Call } from '../../kernel/chain/call.js';
 import type { Incoming, Outgoing } from '../../kernel/chain/link.js';
 import { isServerFault } from '../../kernel/chain/slot.js';
@@ -42,13 +43,14 @@ export class Steerer {
 
   /** Tells the steering how its exchange has gone. */
   watch(exchange: Promise<Incoming>, steering: Steering, { origin }: Route, call: Call): void {
-    const end = (hasFailed: boolean | undefined): void => {
+    const end = (hasFailed: boolean | undefined, ending: unknown): void => {
+      if (hasFailed && steering.hasSpare) call.kernel.stateOf(Health).excused.add(ending as object);
       steering.onEnd(hasFailed);
       if (hasFailed) this.books.get(origin)?.refresh(LONGEST_AGE.failed, this.settings.lookup);
     };
     exchange.then(
-      ({ response }) => end(response.status >= 500),
-      (error: unknown) => end(isServerFault(error, call.slot) || undefined),
+      ({ response }) => end(response.status >= 500, response),
+      (error: unknown) => end(isServerFault(error, call.slot) || undefined, error),
     );
   }
 
