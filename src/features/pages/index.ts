@@ -3,7 +3,7 @@ import { secretsAmong, staysAtOrigin } from '../../kernel/chain/redirects.js';
 import type { Fault } from '../../kernel/errors.js';
 import type { Feature } from '../../kernel/feature.js';
 import type { HttpResponse } from '../../kernel/messages/response.js';
-import { checkFunction } from '../../kernel/options/checks.js';
+import { checkFunction, checkPairs } from '../../kernel/options/checks.js';
 import { applyOptions, copyOptions, type Options } from '../../kernel/options/layers.js';
 import { type ReadSubmission, readSubmission } from '../../kernel/options/request.js';
 import { changeSettings, type Settings } from '../../kernel/options/settings.js';
@@ -17,7 +17,7 @@ declare module '../../kernel/requester.js' {
   interface Requester<Context, Only> {
     /**
      * A list's pages, each fetched when the loop asks for it. It follows `Link: rel="next"`, or the option `next`. A status
-     * from 400 up throws, and so does a page that repeats. The options hold for every page.
+     * from 400 up throws, and so does a page that repeats. The options hold for every page, and an input's own win over them.
      */
     pages<C extends Context = Context>(
       input: RequestInput<C, Only>,
@@ -64,7 +64,7 @@ export const pages: Feature<'pages'> = {
     pages(this: object, input: unknown, options: unknown = {}): AsyncIterableIterator<Page> {
       const scope = scopeOf(this);
       const { next = nextLink, ...own } = copyOptions('options', options, scope.base);
-      return walk(scope, { ...toObject(input, scope.base), ...own }, checkFunction('next', next));
+      return walk(scope, own, toObject(input, scope.base), checkFunction('next', next));
     },
   },
   install: () => ({
@@ -88,15 +88,27 @@ const leaveSecrets: Link = (request, next, call) => {
 
 async function* walk(
   { kernel, base }: Scope,
-  first: Options,
+  options: Options,
+  start: Options,
   nextOf: NonNullable<PagesOptions['next']>,
 ): AsyncGenerator<Page, void> {
   const seen = new Set<string>();
+  const queries = [options.query, start.query];
+  let first = options;
   let home: string | undefined;
-  for (let input: Options | undefined = first; input;) {
-    const read = readPage(input, first, base, home);
+  for (let own: Options | undefined = start; own;) {
+    const input = overlay(first, own);
+    // A hook may pass on the last request's query with a new URL.
+    const query = home !== undefined && queries.includes(own.query) ? undefined : own.query;
+    const read = readPage(input, query, queries, base, home);
     const { href, settings } = read.parsed;
-    home ??= homeOf(settings) ?? href;
+    if (home === undefined) {
+      const { authorization } = settings.headers;
+      // It may come from the URL, and links are without it.
+      const isOwn = authorization !== base.headers.authorization && authorization && !settings.awayFrom;
+      first = isOwn ? overlay(input, { headers: { authorization } }) : input;
+      home = homeOf(settings.awayFrom ?? settings) ?? href;
+    }
     // A cursor may be in a header or the body.
     const name = JSON.stringify([
       href,
@@ -108,8 +120,26 @@ async function* walk(
     const { request, response, stats } = await kernel.submit(undefined, undefined, { base, read, fault })!;
     const next = (await nextOf(response, request)) || undefined;
     yield { request, response, stats, next };
-    input = next ? { ...first, ...toObject(next, base) } : undefined;
+    own = next ? toObject(next, base) : undefined;
   }
+}
+
+/** Headers add up, and a nearer name wins. */
+function overlay(farther: Options, nearer: Options): Options {
+  const options = { ...farther, ...nearer };
+  if (!farther.headers || !nearer.headers) return options;
+  try {
+    const own = checkPairs('headers', nearer.headers);
+    const names = new Set(own.map(([name]) => name.toLowerCase()));
+    const kept = checkPairs('headers', farther.headers).filter(([name]) => !names.has(name.toLowerCase()));
+    const pairs = [...kept, ...own];
+    options.headers = [farther.headers, nearer.headers].some(Array.isArray)
+      ? pairs
+      : Object.fromEntries(pairs);
+  } catch {
+    // Reading the request reports what is wrong with its own.
+  }
+  return options;
 }
 
 /** The origin that has been named as the one for credentials, if any. */
@@ -117,18 +147,27 @@ function homeOf({ sameOrigin, isPrefix, baseUrl }: Settings): string | undefined
   return sameOrigin || isPrefix ? baseUrl : undefined;
 }
 
-/** A page's URL is complete, so it may be absolute under `prefixUrl`, and the first page's query only fills its gaps. */
-function readPage(input: Options, first: Options, base: Settings, home: string | undefined): ReadSubmission {
+/** A page's URL is complete, so it may be absolute under `prefixUrl`, and the `inherited` queries only fill its gaps. */
+function readPage(
+  input: Options,
+  query: unknown,
+  inherited: unknown[],
+  base: Settings,
+  home: string | undefined,
+): ReadSubmission {
   const fixed: Partial<Settings> = { failOnStatus: true };
   let { url } = input;
   try {
     const { baseUrl, prefixUrl, sameOrigin, fetch } = input;
     const settings = applyOptions(base, base, { baseUrl, prefixUrl, sameOrigin, fetch }, false);
-    const own = input.query === first.query ? undefined : readQuery(input.query ?? {});
-    if (own) url = withoutNames(String(url), own);
+    const own = query === undefined ? undefined : readQuery(query);
+    if (own && (typeof url === 'string' || url instanceof URL)) url = withoutNames(String(url), own);
     fixed.isPrefix = settings.isPrefix && !/^https?:/i.test(String(url));
     fixed.query = own;
-    fixed.defaultQuery = mergeQueries(settings.defaultQuery, readQuery(first.query ?? {}));
+    fixed.defaultQuery = inherited.reduce<Query | undefined>(
+      (all, each) => mergeQueries(all, readQuery(each ?? {})),
+      settings.defaultQuery,
+    );
     const from = home ?? homeOf(settings);
     if (from && !staysAtOrigin(from, resolveUrl(url, changeSettings(settings, fixed))))
       Object.assign(fixed, { awayFrom: settings, sameOrigin: false, defaultQuery: undefined });
