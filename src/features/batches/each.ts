@@ -160,7 +160,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
     this.scope.runInAsyncScope(() => this.leaveSource()).catch(ignore);
     const waiting = this.unfinished
       .toArray()
-      .flatMap(({ hasStarted, handle }) => (hasStarted ? [] : [handle]));
+      .flatMap(({ hasStarted, handle }) => (hasStarted && !isUnsent(handle) ? [] : [handle]));
     for (const handle of [...waiting, ...this.sendHeld()]) handle.cancel(DRAINED);
     this.update();
   }
@@ -301,6 +301,11 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
       this.inputs.destroy();
     await source?.return?.();
   }
+}
+
+/** A request may have had a slot and given it back at once, to wait for a token or for shared limits. */
+function isUnsent({ waiting, call }: RequestHandle): boolean {
+  return waiting !== undefined && waiting.reason !== 'backoff' && !call?.wasSent && !call?.lastResponse;
 }
 
 function isAsync(inputs: unknown): inputs is AsyncIterable<unknown> {
