@@ -108,9 +108,10 @@ class Permits {
         return undefined;
       // The key's other requests would hear the same, so they all wait in the queue. This start has not happened.
       const wait = answer.isHeld ? answer.wait : Math.min(answer.wait, RECHECK);
-      scheduler.hold(key, clock.now() + wait, answer.isHeld ? 'quota' : 'rate');
+      const now = clock.now();
+      scheduler.hold(key, now + wait, [answer.isHeld ? 'quota' : 'rate', now + answer.wait]);
       scheduler.recharge({ key, at: slot.takenAt, cost: slot.cost }, undefined);
-      slot.lane?.gate?.onEnd(slot, false, clock.now());
+      slot.lane?.gate?.onEnd(slot, false, now);
       slot.giveUp();
       await slot.take(request);
     }
@@ -128,7 +129,9 @@ class Permits {
     // One request finds out whether it is back.
     if (restsUntil !== undefined) this.rests.set(limits, clock.now() + REST);
     return new Promise((resolve) => {
+      let hasFailed = false;
       const fail = (error: unknown): void => {
+        hasFailed = true;
         this.rests.set(limits, clock.now() + REST);
         resolve(undefined);
         reporter.storeError(error);
@@ -138,7 +141,11 @@ class Permits {
       });
       limits
         .admit(key, cost, scheduler.lanes.limitsOf(key).rate)
-        .then((answer) => (this.rests.delete(limits), resolve(answer)), fail)
+        .then((answer) => {
+          // A late answer does not show that it is well again.
+          if (!hasFailed) this.rests.delete(limits);
+          resolve(answer);
+        }, fail)
         .finally(() => clock.clear(alarm))
         .catch(ignore);
     });

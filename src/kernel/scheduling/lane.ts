@@ -46,7 +46,8 @@ export class Lane {
   readonly reserved = new Reserved();
   parked = 0;
   heldUntil = 0;
-  heldBy: 'quota' | 'rate' = 'quota';
+  /** What is told of that hold. */
+  heldBy: Hindrance | undefined = undefined;
   alarm: Alarm | undefined = undefined;
   heapIndex = -1;
   /** The job that is next, as of the last `choose()`. */
@@ -152,7 +153,7 @@ export class Lane {
   hindrances(job: Job, now: number): Hindrance[] {
     const byRate = this.rate?.opensAt(Math.max(job.cost, this.first?.cost ?? 0), this.reserved) ?? 0;
     return [
-      [this.heldBy, this.heldUntil],
+      ...(this.heldBy && this.heldUntil > now ? [this.heldBy] : []),
       ['rate', byRate],
       ...(this.gate?.hindrances(job, this.active, now) ?? []),
     ];

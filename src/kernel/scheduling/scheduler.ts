@@ -166,10 +166,10 @@ export class Scheduler<J extends Job> {
     this.fill();
   }
 
-  /** Starts nothing under this key before `until`. */
-  hold(key: string, until: number, reason: Lane['heldBy'] = 'quota'): void {
+  /** Starts nothing under this key before `until`. `why` may end later, if the hold is likely to be renewed. */
+  hold(key: string, until: number, why: Hindrance = ['quota', until]): void {
     const lane = this.lanes.open(key);
-    if (until > lane.heldUntil) lane.heldBy = reason;
+    if (until > lane.heldUntil) lane.heldBy = why;
     lane.heldUntil = Math.max(lane.heldUntil, until);
     this.review(lane);
     this.fill();
