@@ -43,8 +43,9 @@ export function showProgress(client: { status(): Status }, options: ProgressOpti
     if (now - samples[0]!.at > LONG_RUN && samples.length > 1) samples.shift();
     const all = typeof total === 'function' ? total() : total;
     const why = isStopped ? [] : causes.of(status);
-    const wait = Math.min(
-      ...status.keys.map(({ waiting, running }) => (running > 0 ? 0 : (waiting?.wait ?? 0))),
+    const wait = status.keys.reduce(
+      (least, { waiting, running }) => Math.min(least, running > 0 ? 0 : (waiting?.wait ?? 0)),
+      Infinity,
     );
     const byPace =
       (((all ?? NaN) - ended - cancelled) * (now - samples[0]!.at)) / (ended - samples[0]!.ended);
