@@ -2,7 +2,15 @@ import { randomUUID } from 'node:crypto';
 import type { RateLimiterRedis, RateLimiterRes } from 'rate-limiter-flexible';
 import type { RateLimit, SharedLimits } from '../index.js';
 import { loadPeer } from './peers.js';
-import { BOOK_PLACE, EXTEND_HOLD, SETTLE_COST, SHORTEN_COST, TAKE_COST } from './scripts.js';
+import {
+  BOOK_PLACE,
+  EXTEND_HOLD,
+  RETURN_TURN,
+  SETTLE_COST,
+  SHORTEN_COST,
+  TAKE_COST,
+  TAKE_RETURNED,
+} from './scripts.js';
 
 /** The part of an ioredis connection that is used here. Under its `stringNumbers` option, numbers come as text. */
 export interface RedisLike {
@@ -98,16 +106,25 @@ export class Gate {
     );
     if (wait > 0) return { wait };
 
+    const returned = `${PREFIX}:returned:${key}`;
     let permit: string | undefined;
+    let turn = 0;
     try {
       if (cost >= 1 || rate.cost !== undefined) {
-        permit = `${key}:${Math.abs((await turns.consume(key)).consumedPoints) % requests}`;
+        turn = Number(
+          (await this.redis.eval(TAKE_RETURNED, 1, returned)) ?? (await turns.consume(key)).consumedPoints,
+        );
+        permit = `${key}:${Math.abs(turn) % requests}`;
         await permits.consume(permit);
       }
     } catch (refusal) {
       if (refusal instanceof Error) throw refusal;
-      // The turn goes back, because this permit is still the first that will come free.
-      await Promise.all([turns.reward(key), countFor(0)]);
+      // The turn goes back, because this permit is still the first that will come free. Counting down would not do:
+      // if a later turn has been used meanwhile, it would come up again, and its permit stop everyone for an interval.
+      await Promise.all([
+        this.redis.eval(RETURN_TURN, 1, returned, turn, Math.ceil(interval + TRANSIT)),
+        countFor(0),
+      ]);
       const left: number | string = (refusal as RateLimiterRes).msBeforeNext;
       return { wait: Math.max(Math.min(Number(left), interval), 1) };
     }

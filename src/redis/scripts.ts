@@ -11,6 +11,13 @@ export const BOOK_PLACE = `local time = redis.call('time')
   redis.call('set', KEYS[1], place, 'PX', wait + 1)
   return wait`;
 
+/** Keeps a turn that could not be used, for the next who asks. ARGV: the turn, and how long it is kept. */
+export const RETURN_TURN = `redis.call('zadd', KEYS[1], ARGV[1], ARGV[1])
+  redis.call('pexpire', KEYS[1], ARGV[2])`;
+
+/** Takes the earliest of those turns, if there is one. */
+export const TAKE_RETURNED = `return redis.call('zpopmin', KEYS[1])[1]`;
+
 /**
  * Takes a cost from a sliding window. Returns 0, or how long until it would fit.
  * ARGV: the cost, the window's size, its interval, how long the cost counts, and a unique name for it.
