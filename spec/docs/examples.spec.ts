@@ -51,6 +51,9 @@ describe('the examples', () => {
       ...Object.keys(OUTPUTS),
       'demo.js',
       'demo-server.js',
+      'export.js', // In long-export.check.ts.
+      'llm-batch.js', // In long-llm.check.ts.
+      'shared-quota.js', // In long-quota.check.ts.
       'msw-server.js',
       'production-server.js', // In server.spec.ts.
       'web', // In web.check.ts.

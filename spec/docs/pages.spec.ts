@@ -12,11 +12,12 @@ const PAGES = [
 ];
 const read = (page) => readFileSync(join(ROOT, page), 'utf8');
 
-/** What a snippet may use without declaring it. */
+/** What a snippet may use without declaring it. long-llm.check.ts has the real types of openai. */
 const GIVEN = `
   declare const client: import('multiclient').MultiClient;
   declare const url: string;
-  declare const urls: string[];`;
+  declare const urls: string[];
+  declare module 'openai';`;
 
 describe('the docs', () => {
   it('hold only code that type-checks, as do the examples and the claims about types', async () => {
