@@ -6,7 +6,7 @@ export const PROJECT = join(import.meta.dirname, 'long');
 export const load = createRequire(join(PROJECT, 'package.json'));
 
 let installed;
-export const install = () => (installed ??= run(PROJECT, 'npm', 'ci'));
+export const install = () => (installed ??= run(PROJECT, 'npm', 'ci', '--prefer-offline', '--no-audit'));
 
 export const linesOf = (text) => text.split('\n').filter(Boolean);
 
