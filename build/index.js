@@ -4,7 +4,15 @@ import { resolve } from 'node:path';
 import { build } from 'esbuild';
 import { internalNames } from './shorten-names.js';
 
-const LIBRARIES = ['index', 'api/index', 'threads/index', 'bullmq/index', 'testing/index', 'redis/index', 'progress/index'];
+const LIBRARIES = [
+  'index',
+  'api/index',
+  'threads/index',
+  'bullmq/index',
+  'testing/index',
+  'redis/index',
+  'progress/index',
+];
 const common = { bundle: true, platform: 'node', target: 'node20.19', charset: 'utf8', logLevel: 'warning' };
 
 /** Leaves the imports that match out of a bundle, under another path. */
@@ -63,7 +71,9 @@ await Promise.all([
     outdir: 'dist',
     // The parser of events is built in, so that a page without a bundler needs only eventemitter3 in its import map.
     external: ['eventemitter3'],
-    banner: { js: `/* Holds eventsource-parser.\n\n${readFileSync('node_modules/eventsource-parser/LICENSE', 'utf8')}*/` },
+    banner: {
+      js: `/* Holds eventsource-parser.\n\n${readFileSync('node_modules/eventsource-parser/LICENSE', 'utf8')}*/`,
+    },
     platform: 'browser',
     target: 'es2022',
     format: 'esm',

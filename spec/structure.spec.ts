@@ -62,7 +62,9 @@ describe('the source', () => {
     const isAllowed = (path, file) =>
       path.startsWith(`${file.split('/')[0]}/`) ||
       /^(package |index\.js$|redis\/|progress\/)|\/(test-transport|exchange-controls)\.js$/.test(path);
-    expect(strays(inFolder(/^(api|bullmq|cli|progress|redis|testing|threads)\//), isAllowed)).to.deep.equal([]);
+    expect(strays(inFolder(/^(api|bullmq|cli|progress|redis|testing|threads)\//), isAllowed)).to.deep.equal(
+      [],
+    );
     const mayUseUndici = (path, file) =>
       !path.startsWith('package undici') || file.startsWith('node/transport/');
     expect(strays(FILES, mayUseUndici)).to.deep.equal([]);

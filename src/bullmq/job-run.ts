@@ -78,11 +78,11 @@ export class JobRun implements SharedLimits {
     return ending;
   }
 
-  async admit(key: string, cost: number): Promise<Admission> {
+  async admit(key: string, cost: number, _rate: unknown, href: string): Promise<Admission> {
     const { first, request } = this;
     this.first = undefined;
     await Promise.allSettled(this.telling);
-    const admission = first ?? (await this.gate.admit(key, cost, false));
+    const admission = first ?? (await this.gate.admit(this.keyOf(key, href), cost, false));
     if (admission.wait === undefined) return { ...admission, arrived: () => this.tell(admission.arrived()) };
     const method =
       request.method ?? (request.body === undefined && request.json === undefined ? 'GET' : 'POST');
@@ -91,8 +91,13 @@ export class JobRun implements SharedLimits {
     return admission;
   }
 
-  hold(key: string, milliseconds: number): Promise<void> {
-    return this.tell(this.gate.hold(key, milliseconds));
+  hold(key: string, milliseconds: number, href: string): Promise<void> {
+    return this.tell(this.gate.hold(this.keyOf(key, href), milliseconds));
+  }
+
+  /** Only the job's own `limitKey` counts in Redis. Other workers know nothing of the one that this client has. */
+  private keyOf(key: string, href: string): string {
+    return key === this.request.limitKey ? key : new URL(href).host;
   }
 
   private tell(told: Promise<void>): Promise<void> {

@@ -144,14 +144,20 @@ describe('the breaker', () => {
     expect((await client.request(url)).response.status).to.equal(200);
   });
 
-  for (const [every, changes] of [[6, []], [1, ['circuit']]]) {
+  for (const [every, changes] of [
+    [6, []],
+    [1, ['circuit']],
+  ]) {
     it(`counts bodies that are cut together where their heads came: one in ${every}`, async () => {
       const open = [];
-      const site = await serve((_request, response) => open.push(response.writeHead(200)) && response.write('a'));
+      const site = await serve(
+        (_request, response) => open.push(response.writeHead(200)) && response.write('a'),
+      );
       const client = newClient({ breaker: true, maxConcurrency: 0 });
       const events = record(client, ['circuit']);
-      const bodies = [];
-      for (let count = 0; count < 120; count++) bodies.push((await client.fetch(site.url)).text().catch(() => {}));
+      const bodies: Promise<unknown>[] = [];
+      for (let count = 0; count < 120; count++)
+        bodies.push((await client.fetch(site.url)).text().catch(() => {}));
       const isCut = (_each, index) => index % every === 0;
       for (const response of open.filter(isCut)) response.destroy();
       await Promise.all(bodies.filter(isCut));
@@ -162,7 +168,8 @@ describe('the breaker', () => {
 
   it('opens for a server that redirects to its own failing page', async () => {
     const { url } = await serve((request, response) =>
-      (request.url === '/' ? answer(302, { location: '/down' }) : answer(500))(request, response));
+      (request.url === '/' ? answer(302, { location: '/down' }) : answer(500))(request, response),
+    );
     const client = newClient({ breaker: { openFor: 60_000 } });
     for (let count = 0; count < 15; count++) await client.request(url);
     await fails(client.request(url), 'CIRCUIT_OPEN');

@@ -219,6 +219,18 @@ describe('pages', () => {
       });
     }
 
+    it('sends none when it links back to the first', async () => {
+      const home = await serve((request, response) =>
+        request.url === '/' ? linkTo(other.url)(request, response) : response.end(),
+      );
+      const other = await serve(linkTo(`${home.url}/back`));
+      await all(newClient({ auth: { bearer: 'secret' } }).pages(home.url));
+      expect(home.seen.map(({ headers }) => headers.authorization)).to.deep.equal([
+        'Bearer secret',
+        undefined,
+      ]);
+    });
+
     it('is counted under its own host', async () => {
       const other = await serve();
       const [home, client] = [await serve(linkTo(other.url)), newClient({ limitKey: 'api' })];

@@ -96,6 +96,11 @@ for (const [name, optionsOf] of Object.entries(MEETINGS)) {
       expect(client.status()).to.include({ queued: 1, running: 0, retries: 1 });
     });
 
+    it('quota, for a retry after a Retry-After', async () => {
+      const [{ url }, client] = [await serve(answer(429, { 'retry-after': 20 })), clientWith({ retry: 1 })];
+      expect(await waitFor(client, send(client, url), 'quota')).to.be.within(10_000, 30_000);
+    });
+
     it('token', async () => {
       const [{ url }, client] = [await serve(), clientWith({ auth: { bearer: forever } })];
       expect(await waitFor(client, send(client, url), 'token')).to.equal(undefined);

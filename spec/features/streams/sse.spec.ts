@@ -117,7 +117,10 @@ describe('sse', () => {
 
   it('does not begin again a stream that has no ids, and counts tries that bring no new id', async () => {
     const client = newClient({ retry: { limit: 2, delay: 0 } });
-    for (const [text, count] of [['data: a\n\n', 1], ['id: 1\ndata: a\n\n', 3]]) {
+    for (const [text, count] of [
+      ['data: a\n\n', 1],
+      ['id: 1\ndata: a\n\n', 3],
+    ]) {
       const site = await serve(cutAfter(text));
       const events = [];
       await fails(collect(client.sse(site.url), events), 'CONNECTION_LOST');
@@ -127,7 +130,8 @@ describe('sse', () => {
 
   it('has the options and the async context of its call', async () => {
     const site = await serve(({ headers }, response) =>
-      response.writeHead(200, EVENTS).end(`data: ${headers.authorization} ${headers.x}\n\n`));
+      response.writeHead(200, EVENTS).end(`data: ${headers.authorization} ${headers.x}\n\n`),
+    );
     const user = new AsyncLocalStorage();
     const client = newClient({ auth: { bearer: () => user.getStore(), keep: false } });
     const headers = { x: '1' };

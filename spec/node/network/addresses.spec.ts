@@ -103,7 +103,14 @@ describe('balance', () => {
   }
 
   it('holds the failures of one address against it alone, and those of all against the breaker', async () => {
-    const options = { lookup, balance: true, maxConcurrency: 0, retry, timeout: 1500, breaker: { openFor: 60_000 } };
+    const options = {
+      lookup,
+      balance: true,
+      maxConcurrency: 0,
+      retry,
+      timeout: 1500,
+      breaker: { openFor: 60_000 },
+    };
     const one = await serveReplicas({ [ADDRESSES[1]]: never });
     const results = await newClient(options).all(times(90, () => one.url));
     expect(results.map(({ response }) => response.status)).to.deep.equal(times(90, () => 200));

@@ -89,7 +89,8 @@ describe('the fetch option', () => {
 
   it('shares nothing between callers whom only that function tells apart', async () => {
     const site = await serve(({ headers }, response) =>
-      response.writeHead(200, { 'cache-control': 'max-age=60' }).end(headers.authorization));
+      response.writeHead(200, { 'cache-control': 'max-age=60' }).end(headers.authorization),
+    );
     const user = new AsyncLocalStorage();
     const signed = (url, init) => fetch(url, { ...init, headers: { authorization: user.getStore() } });
     const client = newClient({ cache: true, dedupe: true, fetch: signed });

@@ -96,12 +96,15 @@ async function* walk(
   const queries = [options.query, start.query];
   let first = options;
   let home: string | undefined;
+  let hasLeft = false;
   for (let own: Options | undefined = start; own;) {
     const input = overlay(first, own);
     // A hook may pass on the last request's query with a new URL.
     const query = home !== undefined && queries.includes(own.query) ? undefined : own.query;
-    const read = readPage(input, query, queries, base, home);
+    const read = readPage(input, query, queries, base, home, hasLeft);
     const { href, settings } = read.parsed;
+    // Another origin must not choose what is asked of the first with credentials.
+    hasLeft = settings.awayFrom !== undefined;
     if (home === undefined) {
       const { authorization } = settings.headers;
       // It may come from the URL, and links are without it.
@@ -154,6 +157,7 @@ function readPage(
   inherited: unknown[],
   base: Settings,
   home: string | undefined,
+  hasLeft: boolean,
 ): ReadSubmission {
   const fixed: Partial<Settings> = { failOnStatus: true };
   let { url } = input;
@@ -169,7 +173,7 @@ function readPage(
       settings.defaultQuery,
     );
     const from = home ?? homeOf(settings);
-    if (from && !staysAtOrigin(from, resolveUrl(url, changeSettings(settings, fixed))))
+    if (hasLeft || (from && !staysAtOrigin(from, resolveUrl(url, changeSettings(settings, fixed)))))
       Object.assign(fixed, { awayFrom: settings, sameOrigin: false, defaultQuery: undefined });
   } catch {
     // Reading the request finds the same fault, and reports it as any request's.

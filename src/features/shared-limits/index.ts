@@ -28,9 +28,10 @@ export interface SharedLimits {
     key: string,
     cost: number,
     rate: RateLimit | undefined,
+    href: string,
   ): Promise<Permit | { wait: number; isHeld?: boolean }>;
   /** Tells the others of a wait that the key's server has asked for. */
-  hold(key: string, milliseconds: number): Promise<void>;
+  hold(key: string, milliseconds: number, href: string): Promise<void>;
 }
 
 interface Permit {
@@ -84,7 +85,7 @@ class Permits {
     try {
       const incoming = await next({ ...request, settleElsewhere }, call);
       const wait = incoming.response.source === 'network' ? incoming.response.holdFor() : 0;
-      if (wait > 0) this.tell(limits.hold(key, wait));
+      if (wait > 0) this.tell(limits.hold(key, wait, request.href));
       return incoming;
     } finally {
       this.tell(permit?.arrived());
@@ -100,7 +101,7 @@ class Permits {
   ): Promise<Permit | undefined> {
     const { scheduler, clock } = kernel;
     for (;;) {
-      const asked = this.ask(limits, key, slot.cost);
+      const asked = this.ask(limits, key, slot.cost, request.href);
       if (asked) await slot.waitOutside(asked, true);
       const answer = await asked;
       if (answer?.wait === undefined) return answer;
@@ -122,6 +123,7 @@ class Permits {
     limits: SharedLimits,
     key: string,
     cost: number,
+    href: string,
   ): Promise<Awaited<ReturnType<SharedLimits['admit']>> | undefined> | undefined {
     const { clock, scheduler, reporter } = this.kernel;
     const restsUntil = this.rests.get(limits);
@@ -140,7 +142,7 @@ class Permits {
         wake: () => fail(new Error('the store of sharedLimits has not answered in time')),
       });
       limits
-        .admit(key, cost, scheduler.lanes.limitsOf(key).rate)
+        .admit(key, cost, scheduler.lanes.limitsOf(key).rate, href)
         .then((answer) => {
           // A late answer does not show that it is well again.
           if (!hasFailed) this.rests.delete(limits);

@@ -8,7 +8,7 @@ import type { Settings } from '../options/settings.js';
 import type { Hindrance } from '../scheduling/job.js';
 import type { Waiting } from '../types/outcome.js';
 import { addStats, emptyStats, type Stats } from '../types/stats.js';
-import type { Outgoing } from './link.js';
+import { limitKeyOf, type Outgoing } from './link.js';
 import { Slot } from './slot.js';
 
 /** Whom a call works for: one request, or several that share its exchanges. */
@@ -172,7 +172,11 @@ export class Call implements Task {
     return new Promise((resolve, reject) => {
       const task: Task = this.add({
         stop: (reason) => (clock.clear(alarm), reject(reason)),
-        hindrance: () => ['backoff', due],
+        hindrance: () => {
+          const { heldUntil, heldBy } = kernel.scheduler.lanes.peek(limitKeyOf(handle));
+          const isAskedFor = heldUntil > clock.now() && heldBy?.[0] === 'quota';
+          return isAskedFor ? ['quota', Math.max(due, heldUntil)] : ['backoff', due];
+        },
       });
       const alarm = clock.set(due, { wake: () => (this.remove(task), resolve()) });
       kernel.intake.list(handle);

@@ -77,8 +77,9 @@ function readStructured(headers: ResponseHeaders, now: number): Quota[] {
   }
   const policies = new Map(itemsOf(valueOf(headers, 'ratelimit-policy') ?? ''));
   return itemsOf(text).flatMap(([name, { a, w: left, r = a, t = left }]) => {
-    const { q, qu, w } = policies.get(name) ?? {};
-    if (qu === undefined) return quotaOf(name, r, q, t, now, w);
+    const policy = policies.get(name);
+    if (!policy) return quotaOf(name, r, undefined, t, now);
+    const { q, qu = '"requests"', w } = policy;
     return qu === '"requests"' ? quotaOf(`${name} requests`, r, q, t, now, w) : [];
   });
 }
