@@ -239,7 +239,8 @@ describe('features mixed at random', () => {
         )();
         const { queued, running, keys } = client.status();
         expect({ queued, running }).to.deep.equal(client.counts);
-        expect(keys.length).to.equal(queued + running > 0 ? 1 : 0);
+        // A refresh of the cache is work too, though no request waits for it.
+        if (queued + running > 0) expect(keys).to.have.length(1);
         for (const { state: now, waiting } of client.handles())
           expect(waiting !== undefined).to.equal(now === 'queued');
         await pick(
@@ -267,6 +268,7 @@ describe('features mixed at random', () => {
         { queued: 0, running: 0 },
         0,
       ]);
+      expect(client.status().keys).to.deep.equal([]);
       if (!isCalm) return;
       expect(state.mostThinking).to.be.at.most(limit);
       tally.calm += count;

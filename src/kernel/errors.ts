@@ -120,8 +120,8 @@ export function rejectWithAwaiters(error: unknown, resolve: (value: PromiseLike<
     return undefined as never;
   };
   void Promise.resolve().then(trace).then(resolve);
-  // oxlint-disable-next-line unicorn/no-thenable -- it takes effect a microtask sooner than `Promise.reject` would
   resolve({
+    // oxlint-disable-next-line unicorn/no-thenable -- it takes effect a microtask sooner than `Promise.reject` would
     then: (_resolve: unknown, reject: (reason: unknown) => void) => reject(error),
   } as PromiseLike<never>);
 }

@@ -184,6 +184,13 @@ describe('the pace of a key, in a simulation', () => {
     ).to.equal(0);
   });
 
+  it('counts requests against a policy that names no unit', async () => {
+    const headersOf = (left, reset) => ({ ...announcing(left, reset), 'ratelimit-policy': '"a";q=100' });
+    const window = fixedWindow(100, 1000, headersOf);
+    const { time } = await simulate((now) => window(now, { cost: 1 }), { requests: 90, cost: 80 });
+    expect(time).to.be.below(1000);
+  });
+
   it('is forgotten when the key has been idle for a while, or among too many', () => {
     const pacers = new Pacers({ maxWait: 1000 });
     const pacer = pacers.take('a', 0);

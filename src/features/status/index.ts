@@ -6,7 +6,7 @@ import type { Clock } from '../../kernel/scheduling/clock.js';
 import { toWaiting } from '../../kernel/scheduling/job.js';
 import type { Lane } from '../../kernel/scheduling/lane.js';
 import type { KeyLimits } from '../../kernel/types/client-options.js';
-import type { ClientEvents, Waiting } from '../../kernel/types/outcome.js';
+import type { Waiting } from '../../kernel/types/outcome.js';
 
 declare module '../../kernel/client.js' {
   interface ClientMembers {
@@ -39,7 +39,7 @@ export const status: Feature<'status'> = {
       const { kernel } = scopeOf(this);
       const { queued, running, reporter } = kernel;
       const endings = kernel.stateOf(Endings);
-      const retries = reporter.emitted.get('retry' as keyof ClientEvents) ?? 0;
+      const retries = reporter.emitted.get('retry') ?? 0;
       return {
         queued,
         running,

@@ -80,7 +80,7 @@ export const CHARGE = Symbol.for('multiclient.charge');
 
 /** For a response that stands for another. */
 export function passCharge(from: object | undefined, to: object): void {
-  const value = (from as { [CHARGE]?: unknown } | undefined)?.[CHARGE];
+  const value = from && CHARGE in from && from[CHARGE];
   if (value) Object.defineProperty(to, CHARGE, { value, configurable: true });
 }
 
