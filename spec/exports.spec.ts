@@ -10,7 +10,7 @@ const EXPORTS = {
   multiclient: {
     values: 'DnsCache Form MultiClient RequestError isPublicAddress requestOnce',
     types: `Auth BodyData ClientEvents ClientOptions ConnectOptions CookieJarLike DispatcherLike DnsCacheOptions EachOptions
-      ErrorCode FailedAttempt Handle HeadersInput HeaderValue HttpResponse KeyLimits Outcome OutgoingRequest
+      ErrorCode FailedAttempt FetchLike Handle Hook HeadersInput HeaderValue HttpResponse KeyLimits Outcome OutgoingRequest
       PartOptions Progress PullQueue RateLimit RawConnection RedirectEvent RequestInput RequestObject
       RequestDefaults Requester RequestOptions RequestState ResponseHead ResponseHeaders Result RetryEvent RetryOptions
       SignalLike StandardSchema Stats StreamHandle StreamResult SubmittedRequest TcpKeepAlive ThrottleEvent TlsOptions

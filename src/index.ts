@@ -8,7 +8,7 @@ export type { Requester } from './kernel/requester.js';
 export type { ClientOptions, KeyLimits, RateLimit } from './kernel/types/client-options.js';
 export type { ErrorCode } from './kernel/errors.js';
 export type { HeaderValue, HeadersInput, ResponseHeaders } from './kernel/messages/headers.js';
-export type { BodyData, SignalLike } from './kernel/types/options.js';
+export type { BodyData, FetchLike, SignalLike } from './kernel/types/options.js';
 export type {
   ClientEvents,
   Handle,
@@ -19,6 +19,7 @@ export type {
   Waiting,
 } from './kernel/types/outcome.js';
 export {
+  type Hook,
   type Progress,
   type RequestDefaults,
   RequestError,
