@@ -102,8 +102,8 @@ describe('sse', () => {
   it('holds the server back while its loop does not read', async () => {
     let written = 0;
     const site = await serve((_request, response) => {
-      const write = () =>
-        response.destroyed || (written++, response.write(`data: ${'a'.repeat(65_536)}\n\n`, write));
+      const write = (error?) =>
+        error || response.destroyed || (written++, response.write(`data: ${'a'.repeat(65_536)}\n\n`, write));
       response.writeHead(200, EVENTS);
       write();
     });
