@@ -104,10 +104,14 @@ export function codeOf(thrown: unknown): string | undefined {
 export function ignore(): void {}
 
 /**
- * Rejects a promise, by its `resolve`, and adds the functions that await it to the error's stack. An engine knows them
- * only inside a reaction that leads to that promise, so one is made here, and runs just before the rejection.
+ * Rejects a promise a microtask from now, and adds the functions that await it to the error's stack. An engine knows them
+ * only inside a reaction that leads to that promise's unused `resolve`, so one is made here. Nothing may settle it meanwhile.
  */
-export function rejectWithAwaiters(error: unknown, resolve: (value: PromiseLike<never>) => void): void {
+export function rejectWithAwaiters(
+  error: unknown,
+  resolve: (value: never) => void,
+  reject: (reason: unknown) => void,
+): void {
   const trace = (): never => {
     const frames = new Error().stack?.match(/\n +at async .*/g)?.join('');
     const { stack } = Object(error) as Error;
@@ -117,11 +121,8 @@ export function rejectWithAwaiters(error: unknown, resolve: (value: PromiseLike<
         'stack',
         stack.replace(/(?=\n +at )|$/, () => frames),
       );
+    reject(error);
     return undefined as never;
   };
   void Promise.resolve().then(trace).then(resolve);
-  resolve({
-    // oxlint-disable-next-line unicorn/no-thenable -- it takes effect a microtask sooner than `Promise.reject` would
-    then: (_resolve: unknown, reject: (reason: unknown) => void) => reject(error),
-  } as PromiseLike<never>);
 }

@@ -91,8 +91,8 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
   private rank: number;
   private given: string | object;
   private promised: Promise<Result> | undefined = undefined;
-  /** Rejects too, when given a thenable that does, which spares keeping a second function. */
-  private resolve: ((result: Result | PromiseLike<never>) => void) | undefined = undefined;
+  private resolve: ((result: Result) => void) | undefined = undefined;
+  private reject: ((error: unknown) => void) | undefined = undefined;
 
   constructor(
     kernel: Kernel,
@@ -188,7 +188,7 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
 
   get promise(): Promise<Result> {
     if (!this.promised) {
-      this.promised = new Promise((resolve) => (this.resolve = resolve));
+      this.promised = new Promise((resolve, reject) => ((this.resolve = resolve), (this.reject = reject)));
       if (this.outcome && this.kernel.announcer.isAnnounced(this)) this.settlePromise();
     }
     return this.promised;
@@ -210,10 +210,10 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
 
   /** Passes the outcome on to the promise, if there are both. */
   settlePromise(): void {
-    const { resolve, outcome } = this;
+    const { resolve, reject, outcome } = this;
     if (!resolve || !outcome) return;
-    this.resolve = undefined;
-    if (outcome.error) rejectWithAwaiters(outcome.error, resolve);
+    this.resolve = this.reject = undefined;
+    if (outcome.error) rejectWithAwaiters(outcome.error, resolve, reject!);
     else resolve(outcome);
   }
 

@@ -11,7 +11,7 @@ export function gather(
   inputs: unknown,
   isFatal: (handle: RequestHandle) => boolean,
 ): Promise<Outcome[]> {
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     if (!hasMethods<Iterable<unknown>>(inputs, Symbol.iterator)) {
       refuse('inputs', 'an array or another iterable (for an async one, use each)', inputs);
     }
@@ -21,12 +21,13 @@ export function gather(
     let complete = false;
 
     const fail = (error: unknown): void => {
-      if (!failed) rejectWithAwaiters(error, resolve);
+      if (!failed) rejectWithAwaiters(error, resolve, reject);
       failed = true;
       for (const handle of handles) handle.cancel(error);
     };
     const settle = (): void => {
-      if (complete && collected === handles.length) resolve(handles.map((handle) => handle.outcome!));
+      if (complete && !failed && collected === handles.length)
+        resolve(handles.map((handle) => handle.outcome!));
     };
     const collector: Collector = {
       collect(outcome, handle) {

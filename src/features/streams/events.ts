@@ -106,10 +106,11 @@ export function readEvents(
   const headers = base.hasAccept ? base.headers : { ...base.headers, accept: 'text/event-stream' };
   const fixed = { failOnStatus: (status: number) => status >= 300, usesCache: false };
   const context = new AsyncScope('multiclient');
-  let resolve!: (body: ReadableStream | PromiseLike<never>) => void;
+  let resolve!: (body: ReadableStream) => void;
+  let reject!: (error: unknown) => void;
   const stream = new EventStream(kernel, {
     onHead: (_result, bytes) => resolve(bytes.toWeb((error) => error)),
-    onFailure: (error) => rejectWithAwaiters(error, resolve),
+    onFailure: (error) => rejectWithAwaiters(error, resolve, reject),
   });
   const submit = stream.prepare(input, options, { base: changeSettings(base, { headers }), fixed });
   let handle: RequestHandle | undefined;
@@ -118,7 +119,7 @@ export function readEvents(
   async function* read(): AsyncGenerator<ServerSentEvent, void> {
     stream.createParser = await loadEventParser();
     if (isLeft) return;
-    const body = new Promise<ReadableStream>((given) => (resolve = given));
+    const body = new Promise<ReadableStream>((...given) => ([resolve, reject] = given));
     handle = context.runInAsyncScope(submit);
     try {
       yield* eventsOf(await body, stream.events, handle);

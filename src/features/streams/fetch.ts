@@ -44,7 +44,7 @@ export async function fetchWith(
       }
     };
     const onFailure = (error: RequestError): void =>
-      rejectWithAwaiters(toFetchError(error, call.signal, 'fetch failed'), resolve);
+      rejectWithAwaiters(toFetchError(error, call.signal, 'fetch failed'), resolve, reject);
     new StreamedRequest(kernel, { onHead, onFailure }).submit(call.input, call.options, {
       base,
       fixed: call.fixed,

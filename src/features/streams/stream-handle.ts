@@ -15,10 +15,10 @@ export class HeadHandle extends BaseHandle<StreamResult> implements Omit<StreamH
 
   constructor(kernel: Kernel, base: Settings, input: unknown, options: unknown) {
     super('multiclient');
-    this.promise = new Promise((onHead: (result: StreamResult | PromiseLike<never>) => void) => {
+    this.promise = new Promise((onHead: (result: StreamResult) => void, reject) => {
       const onFailure = (error: RequestError): void => {
         // As with any handle, a failure that nobody awaits is only an event. A reaction any sooner would hide the awaiters.
-        rejectWithAwaiters(error, onHead);
+        rejectWithAwaiters(error, onHead, reject);
         soon(() => this.promise.catch(ignore));
       };
       this.#handle = new StreamedRequest(kernel, { onHead, onFailure }).submit(input, options, { base });
