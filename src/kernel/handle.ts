@@ -7,7 +7,7 @@ import type { HttpResponse, ReceivedResponse } from './messages/response.js';
 import { type StandardSchema, startValidation, validValue } from './messages/schema.js';
 import { checkPriority } from './options/checks.js';
 import type { Options } from './options/layers.js';
-import type { ParsedRequest } from './options/request.js';
+import { methodOf, type ParsedRequest } from './options/request.js';
 import { changeSettings, type Settings } from './options/settings.js';
 import { requestError } from './reporter.js';
 import type { Alarm } from './scheduling/clock.js';
@@ -159,6 +159,10 @@ export class RequestHandle extends BaseHandle<Result> implements Handle, Request
   /** The priority of an exchange. One that was set on the handle stands over what a link has chosen. */
   priorityOf({ settings }: ParsedRequest): number {
     return this.rank === this.settings.priority ? settings.priority : this.rank;
+  }
+
+  get method(): string {
+    return methodOf({ method: this.setting('method'), upload: this.setting('upload') });
   }
 
   get cost(): number {

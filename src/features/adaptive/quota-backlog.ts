@@ -4,6 +4,9 @@ import { type Job, precedes } from '../../kernel/scheduling/job.js';
 import type { Pacer } from './pacing/pacer.js';
 import type { QuotaGroup } from './pacing/quotas.js';
 
+/** So many spent groups can be passed. Each costs time whenever a job is chosen. */
+const MOST_HELD = 128;
+
 /** A backlog in which a job whose quota is spent does not hold up those that draw on others. */
 export class QuotaBacklog extends Backlog {
   private readonly pacer: Pacer;
@@ -25,23 +28,38 @@ export class QuotaBacklog extends Backlog {
   override choose(isLate: (job: Job) => boolean, now: number): Job | undefined {
     const { queue, pacer } = this;
     const opensAt = (job: Job): number => Math.max(pacer.quotaOpensAt(job, now), now);
+    this.regroup(isLate);
     let best = this.firstInTime(queue, isLate);
-    for (; best && pacer.quotas.areSeveral && opensAt(best) > now; best = this.firstInTime(queue, isLate))
-      this.hold(best, pacer.quotas.groupOf(best.href));
-    let bestAt = now;
-    for (const [group, held] of this.held ?? []) {
-      const first = this.firstInTime(held, isLate);
-      if (!first) this.held!.delete(group);
-      const at = first ? opensAt(first) : Infinity;
-      if (first && (!best || at < bestAt || (at === bestAt && precedes(first, best))))
-        [best, bestAt] = [first, at];
+    while (best && pacer.quotas.areSeveral && opensAt(best) > now && this.hold(best))
+      best = this.firstInTime(queue, isLate);
+    if (!this.held?.size) return best ?? this.late?.first;
+    let bestAt = best ? opensAt(best) : Infinity;
+    for (const { first } of this.held.values()) {
+      const at = opensAt(first!);
+      if (!best || at < bestAt || (at === bestAt && precedes(first!, best))) [best, bestAt] = [first, at];
     }
-    return best ?? this.late?.first;
+    return best;
   }
 
-  private hold(job: Job, group: QuotaGroup): void {
+  /** Jobs that have turned out to draw on something else go back, so as not to hold up those behind them. */
+  private regroup(isLate: (job: Job) => boolean): void {
+    for (const [group, held] of this.held ?? []) {
+      let job = this.firstInTime(held, isLate);
+      for (; job && this.pacer.quotas.groupOf(job) !== group; job = this.firstInTime(held, isLate)) {
+        this.remove(job);
+        this.add(job);
+      }
+      if (!job) this.held!.delete(group);
+    }
+  }
+
+  /** Returns whether there was room to put the job aside. */
+  private hold(job: Job): boolean {
+    const group = this.pacer.quotas.groupOf(job);
     const held = (this.held ??= new Map<QuotaGroup, OrderedQueue<Job>>());
+    if (!held.has(group) && held.size >= MOST_HELD) return false;
     if (!held.has(group)) held.set(group, new OrderedQueue<Job>(precedes));
     this.move(job, held.get(group)!);
+    return true;
   }
 }

@@ -44,7 +44,7 @@ export async function shareRefusal(
     query: new URL(request.href).search,
     upload: request.upload,
     response,
-    group: gate.pacer.quotas.groupOf(request.href),
+    group: gate.pacer.quotas.groupOf(request),
     route: isByQuota ? undefined : routeOf(request),
     until: call.kernel.clock.now() + LONGEST_SHARE,
   };
@@ -58,7 +58,7 @@ export const answerRefused: Link = (request, next, call) => {
   const mayApply =
     shared &&
     call.kernel.clock.now() < shared.until &&
-    gateOf(lane).pacer.quotas.groupOf(request.href) === shared.group &&
+    gateOf(lane).pacer.quotas.groupOf(request) === shared.group &&
     (shared.route === undefined || routeOf(request) === shared.route);
   return mayApply
     ? copyFor(request, call, shared).then((copy) => copy ?? next(request, call))

@@ -78,11 +78,12 @@ const sendTwice: Link = (request, next, call) => {
       const key = limitKeyOf(request);
       if (
         call.findState(SentAlone) ||
-        !scheduler.hasRoom(key, secondSlot.cost, request.href) ||
+        !scheduler.hasRoom(key, secondSlot.cost, request.href, request.method) ||
         call.kernel.stateOf(Health).pacing?.takeSpare(key) === false
       )
         return;
       secondSlot.href = request.href;
+      secondSlot.method = request.method;
       scheduler.seize(secondSlot, key);
       reporter.log?.(call.handle, 'hedging');
       call.stats.attempts++;

@@ -57,6 +57,7 @@ export class Slot extends PlainJob implements RequestJob, Sleeper {
     this.hasSent = false;
     this.exchange = request;
     this.href = request.href;
+    this.method = request.method;
     this.priority = sender.priorityOf(request);
     // A cost is in one API's units, which mean nothing at another origin.
     this.cost = request.trusted ? request.settings.cost : 1;

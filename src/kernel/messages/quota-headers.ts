@@ -48,7 +48,7 @@ function valueOf(headers: ResponseHeaders, name: string): string | undefined {
   return value !== undefined && value.length <= LONGEST_VALUE ? value : undefined;
 }
 
-/** A header each for what remains, the limit and the reset. Some kernel list several windows in them. */
+/** A header each for what remains, the limit and the reset. Some servers list several windows in them. */
 function readSeparate(headers: ResponseHeaders, name: string, unit: string, now: number): Quota[] {
   const sibling = (word: string): string | undefined => valueOf(headers, name.replace('remaining', word));
   const limits = sibling('limit')?.split(',');
@@ -133,8 +133,9 @@ function resetOf(text: string | undefined, now: number): number | undefined {
 /** What a response says about the pace of further requests. */
 export interface PaceSigns {
   readonly quotas: Quota[];
-  /** The server's name for them, if it has other quotas for other requests. */
-  readonly scope: string | undefined;
+  /** The server's name for them, if it has others for other parts of its API, or for other routes. */
+  readonly resource: string | undefined;
+  readonly bucket: string | undefined;
   /** Whether it says that the request came too soon. */
   readonly refused: boolean;
   /** How long it asks that nothing be sent, if it is a refusal that says. */
@@ -150,12 +151,13 @@ export function readPaceSigns(
   // What a cache has kept is out of date.
   const isAnnounced = mentionsQuota(headers) && !(Number(headers.age) > 0);
   const quotas = isAnnounced ? readQuotas(headers, serverTime(headers, ourTime)) : [];
-  const scope = valueOf(headers, 'x-ratelimit-resource') ?? valueOf(headers, 'x-ratelimit-bucket');
+  const resource = valueOf(headers, 'x-ratelimit-resource');
+  const bucket = valueOf(headers, 'x-ratelimit-bucket');
   const wait = status < 400 && !isRefusal ? undefined : retryAfterOf(headers, serverTime(headers, ourTime));
   const refused =
     isRefusal ??
     (REFUSALS.has(status) || (status === 403 && (wait !== undefined || quotas.some(isExhausted))));
-  return { quotas, scope, refused, retryAfter: refused ? wait : undefined };
+  return { quotas, resource, bucket, refused, retryAfter: refused ? wait : undefined };
 }
 
 /** How long to send nothing. A Retry-After outranks the quotas, of which the tightest holds. */

@@ -75,7 +75,7 @@ export function checkOrigin(href: string, { baseUrl }: Settings): void {
   if (!href.startsWith(`${origin}/`)) throw new TypeError(`url is outside ${origin} (sameOrigin)`);
 }
 
-export function methodOf(settings: Settings): string {
+export function methodOf(settings: Pick<Settings, 'method' | 'upload'>): string {
   return settings.method ?? (settings.upload ? 'POST' : 'GET');
 }
 

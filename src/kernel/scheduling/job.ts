@@ -10,6 +10,7 @@ export interface Job {
   readonly cost: number;
   /** Where it goes, which a gate may go by. */
   readonly href: string;
+  readonly method?: string;
   /** When its request was made. */
   readonly queuedAt?: number;
   /** When its `totalTimeout` runs out. */
@@ -36,6 +37,7 @@ export class PlainJob implements Job {
   readonly order: number;
   cost: number;
   href = '';
+  method = 'GET';
   failures = 0;
   overdue: Job['overdue'] = undefined;
   place: Job['place'] = 'outside';

@@ -14,7 +14,7 @@ export interface Gate {
   /** Jobs that were made before this time go last, since their callers are about to give up. */
   oldestUseful(now: number): number;
   /** When a job may start, while so many run. */
-  opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number;
+  opensAt(job: Pick<Job, 'cost' | 'href' | 'method'>, active: number, now: number): number;
   /** The part of that which only news from the server could shorten. */
   reservedUntil(job: Job, now: number): number;
   /** Why a job may not start, if the gate is the cause. Earlier ones in the list are the better explanations. */
@@ -144,7 +144,7 @@ export class Lane {
   }
 
   /** When time allows the job to start. 0 if it does not come into it. */
-  opensAt(job: Pick<Job, 'cost' | 'href'>): number {
+  opensAt(job: Pick<Job, 'cost' | 'href' | 'method'>): number {
     const byRate = this.rate?.opensAt(job.cost, this.reserved) ?? 0;
     return Math.max(this.heldUntil, byRate, this.gate?.opensAt(job, this.active, this.clock.now()) ?? 0);
   }

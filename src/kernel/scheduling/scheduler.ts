@@ -102,14 +102,14 @@ export class Scheduler<J extends Job> {
   }
 
   /** Whether a job would get a slot now, without passing any that waits. */
-  hasRoom(key: string, cost: number, href = ''): boolean {
+  hasRoom(key: string, cost: number, href = '', method?: string): boolean {
     this.fill();
-    return this.hasSlot() && !this.ready.first && this.admits(this.lanes.peek(key), { cost, href });
+    return this.hasSlot() && !this.ready.first && this.admits(this.lanes.peek(key), { cost, href, method });
   }
 
   /** Gives a slot to a job that its owner starts by itself, if there is room. */
   seize(job: Job, key: string): boolean {
-    if (!this.hasRoom(key, job.cost, job.href)) return false;
+    if (!this.hasRoom(key, job.cost, job.href, job.method)) return false;
     this.enter(job, this.lanes.open(key));
     return true;
   }
@@ -389,11 +389,11 @@ export class Scheduler<J extends Job> {
     return this.active < this.limits.concurrency && !this.limits.paused;
   }
 
-  private admits(lane: Lane, { cost, href }: Pick<Job, 'cost' | 'href'>): boolean {
+  private admits(lane: Lane, { cost, href, method }: Pick<Job, 'cost' | 'href' | 'method'>): boolean {
     if (this.rate && this.isAhead(this.rate.opensAt(cost, this.reserved))) return false;
     // Nor may it take what a costlier job in the lane is waiting for.
     const dearest = Math.max(cost, lane.first?.cost ?? 0);
-    return lane.active < lane.concurrency && !this.isAhead(lane.opensAt({ cost: dearest, href }));
+    return lane.active < lane.concurrency && !this.isAhead(lane.opensAt({ cost: dearest, href, method }));
   }
 
   private isAhead(time: number): boolean {

@@ -60,8 +60,8 @@ export class Pacer {
   }
 
   /** When the quotas that a request draws on allow it. */
-  quotaOpensAt({ href, cost }: Pick<Job, 'cost' | 'href'>, now: number): number {
-    return this.load.isHopeless ? 0 : this.quotas.opensAt(href, cost, now + this.patience.maxWait);
+  quotaOpensAt(job: Pick<Job, 'cost' | 'href' | 'method'>, now: number): number {
+    return this.load.isHopeless ? 0 : this.quotas.opensAt(job, job.cost, now + this.patience.maxWait);
   }
 
   /** The key has requests again. */
@@ -79,7 +79,8 @@ export class Pacer {
       level,
       failures: job.failures ?? 0,
       href: job.href,
-      group: this.quotas.groupOf(job.href),
+      method: job.method,
+      group: this.quotas.groupOf(job),
       isCounted: false,
       older: undefined,
       newer: undefined,

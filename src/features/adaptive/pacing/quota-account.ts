@@ -2,7 +2,7 @@ import type { Quota } from '../../../kernel/messages/quota-headers.js';
 import type { Sample } from './sample.js';
 
 /** Resets are often rounded up to whole seconds. */
-const ROUNDING = 1000;
+export const ROUNDING = 1000;
 /** Requests do not all take the same time to reach the server. */
 const JITTER = 20;
 /** What was learned of others' spending fades by this with each response. */
@@ -36,6 +36,7 @@ export class QuotaAccount {
   private period = 0;
   /** For each millisecond, if it is a bucket. */
   private refill = 0;
+  private nearestReset = Infinity;
   private nextEvenAt = 0;
   private heldUntil = 0;
   /** Of late: how much the server has deducted, and how much of that we can account for. */
@@ -68,7 +69,7 @@ export class QuotaAccount {
     const isCost = this.countsCost(cost);
     const weight = Math.max(this.weight, this.caution);
     const lacking =
-      weight * (isCost ? load.cost : load.count) + (isCost ? cost : 1) + this.reserve - this.remaining;
+      weight * (isCost ? load.cost : load.count) + Math.min(this.weight * (isCost ? cost : 1), this.limit) + this.reserve - this.remaining;
     if (lacking <= 0 || this.isRough) return this.heldUntil;
     if (this.refill > 0) return Math.max(this.countedAt + JITTER + lacking / this.refill, this.heldUntil);
     return Math.max(this.resetAt, this.nextEvenAt);
@@ -103,7 +104,7 @@ export class QuotaAccount {
     if (!isRefusal) this.misses = 0;
     else if (remaining < 1 && startedAt >= this.resetAt && !isFirst) this.misses++;
     if (!isRefusal) this.relax(1 - 0.05 / Math.min(this.most, 200));
-    else if (remaining < 1 && this.wasSurprisedAt < startedAt && !isFirst) {
+    else if (remaining < 1 && this.wasSurprisedAt < startedAt && !sample.group.isGuess && !isFirst) {
       this.wasSurprisedAt = now;
       this.reserve = Math.min(2 * this.reserve + 1, this.most / 4);
       this.caution = Math.min(8 * this.caution, 32);
@@ -119,7 +120,9 @@ export class QuotaAccount {
     const unanswered = this.countsCost(cost) ? load.cost : load.count;
     this.weight = Math.max((this.deducted - unanswered) / (this.spent + 1), 1);
 
-    const movesOff = resetAt - this.resetAt > Math.max(startedAt - this.countedAt, 0) + 1.5 * ROUNDING;
+    const isSpending = !isRenewed && remaining <= this.remaining;
+    this.nearestReset = Math.min(isSpending ? this.nearestReset : Infinity, resetAt - startedAt);
+    const movesOff = resetAt - startedAt > this.nearestReset + 1.5 * ROUNDING;
     const isBucket =
       this.refill > 0 || (!isFirst && remaining < this.remaining && movesOff && !isRenewed && !isRefusal);
     if (
@@ -143,9 +146,12 @@ export class QuotaAccount {
     this.learnedAt = now;
   }
 
-  /** A Retry-After outranks the reset. */
-  holdUntil(time: number): void {
-    this.resetAt = this.heldUntil = time;
+  /** Returns whether a refusal is this quota's, and waiting cures it. A Retry-After then outranks the reset. */
+  takeBlame({ remaining, reset = 0 }: Quota, { cost }: Sample, retryAfter: number | undefined, now: number): boolean {
+    const needed = /request/.test(this.name) || this.limit === Infinity ? 1 : Math.min(cost, this.limit);
+    if (remaining >= Math.max(needed, 1)) return false;
+    if (retryAfter !== undefined) this.resetAt = this.heldUntil = now + retryAfter;
+    return this.isCredible && (retryAfter ?? reset) > 0;
   }
 
   /** A small bucket that refills in under a second announces a second. Its pace must then be found like any other. */

@@ -1,146 +1,129 @@
 import { RecentMap } from '../../../kernel/collections/recent-map.js';
 import type { PaceSigns } from '../../../kernel/messages/quota-headers.js';
-import { originOf } from '../../../kernel/messages/url.js';
 import { type InFlight, QuotaAccount } from './quota-account.js';
+import { QuotaFamily, QuotaGroup } from './quota-family.js';
+import { routeOf, Routes, type Target } from './routes.js';
 import type { Sample } from './sample.js';
 
-const MOST_GROUPS = 16;
-const MOST_ACCOUNTS = 32;
-const MOST_PATHS = 256;
-/** How many segments of a path may tell its quotas. */
-const DEPTH = 3;
-/** After so many unknown paths have turned out to draw on one group of quotas, any other is taken to. */
-const ENOUGH_PATHS = 3;
+export type { QuotaGroup };
 
-/** The quotas that are announced together, and so those that a request to some path draws on. */
-export interface QuotaGroup {
-  readonly accounts: readonly QuotaAccount[];
-  readonly load: InFlight;
-  /** How many paths have been found to draw on it. */
-  paths: number;
-}
+/** So many families and accounts are kept, besides those for ids. More cost time for each request. */
+const MOST_FAMILIES = 64;
+const MOST_ACCOUNTS = 128;
 
-/** What a key's server announces: its quotas, and which paths draw on which. */
+/** What a key's server announces: its quotas, and which requests draw on which. */
 export class Quotas {
-  private readonly accounts = new RecentMap<string, QuotaAccount>(MOST_ACCOUNTS);
-  private readonly groups = new RecentMap<string, QuotaGroup>(MOST_GROUPS);
-  private readonly paths = new RecentMap<string, QuotaGroup>(MOST_PATHS);
-  /** For a path that may draw on any of them. */
-  private readonly unknown: QuotaGroup = { accounts: [], load: { count: 0, cost: 0 }, paths: 0 };
-  private usual = this.unknown;
-
   /** When the last of them is due to be renewed. */
-  get lastResetAt(): number {
-    return Math.max(0, ...Array.from(this.accounts.values(), ({ resetAt }) => resetAt));
-  }
+  lastResetAt = 0;
+  private readonly accounts = new RecentMap<string, QuotaAccount>(MOST_ACCOUNTS);
+  private readonly families = new RecentMap<string, QuotaFamily>(MOST_FAMILIES);
+  private readonly routes = new Routes<QuotaFamily>();
+  /** For a route that may draw on any of them. */
+  private readonly unknown = new QuotaGroup(true);
+  /** Set while there is one family, and it has no name. */
+  private only: QuotaFamily | undefined = undefined;
 
   /** Whether requests may differ in what they draw on. */
   get areSeveral(): boolean {
-    return this.groups.size > (this.usual === this.unknown ? 0 : 1);
+    return this.only ? this.only.mayCountApart : this.families.size > 0;
   }
 
-  groupOf(href: string): QuotaGroup {
-    if (!this.areSeveral || !href) return this.usual;
-    for (const prefix of prefixesOf(href).reverse()) {
-      const group = this.paths.get(prefix);
-      if (group) return group;
-    }
-    return this.usual;
+  groupOf(target: Target): QuotaGroup {
+    if (!this.areSeveral) return this.only?.shared ?? this.unknown;
+    const route = routeOf(target);
+    return (this.only ?? this.routes.find(route))?.groupOf(route.id) ?? this.unknown;
   }
 
   /**
    * When a request may start. If a reset lies past `horizon`, or it is not known what the request draws on, one goes
-   * to find out. `Infinity` says that its answer is awaited.
+   * as a scout. `Infinity` says that its answer is awaited.
    */
-  opensAt(href: string, cost: number, horizon: number): number {
-    if (this.accounts.size === 0) return 0;
-    const group = this.groupOf(href);
+  opensAt(target: Target, cost: number, horizon: number): number {
+    if (this.families.size === 0) return 0;
+    const group = this.groupOf(target);
+    if (group.isGuess && group.load.count === 0) return 0;
+    if (group.isGuess && group.accounts.length === 0) return Infinity;
     let opensAt = 0;
-    for (const account of group === this.unknown ? this.accounts.values() : group.accounts) {
-      const load = this.loadOn(account);
+    for (const account of group.accounts) {
+      const load = this.loadOn(account, group);
       const at = account.opensAt(cost, load);
-      if (at > horizon) opensAt = load.count > 0 ? Infinity : opensAt;
-      else if (group !== this.unknown || group.load.count > 0) opensAt = Math.max(opensAt, at);
+      if (at <= horizon) opensAt = Math.max(opensAt, at);
+      else if (load.count > 0) return Infinity;
     }
     return opensAt;
   }
 
   start(sample: Sample): void {
     const { group } = sample;
-    carry(group.load, sample.cost, 1);
-    for (const account of group.accounts) account.start(sample);
+    group.carry(sample.cost, 1);
+    if (group !== this.unknown) for (const account of group.accounts) account.start(sample);
   }
 
   /** `isCounted`: the server may have counted it, though it brought no news. */
   end(sample: Sample, isCounted: boolean): void {
     const { group } = sample;
-    carry(group.load, sample.cost, -1);
-    if (isCounted) for (const account of group.accounts) account.charge(sample);
+    group.carry(sample.cost, -1);
+    if (isCounted && !group.isGuess) for (const account of group.accounts) account.charge(sample);
   }
 
   /** Takes in a response's quotas. Returns whether one of them explains its refusal. */
-  record({ quotas: all, scope, refused, retryAfter }: PaceSigns, sample: Sample, now: number): boolean {
-    const quotas = all.filter(({ reset, window }) => (reset ?? window) !== undefined);
+  record(all: PaceSigns, sample: Sample, now: number): boolean {
+    const signs = { ...all, quotas: all.quotas.filter(({ reset, window }) => (reset ?? window) !== undefined) };
+    const { quotas, refused } = signs;
     // A refusal may come from a gateway that knows nothing of the quotas.
-    if (quotas.length === 0 && (refused || this.accounts.size === 0)) return false;
-    // Quotas that have no name are told apart by their size.
-    const names = quotas.map(({ name, limit }) => `${scope} ${name} ${scope ? '' : limit}`);
-    const accounts = names.map(
-      (name, index) => this.accounts.get(name) ?? new QuotaAccount(quotas[index]!.name),
-    );
-    names.forEach((name, index) => this.accounts.set(name, accounts[index]!));
-    this.learnPath(sample.href, names.join(), accounts, scope !== undefined);
-
+    if (quotas.length === 0 && (refused || this.families.size === 0)) return false;
+    const group = this.learn(signs, sample, now);
     let explains = false;
-    quotas.forEach((quota, index) => {
-      const account = accounts[index]!;
-      const isSpent =
-        refused &&
-        quota.remaining < Math.max(Math.min(sample.cost, quota.limit ?? 1), 1) &&
-        !(quota.remaining >= 1 && /request/.test(quota.name));
-      account.record(quota, sample, refused, this.loadOn(account), now);
-      if (isSpent && retryAfter !== undefined) account.holdUntil(now + retryAfter);
-      explains ||= isSpent && account.isCredible && (retryAfter ?? quota.reset ?? 0) > 0;
+    group.accounts.forEach((account, index) => {
+      const quota = quotas[index]!;
+      account.record(quota, sample, refused, this.loadOn(account, group), now);
+      if (refused && account.takeBlame(quota, sample, signs.retryAfter, now)) explains = true;
+      this.lastResetAt = Math.max(this.lastResetAt, account.resetAt);
     });
     return explains;
   }
 
-  private learnPath(href: string, name: string, accounts: QuotaAccount[], isNamed: boolean): void {
-    const group = this.groups.get(name) ?? { accounts, load: { count: 0, cost: 0 }, paths: 0 };
-    this.groups.set(name, Object.assign(group, { accounts }));
-    const prefixes = prefixesOf(href);
-    if (!this.paths.has(prefixes[0]!)) group.paths++;
-    for (const prefix of prefixes) this.paths.set(prefix, group);
-    const isOnlyOne = this.groups.size === 1 && !isNamed;
-    if (isOnlyOne || (group.paths >= ENOUGH_PATHS && group.paths > this.usual.paths)) this.usual = group;
+  /** Notes what a response's route and id draw on, and returns that. */
+  private learn(signs: PaceSigns, sample: Sample, now: number): QuotaGroup {
+    const { quotas, resource, bucket } = signs;
+    const scope = resource ?? bucket;
+    // Quotas that have no name are told apart by their size.
+    const names = quotas.map(({ name, limit }) => `${name} ${scope ?? limit}`);
+    const family = this.families.get(names.join()) ?? new QuotaFamily(bucket !== undefined);
+    this.families.set(names.join(), family);
+    const isNamed = scope !== undefined || quotas.some(({ name }) => /^"(?!default")/.test(name));
+    this.only = this.families.size === 1 && !isNamed ? family : undefined;
+
+    const route = routeOf(sample);
+    this.routes.learn(route, family);
+    // A resource is the caller's, whatever the path.
+    if (route.id && resource === undefined && quotas[0]?.limit !== undefined)
+      family.judge(route.id, signs, sample.startedAt, now);
+    const group = family.groupOf(route.id);
+    if (group.within) {
+      if (group.isGuess) group.drawOn(quotas.map(({ name }) => new QuotaAccount(name)));
+      return group;
+    }
+    const accounts = names.map((name, at) => this.accounts.get(name) ?? new QuotaAccount(quotas[at]!.name));
+    names.forEach((name, at) => this.accounts.set(name, accounts[at]!));
+    family.shared.drawOn(accounts);
+    family.others.drawOn(accounts, true);
+    // A new route's bucket may be tiny, so nothing goes with its scout.
+    this.unknown.drawOn(family.isNarrow ? [] : [...this.accounts.values()], true);
+    return family.shared;
   }
 
-  private loadOn(account: QuotaAccount): InFlight {
+  /** What is in flight and may draw on an account of this group. */
+  private loadOn(account: QuotaAccount, own: QuotaGroup): InFlight {
     const sum = { ...this.unknown.load };
-    for (const { accounts, load } of this.groups.values()) {
-      if (!accounts.includes(account)) continue;
+    const add = ({ load }: QuotaGroup): void => {
       sum.count += load.count;
       sum.cost += load.cost;
-    }
+    };
+    if (own.within) [own, own.within].forEach(add);
+    else
+      for (const { shared, others } of this.families.values())
+        if (shared.accounts.includes(account)) [shared, others].forEach(add);
     return sum;
   }
-}
-
-/** The starts of a URL's path, shortest first. A segment with a digit is taken for an id, unless it is a version. */
-function prefixesOf(href: string): string[] {
-  const segments = href
-    .slice(originOf(href).length + 1)
-    .split('?', 1)[0]!
-    .split('/', DEPTH);
-  let prefix = '';
-  return segments.map(
-    (segment) =>
-      (prefix += /\d/.test(segment) && !/^v\d+$/.test(segment) ? '/*' : `/${segment.slice(0, 64)}`),
-  );
-}
-
-function carry(load: InFlight, cost: number, change: 1 | -1): void {
-  load.count += change;
-  // Sums of fractions do not come back to 0 by themselves.
-  load.cost = load.count === 0 ? 0 : load.cost + change * cost;
 }

@@ -12,8 +12,9 @@ export interface Sample {
   level: number;
   /** How often its request has failed before. */
   readonly failures: number;
-  /** The URL, by which its quotas are looked up. */
+  /** By these its quotas are looked up. */
   readonly href: string;
+  readonly method: string | undefined;
   /** The quotas that it was taken to draw on at its start. */
   readonly group: QuotaGroup;
   /** Whether it counts toward the share of random failures. */

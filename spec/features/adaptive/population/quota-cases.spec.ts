@@ -1,0 +1,220 @@
+import { expect } from 'chai';
+import { Quotas } from '../../../../src/features/adaptive/pacing/quotas.js';
+import { readPaceSigns } from '../../../../src/kernel/messages/quota-headers.js';
+import { times } from '../../../support/client.js';
+import { seededRandom } from '../../../support/random.js';
+import { discord } from '../../../support/services/discord.js';
+import { fixedWindow, limitedBy, slidingWindow, tokenBucket } from './servers.js';
+import { batchOf, simulate } from './simulate.js';
+
+const always = (value) => () => value;
+
+/** Runs a case on three seeds. Answers take 100 to 400 ms. All succeed within `seconds`, with at most `refusals`. */
+function scenario(name, setUp, { seconds = Infinity, refusals = 0 }, check?) {
+  it(name, async () => {
+    for (const seed of [1, 2, 3]) {
+      const random = seededRandom(`quota case ${seed}`);
+      const { server, requests, options } = setUp(() => 50 + 300 * random(), random);
+      const result = await simulate({ seed, servers: [server], requests, options: { adaptive: true, ...options } });
+      if (process.env.SHOW) console.log(name, Math.round(result.time), result.refused);
+      expect(result.succeeded.length, `succeeded, seed ${seed}`).to.equal(requests.length);
+      expect(result.time / 1000, `seconds, seed ${seed}`).to.be.at.most(seconds);
+      expect(result.refused, `refusals, seed ${seed}`).to.be.at.most(refusals);
+      check?.(result);
+    }
+  });
+}
+
+/** So many of a request such as `'POST /a'`. */
+function repeat(count, line, at = 0) {
+  const [method, path] = line.split(' ');
+  return times(count, () => ({ path, at, options: { method } }));
+}
+
+/** A server for each key that `keyOf` finds in a path. */
+function countedBy(keyOf, make) {
+  const servers = new Map();
+  return (now, request) => {
+    const key = keyOf(request.path);
+    return servers.set(key, servers.get(key) ?? make(key)).get(key)(now, request);
+  };
+}
+
+/** A window that is announced in one of the usual styles, or with `bucket` as its name. */
+function windowOf(limit, length, { style, name, work }) {
+  const server = limitedBy(fixedWindow(always(limit), length), {
+    style: style === 'bucket' ? 'draft 6' : style,
+    name,
+    work,
+  });
+  return style === 'bucket' ? withHeaders(server, { 'x-ratelimit-bucket': name }) : server;
+}
+
+const withHeaders = (server, headers) => (now, request) => {
+  const answer = server(now, request);
+  return { ...answer, headers: { ...answer.headers, ...headers } };
+};
+
+function discordServer() {
+  const mock = discord({ global: Infinity });
+  return (now, request) => ({ ...mock(now, { ...request, path: request.path.split('?')[0] }), body: undefined });
+}
+
+describe('adaptive, against quotas for each route and id', () => {
+  for (const [spent, other] of [
+    ['POST channels/1/messages', 'POST channels/2/messages'],
+    ['GET channels/1/pins', 'GET channels/1/messages'],
+    ['POST channels/1/messages', 'GET channels/1/messages'],
+    ['GET channels/1/messages/7', 'DELETE channels/1/messages/7'],
+    ['GET channels/1/messages/7', 'PUT channels/1/messages/7/reactions/%F0%9F%91%8D/@me'],
+    ['GET guilds/1/members/7', 'GET guilds/2/members/7'],
+    ['POST webhooks/1/token', 'POST webhooks/2/token'],
+  ].map((pair) => pair.map((line) => line.replace(' ', ' /api/v10/')))) {
+    for (const at of [0, 1000]) {
+      scenario(
+        `lets ${other} pass a spent ${spent}, ${at ? 'later' : 'in one list'}`,
+        () => ({ server: discordServer(), requests: [...repeat(12, spent), ...repeat(3, `${other}?b`, at)] }),
+        { seconds: 12 },
+        ({ succeeded }) => expect(succeeded.findLast(({ url }) => url.endsWith('?b')).at).to.be.below(at + 1600),
+      );
+    }
+  }
+
+  scenario(
+    'counts the messages of one channel together',
+    () => ({
+      server: discordServer(),
+      requests: batchOf(45, (index) => `/api/v10/channels/${index % 3}/messages/${100 + index}`),
+    }),
+    { seconds: 12 },
+  );
+
+  for (const style of ['bucket', 'GitHub', 'draft 8']) {
+    for (const start of ['', '/api/v2']) {
+      scenario(
+        `runs five named quotas side by side, though the list is sorted: ${style}, ${start}/route`,
+        (work) => ({
+          server: countedBy(
+            (path) => path.split('/').at(-2),
+            (name) => windowOf(10, 2000, { style, name, work }),
+          ),
+          requests: batchOf(250, (index) => `${start}/${'abcde'[Math.floor(index / 50)]}/${index}`),
+        }),
+        { seconds: 8.25 / 0.55 },
+      );
+    }
+  }
+
+  for (const [order, idOf] of Object.entries({
+    sorted: (index) => Math.floor(index / 30),
+    mixed: (index) => index % 5,
+  })) {
+    scenario(
+      `finds that a quota without a name is counted for each id, in a ${order} list`,
+      (work) => ({
+        server: countedBy(String, () => windowOf(10, 5000, { style: 'draft 6', work })),
+        requests: batchOf(150, (index) => `/tenants/${idOf(index)}/items`),
+      }),
+      { seconds: 14, refusals: 1 },
+    );
+  }
+
+  scenario(
+    'passes spent ids among thousands',
+    () => ({
+      server: discordServer(),
+      requests: batchOf(4000, (index) => `/api/v10/channels/${index % 10 ? index : index % 500}/pins`),
+    }),
+    { seconds: 20 },
+  );
+
+  it('forgets the oldest of thousands of ids, routes and buckets', () => {
+    for (const [pathOf, bucketOf] of [
+      [(index) => `/channels/${index}`, () => 'one'],
+      [(index) => `/${index.toString(26).replaceAll(/\d/g, (digit) => 'qrstuvwxyz'[digit])}`, String],
+    ]) {
+      const quotas = new Quotas();
+      const targetOf = (index) => ({ href: `http://a.test${pathOf(index)}`, method: 'GET' });
+      for (let index = 0; index < 5000; index++) {
+        const headers = { ratelimit: 'limit=1, remaining=0, reset=60', 'x-ratelimit-bucket': bucketOf(index) };
+        quotas.record(readPaceSigns({ status: 200, headers }, 0), { ...targetOf(index), cost: 1, startedAt: 0 }, 0);
+      }
+      const isHeld = (index) => quotas.opensAt(targetOf(index), 1, Infinity) > 0;
+      expect([4999, 1000].map(isHeld)).to.deep.equal([true, false]);
+    }
+  });
+});
+
+describe('adaptive, against one quota over many ids', () => {
+  for (const style of ['GitHub', 'bucket', 'draft 6', 'draft 8']) {
+    for (const [order, idOf] of Object.entries({
+      'all different': (index) => index,
+      'in turn': (index) => index % 3,
+      'in runs': (index) => Math.floor(index / 8),
+    })) {
+      scenario(
+        `is never refused: ${style}, ${order}`,
+        (work) => ({
+          server: windowOf(20, 5000, { style, name: 'core', work }),
+          requests: batchOf(100, (index) => `/repos/x/y/issues/${idOf(index)}`),
+        }),
+        { seconds: 25 },
+      );
+    }
+  }
+
+  for (const [style, refusals] of [
+    ['GitHub', 0],
+    ['bucket', 1],
+  ]) {
+    scenario(
+      `sends ${refusals} to find out, if one id has spent it all: ${style}`,
+      (work) => ({
+        server: windowOf(20, 5000, { style, name: 'core', work }),
+        requests: batchOf(60, (index) => `/repos/x/y/issues/${Math.max(index, 19)}`),
+      }),
+      { seconds: 13, refusals },
+    );
+  }
+
+  scenario(
+    'takes new routes to draw on the bucket that others like them do',
+    (work) => ({
+      server: windowOf(10, 5000, { style: 'bucket', name: 'users', work }),
+      requests: batchOf(26, (index) => `/users/${String.fromCharCode(97 + index)}`),
+    }),
+    { seconds: 13 },
+  );
+
+  scenario(
+    'counts the ids together again, after a restart of the server has made them look apart',
+    (work) => {
+      const [before, after] = times(2, () => windowOf(60, 20_000, { style: 'draft 6', work }));
+      return {
+        server: (now) => (now < 1000 ? before : after)(now),
+        requests: times(150, (index) => ({ path: `/item/${index}`, at: 100 * index })),
+      };
+    },
+    { seconds: 45 },
+  );
+});
+
+describe('adaptive, against an announced bucket', () => {
+  for (const [size, seconds, count, most] of [
+    [40, 4, 45, 2],
+    [50, 5, 60, 2.5],
+    [30, 10, 36, 3.5],
+    [100, 3, 130, 2.5],
+  ]) {
+    for (const style of ['Anthropic', 'OpenAI', 'draft 7']) {
+      scenario(
+        `sends ${count} within ${most} s if ${size} refill in ${seconds} s: ${style}`,
+        () => ({
+          server: limitedBy(tokenBucket(always(size / seconds), size), { work: always(20), style }),
+          requests: batchOf(count),
+        }),
+        { seconds: most },
+      );
+    }
+  }
+});
