@@ -41,8 +41,8 @@ export class PacedGate implements Gate {
 
   oldestUseful(now: number): number {
     const { load } = this.pacer;
-    load.update(now);
-    return now - load.longestUsefulWait(now);
+    load.update(now, this.backlog);
+    return now - load.callers.longestUsefulWait(load.learner.timing.success, now);
   }
 
   opensAt(job: Pick<Job, 'cost' | 'href'>, active: number, now: number): number {
@@ -71,7 +71,7 @@ export class PacedGate implements Gate {
     const { pacer, backlog } = this;
     const mayPass = (job: Job): boolean =>
       job.priority >= first.priority && job.cost <= first.cost && pacer.quotaOpensAt(job, now) <= now;
-    if (pacer.load.wantsNewest(now))
+    if (pacer.load.isDown && pacer.load.callers.areGivingUp(now))
       for (const job of backlog.some('latest', 1)) if (mayPass(job)) return job;
     if (pacer.load.wantsControl)
       for (const job of backlog.some('latest', 1)) if (!job.failures && mayPass(job)) return job;
@@ -88,7 +88,7 @@ export class PacedGate implements Gate {
 
   onEnd(job: Job, wasSent: boolean, now: number): void {
     if (job.overdue !== 'head') this.pacer.abandon(job, wasSent, now);
-    else this.pacer.learn(job, { reaction: 'failed', status: undefined, signs: undefined }, now);
+    else this.pacer.learn(job, { reaction: 'failed', status: undefined, signs: undefined }, undefined, now);
   }
 
   onOpen(now: number): void {
@@ -106,13 +106,13 @@ export class PacedGate implements Gate {
     const { pacer } = this;
     const { rateLimit } = limits;
     const concurrency = Math.min(limits.maxConcurrency || Infinity, pacer.load.concurrencyNow);
-    const isTighter =
-      pacer.load.rate < (rateLimit ? largestCostOf(rateLimit) / rateLimit.interval : Infinity);
+    const { pace } = pacer.load.learner.capacity;
+    const isTighter = pace < (rateLimit ? largestCostOf(rateLimit) / rateLimit.interval : Infinity);
     const holds = [pacer.load.closedUntil(now), pacer.quotaOpensAt(first ?? { cost: 1, href: '' }, now)];
     return {
       ...limits,
       maxConcurrency: concurrency === Infinity ? 0 : concurrency,
-      rateLimit: isTighter ? toRateLimit(pacer.load.rate) : rateLimit,
+      rateLimit: isTighter ? toRateLimit(pace) : rateLimit,
       heldFor: Math.max(limits.heldFor, ...holds.map((until) => (until < Infinity ? until - now : 0))),
     };
   }

@@ -7,8 +7,9 @@ import type { SubmittedRequest } from '../../kernel/types/request.js';
 import { Identities, idOf } from '../callers/index.js';
 import { Health } from '../health/index.js';
 import { gateOf, PacedGate } from './gate.js';
-import type { Pacer, Patience } from './pacing/pacer.js';
+import type { Pacer } from './pacing/pacer.js';
 import { Pacers } from './pacing/pacers.js';
+import type { Patience } from './pacing/sample.js';
 import { resendRefused, tellOfSlowing } from './refusals.js';
 import { answerRefused } from './shared-refusal.js';
 
@@ -57,6 +58,9 @@ export interface ThrottleEvent extends Pick<KeyLimits, 'maxConcurrency' | 'rateL
   wait: number;
 }
 
+/** Longer sits out more outages, and holds up more batches. A key that has never answered is more likely dead. */
+const DEFAULT_PATIENCE: Patience = { maxWait: 300_000, firstWait: 15_000 };
+
 /** The `adaptive` and `isRefusal` options. */
 export const adaptive: Feature<'adaptive'> = {
   name: 'adaptive',
@@ -95,7 +99,7 @@ export const adaptive: Feature<'adaptive'> = {
       describe: (limits, lane) => gateOf(lane).describe(limits, lane.first, clock.now()),
       onEnd(handle) {
         if (handle.outcome!.error?.code !== 'CANCELLED') return;
-        pacerOf(limitKeyOf(handle)).callers.onGiveUp(clock.now() - handle.queuedAt, clock.now());
+        pacerOf(limitKeyOf(handle)).load.callers.onGiveUp(clock.now() - handle.queuedAt, clock.now());
       },
     };
   },
@@ -113,14 +117,7 @@ function readPatience(value: unknown): Patience {
   if (value !== true && typeof value !== 'object')
     return refuse('adaptive', 'true, false or { maxWait }', value);
   const { maxWait } = value === true ? {} : checkFields('adaptive', value, ['maxWait']);
-  if (maxWait === undefined) return { maxWait: 300_000, firstWait: 15_000 };
+  if (maxWait === undefined) return DEFAULT_PATIENCE;
   const wait = checkDuration('adaptive.maxWait', maxWait);
   return { maxWait: wait, firstWait: wait };
 }
-export { Pacer } from './pacing/pacer.js';
-export { type Patience } from './pacing/pacer.js';
-export { Pacers } from './pacing/pacers.js';
-export { type Sample } from './pacing/sample.js';
-export { type Feedback } from './pacing/pacer.js';
-export { type Verdict } from './pacing/pacer.js';
-export { type QuotaGroup } from './pacing/quotas.js';

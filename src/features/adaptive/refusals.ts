@@ -15,7 +15,7 @@ import { dropPromise } from '../../kernel/shapes.js';
 import { backOff, Health, RetryVerdict } from '../health/index.js';
 import { gateOf } from './gate.js';
 import { GiveUpRule } from './pacing/give-up-rule.js';
-import { type Pacer, sampleOf } from './pacing/pacer.js';
+import type { Pacer } from './pacing/pacer.js';
 import type { Reaction } from './pacing/sample.js';
 import { shareRefusal } from './shared-refusal.js';
 
@@ -74,8 +74,7 @@ export const resendRefused: Link = async (request, next, call) => {
       ruling !== undefined ||
       IDEMPOTENT_METHODS.has(request.method) ||
       retry?.methods.has(request.method);
-    const rule = call.findState(GiveUpRule);
-    const backoff = rule?.backoff;
+    const backoff = call.findState(GiveUpRule)?.backoff(hold);
     if (request.hasFallback && status >= 500) return incoming;
     if (!isSafe || backoff === undefined || pacer.load.isHopeless || request.upload?.replayable === false)
       return incoming;
@@ -90,7 +89,7 @@ export const resendRefused: Link = async (request, next, call) => {
       const event = { request: handle.request, attempt: handle.call?.stats.attempts ?? 0, response };
       if (!handle.outcome) handle.runInAsyncScope(() => call.kernel.reporter.emit('resend', event));
     }
-    if (rule?.isSuspect && backoff + hold > 0) await backOff(request, call, backoff + hold);
+    if (backoff > 0) await backOff(request, call, backoff);
   }
 };
 
@@ -114,22 +113,15 @@ function ask(
   }
 }
 
-function report(call: Call, given: Reaction, signs: PaceSigns | undefined): Pacer | undefined {
+function report(call: Call, reaction: Reaction, signs: PaceSigns | undefined): Pacer | undefined {
   const { kernel, slot, response } = call;
   const { lane } = slot;
   if (!lane) return undefined;
   const { pacer } = gateOf(lane);
-  const now = kernel.clock.now();
-  let reaction = given;
-  if (reaction === 'refused' || reaction === 'failed') {
-    const failing = { status: response?.status ?? 0, isRefusal: reaction === 'refused' };
-    if (call.stateOf(GiveUpRule).onFailure(pacer.load, sampleOf(slot)?.number ?? 0, failing, now))
-      reaction = 'ignored';
-  }
-  const { slowed: reason, byQuota } = pacer.learn(slot, { reaction, status: response?.status, signs }, now);
+  const rule = reaction === 'refused' || reaction === 'failed' ? call.stateOf(GiveUpRule) : undefined;
+  const reason = pacer.learn(slot, { reaction, status: response?.status, signs }, rule, kernel.clock.now());
   kernel.scheduler.reconsider(lane);
   if (reaction === 'failed') kernel.stateOf(Health).guard?.onFailure(lane.key);
-  if (byQuota) call.findState(GiveUpRule)?.forgive();
   if (reason) tellOfSlowing(kernel, lane, reason, signs ? holdOf(signs) : 0);
   return pacer;
 }

@@ -1,14 +1,32 @@
-import { GrowingLimit, plateauAfter, SHORTEST_PLATEAU } from './growing-limit.js';
+import { GrowingLimit, type Loss, plateauAfter, SHORTEST } from './growing-limit.js';
 import { FEW, LONG, Meter, type Spell } from './meter.js';
 import { CATCH_UP } from './ramp.js';
 import type { Sample } from './sample.js';
 
-/** A new rate is this share of what the server has accepted. */
+/** A new rate is this share of what the server has accepted. Higher is quicker, and refused more. */
 const MARGIN = 0.96;
-/** A rate grows no further than this beyond what is sent, since only then does it hold anything back. */
-const MOST_AHEAD = 1.5;
+/** A rate that has grown by this is being tested. */
+const RAISED = 1.02;
+/** A rate grows only at a start that came this soon after its turn, and only to so many times what is sent. */
+const HELD = { within: 16, ahead: 1.5 };
+/** A test that fails leaves a rate of at least so much of its base, and at most so much of what it had grown to. */
+const RETREAT = { least: 0.85, most: 0.95 };
+/** An average this far above the base shows that the server's limit is far above that average too. */
+const FAR_ABOVE = 1.25;
+/** A rough measure, or a false alarm, leaves this share of a rate. Lower follows a fall sooner, and starves more. */
+const LEAST_KEPT = 0.7;
+/** A cap stays for so many round trips at least. One that has grown too far goes back to this share. */
+const CAP = { roundTrips: 4, retreat: 0.7, unheard: 0.4, losses: 3 };
+/** A cap explains failures if it is this share of the last. A first one is often too high, and takes steps to settle. */
+const SETTLING = { share: 0.8, steps: 3 };
+/** Outages show a limit if they are less than so long apart, or so many times their length. */
+const RECURRING = { time: 10_000, lengths: 3 };
 /** A server that has taken our load for this long, and then stops, is more likely down than at its limit. */
 const PROVEN_AFTER = 2000;
+/** After a first ban and a later one: the share that is left of the pace, and for how many times the ban's length. */
+const BAN = { first: { share: 0.8, lengths: 4 }, later: { share: 0.9, lengths: 16 }, startsPerLoss: 20 };
+/** A spell that has let no more than this multiple of the last one's requests through was a window, and no ban. */
+const SAME_WINDOW = 1.3;
 
 /** What is known of an outage that has ended. */
 export interface Closure {
@@ -18,8 +36,6 @@ export interface Closure {
   readonly failures: number;
   /** Whether it had too many failures for chance. */
   readonly isProof: boolean;
-  /** The longest wait that the server has ever named, or 0. */
-  readonly longestHold: number;
   /** How many requests at once the server seems to take, if that explains the outage. */
   readonly cap: number | undefined;
 }
@@ -29,15 +45,19 @@ export interface Closure {
  * server has accepted, and then grows until the server objects again.
  */
 export class Capacity {
-  /** In cost for each millisecond. */
-  rate: GrowingLimit | undefined = undefined;
-  cap: GrowingLimit | undefined = undefined;
   readonly meter: Meter;
+  /** In cost for each millisecond. */
+  private rate: GrowingLimit | undefined = undefined;
+  private cap: GrowingLimit | undefined = undefined;
   private capsFound = 0;
   private nextStartAt = 0;
 
   constructor(now: number) {
     this.meter = new Meter(now);
+  }
+
+  get pace(): number {
+    return this.rate?.value ?? Infinity;
   }
 
   get concurrency(): number {
@@ -54,23 +74,22 @@ export class Capacity {
   }
 
   get isRateRaised(): boolean {
-    return this.rate !== undefined && this.rate.value > 1.02 * this.rate.base;
+    return this.rate !== undefined && this.rate.value > RAISED * this.rate.base;
   }
 
   get opensAt(): number {
     return this.rate ? this.nextStartAt : 0;
   }
 
-  /** `haste` is how fast the limits may grow. However costly it is, the next may start by `latest`. */
-  onStart(sample: Sample, failureTime: number, haste: number, latest: number): void {
+  /** A probe makes no limit grow. However costly the exchange is, the next may start by `latest`. */
+  onStart(sample: Sample, isProbe: boolean, failureTime: number, latest: number): void {
     const { rate, cap, meter, nextStartAt } = this;
     const { cost, level, startedAt } = sample;
     meter.onStart(sample);
-    if (haste > 0 && cap && level >= this.concurrency) cap.grow(haste, 0.4 * level, startedAt);
+    if (!isProbe && cap && level >= this.concurrency) cap.grow(CAP.unheard * level, startedAt);
     if (!rate) return;
-    const wasHeld = startedAt < nextStartAt + 4 * CATCH_UP && rate.value < MOST_AHEAD * meter.sentRate;
-    if (haste > 0 && wasHeld)
-      rate.grow(haste, Math.min((rate.value * failureTime) / meter.meanCost, level), startedAt);
+    if (!isProbe && startedAt < nextStartAt + HELD.within && rate.value < HELD.ahead * meter.sentRate)
+      rate.grow(Math.min((rate.value * failureTime) / meter.meanCost, level), startedAt);
     this.nextStartAt = Math.min(Math.max(nextStartAt, startedAt - CATCH_UP) + cost / rate.value, latest);
   }
 
@@ -80,21 +99,19 @@ export class Capacity {
   }
 
   /** A limit has grown too far, and goes back. `cap` is set if fewer at once would explain the failures. */
-  retreat(cap: number | undefined, losses: number, now: number): void {
+  retreat(cap: number | undefined, loss: Loss, now: number): void {
     const { rate, isRateRaised } = this;
-    const isCapped = cap !== undefined && cap >= 0.8 * (this.cap?.base ?? Infinity);
-    if (cap !== undefined) this.setCap(cap, losses, now);
+    const isCapped = cap !== undefined && cap >= SETTLING.share * (this.cap?.base ?? Infinity);
+    if (cap !== undefined) this.setCap(cap, loss, now);
     else if (!this.cap || !this.isCapRaised || isRateRaised) this.cap = undefined;
-    else this.setCap(Math.max(this.cap.base, Math.floor(0.7 * this.cap.value)), losses, now);
+    else this.setCap(Math.max(this.cap.base, Math.floor(CAP.retreat * this.cap.value)), loss, now);
 
-    if (rate && isCapped)
-      this.rate = new GrowingLimit(rate.value, Math.max(rate.plateau / 3, SHORTEST_PLATEAU), now);
+    if (rate && isCapped) this.rate = new GrowingLimit(rate.value, SHORTEST, now);
     else if (rate && isRateRaised) {
       const average = MARGIN * this.meter.average(now);
-      // If the server's limit was far above ours, the average is far below it.
       const base =
-        average > 1.25 * rate.base ? Math.min(Math.sqrt(average * rate.value), 2 * average) : average;
-      this.setRate(Math.min(Math.max(base, 0.85 * rate.base), 0.95 * rate.value), losses, now);
+        average > FAR_ABOVE * rate.base ? Math.min(Math.sqrt(average * rate.value), 2 * average) : average;
+      this.setRate(Math.min(Math.max(base, RETREAT.least * rate.base), RETREAT.most * rate.value), loss, now);
     }
     this.meter.mark(now, false);
   }
@@ -105,33 +122,16 @@ export class Capacity {
     const { since, until, failures, cap } = closure;
     const spell = meter.spellEndedBy(since, until);
     const isLimit = this.isLimit(spell, closure);
-    // A first limit on requests at once is often a little too high, and takes a few steps to settle.
-    const isCapped = cap !== undefined && cap >= (this.cap?.base ?? 0) * (this.capsFound++ < 3 ? 0.8 : 1);
+    const isCapped =
+      cap !== undefined &&
+      cap >= (this.cap?.base ?? 0) * (this.capsFound++ < SETTLING.steps ? SETTLING.share : 1);
 
-    if (cap !== undefined) this.setCap(cap, Math.min(failures, 3), until);
+    if (cap !== undefined)
+      this.setCap(cap, { requests: Math.min(failures, CAP.losses), time: spell.closedFor }, until);
     else if (isLimit) this.cap = undefined;
     if (isLimit && !isCapped) this.learnRate(spell, closure);
     // The first spell began with a full allowance, and a long outage may be no measure of anything.
     meter.mark(until, meter.isNew || (spell.closedFor > LONG && (!isLimit || spell.count >= FEW)), spell);
-  }
-
-  /** Sets the limits, to see whether fewer exchanges fail under them. A `cap` of 0 sets none. */
-  lowerTo(rate: number, cap: number, now: number): void {
-    this.rate = new GrowingLimit(rate, Math.max(this.rate?.plateau ?? 0, 2 * SHORTEST_PLATEAU), now);
-    if (cap > 0) this.cap = new GrowingLimit(cap, Math.max(SHORTEST_PLATEAU, 4 * cap), now);
-    this.meter.mark(now, true);
-  }
-
-  forget(): void {
-    this.rate = this.cap = undefined;
-    this.meter.isNew = true;
-  }
-
-  /** Returns a function that undoes what is learned from here on. */
-  save(): () => void {
-    const { rate, cap } = this;
-    const restoreMeter = this.meter.save();
-    return () => (Object.assign(this, { rate, cap }), restoreMeter());
   }
 
   private get isCapRaised(): boolean {
@@ -143,54 +143,46 @@ export class Capacity {
     const { rate, cap, meter } = this;
     const isLong = closedFor > LONG;
     // The brief outages of a server that is full at times are no forerunners of a long one.
-    const hasForerunner = !isLong || meter.lastSpell.closedFor > (cap && !rate ? LONG : 0);
-    if (!meter.isNew && hasForerunner && openFor < Math.max(3 * closedFor, 10_000)) return true;
+    const hasForerunner = !meter.isNew && (!isLong || meter.lastSpell.closedFor > (cap && !rate ? LONG : 0));
+    if (hasForerunner && openFor < Math.max(RECURRING.lengths * closedFor, RECURRING.time)) return true;
     return rate ? isRefusing || !isLong : isRefusing && count > 0 && (!isLong || openFor < PROVEN_AFTER);
   }
 
-  private learnRate(spell: Spell, closure: Closure): void {
+  private learnRate(spell: Spell, { since, until, isRefusing, isProof, failures }: Closure): void {
     const { rate, meter } = this;
-    const { since, until, isRefusing, failures } = closure;
     const { count, closedFor } = spell;
-    const last = meter.lastSpell;
-    const average = Math.max(MARGIN * meter.average(until), this.leastRate(spell, closure));
+    const least = count >= FEW && isProof ? 0 : LEAST_KEPT * (rate?.base ?? 0);
+    const average = Math.max(MARGIN * meter.average(until), least);
     const before = meter.before(spell, since, rate?.base);
     const turnsAt = (pace: number): number => (pace * closedFor) / meter.meanCost;
-    if (closedFor <= LONG || turnsAt(before) < FEW || 0.8 * before < average)
-      return this.setRate(average, isRefusing ? failures : 1, until);
+    if (closedFor <= LONG || turnsAt(before) < FEW || BAN.first.share * before < average)
+      return this.setRate(average, { requests: isRefusing ? failures : 1, time: closedFor }, until);
 
     // Time under a ban is no measure of a rate, so the rate is a little under what came before it. If a lower rate has
     // let no more through, it was a long window instead, and the rate goes halfway to the average.
-    const isWindow = last.closedFor > LONG && count < 1.3 * last.count + 1;
-    const base = isWindow ? Math.sqrt(0.8 * before * average) : (rate && count >= FEW ? 0.9 : 0.8) * before;
-    const highest = rate?.value ?? Infinity;
-    const missed = turnsAt(Math.min(before, highest));
-    const plateau = Math.max(missed * (rate ? 16 : 4), 20 * failures, SHORTEST_PLATEAU);
-    this.rate = new GrowingLimit(Math.min(base, highest), plateau, until);
-    this.nextStartAt = until + meter.lastCost / this.rate.value;
+    const isWindow = meter.lastSpell.closedFor > LONG && count < SAME_WINDOW * meter.lastSpell.count + 1;
+    const { share } = rate && count >= FEW ? BAN.later : BAN.first;
+    const base = isWindow ? Math.sqrt(BAN.first.share * before * average) : share * before;
+    const { lengths } = rate ? BAN.later : BAN.first;
+    const missed = turnsAt(Math.min(before, this.pace));
+    const starts = Math.max(lengths * missed, BAN.startsPerLoss * failures, SHORTEST.starts);
+    const time = Math.max(BAN.later.lengths * closedFor, SHORTEST.time);
+    this.rate = new GrowingLimit(Math.min(base, this.pace), { starts, time }, until);
+    this.nextStartAt = until + meter.lastCost / this.pace;
   }
 
-  /** Keeps a rough measure, or a false alarm, from setting a rate that is far too low. */
-  private leastRate({ count, closedFor }: Spell, { isProof, longestHold }: Closure): number {
-    const { meanCost, lastSpell: last } = this.meter;
-    const base = this.rate?.base ?? 0;
-    let bySpell = count >= FEW ? 0 : base * (last.closedFor > 0 ? 0.4 : 0.85);
-    if (count < last.count / 2 && last.closedFor > LONG)
-      bySpell = 0.8 * Math.min((last.count * meanCost) / (last.openFor + last.closedFor), base);
-    // A server that names its waits takes a request after each.
-    const byHolds = longestHold && (0.5 * meanCost) / Math.max(longestHold, closedFor);
-    return Math.max(bySpell, byHolds, isProof ? 0 : 0.7 * base);
-  }
-
-  private setRate(wanted: number, losses: number, now: number): void {
+  private setRate(wanted: number, loss: Loss, now: number): void {
     const { rate, meter } = this;
-    const base = Math.min(wanted, rate?.value ?? Infinity);
-    const plateau = meter.isGuess(now) ? SHORTEST_PLATEAU / 2 : plateauAfter(rate, base, losses);
+    const base = Math.min(wanted, this.pace);
+    const plateau = meter.isGuess(now)
+      ? { ...SHORTEST, starts: SHORTEST.starts / 2 }
+      : plateauAfter(rate, this.isRateRaised, base, loss);
     this.rate = new GrowingLimit(base, plateau, now);
     this.nextStartAt = Math.max(this.nextStartAt, now + meter.lastCost / base);
   }
 
-  private setCap(cap: number, losses: number, now: number): void {
-    this.cap = new GrowingLimit(cap, Math.max(plateauAfter(this.cap, cap, losses), 4 * cap), now);
+  private setCap(cap: number, loss: Loss, now: number): void {
+    const { starts, time } = plateauAfter(this.cap, this.isCapRaised, cap, loss);
+    this.cap = new GrowingLimit(cap, { starts: Math.max(starts, CAP.roundTrips * cap), time }, now);
   }
 }

@@ -1,12 +1,16 @@
 import { RecentMap } from '../../../kernel/collections/recent-map.js';
 import type { Failing, Sample } from './sample.js';
 
-/** How many of the latest exchanges are looked at. */
+/** How many of the latest exchanges are looked at. More sees milder overloads, and takes longer to forget. */
 const WINDOW = 40;
 /** How many exchanges on each side tell whether the server was healthy at a failure. */
 const AROUND = 4;
 /** Successes that take this much from a cluster end it. */
 const GAP = 6;
+/** A request has failed alone if no more than this share of those failed too. Higher blames it near a limit. */
+const ALONE = 0.25;
+/** The share that fails at a limit is this many times the root of the share by chance, up to a bound. Lower hears milder overloads. */
+const OVERLOAD = { ofRoot: 2.5, most: 0.7 };
 const REMEMBERED = 2048;
 const UNKNOWN: Failing = { status: 0, isRefusal: false, hold: 0 };
 
@@ -16,8 +20,6 @@ export interface Cluster {
   readonly numbers: number[];
   /** The logarithm of how much likelier they are at a limit than by chance. */
   readonly strength: number;
-  /** What one more failure would add. */
-  readonly step: number;
 }
 
 /**
@@ -65,7 +67,7 @@ export class Evidence {
         other = firstTry(other, step);
       }
     }
-    return failed <= seen / 4;
+    return failed <= ALONE * seen;
   }
 
   /**
@@ -77,8 +79,7 @@ export class Evidence {
     while (this.failingOf(this.neighbour(last, 1))) last = this.neighbour(last, 1);
     const numbers: number[] = [];
     const chance = chanceOf(this.failingOf(number) ?? UNKNOWN);
-    // The share that fails at a limit. The rarer failures are by chance, the milder an overload can be told.
-    const overloaded = Math.min(2.5 * Math.sqrt(chance), 0.7);
+    const overloaded = Math.min(OVERLOAD.ofRoot * Math.sqrt(chance), OVERLOAD.most);
     let [sum, strength, length] = [0, 0, 0];
     for (let other = last; other > Math.max(number - WINDOW, since); other = this.neighbour(other, -1)) {
       const failing = this.failingOf(other);
@@ -89,7 +90,7 @@ export class Evidence {
       if (sum > strength) [strength, length] = [sum, numbers.length];
       else if (sum < strength - GAP) break;
     }
-    return { numbers: numbers.slice(0, length).reverse(), strength, step: Math.log(overloaded / chance) };
+    return { numbers: numbers.slice(0, length).reverse(), strength };
   }
 
   commonestStatus(numbers: number[]): number | undefined {

@@ -1,16 +1,31 @@
 import type { Load } from './load.js';
 import type { Failing } from './sample.js';
 
-/** A request that fails this often, while the exchanges around it succeed, fails for its own sake. */
+/** A request is given up at so many strikes. Fewer loses unlucky requests, and more lets dead URLs linger. */
 const MOST_STRIKES = 7;
 /** Fewer are enough after this long, since at a slow pace its tries are far apart. */
-const LONGEST_SUSPICION = 12_000;
-const LEAST_STRIKES = 5;
+const OLD_SUSPECT = { time: 12_000, strikes: 5 };
+/** From its second strike, it lets others go first for this long, and then twice as long each time. */
 const FIRST_BACKOFF = 100;
-/** For this long after a dead URL, a request that gets the same status is taken for another. */
-const DEAD_REMEMBERED = 10_000;
+/** For this long after a request has had so many strikes, one that gets the same status is taken for another. */
+const DEAD = { time: 10_000, strikes: 4 };
 
-/** Whether one request is still worth resending. It is not, if it keeps failing while others succeed. */
+/** What a key's requests know of each other's failures. */
+export class DeadUrls {
+  private status: number | undefined = undefined;
+  private seenAt = 0;
+
+  note(status: number, now: number): void {
+    this.status = status;
+    this.seenAt = now;
+  }
+
+  have(status: number, now: number): boolean {
+    return status === this.status && now - this.seenAt < DEAD.time;
+  }
+}
+
+/** Whether one request is still worth resending. A failure is a strike against it if others succeed meanwhile. */
 export class GiveUpRule {
   failures = 0;
   private strikes = 0;
@@ -21,40 +36,32 @@ export class GiveUpRule {
   private last: { load: Load; number: number } | undefined;
   private isLost = false;
 
-  /** Whether it has failed for its own sake. A wait that the server then names holds no one else. */
-  get isSuspect(): boolean {
-    return this.strikes > 0;
-  }
-
-  /** How long it lets others go first before it joins the queue again. Undefined if it is to be given up. */
-  get backoff(): number | undefined {
+  /** How long it waits before it joins the queue again, if the server has named `hold`. Undefined if it is given up. */
+  backoff(hold: number): number | undefined {
+    const { strikes } = this;
     if (this.isLost) return undefined;
-    return this.strikes < 2 ? 0 : FIRST_BACKOFF * 2 ** (this.strikes - 2);
+    // A wait that the server names for a suspect holds no one else, so the suspect sits it out alone.
+    return strikes === 0 ? 0 : hold + (strikes === 1 ? 0 : FIRST_BACKOFF * 2 ** (strikes - 2));
   }
 
   /** Counts the failure of this exchange. Returns whether it says more about the request than about its key. */
-  onFailure(load: Load, number: number, failing: Omit<Failing, 'hold'>, now: number): boolean {
+  onFailure(load: Load, dead: DeadUrls, number: number, failing: Failing, now: number): boolean {
     const { last } = this;
-    const { status } = failing;
+    const { status, isRefusal } = failing;
     this.failures++;
     this.last = { load, number };
     if (last?.load !== load) return false;
     const wasPassed = load.lastAccepted > last.number;
     if (wasPassed) this.timesPassed++;
-    // Near a limit, a healthy request too can be unlucky several times.
-    const isPassedOften =
-      status === load.learner.outageStatus
-        ? this.timesPassed >= MOST_STRIKES && !load.isDown
-        : this.timesPassed >= 3;
     const isStrike =
-      (wasPassed && isPassedOften) ||
+      (wasPassed && this.timesPassed >= MOST_STRIKES && !load.isDown) ||
       (load.learner.evidence.failedAlone(last.number, number) ??
-        this.looksDead(load, failing, wasPassed, now));
+        this.looksDead(load, status, isRefusal, dead.have(status, now), wasPassed));
     if (!isStrike) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
-    if (this.strikes >= 4 && wasPassed) load.dead = { status, at: now };
-    this.isLost ||=
-      this.strikes >= (now - this.firstStrikeAt > LONGEST_SUSPICION ? LEAST_STRIKES : MOST_STRIKES);
+    if (this.strikes >= DEAD.strikes && wasPassed) dead.note(status, now);
+    const isOld = now - this.firstStrikeAt > OLD_SUSPECT.time;
+    this.isLost ||= this.strikes >= (isOld ? OLD_SUSPECT.strikes : MOST_STRIKES);
     return true;
   }
 
@@ -66,18 +73,15 @@ export class GiveUpRule {
   /** Judges by its history alone. At the end of a batch, there are no first tries around its failures to go by. */
   private looksDead(
     load: Load,
-    { status, isRefusal }: Omit<Failing, 'hold'>,
+    status: number,
+    isRefusal: boolean,
+    isLikeDead: boolean,
     wasPassed: boolean,
-    now: number,
   ): boolean {
-    const { isDown, dead, learner } = load;
-    const isLikeDeadOnes = status === dead?.status && now - dead.at < DEAD_REMEMBERED;
-    if (this.strikes > (isRefusal && !isLikeDeadOnes ? 1 : 0)) return true;
+    const { isDown, learner } = load;
+    if (this.strikes > (isRefusal && !isLikeDead ? 1 : 0)) return true;
     if (status === learner.outageStatus) return false;
-    return (
-      isLikeDeadOnes ||
-      this.timesPassed >= 2 ||
-      (!isDown && !learner.capacity.isKnown && (wasPassed || this.strikes > 0))
-    );
+    const hasNoExcuse = !isDown && !learner.capacity.isKnown;
+    return isLikeDead || this.timesPassed >= 2 || (hasNoExcuse && (wasPassed || this.strikes > 0));
   }
 }

@@ -1,28 +1,44 @@
-export const SHORTEST_PLATEAU = 24;
-/** A limit is left alone for this many requests for each that its last test has cost. */
-const PLATEAU_PER_LOSS = 50;
-const MOST_LOSSES = 10;
+/** How long a limit takes to double: so many starts that it has held back, or so much time, whichever comes first. */
+export interface Plateau {
+  readonly starts: number;
+  readonly time: number;
+}
 
-/** A limit that is found again where it was is left alone for longer. One that has moved is soon tried again. */
-export function plateauAfter(previous: GrowingLimit | undefined, base: number, losses: number): number {
-  const least = Math.max(SHORTEST_PLATEAU, 8 * Math.min(losses, MOST_LOSSES));
-  if (!previous) return least;
-  const { plateau } = previous;
-  const change = base > 1.25 * previous.base ? 1 / 3 : base < 0.7 * previous.base ? 1 : 2.5;
-  const kept = change > 1 ? Math.min(plateau, PLATEAU_PER_LOSS * (MOST_LOSSES + 2)) : 0;
-  return Math.max(Math.min(change * plateau, PLATEAU_PER_LOSS * (losses + 2)), least, kept);
+/** Shorter finds new room sooner, and is refused more. The time gives a slow client its turn beside quick ones. */
+export const SHORTEST: Plateau = { starts: 24, time: 6000 };
+/** A limit stays for so many starts for each request that its last test has cost: at first, and at most. */
+const STARTS_PER_LOSS = { least: 8, most: 50 };
+/** Losses beyond this lengthen a plateau no more, or one bad test would stop all growth. */
+const MOST_LOSSES = 10;
+/** It stays this many times as long as its last test has kept the key waiting. */
+const TIME_PER_WAIT = 6;
+/** A limit that is found between these shares of the last one is the same limit. */
+const SAME = { from: 0.7, to: 1.25 };
+/** Its plateau then grows by these factors, and shrinks if it has risen. More saves refusals, and misses changes. */
+const CONFIRMED: Plateau = { starts: 2.5, time: 3 };
+const LONGEST_TIME = 900_000;
+/** So far along its plateau, a limit is about half again what it was. The old one is evidently gone. */
+const BREAKAWAY = { progress: 0.8, time: 3000 };
+/** No start takes it further along than this, or than a tenth in the time that a failure needs to come back. */
+const LONGEST_STEP = { start: 1 / 6, unheard: 0.1 };
+/** Growth follows this power of the progress. Higher stays longer near what is known to be safe. */
+const FLATNESS = 3;
+
+/** What finding a limit has cost. */
+export interface Loss {
+  readonly requests: number;
+  readonly time: number;
 }
 
 /** A limit that was learned. It rises slowly at first and then ever faster, until the server objects. */
 export class GrowingLimit {
   readonly base: number;
-  /** After so many starts that it has held back, it has doubled. */
-  readonly plateau: number;
+  readonly plateau: Plateau;
+  value: number;
   private progress = 0;
   private grownAt: number;
-  value: number;
 
-  constructor(base: number, plateau: number, now: number) {
+  constructor(base: number, plateau: Plateau, now: number) {
     this.value = this.base = base;
     this.plateau = plateau;
     this.grownAt = now;
@@ -30,13 +46,39 @@ export class GrowingLimit {
 
   /**
    * It has held a request back. A limit that is not reached has not been tried, and so does not grow.
-   * `unheard` more may start before a failure could come back, and the limit must not move much within them.
+   * `unheard` more may start before a failure could come back.
    */
-  grow(haste: number, unheard: number, now: number): void {
-    // A start counts for more if it was long in coming, so that a limit that is far too low does not last.
-    const weight = Math.min(Math.max((now - this.grownAt) / 1500, haste), 4);
-    const progress = (this.progress += Math.min(weight / this.plateau, 1 / (10 * unheard)));
+  grow(unheard: number, now: number): void {
+    const { starts, time } = this.plateau;
+    const isAway = this.progress > BREAKAWAY.progress;
+    const byStart = 1 / (isAway ? Math.min(starts, SHORTEST.starts) : starts);
+    const step = Math.max(byStart, (now - this.grownAt) / (isAway ? BREAKAWAY.time : time));
+    const progress = (this.progress += Math.min(step, LONGEST_STEP.start, LONGEST_STEP.unheard / unheard));
     this.grownAt = now;
-    this.value = this.base * 2 ** (progress < 1 ? progress ** 3 : 2 * progress - 1);
+    this.value = this.base * 2 ** (progress < 1 ? progress ** FLATNESS : 2 * progress - 1);
   }
+}
+
+/**
+ * A limit that a test finds where it was is left alone for longer. One that is hit though it was not `raised` is
+ * shared with others, whose load comes and goes, and so is soon tried again.
+ */
+export function plateauAfter(
+  old: GrowingLimit | undefined,
+  raised: boolean,
+  base: number,
+  loss: Loss,
+): Plateau {
+  const starts = Math.max(SHORTEST.starts, STARTS_PER_LOSS.least * Math.min(loss.requests, MOST_LOSSES));
+  const time = Math.max(SHORTEST.time, TIME_PER_WAIT * loss.time);
+  if (!old) return { starts, time };
+  const hasRisen = base > SAME.to * old.base;
+  const isSame = !hasRisen && base >= SAME.from * old.base;
+  const wanted = old.plateau.starts * CONFIRMED.starts ** (isSame ? 1 : hasRisen ? -1 : 0);
+  const most = (losses: number): number => STARTS_PER_LOSS.most * (losses + 2);
+  const kept = isSame ? Math.min(old.plateau.starts, most(MOST_LOSSES)) : 0;
+  return {
+    starts: Math.max(starts, kept, Math.min(wanted, most(loss.requests))),
+    time: Math.max(time, isSame && raised ? Math.min(CONFIRMED.time * old.plateau.time, LONGEST_TIME) : 0),
+  };
 }

@@ -1,15 +1,21 @@
 import { LinkedList } from '../../../kernel/collections/linked-list.js';
-import { BadRun } from './bad-run.js';
-import type { Callers } from './callers.js';
-import { Capacity } from './capacity.js';
+import { BadRun, type Waiting } from './bad-run.js';
+import { Callers } from './callers.js';
 import { Learner } from './learner.js';
 import { Outage } from './outage.js';
-import type { Patience } from './pacer.js';
-import { Ramp, Restart } from './ramp.js';
-import type { Failing, Sample } from './sample.js';
+import { Ramp } from './ramp.js';
+import type { Failing, Patience, Sample } from './sample.js';
 
-/** While callers give up waiting, the limits grow this many times as fast. */
-const HASTE = 4;
+/** The first gap between probes. A longer one refills the server's allowance, which spoils the measure of its rate. */
+const FIRST_GAP = { least: 60, most: 1000 };
+/** A probe is taken to be accepted after so many times what a failure takes, and a margin. Less reopens falsely. */
+const PRESUMED = { failures: 1.5, margin: 20 };
+/** A request may be chosen for a doubtful turn if it has failed no more often than this. */
+const FEW_FAILURES = 2;
+/** Of the probes of a key that has never answered, one in so many is a new request. The rest let requests end. */
+const NEW_PROBE_EVERY = 3;
+/** A named wait counts as time down, but for this much, by which it may be rounded up. */
+const ROUNDING = 1000;
 
 /**
  * Says when a key's next request may start. While the server is up, that follows from what `Learner` has found. While
@@ -17,38 +23,28 @@ const HASTE = 4;
  */
 export class Load {
   readonly learner: Learner;
+  readonly callers = new Callers();
   /** Until when the server has asked to be left alone. */
   heldUntil = 0;
   /** The fewest failures that any request had before it succeeded. Some servers fail every first try. */
   usualFailures = Infinity;
   /** The number of the latest exchange that has succeeded. */
   lastAccepted = 0;
-  /** The status of the latest request that kept failing while others succeeded, and when it last did. */
-  dead: { status: number; at: number } | undefined = undefined;
   private readonly patience: Patience;
-  private readonly callers: Callers;
   private readonly badRun = new BadRun();
   private readonly ramp = new Ramp();
-  private restart: Restart | undefined = undefined;
   /** Set from the first sign of an outage until a success has confirmed its end. */
   private outage: Outage | undefined = undefined;
-  /** Set while an outage is taken to be over because a probe has not failed. */
-  private reopened: { probe: Sample; undo: (() => void) | undefined } | undefined = undefined;
+  /** Set while an outage is taken to be over because this probe has not failed. */
+  private presumed: Sample | undefined = undefined;
   /** The exchanges that have not ended, oldest first. */
   private readonly pending = new LinkedList<Sample>();
-  private lastClosedFor = 0;
-  private pausedUntil = 0;
+  private last: Sample | undefined = undefined;
   private wasRefused = false;
 
-  constructor(patience: Patience, callers: Callers, now: number) {
+  constructor(patience: Patience, now: number) {
     this.patience = patience;
-    this.callers = callers;
     this.learner = new Learner(now);
-  }
-
-  /** In cost for each millisecond. */
-  get rate(): number {
-    return this.learner.capacity.rate?.value ?? Infinity;
   }
 
   get concurrency(): number {
@@ -62,7 +58,7 @@ export class Load {
   }
 
   get isDown(): boolean {
-    return this.outage !== undefined && !this.reopened;
+    return this.outage !== undefined && !this.presumed;
   }
 
   /** Whether it is down for another reason than that it refuses requests. */
@@ -70,40 +66,9 @@ export class Load {
     return this.isDown && !this.outage!.isRefusing;
   }
 
-  /** Whether only the slow start keeps another request from running beside so many. */
-  isWarmingUp(running: number, now: number): boolean {
-    return !this.isDown && this.heldUntil <= now && this.ramp.opensAt(running) > now;
-  }
-
   /** Whether it has been waited for long enough. Nothing is then held back or resent, until it succeeds. */
   get isHopeless(): boolean {
     return this.outage !== undefined && this.outage.waited >= this.longestWait;
-  }
-
-  /** How long the server has been failing everything, or has said that it will. 0 if it may be merely at its limit. */
-  downFor(now: number): number {
-    const { outage, learner } = this;
-    if (!outage || !this.isDown || outage.isRefusing) return 0;
-    const age = Math.max(now, this.heldUntil - 1000) - outage.since;
-    return this.isBusy && age < 2 * learner.timing.success ? 0 : age;
-  }
-
-  /** If the server is down, the next probe may go at once. */
-  hurry(): void {
-    if (this.isDown) this.outage!.hurry();
-  }
-
-  /** How often the next request may have failed already, if there is a choice. It may well fail again. */
-  mostFailures(now: number): number {
-    const { levels, evidence, successes } = this.learner;
-    const last = levels.latest.at(-1);
-    if (!last || this.isHopeless) return Infinity;
-    // A request keeps its place after a named wait, until it seems that the wait is for that request alone.
-    if (this.heldUntil > last.startedAt) return 2;
-    if (successes === 0 && this.isDown && last.number % 3 !== 0) return 2;
-    if (this.isDown ? now < this.presumedAt : last.failures > 0 || !evidence.wasAccepted(last.number))
-      return 0;
-    return this.learner.isCalm ? Infinity : 2;
   }
 
   /** Whether the next request is to come from the far end of the queue. */
@@ -113,29 +78,40 @@ export class Load {
       : this.badRun.wantsControl;
   }
 
-  /** While callers give up, a probe is the newest request. */
-  wantsNewest(now: number): boolean {
-    return this.isDown && this.callers.patience(1, now) < Infinity;
+  /** Whether only the slow start keeps another request from running beside so many. */
+  isWarmingUp(running: number, now: number): boolean {
+    return !this.isDown && this.heldUntil <= now && this.ramp.opensAt(running) > now;
   }
 
-  /** A request that has waited longer than this would be cancelled before its answer. */
-  longestUsefulWait(now: number): number {
-    return 0.97 * this.callers.patience(3, now) - 1.1 * this.learner.timing.success;
+  /** How long the server has been failing everything, or has said that it will. 0 if it may be merely at its limit. */
+  downFor(now: number): number {
+    if (!this.isFailing) return 0;
+    const age = Math.max(now, this.heldUntil - ROUNDING) - this.outage!.since;
+    return this.isBusy && age < 2 * this.learner.timing.success ? 0 : age;
+  }
+
+  /** If the server is down, the next probe may go at once. */
+  hurry(): void {
+    if (this.isDown) this.outage!.hurry();
+  }
+
+  /** How often the next request may have failed already, if there is a choice. It may well fail again. */
+  mostFailures(now: number): number {
+    const { last, learner, isDown } = this;
+    if (!last || this.isHopeless) return Infinity;
+    // A request keeps its place after a named wait, until it seems that the wait is for that request alone.
+    if (this.heldUntil > last.startedAt) return FEW_FAILURES;
+    if (this.lastAccepted === 0 && isDown && last.number % NEW_PROBE_EVERY !== 0) return FEW_FAILURES;
+    if (isDown ? now < this.presumedAt : last.failures > 0 || !learner.evidence.wasAccepted(last.number))
+      return 0;
+    return learner.isCalm ? Infinity : FEW_FAILURES;
   }
 
   /** When the next request may start beside so many. */
   opensAt(running: number, now: number): number {
     if (this.isHopeless) return 0;
     const held = this.closedUntil(now);
-    if (this.isDown) return held;
-    const { ramp, restart, learner, pausedUntil } = this;
-    return Math.max(
-      held,
-      learner.capacity.opensAt,
-      ramp.opensAt(running),
-      restart?.opensAt ?? 0,
-      pausedUntil,
-    );
+    return this.isDown ? held : Math.max(held, this.learner.capacity.opensAt, this.ramp.opensAt(running));
   }
 
   /** Until when the server is left alone, because it has asked for that or is down. */
@@ -143,65 +119,57 @@ export class Load {
     if (!this.isDown || this.isHopeless) return this.heldUntil;
     // A probe only lengthens a queue, so one is enough.
     const isAwaited = this.learner.timing.isQueueing && this.pending.size > 0;
-    const probeAt = isAwaited ? Infinity : this.outage!.probeAt(this.longestGap(now), this.isBusy);
-    return Math.max(this.heldUntil, Math.min(probeAt, this.presumedAt));
+    return Math.max(this.heldUntil, Math.min(isAwaited ? Infinity : this.probeAt(now), this.presumedAt));
   }
 
   /** To be called before it is asked anything, since an outage can end by time alone. */
-  update(now: number): void {
-    if (this.isDown && !this.isHopeless && now >= this.presumedAt) this.reopen(this.pendingProbe!, now);
+  update(now: number, waiting?: Waiting): void {
+    if (!this.isDown || this.isHopeless) return;
+    if (waiting && this.lastAccepted > 0) this.badRun.watchEnd(this.outage!, waiting);
+    if (now < this.presumedAt) return;
+    this.presumed = this.pendingProbe!;
+    this.learner.onReopen(this.outage!, this.presumed);
   }
 
+  /** The key has had nothing to send since then, which must not pass for a low rate. */
   onIdle(since: number, now: number): void {
-    const { capacity } = this.learner;
-    if (!this.outage)
-      this.learner.onIdle(Math.max(now - Math.max(since, capacity.opensAt, this.heldUntil), 0));
+    const { meter, opensAt } = this.learner.capacity;
+    if (!this.outage) meter.skip(Math.max(now - Math.max(since, opensAt, this.heldUntil), 0));
   }
 
   onStart(sample: Sample): void {
-    const { learner } = this;
     const now = sample.startedAt;
-    const areGivingUp = this.callers.patience(1, now) < Infinity;
     this.update(now);
-    this.pending.add(sample);
+    this.pending.add((this.last = sample));
     this.badRun.onStart(sample, this.wantsControl);
-    learner.onStart(sample, this.isDown ? 0 : areGivingUp ? HASTE : 1, now + this.patience.maxWait);
-    if (this.isDown) return this.outage!.onProbe(this.longestGap(now), this.isBusy, now);
-    this.ramp.onStart(sample);
-    this.restart?.onStart();
-    learner.experiment(sample, this.pending.size, !areGivingUp);
+    this.learner.onStart(sample, this.isDown, now + this.patience.maxWait);
+    if (this.isDown) this.outage!.onProbe(this.probeAt(now), now);
+    else this.ramp.onStart(sample);
   }
 
   /** An exchange says nothing about the load. One that was abandoned has probably been taken all the same. */
   onIgnored(sample: Sample, isAbandoned: boolean, now: number): void {
     this.pending.remove(sample);
     if (isAbandoned) return;
-    this.learner.onIgnored(sample, !this.isDown, now);
-    // A dead URL is no probe.
-    if (sample.failures > 1) this.hurry();
+    if (!this.isDown) this.learner.capacity.freeTurn(sample);
+    this.learner.onNoSuccess(sample, 'ignored', now);
   }
 
   onSuccess(sample: Sample, now: number): void {
     const { outage, learner } = this;
+    const isFirst = this.lastAccepted === 0;
     this.pending.remove(sample);
-    learner.successes++;
     this.lastAccepted = Math.max(this.lastAccepted, sample.number);
     this.usualFailures = Math.min(this.usualFailures, sample.failures);
     learner.timing.onSuccess(now - sample.startedAt, sample.level === 1 && !outage);
     this.ramp.onSuccess(sample);
-    if (this.badRun.onSuccess(sample, outage !== undefined && outage.isEndedBy(sample))) {
-      learner.changedAfter = Math.max(learner.changedAfter, sample.number);
-      this.reopened?.undo?.();
-      this.outage = this.reopened = undefined;
-      return;
-    }
-    if (!outage) return;
+    if (this.badRun.onSuccess(sample, outage?.isEndedBy(sample) ?? false)) learner.disregard(sample);
+    else if (!outage) return;
     // Nothing was learned while nothing was held back, or from failures that every request has.
-    if (this.isHopeless || (learner.successes === 1 && sample.failures > 0 && !this.wasRefused))
-      learner.capacity = new Capacity(now);
+    else if (this.isHopeless || (isFirst && sample.failures > 0 && !this.wasRefused)) learner.startOver(now);
     else if (!outage.isEndedBy(sample)) return outage.onRoom();
-    else if (!this.reopened) this.reopen(sample, now);
-    this.outage = this.reopened = undefined;
+    else if (!this.presumed) learner.onReopen(outage, sample);
+    this.outage = this.presumed = undefined;
   }
 
   /** Returns whether the key is slower for it. */
@@ -209,81 +177,56 @@ export class Load {
     const { learner } = this;
     const { isRefusal, hold } = failing;
     const isPlain = !isRefusal && hold === 0;
-    const isUsual = isPlain && learner.successes > 0 && sample.failures < this.usualFailures;
+    const isUsual = isPlain && this.lastAccepted > 0 && sample.failures < this.usualFailures;
     if (this.badRun.onFailure(sample, !isPlain) || isUsual) {
       this.onIgnored(sample, false, now);
       return false;
     }
-    const until = hold > 0 ? now + hold : 0;
-    const isHeld = hold > 0 && this.heldUntil <= now;
+    let isSlower = hold > 0 && this.heldUntil <= now;
     this.pending.remove(sample);
     this.wasRefused ||= isRefusal;
-    this.heldUntil = Math.max(this.heldUntil, until);
-    learner.onFailure(sample, failing, now);
-    if (this.reopened?.probe === sample) {
-      this.reopened.undo?.();
-      this.reopened = undefined;
-    }
+    if (hold > 0) this.heldUntil = Math.max(this.heldUntil, now + hold);
+    learner.onNoSuccess(sample, failing, now);
+    if (this.presumed === sample) this.presumed = undefined;
     if (!this.isDown) {
       const finding = learner.weigh(sample, failing, now);
-      // Those that are out will tell soon, and more of them would only fail too.
-      if (finding !== 'nothing' && learner.timing.failure < 200)
-        this.pausedUntil = now + learner.timing.failure;
-      if (typeof finding === 'string') return isHeld || finding === 'retreated';
-      this.outage = new Outage(finding, this.firstGap(now), this.outage?.waited ?? 0, now);
-      this.outage.onFailure(sample, isRefusal, until, now);
-      this.reopened = undefined;
-      return true;
+      if (typeof finding === 'string') return isSlower || finding === 'retreated';
+      const firstGap = Math.min(Math.max(learner.capacity.opensAt - now, FIRST_GAP.least), FIRST_GAP.most);
+      this.outage = new Outage(finding, firstGap, this.outage?.waited ?? 0, now);
+      this.presumed = undefined;
+      isSlower = true;
     }
-    this.outage!.onFailure(sample, isRefusal, until, now);
-    return isHeld;
+    this.outage!.onFailure(learner.levels.find(sample.number) ?? sample, failing, now);
+    return isSlower;
   }
 
   /** Whether the server is still working on a request from before the outage. */
   private get isBusy(): boolean {
-    const { oldest } = this.pending;
-    return oldest !== undefined && oldest.number < this.outage!.first.number;
+    return (this.pending.oldest?.number ?? Infinity) < this.outage!.first.number;
   }
 
   private get longestWait(): number {
-    return this.learner.successes > 0 || this.wasRefused ? this.patience.maxWait : this.patience.firstWait;
+    return this.lastAccepted > 0 || this.wasRefused ? this.patience.maxWait : this.patience.firstWait;
   }
 
-  /** The oldest exchange that started after the last failure, and has not ended. */
+  /** The oldest exchange that started after the last failure, and has not ended. A control must be answered. */
   private get pendingProbe(): Sample | undefined {
     let sample = this.pending.oldest;
-    while (sample && !this.outage!.isEndedBy(sample)) sample = sample.newer;
+    while (sample && (!this.outage!.isEndedBy(sample) || this.badRun.isControl(sample)))
+      sample = sample.newer;
     return sample;
   }
 
   /** A probe that is out for much longer than failures take has been accepted, though its answer may be slow. */
   private get presumedAt(): number {
     const failureTime = Math.min(this.learner.timing.failure, 2 * this.outage!.failureTime);
-    return (this.pendingProbe?.startedAt ?? Infinity) + 1.5 * failureTime + 20;
+    return (this.pendingProbe?.startedAt ?? Infinity) + PRESUMED.failures * failureTime + PRESUMED.margin;
   }
 
-  /** A pause refills the server's allowance and spoils the measure of its rate, so at a high rate it is short. */
-  private firstGap(now: number): number {
-    const { capacity, timing } = this.learner;
-    const { meter, opensAt, rate } = capacity;
-    const shortest = Math.min(
-      Math.max(rate ? (3 * meter.meanCost) / rate.base : 40 + 20 * timing.failure, timing.failure, 10),
-      100,
-    );
-    return Math.min(Math.max(shortest, this.lastClosedFor / 3, opensAt - now), 1000);
-  }
-
-  private longestGap(now: number): number {
-    const forCallers = Math.max(this.callers.patience(1, now) / 12, 50);
-    return Math.min(forCallers, Math.max(this.longestWait - this.outage!.waited, 1));
-  }
-
-  private reopen(probe: Sample, now: number): void {
-    const { learner, outage } = this;
-    const undo = learner.onReopen(outage!, probe);
-    this.reopened = { probe, undo };
-    if (!undo) return;
-    this.lastClosedFor = probe.startedAt - outage!.since;
-    this.restart = new Restart(learner.timing.failure, now);
+  private probeAt(now: number): number {
+    const outage = this.outage!;
+    const untilHopeless = Math.max(this.longestWait - outage.waited, 1);
+    const longestGap = Math.min(this.callers.longestGap(now), this.badRun.longestGap(outage), untilHopeless);
+    return outage.probeAt(longestGap, this.isBusy);
   }
 }

@@ -1,6 +1,6 @@
 import type { Sample } from './sample.js';
 
-/** Fewer accepted requests than this are too rough a measure of a rate. */
+/** Fewer accepted requests than this are too rough a measure of a rate. More is surer, and follows changes later. */
 export const FEW = 8;
 /** An outage that is longer than this may be a ban, or the rest of a window. */
 export const LONG = 900;
@@ -8,6 +8,12 @@ export const LONG = 900;
 const SHORTEST_WINDOW = 1000;
 /** A first measure is spread over at least this long, because most of what it saw was a burst. */
 const SHORTEST_MEASURE = 250;
+/** Only this share counts of a spell that began with a full allowance. More risks a ban, and less is slow. */
+const OF_BURST = 0.7;
+/** Means are over about so many exchanges, and a measure over so many marks at most. More is steadier, and slower. */
+const MEMORY = { costs: 8, gaps: 16, marks: 8 };
+/** What a free request, and a gap of nothing, count as. Others are divided by them. */
+const TINY = 0.01;
 
 /** A spell in which the server accepted requests, and the outage that ended it. */
 export interface Spell {
@@ -50,7 +56,7 @@ export class Meter {
 
   /** The rate at which the latest exchanges have started. */
   get sentRate(): number {
-    return this.meanCost / Math.max(this.meanGap, 0.001);
+    return this.meanCost / Math.max(this.meanGap, TINY);
   }
 
   /** What the latest start has cost, or the mean if that is less. */
@@ -64,8 +70,8 @@ export class Meter {
 
   onStart(sample: Sample): void {
     this.accepted += sample.cost;
-    this.meanCost += (Math.max(sample.cost, 0.01) - this.meanCost) / Math.min(sample.number, 8);
-    this.meanGap += (sample.startedAt - this.last.startedAt - this.meanGap) / 16;
+    this.meanCost += (Math.max(sample.cost, TINY) - this.meanCost) / Math.min(sample.number, MEMORY.costs);
+    this.meanGap += (sample.startedAt - this.last.startedAt - this.meanGap) / MEMORY.gaps;
     this.last = sample;
   }
 
@@ -99,8 +105,7 @@ export class Meter {
     const [oldest] = this.marks as [Mark];
     if (count >= FEW || this.isNew) return (count * this.meanCost) / Math.max(openFor, SHORTEST_WINDOW);
     if (known && oldest.spell.closedFor > LONG) return known;
-    // That spell began with a full allowance, so less of it counts.
-    const accepted = this.countSince(oldest) + 0.7 * oldest.spell.count;
+    const accepted = this.countSince(oldest) + OF_BURST * oldest.spell.count;
     const time = Math.max(since - this.idle - oldest.time, SHORTEST_WINDOW);
     return Math.min((accepted * this.meanCost) / time, known ?? Infinity);
   }
@@ -117,14 +122,8 @@ export class Meter {
     const probes = spell.closedFor > 0 ? 1 : 0;
     const number = this.last.number - probes;
     const mark = { time: now - this.idle, number, accepted: this.accepted - probes * this.meanCost, spell };
-    this.marks = isFresh ? [mark] : [...this.marks.slice(-7), mark];
+    this.marks = isFresh ? [mark] : [...this.marks, mark].slice(-MEMORY.marks);
     this.isNew = false;
-  }
-
-  /** Returns a function that takes back the marks from here on. */
-  save(): () => void {
-    const { marks, isNew } = this;
-    return () => void Object.assign(this, { marks, isNew });
   }
 
   private countSince(mark: Mark): number {

@@ -1,10 +1,11 @@
 import { RecentMap } from '../../../kernel/collections/recent-map.js';
 import type { Failing, Sample } from './sample.js';
 
-/** Shares are taken over the last one to two times this many exchanges. */
+/** Shares are taken over the last one to two times this many exchanges. More is steadier, and slower to follow. */
 const MEMORY = 200;
-/** Few servers fail a larger share by chance. */
+/** Few servers fail a larger share by chance. A higher bound would let overload pass for noise. */
 export const HEAVIEST_NOISE = 0.3;
+/** A lower bound would raise an alarm at a single failure. */
 const LIGHTEST_NOISE = 0.01;
 /** What is assumed of a new key, with the weight of so many exchanges. A sign of a limit seldom comes by chance. */
 const PRIOR = { weight: 25, limit: 0.02, other: 0.06 };
@@ -17,17 +18,11 @@ export class Noise {
   /** Of late. */
   failures = 0;
   private successes = 0;
-  /** The numbers of the latest exchange, and of the last one that has been forgotten. */
-  private latest = 0;
+  /** The number of the last exchange that has been forgotten. */
   private since = 0;
   private readonly byStatus = new Map<number, number>();
   /** The statuses of the exchanges that were counted, by their numbers. */
   private readonly counted = new RecentMap<number, number>(2 * MEMORY);
-
-  /** Over all statuses. */
-  get share(): number {
-    return Math.min(this.failures / (this.successes + 5), 0.6);
-  }
 
   /** The logarithm of how many failures chance has had to begin a cluster with. */
   get opportunity(): number {
@@ -42,19 +37,17 @@ export class Noise {
     return Math.min(Math.max(chance, LIGHTEST_NOISE), HEAVIEST_NOISE);
   }
 
-  /** For a first try at a load that is taken to be safe. It counts as a success until it fails. */
-  onStart(sample: Sample): void {
-    sample.isCounted = true;
-    this.latest = sample.number;
-    if (++this.successes > 2 * MEMORY) this.scale(0.5);
+  /** It counts as a success until it fails. */
+  onStart({ isSafe }: Sample): void {
+    if (isSafe && ++this.successes > 2 * MEMORY) this.scale(1 / 2);
   }
 
-  onNoSuccess({ number, isCounted }: Sample): void {
-    if (isCounted && number > this.since) this.successes = Math.max(this.successes - 1, 0);
+  onNoSuccess({ number, isSafe }: Sample): void {
+    if (isSafe && number > this.since) this.successes = Math.max(this.successes - 1, 0);
   }
 
-  count({ number, isCounted }: Sample, { status }: Failing): void {
-    if (!isCounted || number <= this.since) return;
+  count({ number, isSafe }: Sample, { status }: Failing): void {
+    if (!isSafe || number <= this.since) return;
     this.counted.set(number, status);
     this.add(status, 1);
   }
@@ -67,10 +60,10 @@ export class Noise {
     }
   }
 
-  /** The failures so far came from a limit. */
-  forget(): void {
+  /** The failures up to this exchange came from a limit. */
+  forget(latest: number): void {
     this.scale(0);
-    this.since = this.latest;
+    this.since = latest;
     this.counted.clear();
   }
 

@@ -1,10 +1,10 @@
 import { holdOf, type PaceSigns } from '../../../kernel/messages/quota-headers.js';
 import type { Job } from '../../../kernel/scheduling/job.js';
 import { Budget } from './budget.js';
-import { Callers } from './callers.js';
+import { DeadUrls, type GiveUpRule } from './give-up-rule.js';
 import { Load } from './load.js';
 import { Quotas } from './quotas.js';
-import type { Reaction, Sample } from './sample.js';
+import type { Patience, Reaction, Sample } from './sample.js';
 
 /** How an exchange went. */
 export interface Feedback {
@@ -14,22 +14,15 @@ export interface Feedback {
   readonly signs: PaceSigns | undefined;
 }
 
-export interface Verdict {
-  /** Set if the key was slowed. */
-  readonly slowed: 'quota' | 'refused' | undefined;
-  /** Whether a spent quota accounts for a refusal. */
-  readonly byQuota: boolean;
-}
+export type Slowed = 'quota' | 'refused' | undefined;
 
-/** How long a key is waited for without a success. */
-export interface Patience {
-  readonly maxWait: number;
-  /** The same for a key that has never answered with anything but 5xx or silence. */
-  readonly firstWait: number;
-}
-
+/** Longer spares a returning caller the search for the pace, and trusts older news. */
 const FORGET_AFTER = 60_000;
-const LONGEST_BUDGET_WAIT = 3000;
+/** What a key always has, and what a first try and a success earn. More ends failing requests sooner, and adds load. */
+const RETRIES = { floor: 10, perSecond: 10, perTry: 0.2, perSuccess: 0.8, longestWait: 3000 };
+const HEDGES = { floor: 5, perSecond: 0.5, perTry: 0.2 };
+/** A bucket holds requests again and again, which is told of at most this often. */
+const NEWS_EVERY = 1000;
 
 /**
  * All that `adaptive` knows of one key. It does no I/O, and is told the time. `Quotas` knows what the server
@@ -39,9 +32,9 @@ export class Pacer {
   readonly patience: Patience;
   readonly quotas = new Quotas();
   readonly load: Load;
-  readonly callers = new Callers();
-  readonly hedges = new Budget(5, 0.5);
-  private readonly retries = new Budget(10, 10);
+  readonly hedges = new Budget(HEDGES.floor, HEDGES.perSecond);
+  private readonly retries = new Budget(RETRIES.floor, RETRIES.perSecond);
+  private readonly dead = new DeadUrls();
   private running = 0;
   private started = 0;
   private lastEndAt: number;
@@ -49,7 +42,7 @@ export class Pacer {
 
   constructor(patience: Patience, now: number) {
     this.patience = patience;
-    this.load = new Load(patience, this.callers, now);
+    this.load = new Load(patience, now);
     this.lastEndAt = now;
   }
 
@@ -75,13 +68,12 @@ export class Pacer {
       number: ++this.started,
       cost: job.cost,
       startedAt: now,
-      waited: now - (job.queuedAt ?? now),
       level,
       failures: job.failures ?? 0,
       href: job.href,
       method: job.method,
       group: this.quotas.groupOf(job),
-      isCounted: false,
+      isSafe: !job.failures && !this.load.learner.capacity.isTesting,
       older: undefined,
       newer: undefined,
     };
@@ -97,21 +89,30 @@ export class Pacer {
     if (sample) this.load.onIgnored(sample, wasSent, now);
   }
 
-  learn(job: Job, { reaction, status = 0, signs }: Feedback, now: number): Verdict {
+  /** `rule` is the request's, if this exchange has failed. Returns why the key is slower for it, if it is. */
+  learn(
+    job: Job,
+    { reaction, status = 0, signs }: Feedback,
+    rule: GiveUpRule | undefined,
+    now: number,
+  ): Slowed {
     const sample = this.end(job, !signs, now);
-    if (!sample) return { slowed: undefined, byQuota: false };
     const hold = signs ? holdOf(signs) : 0;
+    const failing = { status, isRefusal: reaction === 'refused', hold };
+    const isItsOwn = rule?.onFailure(this.load, this.dead, sample?.number ?? 0, failing, now);
+    if (!sample) return undefined;
     const hasNews = signs !== undefined && (reaction === 'accepted' || signs.quotas.length > 0);
     const byQuota = hasNews && this.quotas.record(signs, sample, now);
     const isTooLong = hold >= this.patience.maxWait && hold > 0;
-    let slowed: Verdict['slowed'];
+    let slowed: Slowed;
+    if (byQuota) rule?.forgive();
 
     if (reaction === 'accepted') {
       this.load.onSuccess(sample, now);
-      this.retries.earn(0.8 + this.load.usualFailures, now);
-    } else if (reaction === 'ignored' || byQuota || isTooLong) this.load.onIgnored(sample, false, now);
-    else if (this.load.onFailure(sample, { status, isRefusal: reaction === 'refused', hold }, now))
-      slowed = 'refused';
+      this.retries.earn(RETRIES.perSuccess + this.load.usualFailures, now);
+    } else if (reaction === 'ignored' || isItsOwn || byQuota || isTooLong)
+      this.load.onIgnored(sample, false, now);
+    else if (this.load.onFailure(sample, failing, now)) slowed = 'refused';
 
     const isSpent = hold > 0 && holdOf({ ...signs!, retryAfter: undefined }) > 0;
     // It is told once for each window.
@@ -119,29 +120,29 @@ export class Pacer {
       slowed = isSpent ? 'quota' : 'refused';
       this.quotaReportedUntil = now + hold;
     }
-    return { slowed, byQuota };
+    return slowed;
   }
 
-  /** Whether a quota's holding requests until then is yet to be told of. A bucket holds them again and again. */
+  /** Whether a quota's holding requests until then is yet to be told of. */
   isQuotaNews(until: number, now: number): boolean {
     if (now < this.quotaReportedUntil) return false;
-    this.quotaReportedUntil = Math.max(until, now + 1000);
+    this.quotaReportedUntil = Math.max(until, now + NEWS_EVERY);
     return true;
   }
 
   onFirstTry(now: number): void {
-    this.retries.earn(0.2, now);
-    this.hedges.earn(0.2, now);
+    this.retries.earn(RETRIES.perTry, now);
+    this.hedges.earn(HEDGES.perTry, now);
   }
 
   /** Takes a retry from the key's budget. Returns how long it must wait for that. */
   reserveRetry(now: number): number {
     // While it is down, probes are all that is sent anyway.
-    return this.load.isDown ? 0 : this.retries.reserve(LONGEST_BUDGET_WAIT, now);
+    return this.load.isDown ? 0 : this.retries.reserve(RETRIES.longestWait, now);
   }
 
   private end(job: Job, isCounted: boolean, now: number): Sample | undefined {
-    const sample = sampleOf(job);
+    const sample = job.ticket as Sample | undefined;
     if (!sample) return undefined;
     job.ticket = undefined;
     this.running--;
@@ -149,8 +150,4 @@ export class Pacer {
     this.lastEndAt = now;
     return sample;
   }
-}
-
-export function sampleOf({ ticket }: Job): Sample | undefined {
-  return ticket as Sample | undefined;
 }

@@ -1,5 +1,6 @@
 import { RecentMap } from '../../../kernel/collections/recent-map.js';
-import { Pacer, type Patience } from './pacer.js';
+import { Pacer } from './pacer.js';
+import type { Patience } from './sample.js';
 
 /** How many keys that have no request are remembered. */
 const MOST_IDLE = 1000;

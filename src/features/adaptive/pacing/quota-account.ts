@@ -69,7 +69,10 @@ export class QuotaAccount {
     const isCost = this.countsCost(cost);
     const weight = Math.max(this.weight, this.caution);
     const lacking =
-      weight * (isCost ? load.cost : load.count) + Math.min(this.weight * (isCost ? cost : 1), this.limit) + this.reserve - this.remaining;
+      weight * (isCost ? load.cost : load.count) +
+      Math.min(this.weight * (isCost ? cost : 1), this.limit) +
+      this.reserve -
+      this.remaining;
     if (lacking <= 0 || this.isRough) return this.heldUntil;
     if (this.refill > 0) return Math.max(this.countedAt + JITTER + lacking / this.refill, this.heldUntil);
     return Math.max(this.resetAt, this.nextEvenAt);
@@ -147,7 +150,12 @@ export class QuotaAccount {
   }
 
   /** Returns whether a refusal is this quota's, and waiting cures it. A Retry-After then outranks the reset. */
-  takeBlame({ remaining, reset = 0 }: Quota, { cost }: Sample, retryAfter: number | undefined, now: number): boolean {
+  takeBlame(
+    { remaining, reset = 0 }: Quota,
+    { cost }: Sample,
+    retryAfter: number | undefined,
+    now: number,
+  ): boolean {
     const needed = /request/.test(this.name) || this.limit === Infinity ? 1 : Math.min(cost, this.limit);
     if (remaining >= Math.max(needed, 1)) return false;
     if (retryAfter !== undefined) this.resetAt = this.heldUntil = now + retryAfter;

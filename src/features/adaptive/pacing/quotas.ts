@@ -68,7 +68,10 @@ export class Quotas {
 
   /** Takes in a response's quotas. Returns whether one of them explains its refusal. */
   record(all: PaceSigns, sample: Sample, now: number): boolean {
-    const signs = { ...all, quotas: all.quotas.filter(({ reset, window }) => (reset ?? window) !== undefined) };
+    const signs = {
+      ...all,
+      quotas: all.quotas.filter(({ reset, window }) => (reset ?? window) !== undefined),
+    };
     const { quotas, refused } = signs;
     // A refusal may come from a gateway that knows nothing of the quotas.
     if (quotas.length === 0 && (refused || this.families.size === 0)) return false;

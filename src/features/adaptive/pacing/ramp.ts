@@ -1,9 +1,10 @@
 import type { Sample } from './sample.js';
 
+/** More starts a batch sooner, and runs further past a small limit. */
 const FIRST_CONCURRENCY = 4;
-/** A new key's concurrency doubles in this time, if it is all used and no answer comes. */
+/** A new key's concurrency doubles in this time, if it is all used and no answer comes. It trades the same. */
 const DOUBLING_TIME = 300;
-/** Timers are not exact, so starts may catch up on this many milliseconds. */
+/** Timers are not exact, so starts may catch up on this many milliseconds. More makes bursts. */
 export const CATCH_UP = 4;
 
 /** Lets a key's concurrency rise gently: by one for each success, and also with time, since answers may be slow. */
@@ -26,25 +27,5 @@ export class Ramp {
 
   onSuccess({ level }: Sample): void {
     if (2 * level >= this.concurrency) this.concurrency++;
-  }
-}
-
-/** After an outage, starts double in number each time that a failure could have come back. */
-export class Restart {
-  private readonly since: number;
-  private readonly doublingTime: number;
-  private starts = 1;
-
-  constructor(failureTime: number, now: number) {
-    this.since = now;
-    this.doublingTime = Math.min(Math.max(1.3 * failureTime, 10), 200);
-  }
-
-  get opensAt(): number {
-    return this.since + this.doublingTime * Math.log2(this.starts);
-  }
-
-  onStart(): void {
-    this.starts++;
   }
 }

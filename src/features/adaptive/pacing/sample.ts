@@ -1,15 +1,23 @@
 import type { QuotaGroup } from './quotas.js';
 
+/** Requests arrive in any order if they start within this share of a round trip, or this many milliseconds at most. */
+export const TOGETHER = { share: 0.1, most: 20 };
+
+/** How long a key is waited for without a success. */
+export interface Patience {
+  readonly maxWait: number;
+  /** The same for a key that has never answered with anything but 5xx or silence. */
+  readonly firstWait: number;
+}
+
 /** One exchange, from the moment that it gets its slot to its response's head. */
 export interface Sample {
   /** Counts a key's exchanges, from 1. */
   readonly number: number;
   readonly cost: number;
   readonly startedAt: number;
-  /** How long before that its request was made. */
-  readonly waited: number;
   /** How many of the key's requests were running at its start, itself included. */
-  level: number;
+  readonly level: number;
   /** How often its request has failed before. */
   readonly failures: number;
   /** By these its quotas are looked up. */
@@ -17,8 +25,8 @@ export interface Sample {
   readonly method: string | undefined;
   /** The quotas that it was taken to draw on at its start. */
   readonly group: QuotaGroup;
-  /** Whether it counts toward the share of random failures. */
-  isCounted: boolean;
+  /** Whether it is a first try at a load that is taken to be safe. Only those show how often the server fails by chance. */
+  readonly isSafe: boolean;
   /** Its neighbours among the exchanges that have not ended. */
   older: Sample | undefined;
   newer: Sample | undefined;
