@@ -13,8 +13,8 @@ const HELD = { within: 16, ahead: 1.5 };
 const RETREAT = { least: 0.85, most: 0.95 };
 /** An average this far above the base shows that the server's limit is far above that average too. */
 const FAR_ABOVE = 1.25;
-/** A rough measure, or a false alarm, leaves this share of a rate. Lower follows a fall sooner, and starves more. */
-const LEAST_KEPT = 0.7;
+/** The share of a rate that a poor measure leaves at least. Lower follows a fall sooner, and starves more. */
+const KEPT = { falseAlarm: 0.7, rough: 0.85, roughAgain: 0.4, ofGrown: 0.3 };
 /** A cap stays for so many round trips at least. One that has grown too far goes back to this share. */
 const CAP = { roundTrips: 4, retreat: 0.7, unheard: 0.4, losses: 3 };
 /** A cap explains failures if it is this share of the last. A first one is often too high, and takes steps to settle. */
@@ -25,6 +25,8 @@ const RECURRING = { time: 10_000, lengths: 3 };
 const PROVEN_AFTER = 2000;
 /** After a first ban and a later one: the share that is left of the pace, and for how many times the ban's length. */
 const BAN = { first: { share: 0.8, lengths: 4 }, later: { share: 0.9, lengths: 16 }, startsPerLoss: 20 };
+/** After a ban, each of the next few refusals leaves this share of the rate. More of them risk a crawl on a noisy server. */
+const TRIM = { share: 0.9, times: 3 };
 /** A spell that has let no more than this multiple of the last one's requests through was a window, and no ban. */
 const SAME_WINDOW = 1.3;
 
@@ -50,6 +52,7 @@ export class Capacity {
   private rate: GrowingLimit | undefined = undefined;
   private cap: GrowingLimit | undefined = undefined;
   private capsFound = 0;
+  private trimsLeft = 0;
   private nextStartAt = 0;
 
   constructor(now: number) {
@@ -116,6 +119,14 @@ export class Capacity {
     this.meter.mark(now, false);
   }
 
+  /** A server that has banned us may count lone refusals toward the next ban. Returns whether the rate is lower for this one. */
+  trim(now: number): boolean {
+    if (this.trimsLeft === 0) return false;
+    this.trimsLeft--;
+    this.rate = new GrowingLimit(TRIM.share * this.pace, this.rate!.plateau, now);
+    return true;
+  }
+
   /** The server accepts requests again. */
   reopen(closure: Closure): void {
     const { meter } = this;
@@ -151,8 +162,7 @@ export class Capacity {
   private learnRate(spell: Spell, { since, until, isRefusing, isProof, failures }: Closure): void {
     const { rate, meter } = this;
     const { count, closedFor } = spell;
-    const least = count >= FEW && isProof ? 0 : LEAST_KEPT * (rate?.base ?? 0);
-    const average = Math.max(MARGIN * meter.average(until), least);
+    const average = Math.max(MARGIN * meter.average(until), this.leastRate(spell, isProof));
     const before = meter.before(spell, since, rate?.base);
     const turnsAt = (pace: number): number => (pace * closedFor) / meter.meanCost;
     if (closedFor <= LONG || turnsAt(before) < FEW || BAN.first.share * before < average)
@@ -168,7 +178,17 @@ export class Capacity {
     const starts = Math.max(lengths * missed, BAN.startsPerLoss * failures, SHORTEST.starts);
     const time = Math.max(BAN.later.lengths * closedFor, SHORTEST.time);
     this.rate = new GrowingLimit(Math.min(base, this.pace), { starts, time }, until);
+    this.trimsLeft = TRIM.times;
     this.nextStartAt = until + meter.lastCost / this.pace;
+  }
+
+  /** Keeps a poor measure from setting a rate that is far too low. */
+  private leastRate({ count, closedFor }: Spell, isProof: boolean): number {
+    const { rate, meter } = this;
+    if (!rate) return 0;
+    if (rate.isAway && closedFor < 2 * LONG) return KEPT.ofGrown * rate.value;
+    const rough = count >= FEW ? 0 : meter.lastSpell.closedFor > 0 ? KEPT.roughAgain : KEPT.rough;
+    return Math.max(rough, isProof ? 0 : KEPT.falseAlarm) * rate.base;
   }
 
   private setRate(wanted: number, loss: Loss, now: number): void {

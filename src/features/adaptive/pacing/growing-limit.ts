@@ -11,16 +11,18 @@ const STARTS_PER_LOSS = { least: 8, most: 50 };
 /** Losses beyond this lengthen a plateau no more, or one bad test would stop all growth. */
 const MOST_LOSSES = 10;
 /** It stays this many times as long as its last test has kept the key waiting. */
-const TIME_PER_WAIT = 6;
+const TIME_PER_WAIT = 3;
 /** A limit that is found between these shares of the last one is the same limit. */
 const SAME = { from: 0.7, to: 1.25 };
 /** Its plateau then grows by these factors, and shrinks if it has risen. More saves refusals, and misses changes. */
 const CONFIRMED: Plateau = { starts: 2.5, time: 3 };
+/** An alarm within so many starts of the last is its echo, and no sign of other clients. */
+const ECHO = 4;
 const LONGEST_TIME = 900_000;
 /** So far along its plateau, a limit is about half again what it was. The old one is evidently gone. */
-const BREAKAWAY = { progress: 0.8, time: 3000 };
+const BREAKAWAY = { progress: 1, time: 3000 };
 /** No start takes it further along than this, or than a tenth in the time that a failure needs to come back. */
-const LONGEST_STEP = { start: 1 / 6, unheard: 0.1 };
+const LONGEST_STEP = { start: 0.25, unheard: 0.1 };
 /** Growth follows this power of the progress. Higher stays longer near what is known to be safe. */
 const FLATNESS = 3;
 
@@ -35,6 +37,8 @@ export class GrowingLimit {
   readonly base: number;
   readonly plateau: Plateau;
   value: number;
+  /** How many starts it has held back. */
+  starts = 0;
   private progress = 0;
   private grownAt: number;
 
@@ -44,16 +48,21 @@ export class GrowingLimit {
     this.grownAt = now;
   }
 
+  get isAway(): boolean {
+    return this.progress > BREAKAWAY.progress;
+  }
+
   /**
    * It has held a request back. A limit that is not reached has not been tried, and so does not grow.
    * `unheard` more may start before a failure could come back.
    */
   grow(unheard: number, now: number): void {
     const { starts, time } = this.plateau;
-    const isAway = this.progress > BREAKAWAY.progress;
+    const { isAway } = this;
     const byStart = 1 / (isAway ? Math.min(starts, SHORTEST.starts) : starts);
     const step = Math.max(byStart, (now - this.grownAt) / (isAway ? BREAKAWAY.time : time));
     const progress = (this.progress += Math.min(step, LONGEST_STEP.start, LONGEST_STEP.unheard / unheard));
+    this.starts++;
     this.grownAt = now;
     this.value = this.base * 2 ** (progress < 1 ? progress ** FLATNESS : 2 * progress - 1);
   }
@@ -77,8 +86,9 @@ export function plateauAfter(
   const wanted = old.plateau.starts * CONFIRMED.starts ** (isSame ? 1 : hasRisen ? -1 : 0);
   const most = (losses: number): number => STARTS_PER_LOSS.most * (losses + 2);
   const kept = isSame ? Math.min(old.plateau.starts, most(MOST_LOSSES)) : 0;
+  const longer = isSame && raised ? CONFIRMED.time : Number(isSame && old.starts < ECHO);
   return {
     starts: Math.max(starts, kept, Math.min(wanted, most(loss.requests))),
-    time: Math.max(time, isSame && raised ? Math.min(CONFIRMED.time * old.plateau.time, LONGEST_TIME) : 0),
+    time: Math.max(time, Math.min(longer * old.plateau.time, LONGEST_TIME)),
   };
 }

@@ -1,7 +1,7 @@
 import { Capacity } from './capacity.js';
 import { Evidence } from './evidence.js';
 import { Levels, type Moment } from './levels.js';
-import { HEAVIEST_NOISE, Noise } from './noise.js';
+import { Noise } from './noise.js';
 import type { Outage } from './outage.js';
 import type { Failing, Sample } from './sample.js';
 import { Timing } from './timing.js';
@@ -12,15 +12,15 @@ const ALARM = { strength: 6, perOpportunity: 0.7 };
 const AFTERMATH = { strength: 3, exchanges: 16, noisyFrom: 3 };
 /** An outage is proven if it has this strength even for a server that fails this share by chance. Only that sets a first limit. */
 const PROOF = { strength: 5.5, chance: 0.2 };
-/** Once proven outages have this strength in all, their status is taken to come by chance this often at most. */
-const CERTAIN = { strength: 8, chance: 0.07 };
+/** The status of a proven outage is taken to come by chance this often at most. Lower mistakes more noise for load. */
+const NOISE_AT_LIMIT = 0.07;
 /** A failed test costs its alarm, and what was sent meanwhile, up to this many. */
 const MOST_UNHEARD = 8;
 /** A request is likely to fail if one of so many before it has. */
 const CALM_AFTER = { steady: 4, testing: 6 };
 
 /** What a failure means. A moment says that the server has accepted next to nothing since then. */
-export type Finding = 'nothing' | 'retreated' | Moment;
+export type Finding = 'nothing' | 'suspicious' | 'retreated' | Moment;
 
 /**
  * Learns how much load a server takes. A lone failure changes no limit: its turn goes to the next exchange, which at
@@ -39,8 +39,6 @@ export class Learner {
   private latest = 0;
   /** Exchanges up to this one started before the limits last changed, and say nothing about them. */
   private changedAfter = 0;
-  /** The strength of all proven outages, measured against the heaviest noise. */
-  private proof = 0;
 
   constructor(now: number) {
     this.capacity = new Capacity(now);
@@ -93,7 +91,8 @@ export class Learner {
 
     if (!speaksForItself && strength < this.alarmFor(first)) {
       if (isPlain) capacity.freeTurn(sample);
-      return 'nothing';
+      if (failing.isRefusal && capacity.trim(now)) return 'retreated';
+      return numbers.length > 1 && !capacity.isKnown ? 'suspicious' : 'nothing';
     }
     if (!capacity.isTesting || !isPlain) return first;
     noise.takeBack(numbers);
@@ -132,7 +131,6 @@ export class Learner {
     // What failed before a first limit was found was probably no noise either.
     if (!hadLimit && capacity.isKnown) noise.forget(this.latest);
     else noise.takeBack(numbers);
-    this.proof += isSure ? Infinity : evidence.clusterAt(lastFailed, 0, () => HEAVIEST_NOISE).strength;
     this.outageStatus = evidence.commonestStatus(numbers);
   }
 
@@ -140,7 +138,7 @@ export class Learner {
     const isLimits = status === this.outageStatus;
     const chance = this.noise.chanceOf(status, isRefusal || isLimits);
     // Or a limit that is a little too high would have its scattered failures taken for noise.
-    return isLimits && this.proof >= CERTAIN.strength ? Math.min(chance, CERTAIN.chance) : chance;
+    return isLimits ? Math.min(chance, NOISE_AT_LIMIT) : chance;
   };
 
   private alarmFor({ number }: Moment): number {

@@ -7,7 +7,9 @@ import { Ramp } from './ramp.js';
 import type { Failing, Patience, Sample } from './sample.js';
 
 /** The first gap between probes. A longer one refills the server's allowance, which spoils the measure of its rate. */
-const FIRST_GAP = { least: 60, most: 1000 };
+const FIRST_GAP = { least: 40, failures: 2, usual: 100, most: 1000 };
+/** After a suspicious failure, starts pause for a failure's time if that is shorter than this. Longer slows noisy servers. */
+const LONGEST_PAUSE = 200;
 /** A probe is taken to be accepted after so many times what a failure takes, and a margin. Less reopens falsely. */
 const PRESUMED = { failures: 1.5, margin: 20 };
 /** A request may be chosen for a doubtful turn if it has failed no more often than this. */
@@ -40,6 +42,7 @@ export class Load {
   /** The exchanges that have not ended, oldest first. */
   private readonly pending = new LinkedList<Sample>();
   private last: Sample | undefined = undefined;
+  private pausedUntil = 0;
   private wasRefused = false;
 
   constructor(patience: Patience, now: number) {
@@ -111,7 +114,7 @@ export class Load {
   opensAt(running: number, now: number): number {
     if (this.isHopeless) return 0;
     const held = this.closedUntil(now);
-    return this.isDown ? held : Math.max(held, this.learner.capacity.opensAt, this.ramp.opensAt(running));
+    return this.isDown ? held : Math.max(held, this.pausedUntil, this.learner.capacity.opensAt, this.ramp.opensAt(running));
   }
 
   /** Until when the server is left alone, because it has asked for that or is down. */
@@ -128,7 +131,8 @@ export class Load {
     if (waiting && this.lastAccepted > 0) this.badRun.watchEnd(this.outage!, waiting);
     if (now < this.presumedAt) return;
     this.presumed = this.pendingProbe!;
-    this.learner.onReopen(this.outage!, this.presumed);
+    if (this.badRun.isControl(this.presumed)) this.learner.disregard(this.presumed);
+    else this.learner.onReopen(this.outage!, this.presumed);
   }
 
   /** The key has had nothing to send since then, which must not pass for a low rate. */
@@ -190,8 +194,11 @@ export class Load {
     if (this.presumed === sample) this.presumed = undefined;
     if (!this.isDown) {
       const finding = learner.weigh(sample, failing, now);
+      // Those that are out will tell soon, and more of them would only fail too.
+      const { failure } = learner.timing;
+      if (finding !== 'nothing' && failure < LONGEST_PAUSE) this.pausedUntil = now + failure;
       if (typeof finding === 'string') return isSlower || finding === 'retreated';
-      const firstGap = Math.min(Math.max(learner.capacity.opensAt - now, FIRST_GAP.least), FIRST_GAP.most);
+      const firstGap = Math.min(Math.max(learner.capacity.opensAt - now, FIRST_GAP.least, Math.min(FIRST_GAP.failures * learner.timing.failure, FIRST_GAP.usual)), FIRST_GAP.most);
       this.outage = new Outage(finding, firstGap, this.outage?.waited ?? 0, now);
       this.presumed = undefined;
       isSlower = true;
@@ -209,10 +216,10 @@ export class Load {
     return this.lastAccepted > 0 || this.wasRefused ? this.patience.maxWait : this.patience.firstWait;
   }
 
-  /** The oldest exchange that started after the last failure, and has not ended. A control must be answered. */
+  /** The oldest exchange that started after the last failure, and has not ended. */
   private get pendingProbe(): Sample | undefined {
     let sample = this.pending.oldest;
-    while (sample && (!this.outage!.isEndedBy(sample) || this.badRun.isControl(sample)))
+    while (sample && !this.outage!.isEndedBy(sample))
       sample = sample.newer;
     return sample;
   }
