@@ -12,6 +12,7 @@ import {
   unlimited,
   weightedWindow,
 } from './servers.js';
+import { leastShare, shareOut } from './crowds.js';
 import { batchOf, simulate } from './simulate.js';
 
 const SEEDS = times(Number(process.env.PACING_SEEDS ?? 5), (index) => index + 1);
@@ -175,6 +176,16 @@ describe('adaptive, beside dead URLs', () => {
   );
 
   scenario(
+    'gives one up though the requests around it often fail too',
+    (work, random) => ({
+      server: (_now, { path }) =>
+        path === '/dead' || random() < 0.25 ? { status: 503 } : { status: 200, work: work() },
+      requests: times(1500, (index) => ({ path: index === 100 ? '/dead' : '/', at: 40 * index })),
+    }),
+    ({ failed }) => expect(failed.find(({ url }) => url.endsWith('/dead')).at).to.be.below(30_000),
+  );
+
+  scenario(
     'sends none again before the wait that it names',
     (work) => ({
       server: (_now, { path }) =>
@@ -202,6 +213,71 @@ describe('adaptive, beside dead URLs', () => {
     },
     (result) => allEndBy(80_000)(result, 900),
   );
+});
+
+describe('adaptive, when the last URLs of a batch always answer 500', () => {
+  for (const [count, bad, maxConcurrency] of [
+    [200, 20, 50],
+    [200, 20, 4],
+    [1000, 80, 50],
+  ]) {
+    scenario(
+      `ends ${bad} of ${count} within 30 s, ${maxConcurrency} at once`,
+      (work) => ({
+        server: (_now, { path }) =>
+          Number(path.split('/').at(-1)) < count - bad ? { status: 200, work: work() } : { status: 500 },
+        count,
+        options: { retry: 2, maxConcurrency },
+      }),
+      ({ succeeded, failed, time, end }) => {
+        expect([succeeded.length, failed.length]).to.deep.equal([count - bad, bad]);
+        expect(end - time).to.be.below(28_000);
+      },
+    );
+  }
+
+  for (const [what, status, requests] of [
+    ['502 near its end', 502, batchOf(80)],
+    ['500 in its middle', 500, batchOf(1000)],
+    ['500 while requests still come', 500, times(60, (index) => ({ path: '/', at: 700 * index }))],
+  ]) {
+    scenario(
+      `still waits out 40 s of ${what}`,
+      (work) => ({
+        server: during(600, 40_600, { status }, unlimited(work)),
+        requests,
+        options: { retry: 2 },
+      }),
+      ({ failed }) => expect(failed).to.deep.equal([]),
+    );
+  }
+});
+
+describe('adaptive, in several clients that share a limit', () => {
+  for (const [name, count, best, limited] of [
+    [
+      'rate that answers 503',
+      1200,
+      59.5,
+      (work) => limitedBy(tokenBucket(always(20), 11), { work, refusal: 503 }),
+    ],
+    ['rate that answers 429', 1200, 59, (work) => limitedBy(tokenBucket(always(20), 21), { work })],
+    ['window', 1200, 59, (work) => limitedBy(fixedWindow(always(20), 1000), { work })],
+    ['cap', 3000, 37.5, (work) => capped(always(16), { work, refusal: 429 })],
+  ]) {
+    scenario(
+      `serves each of four, at a good pace together, under a ${name}`,
+      (work, random) => ({
+        server: limited(work),
+        ...shareOut({ requests: batchOf(count), seed: random() }, 4),
+        requests: [],
+      }),
+      (result) => {
+        allAt(0.65, best, 0.5)(result, count);
+        expect(leastShare(result, 4, 1000 * best), 'least share').to.be.above(0.2);
+      },
+    );
+  }
 });
 
 describe('adaptive, against a server without a limit', () => {
@@ -330,6 +406,15 @@ describe('adaptive, against a limit that is not announced', () => {
       allAt(0.6, best),
     );
   }
+
+  scenario(
+    'does not take the time in which it had nothing to send for a low rate',
+    (work) => ({
+      server: limitedBy(tokenBucket(always(50), 10), { work }),
+      requests: times(1100, (index) => ({ path: '/', at: index < 100 ? 0 : 50_000 })),
+    }),
+    ({ succeeded, time }) => expect([succeeded.length, time < 75_000], `${time}`).to.deep.equal([1100, true]),
+  );
 
   scenario(
     'finds how much a queue behind a gateway takes',

@@ -16,7 +16,11 @@ export function crowdOf(seed) {
   const { kind, rate, cap, latency, window, burst = (rate * window) / 1000 } = draw;
   if (kind === 'none' || kind === 'queue' || cap < clients) return undefined;
   const perSecond = cap ? (1000 * cap) / latency : rate;
-  const time = Math.max(LEAST_TIME * (1 + 2 * random()), 20 * latency, kind === 'bucket' ? 0 : 4 * (window ?? 0));
+  const time = Math.max(
+    LEAST_TIME * (1 + 2 * random()),
+    20 * latency,
+    kind === 'bucket' ? 0 : 4 * (window ?? 0),
+  );
   const count = clients * Math.ceil(Math.max(((cap ? 0 : burst) + (perSecond * time) / 1000) / clients, 20));
   const isReached = (perSecond * latency) / 1000 < draw.maxConcurrency / 2;
   return count <= MOST_REQUESTS && isReached ? { ...draw, count } : undefined;

@@ -15,7 +15,12 @@ function scenario(name, setUp, { seconds = Infinity, refusals = 0 }, check?) {
     for (const seed of [1, 2, 3]) {
       const random = seededRandom(`quota case ${seed}`);
       const { server, requests, options } = setUp(() => 50 + 300 * random(), random);
-      const result = await simulate({ seed, servers: [server], requests, options: { adaptive: true, ...options } });
+      const result = await simulate({
+        seed,
+        servers: [server],
+        requests,
+        options: { adaptive: true, ...options },
+      });
       if (process.env.SHOW) console.log(name, Math.round(result.time), result.refused);
       expect(result.succeeded.length, `succeeded, seed ${seed}`).to.equal(requests.length);
       expect(result.time / 1000, `seconds, seed ${seed}`).to.be.at.most(seconds);
@@ -57,7 +62,10 @@ const withHeaders = (server, headers) => (now, request) => {
 
 function discordServer() {
   const mock = discord({ global: Infinity });
-  return (now, request) => ({ ...mock(now, { ...request, path: request.path.split('?')[0] }), body: undefined });
+  return (now, request) => ({
+    ...mock(now, { ...request, path: request.path.split('?')[0] }),
+    body: undefined,
+  });
 }
 
 describe('adaptive, against quotas for each route and id', () => {
@@ -75,7 +83,8 @@ describe('adaptive, against quotas for each route and id', () => {
         `lets ${other} pass a spent ${spent}, ${at ? 'later' : 'in one list'}`,
         () => ({ server: discordServer(), requests: [...repeat(12, spent), ...repeat(3, `${other}?b`, at)] }),
         { seconds: 12 },
-        ({ succeeded }) => expect(succeeded.findLast(({ url }) => url.endsWith('?b')).at).to.be.below(at + 1600),
+        ({ succeeded }) =>
+          expect(succeeded.findLast(({ url }) => url.endsWith('?b')).at).to.be.below(at + 1600),
       );
     }
   }
@@ -136,8 +145,15 @@ describe('adaptive, against quotas for each route and id', () => {
       const quotas = new Quotas();
       const targetOf = (index) => ({ href: `http://a.test${pathOf(index)}`, method: 'GET' });
       for (let index = 0; index < 5000; index++) {
-        const headers = { ratelimit: 'limit=1, remaining=0, reset=60', 'x-ratelimit-bucket': bucketOf(index) };
-        quotas.record(readPaceSigns({ status: 200, headers }, 0), { ...targetOf(index), cost: 1, startedAt: 0 }, 0);
+        const headers = {
+          ratelimit: 'limit=1, remaining=0, reset=60',
+          'x-ratelimit-bucket': bucketOf(index),
+        };
+        quotas.record(
+          readPaceSigns({ status: 200, headers }, 0),
+          { ...targetOf(index), cost: 1, startedAt: 0 },
+          0,
+        );
       }
       const isHeld = (index) => quotas.opensAt(targetOf(index), 1, Infinity) > 0;
       expect([4999, 1000].map(isHeld)).to.deep.equal([true, false]);

@@ -4,8 +4,8 @@ import type { Sample } from './sample.js';
 
 /** During a bad run, one start in so many checks that the server is still well. Fewer notice an outage later. */
 const CHECK_EVERY = 8;
-/** If no more than so many requests are left, each gets a try in this time. Longer outlasts more real outages. */
-const LAST_FEW = { count: 100, time: 7000 };
+/** If no more than so many requests are left, and none has come for a while, each gets a try in this time. Longer outlasts more real outages. */
+const LAST_FEW = { count: 100, quiet: 3000, time: 7000 };
 
 /** A key's queue. */
 export interface Waiting {
@@ -22,6 +22,7 @@ export class BadRun {
   /** The number of the control that showed it. Infinity while there is none. */
   private since = Infinity;
   private starts = 0;
+  private newestAt = 0;
   private end: { outage: Outage; gap: number } | undefined = undefined;
 
   get wantsControl(): boolean {
@@ -37,12 +38,12 @@ export class BadRun {
     return this.end?.outage === outage && outage.mayBeUrls ? this.end.gap : Infinity;
   }
 
-  /** It is the end of a batch if few requests wait, and none of them is newer than the outage. */
-  watchEnd(outage: Outage, waiting: Waiting): void {
+  /** It is the end of a batch if few requests wait, and no more come. */
+  watchEnd(outage: Outage, waiting: Waiting, now: number): void {
     if (!outage.mayBeUrls) return;
     const left = [...waiting.some('latest', LAST_FEW.count + 1)];
-    const isEnd =
-      left.length <= LAST_FEW.count && left.every(({ queuedAt = 0 }) => queuedAt <= outage.declaredAt);
+    this.newestAt = Math.max(this.newestAt, ...left.map(({ queuedAt = 0 }) => queuedAt));
+    const isEnd = left.length <= LAST_FEW.count && now > this.newestAt + LAST_FEW.quiet;
     const gap = Math.min(LAST_FEW.time / left.length, this.longestGap(outage));
     this.end = isEnd ? { outage, gap } : undefined;
   }

@@ -177,7 +177,7 @@ export class Capacity {
     const missed = turnsAt(Math.min(before, this.pace));
     const starts = Math.max(lengths * missed, BAN.startsPerLoss * failures, SHORTEST.starts);
     const time = Math.max(BAN.later.lengths * closedFor, SHORTEST.time);
-    this.rate = new GrowingLimit(Math.min(base, this.pace), { starts, time }, until);
+    this.rate = new GrowingLimit(Math.min(base, this.pace), { starts, time, trust: 0 }, until);
     this.trimsLeft = TRIM.times;
     this.nextStartAt = until + meter.lastCost / this.pace;
   }
@@ -186,7 +186,7 @@ export class Capacity {
   private leastRate({ count, closedFor }: Spell, isProof: boolean): number {
     const { rate, meter } = this;
     if (!rate) return 0;
-    if (rate.isAway && closedFor < 2 * LONG) return KEPT.ofGrown * rate.value;
+    if (rate.hasDoubled && closedFor < 2 * LONG) return KEPT.ofGrown * rate.value;
     const rough = count >= FEW ? 0 : meter.lastSpell.closedFor > 0 ? KEPT.roughAgain : KEPT.rough;
     return Math.max(rough, isProof ? 0 : KEPT.falseAlarm) * rate.base;
   }
@@ -202,7 +202,11 @@ export class Capacity {
   }
 
   private setCap(cap: number, loss: Loss, now: number): void {
-    const { starts, time } = plateauAfter(this.cap, this.isCapRaised, cap, loss);
-    this.cap = new GrowingLimit(cap, { starts: Math.max(starts, CAP.roundTrips * cap), time }, now);
+    const plateau = plateauAfter(this.cap, this.isCapRaised, cap, loss);
+    this.cap = new GrowingLimit(
+      cap,
+      { ...plateau, starts: Math.max(plateau.starts, CAP.roundTrips * cap) },
+      now,
+    );
   }
 }

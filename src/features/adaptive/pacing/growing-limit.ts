@@ -2,26 +2,27 @@
 export interface Plateau {
   readonly starts: number;
   readonly time: number;
+  /** How many tests in a row have found the limit in one place. Below 0 after signs of other clients. */
+  readonly trust: number;
 }
 
 /** Shorter finds new room sooner, and is refused more. The time gives a slow client its turn beside quick ones. */
-export const SHORTEST: Plateau = { starts: 24, time: 6000 };
-/** A limit stays for so many starts for each request that its last test has cost: at first, and at most. */
-const STARTS_PER_LOSS = { least: 8, most: 50 };
-/** Losses beyond this lengthen a plateau no more, or one bad test would stop all growth. */
-const MOST_LOSSES = 10;
+export const SHORTEST: Plateau = { starts: 24, time: 6000, trust: 0 };
+/** A limit stays for so many starts for each request that its last test has cost, counting so many losses at most. */
+const PER_LOSS = { least: 8, most: 50, losses: 10 };
 /** It stays this many times as long as its last test has kept the key waiting. */
 const TIME_PER_WAIT = 3;
-/** A limit that is found between these shares of the last one is the same limit. */
-const SAME = { from: 0.7, to: 1.25 };
-/** Its plateau then grows by these factors, and shrinks if it has risen. More saves refusals, and misses changes. */
-const CONFIRMED: Plateau = { starts: 2.5, time: 3 };
-/** An alarm within so many starts of the last is its echo, and no sign of other clients. */
-const ECHO = 4;
-const LONGEST_TIME = 900_000;
-/** So far along its plateau, a limit is about half again what it was. The old one is evidently gone. */
-const BREAKAWAY = { progress: 1, time: 3000 };
-/** No start takes it further along than this, or than a tenth in the time that a failure needs to come back. */
+/** A limit between these shares of the last one is the same limit. Under `firm`, it has given way to someone. */
+const SAME = { from: 0.7, firm: 0.95, to: 1.25 };
+/** A plateau grows by these factors when its limit is found again. More saves refusals, and misses changes. */
+const CONFIRMED = { starts: 2.5, time: 3, longest: 900_000 };
+/** After a sign of other clients, so many tests earn no trust. More shares a limit better, and is refused more. */
+const DISTRUST = 3;
+/** An alarm within so many starts of the last one is its echo, and no such sign. */
+const ECHO = 2;
+/** A limit that has doubled is evidently gone, and the rest of its way has this short a plateau. */
+const AWAY_TIME = 3000;
+/** The most of a plateau that passes in one start, and in the time that a failure needs to come back. More overshoots. */
 const LONGEST_STEP = { start: 0.25, unheard: 0.1 };
 /** Growth follows this power of the progress. Higher stays longer near what is known to be safe. */
 const FLATNESS = 3;
@@ -48,8 +49,8 @@ export class GrowingLimit {
     this.grownAt = now;
   }
 
-  get isAway(): boolean {
-    return this.progress > BREAKAWAY.progress;
+  get hasDoubled(): boolean {
+    return this.progress > 1;
   }
 
   /**
@@ -57,10 +58,9 @@ export class GrowingLimit {
    * `unheard` more may start before a failure could come back.
    */
   grow(unheard: number, now: number): void {
-    const { starts, time } = this.plateau;
-    const { isAway } = this;
-    const byStart = 1 / (isAway ? Math.min(starts, SHORTEST.starts) : starts);
-    const step = Math.max(byStart, (now - this.grownAt) / (isAway ? BREAKAWAY.time : time));
+    const { plateau, hasDoubled } = this;
+    const byStart = 1 / (hasDoubled ? Math.min(plateau.starts, SHORTEST.starts) : plateau.starts);
+    const step = Math.max(byStart, (now - this.grownAt) / (hasDoubled ? AWAY_TIME : plateau.time));
     const progress = (this.progress += Math.min(step, LONGEST_STEP.start, LONGEST_STEP.unheard / unheard));
     this.starts++;
     this.grownAt = now;
@@ -69,8 +69,8 @@ export class GrowingLimit {
 }
 
 /**
- * A limit that a test finds where it was is left alone for longer. One that is hit though it was not `raised` is
- * shared with others, whose load comes and goes, and so is soon tried again.
+ * A limit that a test finds where it was is left alone for longer. One that is hit though it was not `raised`, or that
+ * has fallen, is likely shared with others, whose load comes and goes. So it is soon tried again.
  */
 export function plateauAfter(
   old: GrowingLimit | undefined,
@@ -78,17 +78,21 @@ export function plateauAfter(
   base: number,
   loss: Loss,
 ): Plateau {
-  const starts = Math.max(SHORTEST.starts, STARTS_PER_LOSS.least * Math.min(loss.requests, MOST_LOSSES));
+  const starts = Math.max(SHORTEST.starts, PER_LOSS.least * Math.min(loss.requests, PER_LOSS.losses));
   const time = Math.max(SHORTEST.time, TIME_PER_WAIT * loss.time);
-  if (!old) return { starts, time };
+  if (!old) return { starts, time, trust: 0 };
   const hasRisen = base > SAME.to * old.base;
   const isSame = !hasRisen && base >= SAME.from * old.base;
   const wanted = old.plateau.starts * CONFIRMED.starts ** (isSame ? 1 : hasRisen ? -1 : 0);
-  const most = (losses: number): number => STARTS_PER_LOSS.most * (losses + 2);
-  const kept = isSame ? Math.min(old.plateau.starts, most(MOST_LOSSES)) : 0;
-  const longer = isSame && raised ? CONFIRMED.time : Number(isSame && old.starts < ECHO);
+  const most = (losses: number): number => PER_LOSS.most * (losses + 2);
+  const kept = isSame ? Math.min(old.plateau.starts, most(PER_LOSS.losses)) : 0;
+
+  let { trust } = old.plateau;
+  const isShared = !raised || base < SAME.firm * old.base;
+  if (old.starts >= ECHO) trust = isShared ? -DISTRUST : hasRisen ? Math.min(trust, 0) : trust + 1;
   return {
     starts: Math.max(starts, kept, Math.min(wanted, most(loss.requests))),
-    time: Math.max(time, Math.min(longer * old.plateau.time, LONGEST_TIME)),
+    time: Math.max(time, Math.min(SHORTEST.time * CONFIRMED.time ** trust, CONFIRMED.longest)),
+    trust,
   };
 }

@@ -114,7 +114,9 @@ export class Load {
   opensAt(running: number, now: number): number {
     if (this.isHopeless) return 0;
     const held = this.closedUntil(now);
-    return this.isDown ? held : Math.max(held, this.pausedUntil, this.learner.capacity.opensAt, this.ramp.opensAt(running));
+    return this.isDown
+      ? held
+      : Math.max(held, this.pausedUntil, this.learner.capacity.opensAt, this.ramp.opensAt(running));
   }
 
   /** Until when the server is left alone, because it has asked for that or is down. */
@@ -128,7 +130,7 @@ export class Load {
   /** To be called before it is asked anything, since an outage can end by time alone. */
   update(now: number, waiting?: Waiting): void {
     if (!this.isDown || this.isHopeless) return;
-    if (waiting && this.lastAccepted > 0) this.badRun.watchEnd(this.outage!, waiting);
+    if (waiting && this.lastAccepted > 0) this.badRun.watchEnd(this.outage!, waiting, now);
     if (now < this.presumedAt) return;
     this.presumed = this.pendingProbe!;
     if (this.badRun.isControl(this.presumed)) this.learner.disregard(this.presumed);
@@ -198,7 +200,14 @@ export class Load {
       const { failure } = learner.timing;
       if (finding !== 'nothing' && failure < LONGEST_PAUSE) this.pausedUntil = now + failure;
       if (typeof finding === 'string') return isSlower || finding === 'retreated';
-      const firstGap = Math.min(Math.max(learner.capacity.opensAt - now, FIRST_GAP.least, Math.min(FIRST_GAP.failures * learner.timing.failure, FIRST_GAP.usual)), FIRST_GAP.most);
+      const firstGap = Math.min(
+        Math.max(
+          learner.capacity.opensAt - now,
+          FIRST_GAP.least,
+          Math.min(FIRST_GAP.failures * learner.timing.failure, FIRST_GAP.usual),
+        ),
+        FIRST_GAP.most,
+      );
       this.outage = new Outage(finding, firstGap, this.outage?.waited ?? 0, now);
       this.presumed = undefined;
       isSlower = true;
@@ -219,8 +228,7 @@ export class Load {
   /** The oldest exchange that started after the last failure, and has not ended. */
   private get pendingProbe(): Sample | undefined {
     let sample = this.pending.oldest;
-    while (sample && !this.outage!.isEndedBy(sample))
-      sample = sample.newer;
+    while (sample && !this.outage!.isEndedBy(sample)) sample = sample.newer;
     return sample;
   }
 

@@ -18,7 +18,6 @@ const APPLICATION_ERROR = 500;
  */
 export class Outage {
   readonly since: number;
-  readonly declaredAt: number;
   readonly first: Moment;
   /** The lowest level at which a probe has failed. */
   lowestLevel = Infinity;
@@ -34,6 +33,7 @@ export class Outage {
   /** Whether the failures may be the URLs' own, to judge by their status. */
   mayBeUrls = true;
   private readonly firstGap: number;
+  private readonly declaredAt: number;
   private countedUntil: number;
   private lastProbeAt: number;
   private lastFailedAt = 0;
