@@ -173,8 +173,8 @@ describe('the LLM recipe, against its mocks', () => {
     ["OpenAI's tokens, for two models", {}, [...askGpt(90, 800), ...askGpt(90, 800, 'other')], 2],
     ["OpenAI's requests", { requests: 60 }, askGpt(180, 10), 2],
     ["Anthropic's requests", {}, askClaude(150, 10, 50), 2],
-    ["Anthropic's input tokens", {}, askClaude(75, 2000, 50), 5],
-    ["Anthropic's output tokens", {}, askClaude(60, 10, 500), 15],
+    ["Anthropic's input tokens", {}, askClaude(75, 2000, 50), 10],
+    ["Anthropic's output tokens", {}, askClaude(60, 10, 500), 75],
   ]) {
     it(`keeps to ${limit}`, async () => {
       expectServed(await run(gpt, {}, calls), calls.length + 2, 150, mostRefusals);

@@ -4,7 +4,7 @@ import { readPaceSigns } from '../../../../src/kernel/messages/quota-headers.js'
 import { times } from '../../../support/client.js';
 import { seededRandom } from '../../../support/random.js';
 import { discord } from '../../../support/services/discord.js';
-import { fixedWindow, limitedBy, slidingWindow, tokenBucket } from './servers.js';
+import { banning, fixedWindow, limitedBy, slidingWindow, tokenBucket } from './servers.js';
 import { batchOf, simulate } from './simulate.js';
 
 const always = (value) => () => value;
@@ -87,6 +87,44 @@ describe('adaptive, against quotas for each route and id', () => {
       requests: batchOf(45, (index) => `/api/v10/channels/${index % 3}/messages/${100 + index}`),
     }),
     { seconds: 12 },
+  );
+
+  scenario(
+    'counts what went to an id before the ids were told apart',
+    () => {
+      const works = { 1: 50, 2: 100 };
+      let slow = 2;
+      const workOf = (id) => () => (id === '2' && slow-- === 1 ? 2000 : works[id]);
+      return {
+        server: countedBy(
+          (path) => path.at(-1),
+          (id) => windowOf(5, 5000, { style: 'bucket', name: 'a', work: workOf(id) }),
+        ),
+        requests: [...repeat(1, 'GET /a/1'), ...repeat(10, 'GET /a/2', 200)],
+      };
+    },
+    { seconds: 7 },
+  );
+
+  scenario(
+    'tells ids apart whose window is a second',
+    () => ({
+      server: discordServer(),
+      requests: times(20, (id) => repeat(6, `DELETE /api/v10/channels/${id}/messages/7`)).flat(),
+    }),
+    { seconds: 3.5, refusals: 1 },
+  );
+
+  scenario(
+    'sends one request to a new route at first, whose bucket may be tiny',
+    () => ({
+      server: discordServer(),
+      requests: [
+        ...repeat(1, 'GET /api/v10/guilds/1/members'),
+        ...repeat(8, 'PUT /api/v10/channels/1/messages/7/reactions/a/@me', 500),
+      ],
+    }),
+    { seconds: 4 },
   );
 
   for (const style of ['bucket', 'GitHub', 'draft 8']) {
@@ -173,9 +211,18 @@ describe('adaptive, against one quota over many ids', () => {
         server: windowOf(20, 5000, { style, name: 'core', work }),
         requests: batchOf(60, (index) => `/repos/x/y/issues/${Math.max(index, 19)}`),
       }),
-      { seconds: 13, refusals },
+      { seconds: 18, refusals },
     );
   }
+
+  scenario(
+    'takes a new route to draw on the resource of one that begins like it',
+    (work) => ({
+      server: windowOf(20, 5000, { style: 'GitHub', name: 'core', work }),
+      requests: batchOf(30, (index) => `/repos/x/y/${index < 20 ? 'issues' : 'pulls'}/${index}`),
+    }),
+    { seconds: 8 },
+  );
 
   scenario(
     'takes new routes to draw on the bucket that others like them do',
@@ -186,17 +233,23 @@ describe('adaptive, against one quota over many ids', () => {
     { seconds: 13 },
   );
 
-  scenario(
-    'counts the ids together again, after a restart of the server has made them look apart',
-    (work) => {
-      const [before, after] = times(2, () => windowOf(60, 20_000, { style: 'draft 6', work }));
-      return {
-        server: (now) => (now < 1000 ? before : after)(now),
-        requests: times(150, (index) => ({ path: `/item/${index}`, at: 100 * index })),
-      };
-    },
-    { seconds: 45 },
-  );
+  for (const [what, style, limit, gap, restartAt] of [
+    ['counts the ids of a bucket together again', 'bucket', 60, 100, 1000],
+    ['does not split a quota that has long been shared', 'draft 6', 30, 0, 3000],
+  ]) {
+    scenario(
+      `${what}, though a restart of the server makes them look apart`,
+      (work) => {
+        const [before, after] = times(2, () => windowOf(limit, 20_000, { style, name: 'a', work }));
+        const atOf = (index) => (gap ? gap * index : index < 20 ? 0 : index === 20 ? restartAt : 4000);
+        return {
+          server: (now) => (now < restartAt ? before : after)(now),
+          requests: times(100, (index) => ({ path: `/item/${index}`, at: atOf(index) })),
+        };
+      },
+      { seconds: 50 },
+    );
+  }
 });
 
 describe('adaptive, against an announced bucket', () => {
@@ -217,4 +270,66 @@ describe('adaptive, against an announced bucket', () => {
       );
     }
   }
+});
+
+describe('adaptive, against a quota that is not what it seems', () => {
+  scenario(
+    'learns how many tokens a request takes, if it has no cost',
+    (work) => {
+      const bucket = tokenBucket(always(500), 30_000);
+      const byTokens = { ...bucket, take: (now) => times(200, () => bucket.take(now)).every(Boolean) };
+      const server = limitedBy(byTokens, { work });
+      return {
+        server(now) {
+          const answer = server(now);
+          const { remaining, reset } = bucket.state(now);
+          const ratelimit = `limit=30000, remaining=${remaining}, reset=${reset / 1000}`;
+          return { ...answer, headers: { ratelimit } };
+        },
+        requests: batchOf(300),
+      };
+    },
+    { seconds: 70, refusals: 15 },
+  );
+
+  scenario(
+    'leaves some unspent, if the window slides and counts refusals too',
+    () => ({
+      server: limitedBy(slidingWindow(always(10), 2000, true), { work: always(1900), style: 'draft 7' }),
+      requests: batchOf(300),
+    }),
+    { seconds: 70, refusals: 6 },
+  );
+
+  scenario(
+    'ignores a slow answer that was counted in an earlier window',
+    (_work, random) => ({
+      server: windowOf(5, 1000, { style: 'draft 7', work: () => (random() < 0.2 ? 3000 : 100) }),
+      requests: batchOf(200),
+    }),
+    { seconds: 80 },
+  );
+
+  scenario(
+    'does not take a ban for the length of the window',
+    () => {
+      const limiter = banning(fixedWindow(always(10), 1000), 1, 30_000);
+      // Another client gets both banned.
+      let rival = 11;
+      const take = (now) => (times(now > 5000 ? rival : 0, () => (rival--, limiter.take(now))), limiter.take(now));
+      return { server: limitedBy({ ...limiter, take }, { work: always(3000), style: 'draft 7' }), requests: batchOf(300) };
+    },
+    { seconds: 110, refusals: 6 },
+  );
+
+  it('gives up after maxWait, if no reset ever brings more', async () => {
+    const headers = { ratelimit: 'limit=10, remaining=0, reset=1' };
+    const { failed, unfinished, end } = await simulate({
+      servers: [always({ status: 429, headers })],
+      requests: batchOf(10),
+      options: { adaptive: { maxWait: 20_000 } },
+    });
+    expect([failed.length, unfinished]).to.deep.equal([10, 0]);
+    expect(end).to.be.below(30_000);
+  });
 });

@@ -93,12 +93,12 @@ export class Pacer {
 
   /** The job's exchange is over without a word from the server, if it has one. */
   abandon(job: Job, wasSent: boolean, now: number): void {
-    const sample = this.end(job, wasSent, now);
+    const sample = this.end(job, now);
     if (sample) this.load.onIgnored(sample, wasSent, now);
   }
 
   learn(job: Job, { reaction, status = 0, signs }: Feedback, now: number): Verdict {
-    const sample = this.end(job, !signs, now);
+    const sample = this.end(job, now);
     if (!sample) return { slowed: undefined, byQuota: false };
     const hold = signs ? holdOf(signs) : 0;
     const hasNews = signs !== undefined && (reaction === 'accepted' || signs.quotas.length > 0);
@@ -140,12 +140,12 @@ export class Pacer {
     return this.load.isDown ? 0 : this.retries.reserve(LONGEST_BUDGET_WAIT, now);
   }
 
-  private end(job: Job, isCounted: boolean, now: number): Sample | undefined {
+  private end(job: Job, now: number): Sample | undefined {
     const sample = sampleOf(job);
     if (!sample) return undefined;
     job.ticket = undefined;
     this.running--;
-    this.quotas.end(sample, isCounted);
+    this.quotas.end(sample);
     this.lastEndAt = now;
     return sample;
   }

@@ -6,6 +6,8 @@ import { type InFlight, type QuotaAccount, ROUNDING } from './quota-account.js';
 const MOST_IDS = 512;
 /** So many new ids in a row that find their quota used show it to be shared. Fewer mistake an earlier run for that. */
 const ENOUGH_USED_IDS = 3;
+/** After so many, only a bucket is still split. More let a server's restart split one, and fewer miss a true split. */
+const CONCLUSIVE_USED_IDS = 6;
 
 /** The accounts that some requests draw on, and those of the requests that are in flight. */
 export class QuotaGroup {
@@ -80,12 +82,16 @@ export class QuotaFamily {
     const isOther = this.witness.id !== '' && id !== this.witness.id;
     // Only a bucket that has not looked shared gets the benefit of the doubt about the end of the window.
     const countedBy = this.isNarrow && !this.counts ? startedAt : now + ROUNDING;
-    if (isOther && isUntouched && startedAt >= since && countedBy < until) {
+    const maySplit = this.isNarrow || this.usedIds < CONCLUSIVE_USED_IDS;
+    if (maySplit && isOther && isUntouched && startedAt >= since && countedBy < until) {
       this.counts = 'apart';
       this.usedIds = 0;
       return this.byId.clear();
     }
-    if (isOther && !isUntouched) this.counts = 'once';
+    if (isOther && !isUntouched) {
+      this.counts = 'once';
+      this.usedIds++;
+    }
     const reset = Math.min(...quotas.map(({ reset = 0 }) => reset));
     if (isUntouched || startedAt >= until)
       this.witness = { id, since: isUntouched ? -Infinity : now, until: startedAt + reset };

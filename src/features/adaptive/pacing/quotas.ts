@@ -20,6 +20,7 @@ export class Quotas {
   private readonly routes = new Routes<QuotaFamily>();
   /** For a route that may draw on any of them. */
   private readonly unknown = new QuotaGroup(true);
+  private hasBuckets = false;
   /** Set while there is one family, and it has no name. */
   private only: QuotaFamily | undefined = undefined;
 
@@ -41,7 +42,8 @@ export class Quotas {
   opensAt(target: Target, cost: number, horizon: number): number {
     if (this.families.size === 0) return 0;
     const group = this.groupOf(target);
-    if (group.isGuess && group.load.count === 0) return 0;
+    const scouts = group.load.count + (group.within ? 0 : this.unknown.load.count);
+    if (group.isGuess && scouts === 0) return 0;
     if (group.isGuess && group.accounts.length === 0) return Infinity;
     let opensAt = 0;
     for (const account of group.accounts) {
@@ -59,11 +61,8 @@ export class Quotas {
     if (group !== this.unknown) for (const account of group.accounts) account.start(sample);
   }
 
-  /** `isCounted`: the server may have counted it, though it brought no news. */
-  end(sample: Sample, isCounted: boolean): void {
-    const { group } = sample;
-    group.carry(sample.cost, -1);
-    if (isCounted && !group.isGuess) for (const account of group.accounts) account.charge(sample);
+  end({ group, cost }: Sample): void {
+    group.carry(cost, -1);
   }
 
   /** Takes in a response's quotas. Returns whether one of them explains its refusal. */
@@ -76,8 +75,8 @@ export class Quotas {
     let explains = false;
     group.accounts.forEach((account, index) => {
       const quota = quotas[index]!;
-      account.record(quota, sample, refused, this.loadOn(account, group), now);
-      if (refused && account.takeBlame(quota, sample, signs.retryAfter, now)) explains = true;
+      account.record(quota, sample, refused, now);
+      if (refused && account.takeBlame(quota, sample.cost, signs.retryAfter, now)) explains = true;
       this.lastResetAt = Math.max(this.lastResetAt, account.resetAt);
     });
     return explains;
@@ -89,8 +88,9 @@ export class Quotas {
     const scope = resource ?? bucket;
     // Quotas that have no name are told apart by their size.
     const names = quotas.map(({ name, limit }) => `${name} ${scope ?? limit}`);
-    const family = this.families.get(names.join()) ?? new QuotaFamily(bucket !== undefined);
-    this.families.set(names.join(), family);
+    const key = names.join();
+    const family = this.families.get(key) ?? new QuotaFamily(bucket !== undefined);
+    this.families.set(key, family);
     const isNamed = scope !== undefined || quotas.some(({ name }) => /^"(?!default")/.test(name));
     this.only = this.families.size === 1 && !isNamed ? family : undefined;
 
@@ -109,7 +109,8 @@ export class Quotas {
     family.shared.drawOn(accounts);
     family.others.drawOn(accounts, true);
     // A new route's bucket may be tiny, so nothing goes with its scout.
-    this.unknown.drawOn(family.isNarrow ? [] : [...this.accounts.values()], true);
+    this.hasBuckets ||= family.isNarrow;
+    this.unknown.drawOn(this.hasBuckets ? [] : [...this.accounts.values()], true);
     return family.shared;
   }
 
