@@ -111,7 +111,6 @@ async function runRecipe(heading, mock, given, drive?) {
     );
     expect(tooSoon.length, 'sent during a wait').to.equal(0);
     const served = exchanges.filter(({ status, asks }) => status === 200 && asks === undefined);
-    if (process.env.SHOW) console.log(heading, served.length, refusals.length, served.at(-1).at);
     return { result, statuses, exchanges, served, refused: refusals.length, time: served.at(-1).at };
   } finally {
     Date.now = real.now;

@@ -25,7 +25,12 @@ export function github({ core = 5000, namesWait = false } = {}) {
     };
     if (isSecondary) {
       const message = 'You have exceeded a secondary rate limit.';
-      return json(403, { ...headers, ...(namesWait && { 'retry-after': 60 }) }, { message }, { asks: 60_000 });
+      return json(
+        403,
+        { ...headers, ...(namesWait && { 'retry-after': 60 }) },
+        { message },
+        { asks: 60_000 },
+      );
     }
     const wait = { asks: quota.endsAt - now, of: (other) => resourceOf(other) === resource };
     if (!passes) return json(403, headers, { message: 'API rate limit exceeded' }, wait);

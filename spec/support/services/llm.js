@@ -23,7 +23,8 @@ function durationOf(time) {
 export function openai({ requests = 500, tokens = 30_000, credit = Infinity } = {}) {
   const take = bucketsFor({ requests, tokens });
   return (now, { json: call }) => {
-    if (credit <= 0) return json(429, {}, { error: { type: 'insufficient_quota', code: 'insufficient_quota' } });
+    if (credit <= 0)
+      return json(429, {}, { error: { type: 'insufficient_quota', code: 'insufficient_quota' } });
     const needs = { requests: 1, tokens: inputOf(call) + call.max_completion_tokens };
     const { buckets, wait, of } = take(now, call.model, needs);
     const headers = {};

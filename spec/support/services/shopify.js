@@ -21,7 +21,11 @@ export function shopify() {
     const asks = points.fill(now).timeUntil(requestedQueryCost);
     const actualQueryCost = asks > 0 ? null : Math.ceil(requestedQueryCost / 2);
     points.left -= actualQueryCost ?? 0;
-    const throttleStatus = { maximumAvailable: 2000, currentlyAvailable: Math.floor(points.left), restoreRate: 100 };
+    const throttleStatus = {
+      maximumAvailable: 2000,
+      currentlyAvailable: Math.floor(points.left),
+      restoreRate: 100,
+    };
     const extensions = { cost: { requestedQueryCost, actualQueryCost, throttleStatus } };
     if (asks === 0) return json(200, {}, { data: { query }, extensions }, { work: 150 });
     const errors = [{ message: 'Throttled', extensions: { code: 'THROTTLED' } }];

@@ -15,8 +15,12 @@ function scenario(name, setUp, { seconds = Infinity, refusals = 0 }, check?) {
     for (const seed of [1, 2, 3]) {
       const random = seededRandom(`quota case ${seed}`);
       const { server, requests, options } = setUp(() => 50 + 300 * random(), random);
-      const result = await simulate({ seed, servers: [server], requests, options: { adaptive: true, ...options } });
-      if (process.env.SHOW) console.log(name, Math.round(result.time), result.refused);
+      const result = await simulate({
+        seed,
+        servers: [server],
+        requests,
+        options: { adaptive: true, ...options },
+      });
       expect(result.succeeded.length, `succeeded, seed ${seed}`).to.equal(requests.length);
       expect(result.time / 1000, `seconds, seed ${seed}`).to.be.at.most(seconds);
       expect(result.refused, `refusals, seed ${seed}`).to.be.at.most(refusals);
@@ -57,7 +61,10 @@ const withHeaders = (server, headers) => (now, request) => {
 
 function discordServer() {
   const mock = discord({ global: Infinity });
-  return (now, request) => ({ ...mock(now, { ...request, path: request.path.split('?')[0] }), body: undefined });
+  return (now, request) => ({
+    ...mock(now, { ...request, path: request.path.split('?')[0] }),
+    body: undefined,
+  });
 }
 
 describe('adaptive, against quotas for each route and id', () => {
@@ -75,7 +82,8 @@ describe('adaptive, against quotas for each route and id', () => {
         `lets ${other} pass a spent ${spent}, ${at ? 'later' : 'in one list'}`,
         () => ({ server: discordServer(), requests: [...repeat(12, spent), ...repeat(3, `${other}?b`, at)] }),
         { seconds: 12 },
-        ({ succeeded }) => expect(succeeded.findLast(({ url }) => url.endsWith('?b')).at).to.be.below(at + 1600),
+        ({ succeeded }) =>
+          expect(succeeded.findLast(({ url }) => url.endsWith('?b')).at).to.be.below(at + 1600),
       );
     }
   }
@@ -90,7 +98,7 @@ describe('adaptive, against quotas for each route and id', () => {
   );
 
   scenario(
-    'counts what went to an id before the ids were told apart',
+    'sends one request to a second id at first, since answers may come out of order',
     () => {
       const works = { 1: 50, 2: 100 };
       let slow = 2;
@@ -174,8 +182,15 @@ describe('adaptive, against quotas for each route and id', () => {
       const quotas = new Quotas();
       const targetOf = (index) => ({ href: `http://a.test${pathOf(index)}`, method: 'GET' });
       for (let index = 0; index < 5000; index++) {
-        const headers = { ratelimit: 'limit=1, remaining=0, reset=60', 'x-ratelimit-bucket': bucketOf(index) };
-        quotas.record(readPaceSigns({ status: 200, headers }, 0), { ...targetOf(index), cost: 1, startedAt: 0 }, 0);
+        const headers = {
+          ratelimit: 'limit=1, remaining=0, reset=60',
+          'x-ratelimit-bucket': bucketOf(index),
+        };
+        quotas.record(
+          readPaceSigns({ status: 200, headers }, 0),
+          { ...targetOf(index), cost: 1, startedAt: 0 },
+          0,
+        );
       }
       const isHeld = (index) => quotas.opensAt(targetOf(index), 1, Infinity) > 0;
       expect([4999, 1000].map(isHeld)).to.deep.equal([true, false]);
@@ -316,10 +331,25 @@ describe('adaptive, against a quota that is not what it seems', () => {
       const limiter = banning(fixedWindow(always(10), 1000), 1, 30_000);
       // Another client gets both banned.
       let rival = 11;
-      const take = (now) => (times(now > 5000 ? rival : 0, () => (rival--, limiter.take(now))), limiter.take(now));
-      return { server: limitedBy({ ...limiter, take }, { work: always(3000), style: 'draft 7' }), requests: batchOf(300) };
+      const take = (now) => (
+        times(now > 5000 ? rival : 0, () => (rival--, limiter.take(now))),
+        limiter.take(now)
+      );
+      return {
+        server: limitedBy({ ...limiter, take }, { work: always(3000), style: 'draft 7' }),
+        requests: batchOf(300),
+      };
     },
     { seconds: 110, refusals: 6 },
+  );
+
+  scenario(
+    'learns the window from refusals, if it is over before any answer comes',
+    () => ({
+      server: windowOf(2, 1000, { style: 'GitHub', name: 'core', work: always(3000) }),
+      requests: batchOf(100),
+    }),
+    { seconds: 120, refusals: 30 },
   );
 
   it('gives up after maxWait, if no reset ever brings more', async () => {

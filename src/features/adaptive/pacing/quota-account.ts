@@ -9,8 +9,6 @@ const BUCKET_SIGN = 1.5 * ROUNDING;
 const LONGEST_ARRIVAL = 400;
 /** A bucket gets this much longer to refill, as requests travel unevenly. More delays a burst, and less is refused. */
 const JITTER = 20;
-/** Timers are late, so even starts may catch up on this many milliseconds. More makes bursts, and less loses pace. */
-const CATCH_UP = 2;
 /** What is known of the weight fades by this with each response. Nearer 1 is steadier, and slower to follow. */
 const FADE = 0.97;
 /** After a surprise, what is in flight counts so many times more, up to a most. More leaves the quota to rivals. */
@@ -53,6 +51,8 @@ export class QuotaAccount {
   private renewedAt = -Infinity;
   /** The length of the window, or the time that the bucket takes to fill. */
   private period = 0;
+  /** Stands in for that while no success has told it, as when answers take longer than the window. */
+  private lastReset = 0;
   /** The shortest wait for the reset since what remains last rose. */
   private nearestReset = Infinity;
   /** For each millisecond, if it is a bucket. */
@@ -79,7 +79,7 @@ export class QuotaAccount {
   opensAt(cost: number, load: InFlight): number {
     const inFlight = Math.max(this.weight, this.caution) * (this.countsCost(cost) ? load.cost : load.count);
     const needed = Math.min(this.weight * this.unitsOf(cost), this.limit);
-    const lacking = inFlight + needed + this.reserve - this.remaining;
+    const lacking = inFlight + needed + Math.round(this.reserve) - this.remaining;
     if (lacking <= 0 || this.isRough) return this.heldUntil;
     if (this.refill > 0) return Math.max(this.countedAt + JITTER + lacking / this.refill, this.heldUntil);
     return Math.max(this.resetAt, this.nextEvenAt);
@@ -89,7 +89,7 @@ export class QuotaAccount {
     if (startedAt < this.resetAt) return;
     const usable = (this.limit < Infinity ? this.limit : this.most) - this.reserve;
     const share = Math.min((this.weight * this.unitsOf(cost)) / Math.max(usable, 1), 1);
-    this.nextEvenAt = Math.max(this.nextEvenAt, startedAt - CATCH_UP) + share * (this.period || this.nearestReset);
+    this.nextEvenAt = Math.max(this.nextEvenAt, startedAt) + share * (this.period || this.lastReset);
   }
 
   record(quota: Quota, sample: Sample, isRefusal: boolean, now: number): void {
@@ -121,6 +121,7 @@ export class QuotaAccount {
     this.resetAt = Math.min(startedAt + wait, isSameWindow ? this.resetAt : Infinity);
     // The reset of a refusal may be that of a ban.
     this.period = Math.max(this.period, window, isRefusal ? 0 : reset);
+    this.lastReset = reset || this.lastReset;
     this.limit = limit;
     this.most = Math.max(this.most, remaining + this.unitsOf(cost));
     this.remaining = remaining;

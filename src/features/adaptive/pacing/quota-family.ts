@@ -15,12 +15,11 @@ export class QuotaGroup {
   readonly load: InFlight = { count: 0, cost: 0 };
   /** Whether they may in truth draw on others. */
   isGuess: boolean;
+  /** Whether its accounts are one id's, which no other group draws on. */
+  readonly isForId: boolean;
 
-  /** If it is for one id: the group under which that id's requests went before it was told apart. */
-  readonly within: QuotaGroup | undefined;
-
-  constructor(isGuess: boolean, within?: QuotaGroup) {
-    this.within = within;
+  constructor(isGuess: boolean, isForId = false) {
+    this.isForId = isForId;
     this.isGuess = isGuess;
   }
 
@@ -64,9 +63,8 @@ export class QuotaFamily {
   groupOf(id: string): QuotaGroup {
     if (!this.mayCountApart || !id || id === this.witness.id) return this.shared;
     if (!this.counts) return this.others;
-    const group = this.byId.get(id) ?? new QuotaGroup(true, this.others);
-    this.byId.set(id, group);
-    return group;
+    // Set anew each time, so that an id with waiting requests is not forgotten.
+    return this.byId.set(id, this.byId.get(id) ?? new QuotaGroup(true, true)).get(id)!;
   }
 
   /** Learns from a response for an id. */
@@ -80,9 +78,10 @@ export class QuotaFamily {
     }
     const { since, until } = this.witness;
     const isOther = this.witness.id !== '' && id !== this.witness.id;
-    // Only a bucket that has not looked shared gets the benefit of the doubt about the end of the window.
-    const countedBy = this.isNarrow && !this.counts ? startedAt : now + ROUNDING;
-    const maySplit = this.isNarrow || this.usedIds < CONCLUSIVE_USED_IDS;
+    const isOpen = this.usedIds < CONCLUSIVE_USED_IDS;
+    // A bucket gets the benefit of the doubt about when its window ends, which may be within a second.
+    const countedBy = this.isNarrow && isOpen ? startedAt : now + ROUNDING;
+    const maySplit = this.isNarrow || isOpen;
     if (maySplit && isOther && isUntouched && startedAt >= since && countedBy < until) {
       this.counts = 'apart';
       this.usedIds = 0;

@@ -2,7 +2,7 @@ import { RecentMap } from '../../../kernel/collections/recent-map.js';
 import type { PaceSigns } from '../../../kernel/messages/quota-headers.js';
 import { type InFlight, QuotaAccount } from './quota-account.js';
 import { QuotaFamily, QuotaGroup } from './quota-family.js';
-import { routeOf, Routes, type Target } from './routes.js';
+import { Routes, type Target } from './routes.js';
 import type { Sample } from './sample.js';
 
 export type { QuotaGroup };
@@ -31,7 +31,7 @@ export class Quotas {
 
   groupOf(target: Target): QuotaGroup {
     if (!this.areSeveral) return this.only?.shared ?? this.unknown;
-    const route = routeOf(target);
+    const route = this.routes.of(target);
     return (this.only ?? this.routes.find(route))?.groupOf(route.id) ?? this.unknown;
   }
 
@@ -42,7 +42,7 @@ export class Quotas {
   opensAt(target: Target, cost: number, horizon: number): number {
     if (this.families.size === 0) return 0;
     const group = this.groupOf(target);
-    const scouts = group.load.count + (group.within ? 0 : this.unknown.load.count);
+    const scouts = group.load.count + (group.isForId ? 0 : this.unknown.load.count);
     if (group.isGuess && scouts === 0) return 0;
     if (group.isGuess && group.accounts.length === 0) return Infinity;
     let opensAt = 0;
@@ -67,7 +67,10 @@ export class Quotas {
 
   /** Takes in a response's quotas. Returns whether one of them explains its refusal. */
   record(all: PaceSigns, sample: Sample, now: number): boolean {
-    const signs = { ...all, quotas: all.quotas.filter(({ reset, window }) => (reset ?? window) !== undefined) };
+    const signs = {
+      ...all,
+      quotas: all.quotas.filter(({ reset, window }) => (reset ?? window) !== undefined),
+    };
     const { quotas, refused } = signs;
     // A refusal may come from a gateway that knows nothing of the quotas.
     if (quotas.length === 0 && (refused || this.families.size === 0)) return false;
@@ -94,21 +97,21 @@ export class Quotas {
     const isNamed = scope !== undefined || quotas.some(({ name }) => /^"(?!default")/.test(name));
     this.only = this.families.size === 1 && !isNamed ? family : undefined;
 
-    const route = routeOf(sample);
+    const route = this.routes.of(sample);
     this.routes.learn(route, family);
     // A resource is the caller's, whatever the path.
     if (route.id && resource === undefined && quotas[0]?.limit !== undefined)
       family.judge(route.id, signs, sample.startedAt, now);
     const group = family.groupOf(route.id);
-    if (group.within) {
+    if (group.isForId) {
       if (group.isGuess) group.drawOn(quotas.map(({ name }) => new QuotaAccount(name)));
       return group;
     }
     const accounts = names.map((name, at) => this.accounts.get(name) ?? new QuotaAccount(quotas[at]!.name));
     names.forEach((name, at) => this.accounts.set(name, accounts[at]!));
     family.shared.drawOn(accounts);
-    family.others.drawOn(accounts, true);
-    // A new route's bucket may be tiny, so nothing goes with its scout.
+    // A bucket may be tiny, so nothing goes with the scout of a new id or route.
+    family.others.drawOn(family.isNarrow ? [] : accounts, true);
     this.hasBuckets ||= family.isNarrow;
     this.unknown.drawOn(this.hasBuckets ? [] : [...this.accounts.values()], true);
     return family.shared;
@@ -121,7 +124,7 @@ export class Quotas {
       sum.count += load.count;
       sum.cost += load.cost;
     };
-    if (own.within) [own, own.within].forEach(add);
+    if (own.isForId) add(own);
     else
       for (const { shared, others } of this.families.values())
         if (shared.accounts.includes(account)) [shared, others].forEach(add);
