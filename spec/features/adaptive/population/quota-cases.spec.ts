@@ -240,6 +240,22 @@ describe('adaptive, against one quota over many ids', () => {
   );
 
   scenario(
+    'counts a quota once that two routes announce, each beside one of its own',
+    (work) => {
+      const all = windowOf(20, 5000, { style: 'draft 8', name: 'all', work });
+      return {
+        server(now, { path }) {
+          const answer = all(now);
+          const ratelimit = `${answer.headers.ratelimit}, "${path}";r=1000;t=5`;
+          return { ...answer, headers: { ...answer.headers, ratelimit } };
+        },
+        requests: batchOf(100, (index) => (index % 2 ? '/a' : '/b')),
+      };
+    },
+    { seconds: 24 },
+  );
+
+  scenario(
     'takes new routes to draw on the bucket that others like them do',
     (work) => ({
       server: windowOf(10, 5000, { style: 'bucket', name: 'users', work }),
