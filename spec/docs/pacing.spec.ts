@@ -73,18 +73,19 @@ function OpenAI({ fetch }) {
 }
 
 /**
- * Runs the whole code block under a heading on a virtual clock, with a mock in place of the network, and then `drive`
+ * Runs the whole code block that makes the client `name` on a virtual clock, with a mock in place of the network, and then `drive`
  * with its client. `given` is what the block uses without declaring it. Every wait that the mock asks for must be obeyed.
  */
-async function runRecipe(heading, mock, given, drive?) {
-  const block = /^```ts\n(.*?)^```/ms.exec(PAGE.split(`## ${heading}\n`)[1])[1];
+async function runRecipe(name, mock, given, drive?) {
+  const blocks = Array.from(PAGE.matchAll(/^```ts\n(.*?)^```/gms), ([, text]) => text);
+  const block = blocks.find((text) => text.includes(`const ${name} = new MultiClient`));
   const { code } = transformSync(block.replaceAll(/^import .*/gm, ''), { loader: 'ts' });
-  const [clock, random] = [new VirtualClock(), seededRandom(heading)];
+  const [clock, random] = [new VirtualClock(), seededRandom(name)];
   const oneWay = () => (ROUND_TRIP / 2) * (0.8 + 0.2 * random());
   const [exchanges, statuses] = [[], []];
   const carry = ({ href, method, headers, upload }, reply) => {
-    const { host, pathname: path } = new URL(href);
-    const request = { host, path, method, headers, json: upload && JSON.parse(String(upload.ready.data)) };
+    const path = new URL(href).pathname;
+    const request = { path, method, headers, json: upload && JSON.parse(String(upload.ready.data)) };
     clock.after(oneWay(), () => {
       const sent = { request, at: clock.now(), ...mock(clock.now(), request) };
       exchanges.push(sent);
@@ -130,7 +131,7 @@ describe('the GitHub recipe, against its mock', () => {
 
   it('sits out the hourly quota and that for searches, each by itself, and is never refused', async () => {
     const searches = times(70, (page) => `https://api.github.com/search/issues?q=a&page=${page}`);
-    const run = await runRecipe('GitHub', github({ core: 300 }), { urls: [...searches, ...issues(400)] });
+    const run = await runRecipe('github', github({ core: 300 }), { urls: [...searches, ...issues(400)] });
     expectServed(run, 470, 3620, 0);
     expect(run.served.filter(({ at }) => at < 20_000)).to.have.length(330);
     expect(run.served.filter(({ at }) => at < 130_000)).to.have.length(370);
@@ -138,16 +139,14 @@ describe('the GitHub recipe, against its mock', () => {
 
   for (const namesWait of [false, true]) {
     it(`waits at a secondary limit ${namesWait ? 'with' : 'without'} Retry-After`, async () => {
-      const run = await runRecipe('GitHub', github({ namesWait }), { urls: issues(2000) });
+      const run = await runRecipe('github', github({ namesWait }), { urls: issues(2000) });
       expectServed(run, 2000, 300, 20);
       expect(run.refused).to.be.above(0);
     });
   }
 });
 
-describe('the LLM recipe, against its mocks', () => {
-  const both = (gpt, claude) => (now, request) =>
-    (request.host === 'api.openai.com' ? gpt : claude)(now, request);
+describe('the LLM recipes, against their mocks', () => {
   const messagesOf = (tokens) => [{ role: 'user', content: 'word'.repeat(tokens) }];
   const askGpt = (count, tokens, model = 'gpt') =>
     times(count, () => ({
@@ -164,31 +163,36 @@ describe('the LLM recipe, against its mocks', () => {
       limitKey: 'claude',
       cost: tokens,
     }));
-  const run = (gpt, claude, calls) =>
-    runRecipe('An LLM API', both(openai(gpt), anthropic(claude)), {}, (llm) => llm.all(calls));
+  const run = (name, mock, calls) => runRecipe(name, mock, {}, (client) => client.all(calls));
 
   // Each could be done in two minutes.
-  for (const [limit, gpt, calls, mostRefusals] of [
-    ["OpenAI's tokens, for two models", {}, [...askGpt(90, 800), ...askGpt(90, 800, 'other')], 2],
-    ["OpenAI's requests", { requests: 60 }, askGpt(180, 10), 2],
-    ["Anthropic's requests", {}, askClaude(150, 10, 50), 2],
-    ["Anthropic's input tokens", {}, askClaude(75, 2000, 50), 10],
-    ["Anthropic's output tokens", {}, askClaude(60, 10, 500), 75],
+  for (const [limit, name, mock, calls, mostRefusals] of [
+    [
+      "OpenAI's tokens, for two models",
+      'llm',
+      openai(),
+      [...askGpt(90, 800), ...askGpt(90, 800, 'other')],
+      2,
+    ],
+    ["OpenAI's requests", 'llm', openai({ requests: 60 }), askGpt(180, 10), 2],
+    ["Anthropic's requests", 'claude', anthropic(), askClaude(150, 10, 50), 2],
+    ["Anthropic's input tokens", 'claude', anthropic(), askClaude(75, 2000, 50), 10],
+    ["Anthropic's output tokens", 'claude', anthropic(), askClaude(60, 10, 500), 75],
   ]) {
     it(`keeps to ${limit}`, async () => {
-      expectServed(await run(gpt, {}, calls), calls.length + 2, 150, mostRefusals);
+      expectServed(await run(name, mock, calls), calls.length + 1, 150, mostRefusals);
     });
   }
 
   it("waits out Anthropic's overload", async () => {
-    const ran = await run({}, { overload: [4000, 40_000] }, askClaude(100, 10, 50));
-    expectServed(ran, 102, 110, 2);
+    const ran = await run('claude', anthropic({ overload: [4000, 40_000] }), askClaude(100, 10, 50));
+    expectServed(ran, 101, 110, 2);
     expect(ran.exchanges.filter(({ status }) => status === 529).length).to.be.within(1, 70);
   });
 
   it('sends no call again once the credit is spent', async () => {
-    const { exchanges, statuses } = await run({ credit: 11 }, {}, askGpt(30, 10));
-    expect([exchanges.length, statuses.filter((status) => status === 429).length]).to.deep.equal([32, 20]);
+    const { exchanges, statuses } = await run('llm', openai({ credit: 11 }), askGpt(30, 10));
+    expect([exchanges.length, statuses.filter((status) => status === 429).length]).to.deep.equal([31, 20]);
   });
 });
 
@@ -201,13 +205,13 @@ describe('the Discord recipe, against its mock', () => {
   })) {
     it(`posts 15 messages to each of 20 channels, ${order}`, async () => {
       const urls = times(300, (index) => `${API}/channels/${1000 + channelOf(index)}/messages`);
-      expectServed(await runRecipe('Discord', discord(), { urls }), 300, 15, 0);
+      expectServed(await runRecipe('discord', discord(), { urls }), 300, 15, 0);
     });
   }
 
   it('keeps to the global limit', async () => {
     const urls = times(600, (index) => `${API}/webhooks/${1000 + index}/token`);
-    expectServed(await runRecipe('Discord', discord(), { urls }), 600, 15, 0);
+    expectServed(await runRecipe('discord', discord(), { urls }), 600, 15, 0);
   });
 });
 
@@ -215,7 +219,7 @@ describe('the Shopify recipe, against its mock', () => {
   const API = 'https://my-shop.myshopify.com/admin/api/2025-01';
   const url = `${API}/graphql.json`;
   const query = (text) => ({ url, json: { query: text }, limitKey: 'my-shop graphql' });
-  const run = (requests) => runRecipe('Shopify', shopify(), { url }, (client) => client.all(requests));
+  const run = (requests) => runRecipe('shopify', shopify(), { url }, (client) => client.all(requests));
 
   it("keeps to GraphQL's points, and returns no throttled answer", async () => {
     const ran = await run(times(200, () => query('{ products(first: 98) { id } }')));
