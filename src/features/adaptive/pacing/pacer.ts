@@ -85,7 +85,7 @@ export class Pacer {
 
   /** The job's exchange is over without a word from the server, if it has one. */
   abandon(job: Job, wasSent: boolean, now: number): void {
-    const sample = this.end(job, wasSent, now);
+    const sample = this.end(job, now);
     if (sample) this.load.onIgnored(sample, wasSent, now);
   }
 
@@ -96,7 +96,7 @@ export class Pacer {
     rule: GiveUpRule | undefined,
     now: number,
   ): Slowed {
-    const sample = this.end(job, !signs, now);
+    const sample = this.end(job, now);
     const hold = signs ? holdOf(signs) : 0;
     const failing = { status, isRefusal: reaction === 'refused', hold };
     const isItsOwn = rule?.onFailure(this.load, this.dead, sample?.number ?? 0, failing, now);
@@ -141,12 +141,12 @@ export class Pacer {
     return this.load.isDown ? 0 : this.retries.reserve(RETRIES.longestWait, now);
   }
 
-  private end(job: Job, isCounted: boolean, now: number): Sample | undefined {
+  private end(job: Job, now: number): Sample | undefined {
     const sample = job.ticket as Sample | undefined;
     if (!sample) return undefined;
     job.ticket = undefined;
     this.running--;
-    this.quotas.end(sample, isCounted);
+    this.quotas.end(sample);
     this.lastEndAt = now;
     return sample;
   }

@@ -6,6 +6,8 @@ import { type InFlight, type QuotaAccount, ROUNDING } from './quota-account.js';
 const MOST_IDS = 512;
 /** So many new ids in a row that find their quota used show it to be shared. Fewer mistake an earlier run for that. */
 const ENOUGH_USED_IDS = 3;
+/** After so many, only a bucket is still split. More let a server's restart split one, and fewer miss a true split. */
+const CONCLUSIVE_USED_IDS = 6;
 
 /** The accounts that some requests draw on, and those of the requests that are in flight. */
 export class QuotaGroup {
@@ -13,12 +15,11 @@ export class QuotaGroup {
   readonly load: InFlight = { count: 0, cost: 0 };
   /** Whether they may in truth draw on others. */
   isGuess: boolean;
+  /** Whether its accounts are one id's, which no other group draws on. */
+  readonly isForId: boolean;
 
-  /** If it is for one id: the group under which that id's requests went before it was told apart. */
-  readonly within: QuotaGroup | undefined;
-
-  constructor(isGuess: boolean, within?: QuotaGroup) {
-    this.within = within;
+  constructor(isGuess: boolean, isForId = false) {
+    this.isForId = isForId;
     this.isGuess = isGuess;
   }
 
@@ -62,9 +63,8 @@ export class QuotaFamily {
   groupOf(id: string): QuotaGroup {
     if (!this.mayCountApart || !id || id === this.witness.id) return this.shared;
     if (!this.counts) return this.others;
-    const group = this.byId.get(id) ?? new QuotaGroup(true, this.others);
-    this.byId.set(id, group);
-    return group;
+    // Set anew each time, so that an id with waiting requests is not forgotten.
+    return this.byId.set(id, this.byId.get(id) ?? new QuotaGroup(true, true)).get(id)!;
   }
 
   /** Learns from a response for an id. */
@@ -78,14 +78,19 @@ export class QuotaFamily {
     }
     const { since, until } = this.witness;
     const isOther = this.witness.id !== '' && id !== this.witness.id;
-    // Only a bucket that has not looked shared gets the benefit of the doubt about the end of the window.
-    const countedBy = this.isNarrow && !this.counts ? startedAt : now + ROUNDING;
-    if (isOther && isUntouched && startedAt >= since && countedBy < until) {
+    const isOpen = this.usedIds < CONCLUSIVE_USED_IDS;
+    // A bucket gets the benefit of the doubt about when its window ends, which may be within a second.
+    const countedBy = this.isNarrow && isOpen ? startedAt : now + ROUNDING;
+    const maySplit = this.isNarrow || isOpen;
+    if (maySplit && isOther && isUntouched && startedAt >= since && countedBy < until) {
       this.counts = 'apart';
       this.usedIds = 0;
       return this.byId.clear();
     }
-    if (isOther && !isUntouched) this.counts = 'once';
+    if (isOther && !isUntouched) {
+      this.counts = 'once';
+      this.usedIds++;
+    }
     const reset = Math.min(...quotas.map(({ reset = 0 }) => reset));
     if (isUntouched || startedAt >= until)
       this.witness = { id, since: isUntouched ? -Infinity : now, until: startedAt + reset };

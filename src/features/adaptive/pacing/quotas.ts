@@ -2,7 +2,7 @@ import { RecentMap } from '../../../kernel/collections/recent-map.js';
 import type { PaceSigns } from '../../../kernel/messages/quota-headers.js';
 import { type InFlight, QuotaAccount } from './quota-account.js';
 import { QuotaFamily, QuotaGroup } from './quota-family.js';
-import { routeOf, Routes, type Target } from './routes.js';
+import { Routes, type Target } from './routes.js';
 import type { Sample } from './sample.js';
 
 export type { QuotaGroup };
@@ -20,6 +20,7 @@ export class Quotas {
   private readonly routes = new Routes<QuotaFamily>();
   /** For a route that may draw on any of them. */
   private readonly unknown = new QuotaGroup(true);
+  private hasBuckets = false;
   /** Set while there is one family, and it has no name. */
   private only: QuotaFamily | undefined = undefined;
 
@@ -30,7 +31,7 @@ export class Quotas {
 
   groupOf(target: Target): QuotaGroup {
     if (!this.areSeveral) return this.only?.shared ?? this.unknown;
-    const route = routeOf(target);
+    const route = this.routes.of(target);
     return (this.only ?? this.routes.find(route))?.groupOf(route.id) ?? this.unknown;
   }
 
@@ -41,7 +42,8 @@ export class Quotas {
   opensAt(target: Target, cost: number, horizon: number): number {
     if (this.families.size === 0) return 0;
     const group = this.groupOf(target);
-    if (group.isGuess && group.load.count === 0) return 0;
+    const scouts = group.load.count + (group.isForId ? 0 : this.unknown.load.count);
+    if (group.isGuess && scouts === 0) return 0;
     if (group.isGuess && group.accounts.length === 0) return Infinity;
     let opensAt = 0;
     for (const account of group.accounts) {
@@ -59,11 +61,8 @@ export class Quotas {
     if (group !== this.unknown) for (const account of group.accounts) account.start(sample);
   }
 
-  /** `isCounted`: the server may have counted it, though it brought no news. */
-  end(sample: Sample, isCounted: boolean): void {
-    const { group } = sample;
-    group.carry(sample.cost, -1);
-    if (isCounted && !group.isGuess) for (const account of group.accounts) account.charge(sample);
+  end({ group, cost }: Sample): void {
+    group.carry(cost, -1);
   }
 
   /** Takes in a response's quotas. Returns whether one of them explains its refusal. */
@@ -79,8 +78,8 @@ export class Quotas {
     let explains = false;
     group.accounts.forEach((account, index) => {
       const quota = quotas[index]!;
-      account.record(quota, sample, refused, this.loadOn(account, group), now);
-      if (refused && account.takeBlame(quota, sample, signs.retryAfter, now)) explains = true;
+      account.record(quota, sample, refused, now);
+      if (refused && account.takeBlame(quota, sample.cost, signs.retryAfter, now)) explains = true;
       this.lastResetAt = Math.max(this.lastResetAt, account.resetAt);
     });
     return explains;
@@ -92,27 +91,29 @@ export class Quotas {
     const scope = resource ?? bucket;
     // Quotas that have no name are told apart by their size.
     const names = quotas.map(({ name, limit }) => `${name} ${scope ?? limit}`);
-    const family = this.families.get(names.join()) ?? new QuotaFamily(bucket !== undefined);
-    this.families.set(names.join(), family);
+    const key = names.join();
+    const family = this.families.get(key) ?? new QuotaFamily(bucket !== undefined);
+    this.families.set(key, family);
     const isNamed = scope !== undefined || quotas.some(({ name }) => /^"(?!default")/.test(name));
     this.only = this.families.size === 1 && !isNamed ? family : undefined;
 
-    const route = routeOf(sample);
+    const route = this.routes.of(sample);
     this.routes.learn(route, family);
     // A resource is the caller's, whatever the path.
     if (route.id && resource === undefined && quotas[0]?.limit !== undefined)
       family.judge(route.id, signs, sample.startedAt, now);
     const group = family.groupOf(route.id);
-    if (group.within) {
+    if (group.isForId) {
       if (group.isGuess) group.drawOn(quotas.map(({ name }) => new QuotaAccount(name)));
       return group;
     }
     const accounts = names.map((name, at) => this.accounts.get(name) ?? new QuotaAccount(quotas[at]!.name));
     names.forEach((name, at) => this.accounts.set(name, accounts[at]!));
     family.shared.drawOn(accounts);
-    family.others.drawOn(accounts, true);
-    // A new route's bucket may be tiny, so nothing goes with its scout.
-    this.unknown.drawOn(family.isNarrow ? [] : [...this.accounts.values()], true);
+    // A bucket may be tiny, so nothing goes with the scout of a new id or route.
+    family.others.drawOn(family.isNarrow ? [] : accounts, true);
+    this.hasBuckets ||= family.isNarrow;
+    this.unknown.drawOn(this.hasBuckets ? [] : [...this.accounts.values()], true);
     return family.shared;
   }
 
@@ -123,7 +124,7 @@ export class Quotas {
       sum.count += load.count;
       sum.cost += load.cost;
     };
-    if (own.within) [own, own.within].forEach(add);
+    if (own.isForId) add(own);
     else
       for (const { shared, others } of this.families.values())
         if (shared.accounts.includes(account)) [shared, others].forEach(add);
