@@ -1,0 +1,1 @@
+export const GET = ({ cookies }) => Response.json({ name: cookies.get('user') });
