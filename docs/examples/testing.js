@@ -19,8 +19,9 @@ console.log(await userName(new MultiClient({ baseUrl: 'http://127.0.0.1:8080', d
 
 const server = setupServer(
   http.get('http://127.0.0.1:8080/user', () => HttpResponse.json({ name: 'from msw' })),
+  http.all('*', () => HttpResponse.error()), // No other request reaches the network.
 );
-server.listen({ onUnhandledRequest: 'error' });
+server.listen();
 const undo = sendThrough();
 console.log(await userName(new MultiClient({ baseUrl: 'http://127.0.0.1:8080' })));
 undo();

@@ -1,13 +1,14 @@
 // Builds and serves small apps that use the packed package. The frameworks are installed in a copy of `project/`.
 import { expect } from 'chai';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterTest } from '../support/hooks.js';
 import { pack, run } from '../support/package.js';
 import { freePorts, startProgram } from '../support/programs.js';
+import { spanWith } from '../support/recipes.js';
 import { launchChromium } from '../web/chromium.js';
 
 describe('the packed package', () => {
@@ -62,6 +63,10 @@ describe('the packed package', () => {
         `UPSTREAM=http://127.0.0.1:${upstream.address().port}`,
         tool('next'),
       ];
+      writeFileSync(
+        join(project, 'next/recipe.js'),
+        `export const cachedFetch = ${spanWith('next: { revalidate')};`,
+      );
       await build('next', ...next, 'build');
       const start = ['start', join(project, 'next'), '--hostname=127.0.0.1', `--port=${port}`];
       server = await startProgram('env', port, () => [...next, ...start]);

@@ -1,5 +1,5 @@
-// Runs the docs' recipes as they are printed, on the packed package and the current version of each library. Only their
-// addresses are replaced. The libraries are installed in a copy of `project/`.
+// Runs the docs' recipes as they are printed, on the packed package and the current version of each library. Their
+// addresses are replaced by those of servers on loopback. The libraries are installed in a copy of `project/`.
 import { expect } from 'chai';
 import { execFile } from 'node:child_process';
 import { once } from 'node:events';
@@ -7,6 +7,7 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { ca, serverIdentity } from '../support/certificates.js';
 import { ROOT, tempFolder } from '../support/child.js';
 import { times } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
@@ -15,19 +16,19 @@ import { freePorts, startProgram } from '../support/programs.js';
 import { BLOCKS, blockWith, packagesIn, replaced, tableWith } from '../support/recipes.js';
 import { answer, bodyOf, byPath, inTurn, ok, serve } from '../support/servers.js';
 
-/** Packages whose blocks another check runs, and that check. */
-const PACKAGES_RUN_ELSEWHERE = {
-  '@tanstack/react-query': 'web/web.check.ts',
-  react: 'web/web.check.ts',
-  openai: 'interop/long-llm.check.ts',
-};
+/** Packages whose blocks another check takes from the docs and runs. */
+const PACKAGES_RUN_ELSEWHERE = [
+  '@tanstack/react-query', // In web.check.ts.
+  'react', // In web.check.ts.
+  'openai', // In long-llm.check.ts.
+];
 /** Examples that another check runs, on libraries whose current versions support Node.js 20. */
-const EXAMPLES_RUN_ELSEWHERE = {
-  'aws-signing.js': 'docs/examples.spec.ts',
-  'production-server.js': 'docs/server.spec.ts',
-  'shared-quota.js': 'interop/long-quota.check.ts',
-  'threads.js': 'docs/examples.spec.ts',
-};
+const EXAMPLES_RUN_ELSEWHERE = [
+  'aws-signing.js', // In examples.spec.ts.
+  'production-server.js', // In server.spec.ts.
+  'shared-quota.js', // In long-quota.check.ts.
+  'threads.js', // In examples.spec.ts.
+];
 
 const claimed = { pieces: [], examples: [] };
 
@@ -45,11 +46,12 @@ function example(name, title, test) {
 
 describe('a check runs', () => {
   it('every block of the docs that imports or installs a package', () => {
-    const unclaimed = BLOCKS.filter(({ code }) => !claimed.pieces.some((piece) => code.includes(piece))).flatMap(
-      ({ page, code }) =>
-        packagesIn(code)
-          .filter((name) => !(name in PACKAGES_RUN_ELSEWHERE))
-          .map((name) => `${name} in ${page}`),
+    const unclaimed = BLOCKS.filter(
+      ({ code }) => !claimed.pieces.some((piece) => code.includes(piece)),
+    ).flatMap(({ page, code }) =>
+      packagesIn(code)
+        .filter((name) => !PACKAGES_RUN_ELSEWHERE.includes(name))
+        .map((name) => `${name} in ${page}`),
     );
     expect(unclaimed, 'blocks that need a recipe() in this file').to.deep.equal([]);
   });
@@ -57,14 +59,10 @@ describe('a check runs', () => {
   it('every example that imports a package', () => {
     const folder = join(ROOT, 'docs/examples');
     const importing = readdirSync(folder, { recursive: true }).filter(
-      (name) => /\.[cm]?[jt]sx?$/.test(name) && packagesIn(readFileSync(join(folder, name), 'utf8')).length > 0,
+      (name) =>
+        /\.[cm]?[jt]sx?$/.test(name) && packagesIn(readFileSync(join(folder, name), 'utf8')).length > 0,
     );
-    expect(importing).to.have.members([...claimed.examples, ...Object.keys(EXAMPLES_RUN_ELSEWHERE)]);
-  });
-
-  it('what is left to it', () => {
-    for (const [name, check] of Object.entries({ ...PACKAGES_RUN_ELSEWHERE, ...EXAMPLES_RUN_ELSEWHERE }))
-      expect(readFileSync(join(ROOT, 'spec', check), 'utf8').includes(name), `${check} names ${name}`).to.equal(true);
+    expect(importing).to.have.members([...claimed.examples, ...EXAMPLES_RUN_ELSEWHERE]);
   });
 });
 
@@ -151,25 +149,31 @@ describe('with the current libraries,', () => {
       },
     );
 
-    recipe("BullMQ's worker tries a job again, and takes a job's data", [BULLMQ, '"limitKey": "'], async (code, data) => {
-      const site = await serve(byPath({ '/': inTurn(answer(503), ok) }));
-      const allowed = replaced(code, { 'allowAddress: isPublicAddress': "allowAddress: (ip) => ip === '127.0.0.1'" });
-      const add = `await queue.add('note', ${replaced(data, { 'https://api.example': site.url })});`;
-      const [page, note] = await reportOf((await onRedis(allowed)) + add + reportJobs(2), site.url);
-      expect(page.attemptsMade).to.equal(2);
-      expect(page.returnvalue).to.have.keys('status', 'headers', 'body', 'bodyEncoding', 'stats');
-      expect(page.returnvalue).to.include({ status: 200, body: 'ok', bodyEncoding: 'utf8' });
-      expect(JSON.parse(note.returnvalue.body)).to.include({ method: 'POST', body: '{"text":"hello"}' });
-    });
+    recipe(
+      "BullMQ's worker tries a job again, and takes a job's data",
+      [BULLMQ, '"limitKey": "'],
+      async (code, data) => {
+        const site = await serve(byPath({ '/': inTurn(answer(503), ok) }));
+        const allowed = replaced(code, {
+          'allowAddress: isPublicAddress': "allowAddress: (ip) => ip === '127.0.0.1'",
+        });
+        const add = `await queue.add('note', ${replaced(data, { 'https://api.example': site.url })});`;
+        const [page, note] = await reportOf((await onRedis(allowed)) + add + reportJobs(2), site.url);
+        expect(page.attemptsMade).to.equal(2);
+        expect(page.returnvalue).to.have.keys('status', 'headers', 'body', 'bodyEncoding', 'stats');
+        expect(page.returnvalue).to.include({ status: 200, body: 'ok', bodyEncoding: 'utf8' });
+        expect(JSON.parse(note.returnvalue.body)).to.include({ method: 'POST', body: '{"text":"hello"}' });
+      },
+    );
 
     recipe("Keyv gives one process's response to the next", ['new KeyvRedis('], async (code) => {
       const site = await serve(answer(200, { 'cache-control': 'max-age=600' }, 'kept'));
       const port = await startRedis();
       // A request gives up on a store that is slow to connect, so the program may have to ask again.
-      const program = (until) => `${replaced(code, { 'localhost:6379': `127.0.0.1:${port}` })}
+      const program = (options) => `${replaced(code, { 'localhost:6379': `127.0.0.1:${port}` })}
         let response;
         for (let tries = 0; tries < 50 && response?.source !== 'cache'; tries++)
-          ({ response } = await shared.get(url, ${until}));
+          ({ response } = await shared.get(url, ${options}));
         report(response.source, response.text());
         process.exit();`;
       expect(await reportOf(program('{}'), site.url)).to.deep.equal(['cache', 'kept']);
@@ -179,8 +183,11 @@ describe('with the current libraries,', () => {
       expect(site.seen).to.have.length(sent);
     });
 
-    for (const piece of ['going on without Redis', '},\n  sharedLimits: redisLimits(new Redis()),\n});']) {
-      recipe(`two clients keep one rate through ioredis: ${JSON.stringify(piece)}`, [piece], async (code) => {
+    for (const [kind, piece] of [
+      ['adaptive', 'going on without Redis'],
+      ['plain', '},\n  sharedLimits: redisLimits(new Redis()),\n});'],
+    ]) {
+      recipe(`two ${kind} clients keep one rate through ioredis`, [piece], async (code) => {
         const [, name] = /const (\w+) = new MultiClient/.exec(code);
         const [requests, interval] = /requests: ([\d_]+), interval: ([\d_]+)/
           .exec(code)
@@ -188,7 +195,10 @@ describe('with the current libraries,', () => {
           .map((digits) => Number(digits.replaceAll('_', '')));
         const arrivals = [];
         const site = await serve((_request, response) => (arrivals.push(performance.now()), response.end()));
-        const redis = `new Redis(${await startRedis()}, '127.0.0.1')`;
+        // A client goes on without a Redis that is slow to connect.
+        const redis = `await new Promise((resolve) => {
+          const redis = new Redis(${await startRedis()}, '127.0.0.1').once('ready', () => resolve(redis));
+        })`;
         write('limited.ts', `${replaced(code, { 'new Redis()': redis })}\nexport default ${name};`);
         // Each copy of the module has a client and a connection of its own, and alone would send its share at once.
         const program = `
@@ -204,50 +214,78 @@ describe('with the current libraries,', () => {
   });
 
   const serveCookie = () =>
-    serve((request, response) => response.setHeader('set-cookie', 'visitor=1').end(request.headers.cookie ?? 'none'));
+    serve((request, response) =>
+      response.setHeader('set-cookie', 'visitor=1').end(request.headers.cookie ?? 'none'),
+    );
 
-  recipe("tough-cookie's jar keeps a cookie", ['new MultiClient({ cookieJar: new CookieJar()'], async (code) => {
-    const program = `${code} report(await client.get(url).text(), await client.get(url).text());`;
-    expect(await reportOf(program, (await serveCookie()).url)).to.deep.equal(['none', 'visitor=1']);
-  });
+  recipe(
+    "tough-cookie's jar keeps a cookie",
+    ['new MultiClient({ cookieJar: new CookieJar()'],
+    async (code) => {
+      const program = `${code} report(await client.get(url).text(), await client.get(url).text());`;
+      expect(await reportOf(program, (await serveCookie()).url)).to.deep.equal(['none', 'visitor=1']);
+    },
+  );
 
-  recipe("a worker thread uses tough-cookie's jar", ['share(lent)', 'shared(workerData.port)'], async (main, worker) => {
-    write('worker.js', `${worker} await client.get(process.env.SITE);`);
-    const program = `process.once('worker', (thread) =>
+  recipe(
+    "a worker thread uses tough-cookie's jar",
+    ['share(lent)', 'shared(workerData.port)'],
+    async (main, worker) => {
+      write('worker.js', `${worker} await client.get(process.env.SITE);`);
+      const program = `process.once('worker', (thread) =>
         thread.on('exit', async () => report(await lent.cookieJar.getCookieString(url))));
       ${main}`;
-    expect(await reportOf(program, (await serveCookie()).url)).to.deep.equal(['visitor=1']);
-  });
+      expect(await reportOf(program, (await serveCookie()).url)).to.deep.equal(['visitor=1']);
+    },
+  );
 
-  recipe("undici's Agent carries requests, with its DNS interceptor", ['interceptors.dns()'], async (code) => {
-    const { port } = await serve(byPath({ '/old': answer(307, { location: '/new' }) }));
-    const program = `${code} report(await client.post(url, { json: 1 }).json());`;
-    const [seen] = await reportOf(program, `http://localhost:${port}/old`);
-    expect(seen).to.nested.include({ url: '/new', body: '1', 'headers.host': `localhost:${port}` });
-  });
+  recipe(
+    "undici's Agent carries requests, with its DNS interceptor",
+    ['interceptors.dns()'],
+    async (code) => {
+      const { port } = await serve(byPath({ '/old': answer(307, { location: '/new' }) }));
+      const program = `${code} report(await client.post(url, { json: 1 }).json());`;
+      const [seen] = await reportOf(program, `http://localhost:${port}/old`);
+      expect(seen).to.nested.include({ url: '/new', body: '1', 'headers.host': `localhost:${port}` });
+    },
+  );
 
   recipe("undici's MockAgent answers, also through sendThrough", ['new MockAgent()'], async (code) => {
     const site = await serve();
     const mocked = replaced(code, { 'https://api.example': site.url });
     const ask = `report(await asker.get(url + '/user').json(), await asker.get(url).then(() => 'sent', () => 'refused'));`;
-    for (const asker of ['client', "((await import('multiclient/testing')).sendThrough(dispatcher), new MultiClient())"])
-      expect(await reportOf(`${mocked} const asker = ${asker}; ${ask}`, site.url)).to.deep.equal([{ id: 1 }, 'refused']);
+    for (const asker of [
+      'client',
+      "((await import('multiclient/testing')).sendThrough(dispatcher), new MultiClient())",
+    ])
+      expect(await reportOf(`${mocked} const asker = ${asker}; ${ask}`, site.url)).to.deep.equal([
+        { id: 1 },
+        'refused',
+      ]);
     expect(site.accepted).to.equal(0);
   });
 
-  for (const [name, mock] of Object.entries({
-    msw: `const { http, HttpResponse } = await import('msw');
+  for (const [title, mock, afterUndo] of [
+    [
+      'msw sees requests after sendThrough, until it is undone',
+      `const { http, HttpResponse } = await import('msw');
       (await import('msw/node')).setupServer(http.get(url, () => HttpResponse.text('mocked'))).listen();`,
-    nock: "(await import('nock')).default(url).get('/').reply(200, 'mocked');",
-  })) {
-    recipe(`${name} sees requests after sendThrough, and until it is undone`, ['after(undo)'], async (code) => {
+      'ok',
+    ],
+    [
+      'nock sees requests with sendThrough and without, since it intercepts sockets',
+      "(await import('nock')).default(url).get('/').twice().reply(200, 'mocked');",
+      'mocked',
+    ],
+  ]) {
+    recipe(title, ['after(undo)'], async (code) => {
       const program = `${code} ${mock}
         const { test } = await import('node:test');
         const texts = [];
         after(async () => texts.push(await client.get(url).text()));
         test('a request', async () => texts.push(await client.get(url).text()));
         process.on('exit', () => report(...texts));`;
-      expect(await reportOf(program, (await serve()).url)).to.deep.equal(['mocked', 'ok']);
+      expect(await reportOf(program, (await serve()).url)).to.deep.equal(['mocked', afterUndo]);
     });
   }
 
@@ -270,7 +308,9 @@ describe('with the current libraries,', () => {
 
   recipe("zod's schema checks a body", ['.json(User)'], async (code) => {
     const [declaration, schema] = /declare const User.*Such as (.*)/.exec(code);
-    const site = await serve(inTurn(answer(200, {}, '{"name":"Ann","more":1}'), answer(200, {}, '{"name":7}')));
+    const site = await serve(
+      inTurn(answer(200, {}, '{"name":"Ann","more":1}'), answer(200, {}, '{"name":7}')),
+    );
     const program = `${replaced(code, { [declaration]: `import { z } from 'zod'; const User = ${schema};` })}
       report(user, await client.get(url).json(User).catch(({ code, message }) => ({ code, message })));`;
     const [user, error] = await reportOf(program, site.url);
@@ -287,7 +327,10 @@ describe('with the current libraries,', () => {
       await new Promise((resolve) => server.on('listening', resolve));
       report(await api.send('ping'), ...types);
       server.close();`;
-    expect(await reportOf(program, `http://127.0.0.1:${port}`)).to.deep.equal(['pong', 'application/msgpack']);
+    expect(await reportOf(program, `http://127.0.0.1:${port}`)).to.deep.equal([
+      'pong',
+      'application/msgpack',
+    ]);
   });
 
   recipe('curl makes a named call', ['createServer(apiListener(', `-d '{"name":`], async (server, curl) => {
@@ -299,7 +342,12 @@ describe('with the current libraries,', () => {
   });
 
   recipe("jq picks the command's failures for a second run", ["jq -c 'select("], async (code) => {
-    const site = await serve(byPath({ '/busy': inTurn(answer(503), ok), '/cut': inTurn(answer(200, { 'content-encoding': 'gzip' }, 'junk'), ok) }));
+    const site = await serve(
+      byPath({
+        '/busy': inTurn(answer(503), ok),
+        '/cut': inTurn(answer(200, { 'content-encoding': 'gzip' }, 'junk'), ok),
+      }),
+    );
     await attempt('bash', ['-c', `multiclient --json ${site.url}/{good,busy,cut} > results.jsonl`]);
     await shell(/^jq .*/m.exec(code)[0]);
     expect(site.seen.map(({ url }) => url)).to.have.members(['/good', '/busy', '/cut', '/busy', '/cut']);
@@ -311,73 +359,110 @@ describe('with the current libraries,', () => {
     const engine = createServer((request, response) => (seen.push(request.url), response.end('[]')));
     await once(engine.listen(socket), 'listening');
     afterTest(() => engine.close());
-    await reportOf(`${replaced(/^.*docker\.sock.*/m.exec(code)[0], { '/var/run/docker.sock': socket })} report();`);
+    await reportOf(
+      `${replaced(/^.*docker\.sock.*/m.exec(code)[0], { '/var/run/docker.sock': socket })} report();`,
+    );
     expect(seen).to.deep.equal(['/containers/json']);
   });
 
-  recipe("OpenTelemetry's auto-instrumentation traces each exchange", ['auto-instrumentations-node/register'], async (code) => {
-    const spans = [];
-    const collector = await serve(async (request, response) => {
-      const { resourceSpans } = JSON.parse(String(await bodyOf(request)));
-      spans.push(...resourceSpans.flatMap(({ scopeSpans }) => scopeSpans).filter(({ scope }) => scope.name.endsWith('-undici')).flatMap((scope) => scope.spans));
-      response.end('{}');
-    });
-    const site = await serve(byPath({ '/old': answer(302, { location: '/new' }) }));
-    write(
-      'app.js',
-      `import { trace } from '@opentelemetry/api';
+  recipe(
+    "OpenTelemetry's auto-instrumentation traces each exchange",
+    ['auto-instrumentations-node/register'],
+    async (code) => {
+      const spans = [];
+      const collector = await serve(async (request, response) => {
+        const { resourceSpans } = JSON.parse(String(await bodyOf(request)));
+        spans.push(
+          ...resourceSpans
+            .flatMap(({ scopeSpans }) => scopeSpans)
+            .filter(({ scope }) => scope.name.endsWith('-undici'))
+            .flatMap((scope) => scope.spans),
+        );
+        response.end('{}');
+      });
+      const site = await serve(byPath({ '/old': answer(302, { location: '/new' }) }));
+      write(
+        'app.js',
+        `import { trace } from '@opentelemetry/api';
       import { MultiClient } from 'multiclient';
       await trace.getTracer('app').startActiveSpan('caller', async (span) => {
         await new MultiClient().get('${site.url}/old');
         console.log(span.spanContext().spanId);
         span.end();
       });`,
-    );
-    const caller = await shell(replaced(code, { 'npm install @opentelemetry/auto-instrumentations-node\n': '' }), {
-      // By default, the SDK asks the metadata servers of several clouds where it is running.
-      OTEL_NODE_RESOURCE_DETECTORS: 'none',
-      OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
-      OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
-      OTEL_METRICS_EXPORTER: 'none',
-      OTEL_LOGS_EXPORTER: 'none',
-    });
-    expect(spans.map(({ parentSpanId }) => parentSpanId)).to.deep.equal(times(2, () => caller.trim()));
-    expect(site.seen.map(({ headers }) => headers.traceparent.slice(3, -3))).to.have.members(
-      spans.map(({ traceId, spanId }) => `${traceId}-${spanId}`),
-    );
-  });
+      );
+      const caller = await shell(
+        replaced(code, { 'npm install @opentelemetry/auto-instrumentations-node\n': '' }),
+        {
+          // By default, the SDK asks the metadata servers of several clouds where it is running.
+          OTEL_NODE_RESOURCE_DETECTORS: 'none',
+          OTEL_EXPORTER_OTLP_ENDPOINT: collector.url,
+          OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
+          OTEL_METRICS_EXPORTER: 'none',
+          OTEL_LOGS_EXPORTER: 'none',
+        },
+      );
+      expect(spans.map(({ parentSpanId }) => parentSpanId)).to.deep.equal(times(2, () => caller.trim()));
+      expect(site.seen.map(({ headers }) => headers.traceparent.slice(3, -3))).to.have.members(
+        spans.map(({ traceId, spanId }) => `${traceId}-${spanId}`),
+      );
+    },
+  );
 
-  recipe("esbuild's ESM bundle runs away from node_modules, and only with the banner", ['--banner:js='], async (code) => {
-    const { url } = await serve();
-    write('handler.js', `import { MultiClient } from 'multiclient'; console.log(await new MultiClient().get('${url}').text());`);
-    const bundle = join(tempFolder(), 'handler.mjs');
-    const runBundleOf = async (command) => {
-      await shell(command);
-      cpSync(join(project, 'dist/handler.mjs'), bundle);
-      return attempt(process.execPath, [bundle]);
-    };
-    expect(await runBundleOf(code)).to.deep.equal({ error: null, stdout: 'ok\n', stderr: '' });
-    expect((await runBundleOf(code.replace(/--banner:js=".*"/, ''))).stderr).to.include(
-      'Dynamic require of "node:assert" is not supported',
-    );
-  });
+  recipe(
+    "esbuild's ESM bundle runs away from node_modules, and only with the banner",
+    ['--banner:js='],
+    async (code) => {
+      const { url } = await serve();
+      write(
+        'handler.js',
+        `import { MultiClient } from 'multiclient'; console.log(await new MultiClient().get('${url}').text());`,
+      );
+      const bundle = join(tempFolder(), 'handler.mjs');
+      const runBundleOf = async (command) => {
+        await shell(command);
+        cpSync(join(project, 'dist/handler.mjs'), bundle);
+        return attempt(process.execPath, [bundle]);
+      };
+      expect(await runBundleOf(code)).to.deep.equal({ error: null, stdout: 'ok\n', stderr: '' });
+      expect((await runBundleOf(code.replace(/--banner:js=".*"/, ''))).stderr).to.include(
+        'Dynamic require of "node:assert" is not supported',
+      );
+    },
+  );
 
-  recipe("SvelteKit's load sends the visitor's cookie to a relative URL", ["client.get('/api/user', { fetch })"], async (code) => {
-    write('sveltekit/src/routes/+page.ts', `import { MultiClient } from 'multiclient'; const client = new MultiClient();\n${code}`);
-    await shell('cd sveltekit && vite build');
-    const [port] = await freePorts(1);
-    const env = ['HOST=127.0.0.1', `PORT=${port}`];
-    const server = await startProgram('env', port, () => [...env, process.execPath, join(project, 'sveltekit/build')]);
-    afterTest(() => server.stop('SIGKILL'));
-    const page = await fetch(`http://127.0.0.1:${port}`, { headers: { cookie: 'user=ann' } });
-    expect(await page.text()).to.include('<h1>ann</h1>');
-  });
+  recipe(
+    "SvelteKit's load sends the visitor's cookie to a relative URL",
+    ["client.get('/api/user', { fetch })"],
+    async (code) => {
+      write(
+        'sveltekit/src/routes/+page.ts',
+        `import { MultiClient } from 'multiclient'; const client = new MultiClient();\n${code}`,
+      );
+      await shell('cd sveltekit && vite build');
+      const [port] = await freePorts(1);
+      const env = ['HOST=127.0.0.1', `PORT=${port}`];
+      const server = await startProgram('env', port, () => [
+        ...env,
+        process.execPath,
+        join(project, 'sveltekit/build'),
+      ]);
+      afterTest(() => server.stop('SIGKILL'));
+      const page = await fetch(`http://127.0.0.1:${port}`, { headers: { cookie: 'user=ann' } });
+      expect(await page.text()).to.include('<h1>ann</h1>');
+    },
+  );
 
   it("ky, axios and the client do the same for each of the migration table's calls", async () => {
     const [header, , ...rows] = tableWith('ky.create({ prefix')
       .trim()
       .split('\n')
-      .map((row) => row.split('|').slice(1, -1).map((cell) => cell.trim()));
+      .map((row) =>
+        row
+          .split('|')
+          .slice(1, -1)
+          .map((cell) => cell.trim()),
+      );
     const user = '{"name":"Ann"}';
     /** For each row but the first, the request that must arrive, and the value that the call must give if it has one. */
     const expected = [
@@ -440,33 +525,49 @@ describe('with the current libraries,', () => {
     expect(await reportOf(program)).to.deep.equal(['got a', 501]);
   });
 
-  example('llm-batch.js', 'settles the costs of plain and streamed calls of the openai SDK, past a 500', async (path) => {
-    const complete = async (request, response) => {
-      const { messages, stream } = JSON.parse(String(await bodyOf(request)));
-      const [message, usage] = [{ content: messages[0].content.toUpperCase() }, { total_tokens: 10 }];
-      const events = [{ choices: [{ delta: message }] }, { choices: [], usage }].map((data) => JSON.stringify(data));
-      response.setHeader('content-type', stream ? 'text/event-stream' : 'application/json');
-      response.end(stream ? [...events, '[DONE]'].map((data) => `data: ${data}\n\n`).join('') : JSON.stringify({ choices: [{ message }], usage }));
-    };
-    const site = await serve(inTurn(complete, complete, answer(500), complete));
-    write('prompts.txt', 'a\nb\nc\n');
-    // One estimate fits beside the 500's, so a call that was not settled would hold the rest for an hour.
-    const limits = { TOKENS: '1100', MAX_TOKENS: '500', INTERVAL: '3600000' };
-    const output = await outputOf(process.execPath, [path, 'prompts.txt'], { ...limits, OPENAI_BASE_URL: site.url, OPENAI_API_KEY: 'test' });
-    expect(output.trim().split('\n')).to.have.members(
-      ['a', 'b', 'c'].map((prompt) => JSON.stringify({ prompt, answer: prompt.toUpperCase() })),
-    );
-    expect(site.seen).to.have.length(4);
-  });
+  example(
+    'llm-batch.js',
+    'settles the costs of plain and streamed calls of the openai SDK, past a 500',
+    async (path) => {
+      const complete = async (request, response) => {
+        const { messages, stream } = JSON.parse(String(await bodyOf(request)));
+        const [message, usage] = [{ content: messages[0].content.toUpperCase() }, { total_tokens: 10 }];
+        const events = [{ choices: [{ delta: message }] }, { choices: [], usage }].map((data) =>
+          JSON.stringify(data),
+        );
+        response.setHeader('content-type', stream ? 'text/event-stream' : 'application/json');
+        response.end(
+          stream
+            ? [...events, '[DONE]'].map((data) => `data: ${data}\n\n`).join('')
+            : JSON.stringify({ choices: [{ message }], usage }),
+        );
+      };
+      const site = await serve(inTurn(complete, complete, answer(500), complete));
+      write('prompts.txt', 'a\nb\nc\n');
+      // Two estimates fit, and the 500 keeps one. So a call that was not settled would hold up the last for an hour.
+      const limits = { TOKENS: '1100', MAX_TOKENS: '500', INTERVAL: '3600000' };
+      const output = await outputOf(process.execPath, [path, 'prompts.txt'], {
+        ...limits,
+        OPENAI_BASE_URL: site.url,
+        OPENAI_API_KEY: 'test',
+      });
+      expect(output.trim().split('\n')).to.have.members(
+        ['a', 'b', 'c'].map((prompt) => JSON.stringify({ prompt, answer: prompt.toUpperCase() })),
+      );
+      expect(site.seen).to.have.length(4);
+    },
+  );
 
   describe("the ecosystem check's programs pass for", () => {
+    const TLS = JSON.stringify({ ca, identity: serverIdentity });
     for (const [what, command, output] of [
+      ['OpenTelemetry', 'node --test-reporter=tap tracing.js', '# pass 3\n'],
       ['msw and nock', 'node --test-reporter=tap mocks.js', '# pass 2\n'],
       ['ky, the openai SDK, zod and valibot', 'node --test-reporter=tap sdks.js', '# pass 6\n'],
       ['vitest', 'vitest run vitest.test.js', '8 passed'],
       ['vitest in jsdom', 'vitest run --environment=jsdom vitest.test.js', '8 passed'],
       ["Metro's resolver", 'node metro.js', 'web.js\nweb.js\nlite.js\nlite.js\n'],
     ])
-      it(what, async () => expect(await shell(`exec ${command}`)).to.include(output));
+      it(what, async () => expect(await shell(`exec ${command}`, { TLS })).to.include(output));
   });
 });

@@ -4,11 +4,15 @@ import { join } from 'node:path';
 import { ROOT } from './child.js';
 
 const BLOCK = /^( *)```\w*\n(.*?)^\1```/gms;
-const PAGES = ['README.md', ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`)]
+const PAGES = [
+  'README.md',
+  ...readdirSync(join(ROOT, 'docs'), { recursive: true }).map((name) => `docs/${name}`),
+]
   .filter((page) => page.endsWith('.md'))
   .map((page) => ({ page, text: readFileSync(join(ROOT, page), 'utf8') }));
 
-const everyMatch = (find) => PAGES.flatMap(({ page, text }) => Array.from(find(text), (code) => ({ page, code })));
+const everyMatch = (find) =>
+  PAGES.flatMap(({ page, text }) => Array.from(find(text), (code) => ({ page, code })));
 
 /** Every code block of every page, as `{ page, code }`. */
 export const BLOCKS = everyMatch((text) => Array.from(text.matchAll(BLOCK), (match) => match[2]));
@@ -20,7 +24,8 @@ const TABLES = everyMatch((text) => text.match(/^(?:\|.*\n)+/gm) ?? []);
 const onlyOneOf = (kind, all) => (piece) => {
   const found = all.filter(({ code }) => code.includes(piece));
   if (found.length === 1) return found[0].code;
-  const where = found.length === 0 ? 'none does' : `there are some in ${found.map(({ page }) => page).join(', ')}`;
+  const where =
+    found.length === 0 ? 'none does' : `there are some in ${found.map(({ page }) => page).join(', ')}`;
   throw new Error(`exactly one ${kind} of the docs must hold ${JSON.stringify(piece)}, but ${where}`);
 };
 
@@ -44,7 +49,9 @@ export function packagesIn(code) {
     code.matchAll(/\b(?:from|import|require)\s*\(?\s*['"]((?:@[\w.-]+\/)?\w[\w.-]*)(?:\/[^'"]*)?['"]/g),
     (match) => match[1],
   );
-  const installed = Array.from(code.matchAll(/\bnpm (?:install|i|add) ([^#\n]+)/g), (match) => match[1].split(' '))
+  const installed = Array.from(code.matchAll(/\bnpm (?:install|i|add) ([^#\n]+)/g), (match) =>
+    match[1].split(' '),
+  )
     .flat()
     .filter((word) => /^(@[\w.-]+\/)?\w[\w.-]*$/.test(word));
   return [...new Set([...imported, ...installed])].filter((name) => !name.startsWith('multiclient'));

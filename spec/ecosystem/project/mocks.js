@@ -26,7 +26,7 @@ await test("msw's setupServer", async () => {
     http.get(`${site.url}/late`, () => delay(300)),
   );
   const undo = sendThrough();
-  server.listen({ onUnhandledRequest: 'bypass' });
+  server.listen({ onUnhandledRequest: 'bypass', onUnhandledFrame: 'bypass' }); // For msw 2, and for msw 3.
   const { response, stats } = await client.request('/old', { headers: { key: 'k' }, retry: { delay: 0 } });
   assert.deepEqual([response.text(), stats.redirects, stats.attempts], ['for k', 1, 2]);
   assert.equal(await textOf('/echo', { body: Readable.from(['a', 'b']), proxy: '127.0.0.1:9' }), 'got ab');

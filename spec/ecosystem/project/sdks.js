@@ -20,16 +20,20 @@ const site = await serve({
 });
 const client = new MultiClient({ maxConcurrency: 2 });
 
-await test('ky sends, retries, times out, and leaves error bodies unread', async () => {
-  const api = ky.create({ fetch: client.fetch, prefixUrl: site.url, retry: { limit: 1, delay: () => 1 } });
-  assert.equal(await api.post('', { json: { a: 1 } }).text(), 'real{"a":1}');
-  await assert.rejects(api.get('never', { timeout: 20, retry: 0 }), { name: 'TimeoutError' });
-  const outcomes = await Promise.allSettled(Array.from({ length: 6 }, () => api.get('large-error')));
+await test('ky sends, retries, times out, and gives error bodies', async () => {
+  const api = ky.create({ fetch: client.fetch, retry: { limit: 1, delay: () => 1 } });
+  assert.equal(await api.post(site.url, { json: { a: 1 } }).text(), 'real{"a":1}');
+  await assert.rejects(api.get(`${site.url}/never`, { timeout: 20, retry: 0 }), { name: 'TimeoutError' });
+  const outcomes = await Promise.allSettled(
+    Array.from({ length: 6 }, () => api.get(`${site.url}/large-error`)),
+  );
   assert.deepEqual(
     outcomes.map(({ reason }) => reason.response.status),
     Array(6).fill(500),
   );
-  assert.equal((await outcomes[0].reason.response.arrayBuffer()).byteLength, 2 ** 20);
+  // ky 1 leaves them unread, and ky 2 reads them into `data`.
+  const { data, response } = outcomes[0].reason;
+  assert.equal((data ?? (await response.text())).length, 2 ** 20);
 });
 
 await test("ky's parseJson reads the body", async () => {

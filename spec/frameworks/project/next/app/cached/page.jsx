@@ -1,8 +1,7 @@
 import { connection } from 'next/server';
+import { cachedFetch } from '../../recipe.js'; // The check writes it from the docs.
 import { upstream } from '../../upstream.js';
 import { readUser } from '../../users.js';
-
-const cachedFetch = (url, init) => fetch(url, { ...init, next: { revalidate: 3600 } });
 
 export default async function Page() {
   await connection();
