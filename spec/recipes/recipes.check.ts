@@ -7,14 +7,14 @@ import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writ
 import { createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { ca, serverIdentity } from '../support/certificates.js';
+import { ca } from '../support/certificates.js';
 import { ROOT, tempFolder } from '../support/child.js';
 import { times } from '../support/client.js';
 import { afterTest } from '../support/hooks.js';
 import { pack, run } from '../support/package.js';
 import { freePorts, startProgram } from '../support/programs.js';
 import { BLOCKS, blockWith, packagesIn, replaced, tableWith } from '../support/recipes.js';
-import { answer, bodyOf, byPath, inTurn, ok, serve } from '../support/servers.js';
+import { answer, bodyOf, byPath, deadUrl, inTurn, ok, serve, serveHttp2 } from '../support/servers.js';
 
 /** Packages whose blocks another check takes from the docs and runs. */
 const PACKAGES_RUN_ELSEWHERE = [
@@ -366,7 +366,7 @@ describe('with the current libraries,', () => {
   });
 
   recipe(
-    "OpenTelemetry's auto-instrumentation traces each exchange",
+    "OpenTelemetry's auto-instrumentation traces each exchange, and a failure to connect",
     ['auto-instrumentations-node/register'],
     async (code) => {
       const spans = [];
@@ -381,12 +381,14 @@ describe('with the current libraries,', () => {
         response.end('{}');
       });
       const site = await serve(byPath({ '/old': answer(302, { location: '/new' }) }));
+      const secure = await serveHttp2(ok);
       write(
         'app.js',
         `import { trace } from '@opentelemetry/api';
       import { MultiClient } from 'multiclient';
       await trace.getTracer('app').startActiveSpan('caller', async (span) => {
-        await new MultiClient().get('${site.url}/old');
+        const client = new MultiClient({ http2: true, tls: ${JSON.stringify({ ca })} });
+        await client.allSettled(['${site.url}/old', '${secure.url}', '${await deadUrl()}']);
         console.log(span.spanContext().spanId);
         span.end();
       });`,
@@ -402,10 +404,13 @@ describe('with the current libraries,', () => {
           OTEL_LOGS_EXPORTER: 'none',
         },
       );
-      expect(spans.map(({ parentSpanId }) => parentSpanId)).to.deep.equal(times(2, () => caller.trim()));
-      expect(site.seen.map(({ headers }) => headers.traceparent.slice(3, -3))).to.have.members(
-        spans.map(({ traceId, spanId }) => `${traceId}-${spanId}`),
-      );
+      expect(spans.map(({ parentSpanId }) => parentSpanId)).to.deep.equal(times(4, () => caller.trim()));
+      const ERROR = 2;
+      const answered = spans.filter(({ status }) => status.code !== ERROR);
+      expect(secure.seen[0].httpVersion).to.equal('2.0');
+      expect(
+        [...site.seen, ...secure.seen].map(({ headers }) => headers.traceparent.slice(3, -3)),
+      ).to.have.members(answered.map(({ traceId, spanId }) => `${traceId}-${spanId}`));
     },
   );
 
@@ -559,15 +564,13 @@ describe('with the current libraries,', () => {
   );
 
   describe("the ecosystem check's programs pass for", () => {
-    const TLS = JSON.stringify({ ca, identity: serverIdentity });
     for (const [what, command, output] of [
-      ['OpenTelemetry', 'node --test-reporter=tap tracing.js', '# pass 3\n'],
       ['msw and nock', 'node --test-reporter=tap mocks.js', '# pass 2\n'],
       ['ky, the openai SDK, zod and valibot', 'node --test-reporter=tap sdks.js', '# pass 6\n'],
       ['vitest', 'vitest run vitest.test.js', '8 passed'],
       ['vitest in jsdom', 'vitest run --environment=jsdom vitest.test.js', '8 passed'],
       ["Metro's resolver", 'node metro.js', 'web.js\nweb.js\nlite.js\nlite.js\n'],
     ])
-      it(what, async () => expect(await shell(`exec ${command}`, { TLS })).to.include(output));
+      it(what, async () => expect(await shell(`exec ${command}`)).to.include(output));
   });
 });
