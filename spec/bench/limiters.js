@@ -155,6 +155,10 @@ export const LIMITERS = {
     2000,
   ),
   'nginx limit_req 50/s, 50 ms away': distant(1100, (1100 - 11) / 50, () => limitReq(50, 10, 0)),
+  'nginx limit_req 20/s, four clients, 50 ms away': {
+    ...distant(600, (600 - 11) / 20, () => limitReq(20, 10, 0)),
+    clients: 4,
+  },
   '@fastify/rate-limit 20 in 2 s with ban, 50 ms away': distant(240, 11 * 2, () =>
     fastifyWithBan({ max: 20, timeWindow: 2000, ban: 5 }),
   ),

@@ -20,10 +20,10 @@ const CONTENDERS = {
 const UNPACED = node('paced', 'multiclient');
 const CHARTED = 'nginx limit_conn 8';
 
-async function measure({ start, requests }, contender) {
+async function measure({ start, requests, clients = 1 }, contender) {
   const { url, stop } = await start();
   try {
-    return await contender({ url, requests });
+    return await contender({ url, requests, clients });
   } finally {
     await stop();
   }
@@ -75,26 +75,20 @@ if (positionals.length === 0) {
   });
 }
 
-const lines = [
-  '| Server | Client | Failed | Refusals per request | Share of the best pace |',
-  '| --- | --- | --: | --: | --: |',
-];
+const rowOf = (cells) => `| ${cells.join(' | ')} |`;
+const lines = [rowOf(['Server', ...Object.keys(CONTENDERS)]), rowOf(['---', '--:', '--:', '--:'])];
 console.log(lines.join('\n'));
 for (const [server, limiter] of Object.entries(LIMITERS)) {
   if (!new RegExp(positionals[0] ?? '').test(server)) continue;
   const fastest = limiter.fastest ?? (await measure(limiter, UNPACED)).seconds;
-  const runs = [];
-  for (const [client, run] of await measureAll(limiter)) {
-    const percent = (count) => `${((100 * count) / run.requests).toFixed(1)}%`;
-    const refused = run.steps.reduce((sum, step) => sum + step.refused, 0);
+  const runs = await measureAll(limiter);
+  const cells = runs.map(([, { failed, requests, seconds, steps }]) => {
+    const percent = (count) => `${((100 * count) / requests).toFixed(1)}%`;
+    const refused = steps.reduce((sum, step) => sum + step.refused, 0);
     // Failing is quick, so a pace means little unless all succeeded.
-    const pace = run.failed === 0 ? (fastest / run.seconds).toFixed(2) : '–';
-    lines.push(
-      `| ${runs.length === 0 ? server : ''} | ${client} | ${percent(run.failed)} | ${percent(refused)} | ${pace} |`,
-    );
-    console.log(lines.at(-1));
-    runs.push([client, run]);
-  }
+    return `${failed === 0 ? (fastest / seconds).toFixed(2) : `${percent(failed)} lost`} (${percent(refused)})`;
+  });
+  console.log(lines[lines.push(rowOf([server, ...cells])) - 1]);
   if (values.write && server === CHARTED) chart(runs);
 }
-if (values.write) await writeSection('pacing', lines.join('\n'), 'pacing.md');
+if (values.write) await writeSection('pacing', lines.join('\n'), 'pacer.md');

@@ -3,12 +3,16 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { parseArgs } from 'node:util';
+import { crowdOf, judgeCrowd, summariseCrowds } from '../features/adaptive/population/crowds.js';
 import { judge, summarise } from '../features/adaptive/population/judge.js';
 import { writeSection } from './report.js';
 
 async function judgeAll(seeds) {
   const verdicts = [];
-  for (const seed of seeds) verdicts.push(await judge(seed));
+  for (const seed of seeds) {
+    const crowd = crowdOf(seed);
+    verdicts.push({ ...(await judge(seed)), crowd: crowd && (await judgeCrowd(crowd)) });
+  }
   return verdicts;
 }
 
@@ -27,7 +31,7 @@ async function judgeInParallel(seeds) {
   return (await Promise.all(parts)).flat();
 }
 
-function tableOf({ worse, slowed, incomplete, late, lingering, pace, refusals }) {
+function tableOf({ worse, slowed, incomplete, late, lingering, pace, refusals, together, starved, losing }) {
   const share = ({ of, seeds }) => `${seeds.length} of ${of} draws`;
   const spread = ({ median, worstTenth }) =>
     `Median ${median.toFixed(2)}, worst tenth ${worstTenth.toFixed(2)}`;
@@ -45,6 +49,13 @@ function tableOf({ worse, slowed, incomplete, late, lingering, pace, refusals })
       spread(pace),
     ],
     ['Refusals for each request, in those runs', '0.1 and 0.4', spread(refusals)],
+    [
+      `Several clients on one limit: their share of that pace, in ${together.of} draws`,
+      '0.65',
+      spread(together),
+    ],
+    ['One of them gets under a fifth of an equal part', 'Never', share(starved)],
+    ['One of them loses a request', 'Never', share(losing)],
   ]
     .map((cells) => `| ${cells.join(' | ')} |`)
     .join('\n');
@@ -56,16 +67,20 @@ if (process.send) {
 } else {
   const { values } = parseArgs({
     options: {
-      // The pacer is tuned on seeds below 30,000.
-      from: { type: 'string', default: '30000' },
+      // The pacer is tuned on seeds below 50,000.
+      from: { type: 'string', default: '50000' },
       draws: { type: 'string', default: '500' },
       write: { type: 'boolean' },
     },
   });
   const seeds = Array.from({ length: Number(values.draws) }, (_, index) => Number(values.from) + index);
-  const summary = summarise(await judgeInParallel(seeds));
+  const verdicts = await judgeInParallel(seeds);
+  const summary = {
+    ...summarise(verdicts),
+    ...summariseCrowds(verdicts.flatMap(({ crowd }) => crowd ?? [])),
+  };
   console.log(tableOf(summary));
   for (const [name, { seeds: missed }] of Object.entries(summary))
     if (missed?.length > 0) console.log(`${name}: seeds ${missed.join(', ')}`);
-  if (values.write) await writeSection('population', tableOf(summary), 'pacing.md');
+  if (values.write) await writeSection('population', tableOf(summary), 'pacer.md');
 }

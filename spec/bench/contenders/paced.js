@@ -24,14 +24,29 @@ function watched(sendAll) {
   };
 }
 
+/** Deals the URLs out to `job.clients` of what `make` gives: a function that tells whether a URL succeeds. */
+function dealt(job, make) {
+  const clients = Array.from({ length: job.clients }, make);
+  return watched(() =>
+    Promise.all(Array.from(urlsOf(job), (url, index) => clients[index % job.clients](url))),
+  );
+}
+
 export function multiclient(job) {
-  const client = new MultiClient(job.options);
-  return watched(async () => (await client.allSettled([...urlsOf(job)])).map(({ response }) => response?.ok));
+  return dealt(job, () => {
+    const client = new MultiClient(job.options);
+    return (url) =>
+      client.request(url).then(
+        ({ response }) => response.ok,
+        () => false,
+      );
+  });
 }
 
 export function gotBehindQueue(job) {
-  const queue = new PQueue({ concurrency: 50 });
-  const options = { agent: { http: new Agent({ keepAlive: true }) } };
-  const succeeds = (url) => queue.add(() => got(url, options)).then(Boolean, () => false);
-  return watched(() => Promise.all(Array.from(urlsOf(job), succeeds)));
+  return dealt(job, () => {
+    const queue = new PQueue({ concurrency: 50 });
+    const options = { agent: { http: new Agent({ keepAlive: true }) } };
+    return (url) => queue.add(() => got(url, options)).then(Boolean, () => false);
+  });
 }

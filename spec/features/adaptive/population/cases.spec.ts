@@ -176,13 +176,10 @@ describe('adaptive, beside dead URLs', () => {
   );
 
   scenario(
-    'gives one up though the requests around it often fail too',
-    (work, random) => ({
-      server: (_now, { path }) =>
-        path === '/dead' || random() < 0.25 ? { status: 503 } : { status: 200, work: work() },
-      requests: times(1500, (index) => ({ path: index === 100 ? '/dead' : '/', at: 40 * index })),
-    }),
-    ({ failed }) => expect(failed.find(({ url }) => url.endsWith('/dead')).at).to.be.below(30_000),
+    'ends one that is last in its batch, if it fails like those before it',
+    (work) => ({ server: withDead(503, unlimited(work)), count: 308, options: { maxConcurrency: 4 } }),
+    ({ failed, time, end }) =>
+      expect([failed.length, end - time < 30_000], `${end}`).to.deep.equal([21, true]),
   );
 
   scenario(
@@ -239,7 +236,11 @@ describe('adaptive, when the last URLs of a batch always answer 500', () => {
   for (const [what, status, requests] of [
     ['502 near its end', 502, batchOf(80)],
     ['500 in its middle', 500, batchOf(1000)],
-    ['500 while requests still come', 500, times(60, (index) => ({ path: '/', at: 700 * index }))],
+    [
+      '500 while requests still come',
+      500,
+      times(130, (index) => ({ path: '/', at: index < 10 ? 50 * index : 330 * index - 2700 })),
+    ],
   ]) {
     scenario(
       `still waits out 40 s of ${what}`,
@@ -410,10 +411,13 @@ describe('adaptive, against a limit that is not announced', () => {
   scenario(
     'does not take the time in which it had nothing to send for a low rate',
     (work) => ({
-      server: limitedBy(tokenBucket(always(50), 10), { work }),
-      requests: times(1100, (index) => ({ path: '/', at: index < 100 ? 0 : 50_000 })),
+      server: limitedBy(fixedWindow(always(20), 1000), { work, style: 'Retry-After' }),
+      requests: times(1000, (index) => ({ path: '/', at: 40_000 * Math.floor(index / 100) })),
     }),
-    ({ succeeded, time }) => expect([succeeded.length, time < 75_000], `${time}`).to.deep.equal([1100, true]),
+    ({ succeeded }) => {
+      expect(succeeded).to.have.length(1000);
+      expect(Math.max(...succeeded.map(({ at }) => at % 40_000))).to.be.below(10_000);
+    },
   );
 
   scenario(

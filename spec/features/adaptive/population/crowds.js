@@ -1,6 +1,7 @@
 // Draws in which several clients, which know nothing of each other, share one limit.
 import { seededRandom } from '../../../support/random.js';
 import { drawOf, setUp } from './draws.js';
+import { quantile } from './judge.js';
 import { simulate } from './simulate.js';
 
 /** The most requests in a draw, and the least time in which the limit could take them. */
@@ -50,8 +51,8 @@ export function leastShare({ succeeded }, clients, time) {
 }
 
 /** The clients' pace, as a share of that of one client that is told the limit, and how the worst served has done. */
-export async function judgeCrowd(draw, told = simulate(setUp(draw, 'told'))) {
-  const best = await told;
+export async function judgeCrowd(draw) {
+  const best = await simulate(setUp(draw, 'told'));
   const together = await simulate(shareOut(setUp(draw, 'adaptive'), draw.clients));
   return {
     draw,
@@ -59,5 +60,21 @@ export async function judgeCrowd(draw, told = simulate(setUp(draw, 'told'))) {
     pace: Math.min(best.time / together.time, 1),
     refusals: together.refused / draw.count,
     leastShare: leastShare(together, draw.clients, best.time),
+  };
+}
+
+/** A client is starved if it gets less than this share of an equal part. */
+const STARVED = 0.2;
+
+export function summariseCrowds(verdicts) {
+  const seedsOf = (isBad) => ({
+    of: verdicts.length,
+    seeds: verdicts.filter(isBad).map(({ draw }) => draw.seed),
+  });
+  const paces = verdicts.map(({ pace }) => pace);
+  return {
+    together: { of: paces.length, median: quantile(paces, 0.5), worstTenth: quantile(paces, 0.1) },
+    starved: seedsOf(({ leastShare }) => leastShare < STARVED),
+    losing: seedsOf(({ lost }) => lost > 0),
   };
 }

@@ -44,7 +44,8 @@ function latenessAfter({ at, time, status }, { sent, succeeded, failed }, { stea
   return first && first.at - end - roundTrip - (status === 429 ? 6000 : 3000);
 }
 
-const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1))];
+export const quantile = (values, share) =>
+  values.toSorted((a, b) => a - b)[Math.floor(share * (values.length - 1))];
 
 export function summarise(verdicts) {
   const having = (name) => verdicts.filter((verdict) => verdict[name] !== undefined);

@@ -1,4 +1,5 @@
 import { expect } from 'chai';
+import { crowdOf, judgeCrowd, summariseCrowds } from './crowds.js';
 import { judge, summarise } from './judge.js';
 
 // `npm run bench:pacing` judges many more, on other seeds.
@@ -35,5 +36,18 @@ describe('adaptive, on a population of simulated servers', () => {
   it('is seldom refused', () => {
     expect(summary.refusals.median).to.be.below(0.1);
     expect(summary.refusals.worstTenth).to.be.below(0.4);
+  });
+});
+
+describe('adaptive, in several clients on one simulated limit', () => {
+  it('keeps most of the pace of one client that was told the limit, and starves none', async function () {
+    this.timeout(180_000);
+    const verdicts = [];
+    for (let seed = 0; seed < DRAWS; seed++)
+      if (crowdOf(seed)) verdicts.push(await judgeCrowd(crowdOf(seed)));
+    const { together, starved } = summariseCrowds(verdicts);
+    expect(together.of).to.be.above(10);
+    expect(together.median).to.be.at.least(0.65);
+    expect(starved.seeds).to.deep.equal([]);
   });
 });

@@ -54,9 +54,8 @@ export class GiveUpRule {
     const wasPassed = load.lastAccepted > last.number;
     if (wasPassed) this.timesPassed++;
     const isStrike =
-      (wasPassed && this.timesPassed >= MOST_STRIKES && !load.isDown) ||
-      (load.learner.evidence.failedAlone(last.number, number) ??
-        this.looksDead(load, status, isRefusal, dead.have(status, now), wasPassed));
+      load.learner.evidence.failedAlone(last.number, number) ??
+      this.looksDead(load, status, isRefusal, dead.have(status, now), wasPassed);
     if (!isStrike) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
     if (this.strikes >= DEAD.strikes && wasPassed) dead.note(status, now);
