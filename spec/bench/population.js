@@ -67,8 +67,8 @@ if (process.send) {
 } else {
   const { values } = parseArgs({
     options: {
-      // The pacer is tuned on seeds below 50,000.
-      from: { type: 'string', default: '50000' },
+      // The pacer is tuned on seeds below 60,000.
+      from: { type: 'string', default: '60000' },
       draws: { type: 'string', default: '500' },
       write: { type: 'boolean' },
     },

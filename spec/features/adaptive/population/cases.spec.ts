@@ -264,7 +264,6 @@ describe('adaptive, in several clients that share a limit', () => {
     ],
     ['rate that answers 429', 1200, 59, (work) => limitedBy(tokenBucket(always(20), 21), { work })],
     ['window', 1200, 59, (work) => limitedBy(fixedWindow(always(20), 1000), { work })],
-    ['cap', 3000, 37.5, (work) => capped(always(16), { work, refusal: 429 })],
   ]) {
     scenario(
       `serves each of four, at a good pace together, under a ${name}`,

@@ -1,5 +1,6 @@
 /** The time in which what was earned fades to a third. */
 const MEMORY = 10_000;
+const SECOND = 1000;
 
 /** Lets extra sends be a share of recent ones, so that they do not multiply a server's load. */
 export class Budget {
@@ -11,7 +12,7 @@ export class Budget {
 
   constructor(floor: number, perSecond: number) {
     this.balance = this.floor = floor;
-    this.refill = perSecond / 1000;
+    this.refill = perSecond / SECOND;
   }
 
   earn(amount: number, now: number): void {

@@ -11,7 +11,7 @@ export const SHORTEST: Plateau = { starts: 24, time: 6000, trust: 0 };
 /** A limit stays for so many starts for each request that its last test has cost, counting so many losses at most. */
 const PER_LOSS = { least: 8, most: 50, losses: 10 };
 /** It stays this many times as long as its last test has kept the key waiting. */
-const TIME_PER_WAIT = 3;
+const TIME_PER_WAIT = 4;
 /** A limit between these shares of the last one is the same limit. Under `firm`, it has given way to someone. */
 const SAME = { from: 0.7, firm: 0.95, to: 1.25 };
 /** A plateau grows by these factors when its limit is found again. More saves refusals, and misses changes. */

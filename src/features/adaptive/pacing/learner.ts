@@ -8,8 +8,8 @@ import { Timing } from './timing.js';
 
 /** A `Cluster` this strong is an alarm, which chance raises once in some thousand exchanges. Higher wastes more requests. */
 const ALARM = { strength: 6, perOpportunity: 0.7 };
-/** A weaker one is enough so soon after the last, on a quiet server, as the limit that it led to may be too high. */
-const AFTERMATH = { strength: 3, exchanges: 16, noisyFrom: 3 };
+/** On a quiet server a weaker one is enough where the limit may well be too high: in a test, or soon after an alarm. */
+const EXPECTED = { strength: 3, exchanges: 16, noisyFrom: 3 };
 /** An outage is proven if it has this strength even for a server that fails this share by chance. Only that sets a first limit. */
 const PROOF = { strength: 5.5, chance: 0.2 };
 /** The status of a proven outage is taken to come by chance this often at most. Lower mistakes more noise for load. */
@@ -143,10 +143,8 @@ export class Learner {
 
   private alarmFor({ number }: Moment): number {
     const { changedAfter, noise } = this;
-    const isAftermath =
-      changedAfter > 0 &&
-      number - changedAfter <= AFTERMATH.exchanges &&
-      noise.failures < AFTERMATH.noisyFrom;
-    return (isAftermath ? AFTERMATH : ALARM).strength + ALARM.perOpportunity * noise.opportunity;
+    const isSoon = changedAfter > 0 && number - changedAfter <= EXPECTED.exchanges;
+    const isExpected = (isSoon || this.capacity.isTesting) && noise.failures < EXPECTED.noisyFrom;
+    return (isExpected ? EXPECTED : ALARM).strength + ALARM.perOpportunity * noise.opportunity;
   }
 }

@@ -7,7 +7,7 @@ import { Ramp } from './ramp.js';
 import type { Failing, Patience, Sample } from './sample.js';
 
 /** The first gap between probes. A longer one refills the server's allowance, which spoils the measure of its rate. */
-const FIRST_GAP = { least: 40, failures: 2, usual: 100, most: 1000 };
+const FIRST_GAP = { least: 100, most: 1000 };
 /** After a suspicious failure, starts pause for a failure's time if that is shorter than this. Longer slows noisy servers. */
 const LONGEST_PAUSE = 200;
 /** A probe is taken to be accepted after so many times what a failure takes, and a margin. Less reopens falsely. */
@@ -200,14 +200,7 @@ export class Load {
       const { failure } = learner.timing;
       if (finding !== 'nothing' && failure < LONGEST_PAUSE) this.pausedUntil = now + failure;
       if (typeof finding === 'string') return isSlower || finding === 'retreated';
-      const firstGap = Math.min(
-        Math.max(
-          learner.capacity.opensAt - now,
-          FIRST_GAP.least,
-          Math.min(FIRST_GAP.failures * learner.timing.failure, FIRST_GAP.usual),
-        ),
-        FIRST_GAP.most,
-      );
+      const firstGap = Math.min(Math.max(learner.capacity.opensAt - now, FIRST_GAP.least), FIRST_GAP.most);
       this.outage = new Outage(finding, firstGap, this.outage?.waited ?? 0, now);
       this.presumed = undefined;
       isSlower = true;

@@ -4,7 +4,7 @@ import { type Failing, type Sample, TOGETHER } from './sample.js';
 /** The gap between probes, as a share of the outage's age. Lower sees its end sooner, and wastes more requests. */
 const GAP = { failing: 0.6, refusing: 0.8, busy: 1.6 };
 /** The longest gaps. After refusals they go on growing, by this share of the age, since probes may prolong a ban. */
-const LONGEST_GAP = { failed: 1900, refused: 4800, ofAge: 1 / 6 };
+const LONGEST_GAP = { failed: 1900, refused: 4800, ofAge: 0.167 };
 /** A named time that has been wrong so often may be put off by the probes themselves. */
 const TRUSTED_PROBES = 3;
 /** The probes that a control follows. */

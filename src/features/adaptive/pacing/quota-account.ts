@@ -4,7 +4,7 @@ import type { Sample } from './sample.js';
 /** Resets are often rounded up to whole seconds. */
 export const ROUNDING = 1000;
 /** A reset that moves off by more is a bucket's. Less mistakes windows for buckets, and more misses small buckets. */
-const BUCKET_SIGN = 1.5 * ROUNDING;
+const BUCKET_SIGN = 1500;
 /** How long after its start a request may be counted. More wastes the start of each window, and less is refused. */
 const LONGEST_ARRIVAL = 400;
 /** A bucket gets this much longer to refill, as requests travel unevenly. More delays a burst, and less is refused. */
@@ -15,7 +15,7 @@ const FADE = 0.97;
 const CAUTION_STEP = 8;
 const MOST_CAUTION = 32;
 /** The largest share that is left unspent. More costs pace, and less costs refusals where windows slide. */
-const MOST_RESERVE = 1 / 4;
+const MOST_RESERVE = 0.25;
 /** Reserve and caution shrink by this share for each quota's worth of successes, or so many. More is surprised again. */
 const RELAXING = 0.05;
 const RELAXED_WITHIN = 200;
@@ -51,7 +51,7 @@ export class QuotaAccount {
   private renewedAt = -Infinity;
   /** The length of the window, or the time that the bucket takes to fill. */
   private period = 0;
-  /** Stands in for that while no success has told it, as when answers take longer than the window. */
+  /** Stands in for that, up to twice what successes have told. They tell little if answers take longer than the window. */
   private lastReset = 0;
   /** The shortest wait for the reset since what remains last rose. */
   private nearestReset = Infinity;
@@ -89,7 +89,8 @@ export class QuotaAccount {
     if (startedAt < this.resetAt) return;
     const usable = (this.limit < Infinity ? this.limit : this.most) - this.reserve;
     const share = Math.min((this.weight * this.unitsOf(cost)) / Math.max(usable, 1), 1);
-    this.nextEvenAt = Math.max(this.nextEvenAt, startedAt) + share * (this.period || this.lastReset);
+    const period = Math.max(this.period, Math.min(this.lastReset, 2 * this.period || Infinity));
+    this.nextEvenAt = Math.max(this.nextEvenAt, startedAt) + share * period;
   }
 
   record(quota: Quota, sample: Sample, isRefusal: boolean, now: number): void {
