@@ -20,6 +20,8 @@ export interface Cluster {
   readonly numbers: number[];
   /** The logarithm of how much likelier they are at a limit than by chance. */
   readonly strength: number;
+  /** What one more failure would add. */
+  readonly step: number;
 }
 
 /**
@@ -90,7 +92,7 @@ export class Evidence {
       if (sum > strength) [strength, length] = [sum, numbers.length];
       else if (sum < strength - GAP) break;
     }
-    return { numbers: numbers.slice(0, length).reverse(), strength };
+    return { numbers: numbers.slice(0, length).reverse(), strength, step: Math.log(overloaded / chance) };
   }
 
   commonestStatus(numbers: number[]): number | undefined {

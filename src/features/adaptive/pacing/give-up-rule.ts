@@ -5,6 +5,8 @@ import type { Failing } from './sample.js';
 const MOST_STRIKES = 7;
 /** Fewer are enough after this long, since at a slow pace its tries are far apart. */
 const OLD_SUSPECT = { time: 12_000, strikes: 5 };
+/** Once others have passed it so often, each failure is a strike. Near a limit, a healthy request too can be unlucky. */
+const PASSED = { atLimit: 7, otherwise: 3 };
 /** From its second strike, it lets others go first for this long, and then twice as long each time. */
 const FIRST_BACKOFF = 100;
 /** For this long after a request has had so many strikes, one that gets the same status is taken for another. */
@@ -53,9 +55,14 @@ export class GiveUpRule {
     if (last?.load !== load) return false;
     const wasPassed = load.lastAccepted > last.number;
     if (wasPassed) this.timesPassed++;
+    const isPassedOften =
+      status === load.learner.outageStatus
+        ? this.timesPassed >= PASSED.atLimit && !load.isDown
+        : this.timesPassed >= PASSED.otherwise;
     const isStrike =
-      load.learner.evidence.failedAlone(last.number, number) ??
-      this.looksDead(load, status, isRefusal, dead.have(status, now), wasPassed);
+      (wasPassed && isPassedOften) ||
+      (load.learner.evidence.failedAlone(last.number, number) ??
+        this.looksDead(load, status, isRefusal, dead.have(status, now), wasPassed));
     if (!isStrike) return false;
     if (this.strikes++ === 0) this.firstStrikeAt = now;
     if (this.strikes >= DEAD.strikes && wasPassed) dead.note(status, now);

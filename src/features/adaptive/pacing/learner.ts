@@ -1,7 +1,7 @@
 import { Capacity } from './capacity.js';
 import { Evidence } from './evidence.js';
 import { Levels, type Moment } from './levels.js';
-import { Noise } from './noise.js';
+import { HEAVIEST_NOISE, Noise } from './noise.js';
 import type { Outage } from './outage.js';
 import type { Failing, Sample } from './sample.js';
 import { Timing } from './timing.js';
@@ -12,8 +12,12 @@ const ALARM = { strength: 6, perOpportunity: 0.7 };
 const EXPECTED = { strength: 3, exchanges: 16, noisyFrom: 3 };
 /** An outage is proven if it has this strength even for a server that fails this share by chance. Only that sets a first limit. */
 const PROOF = { strength: 5.5, chance: 0.2 };
-/** The status of a proven outage is taken to come by chance this often at most. Lower mistakes more noise for load. */
+/** Outages of this strength in all leave no doubt that the server has a limit. Lower lets heavy noise pass for one. */
+const CERTAIN = 6;
+/** Beyond it, the outages' status is taken to come by chance this often at most. Lower mistakes more noise for load. */
 const NOISE_AT_LIMIT = 0.07;
+/** Fewer failures than this before a first limit were probably the limit's too. More forgets true noise. */
+const ESTABLISHED = 20;
 /** A failed test costs its alarm, and what was sent meanwhile, up to this many. */
 const MOST_UNHEARD = 8;
 /** A request is likely to fail if one of so many before it has. */
@@ -39,6 +43,8 @@ export class Learner {
   private latest = 0;
   /** Exchanges up to this one started before the limits last changed, and say nothing about them. */
   private changedAfter = 0;
+  /** The strength of all proven outages, measured against the heaviest noise. */
+  private proof = 0;
 
   constructor(now: number) {
     this.capacity = new Capacity(now);
@@ -83,16 +89,18 @@ export class Learner {
     const { evidence, capacity, noise, levels, timing } = this;
     if (sample.number <= this.changedAfter) return 'nothing';
     if (!evidence.followsFailure(sample.number)) noise.count(sample, failing);
-    const { numbers, strength } = evidence.clusterAt(sample.number, this.changedAfter, this.chanceOf);
+    const { numbers, strength, step } = evidence.clusterAt(sample.number, this.changedAfter, this.chanceOf);
     const first = levels.find(numbers[0] ?? sample.number) ?? sample;
     // A server that names a wait, or that is working off a queue, gets no further request to check on it.
     const isPlain = failing.hold === 0 && !timing.isQueueing;
     const speaksForItself = timing.isQueueing ? numbers.length > 1 : failing.isRefusal && !isPlain;
 
-    if (!speaksForItself && strength < this.alarmFor(first)) {
+    const lacking = (this.alarmFor(first) - strength) / step;
+
+    if (!speaksForItself && lacking > 0) {
       if (isPlain) capacity.freeTurn(sample);
       if (failing.isRefusal && capacity.trim(now)) return 'retreated';
-      return numbers.length > 1 && !capacity.isKnown ? 'suspicious' : 'nothing';
+      return lacking <= 2 && numbers.length > 1 && !capacity.isKnown ? 'suspicious' : 'nothing';
     }
     if (!capacity.isTesting || !isPlain) return first;
     noise.takeBack(numbers);
@@ -128,9 +136,10 @@ export class Learner {
       cap,
     });
     if (!isProof) return;
-    // What failed before a first limit was found was probably no noise either.
-    if (!hadLimit && capacity.isKnown) noise.forget(this.latest);
+    if (!hadLimit && capacity.isKnown && noise.failures < ESTABLISHED) noise.forget(this.latest);
     else noise.takeBack(numbers);
+    if (capacity.isKnown)
+      this.proof += isSure ? Infinity : evidence.clusterAt(lastFailed, 0, () => HEAVIEST_NOISE).strength;
     this.outageStatus = evidence.commonestStatus(numbers);
   }
 
@@ -138,7 +147,7 @@ export class Learner {
     const isLimits = status === this.outageStatus;
     const chance = this.noise.chanceOf(status, isRefusal || isLimits);
     // Or a limit that is a little too high would have its scattered failures taken for noise.
-    return isLimits ? Math.min(chance, NOISE_AT_LIMIT) : chance;
+    return isLimits && this.proof >= CERTAIN ? Math.min(chance, NOISE_AT_LIMIT) : chance;
   };
 
   private alarmFor({ number }: Moment): number {

@@ -4,7 +4,7 @@ import type { Failing, Sample } from './sample.js';
 /** Shares are taken over the last one to two times this many exchanges. More is steadier, and slower to follow. */
 const MEMORY = 200;
 /** Few servers fail a larger share by chance. A higher bound would let overload pass for noise. */
-const HEAVIEST_NOISE = 0.3;
+export const HEAVIEST_NOISE = 0.3;
 /** A lower bound would raise an alarm at a single failure. */
 const LIGHTEST_NOISE = 0.01;
 /** What is assumed of a new key, with the weight of so many exchanges. A sign of a limit seldom comes by chance. */
