@@ -1,12 +1,12 @@
 import { bun, h2load, libcurl, node } from './launch.js';
-import { API, HUGE, PAGE, SMALL } from './servers.js';
+import { API, HUGE, NOTE, PAGE, SMALL } from './servers.js';
 
 const ours = (name, changes) => node('multiclient', name, changes);
 const behindQueue = (peer) => node('others', 'behindQueue', { peer });
 const RATES = ['rate', 'cpu', 'peak'];
 const MILLION = 1_000_000;
 
-export const HEADLINE = ['api', 'pages', 'h2', 'crawl'];
+export const HEADLINE = ['server', 'api', 'post', 'pages', 'h2', 'crawl'];
 
 /**
  * Each has a job, contenders, columns, and either the `baseline` that ratios are taken against, or their `subject`.
@@ -53,6 +53,25 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
         multiclient: ours('server'),
         'multiclient, plain each': ours('each'),
         'undici.request, cockatiel': node('undici', 'server'),
+      },
+    },
+    post: {
+      job: {
+        url: `${https}/notes`,
+        json: JSON.parse(NOTE),
+        size: JSON.parse(NOTE).lines.length,
+        requests: 20_000,
+        concurrency: 50,
+        ...trust,
+      },
+      columns: RATES,
+      rounds: 7,
+      subject: 'multiclient',
+      slow: ['got'],
+      contenders: {
+        multiclient: ours('post'),
+        'undici.request': node('undici', 'post'),
+        got: node('others', 'post'),
       },
     },
     pages: real(

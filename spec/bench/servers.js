@@ -12,6 +12,13 @@ export const API = 4096;
 export const PAGE = 250_000;
 export const HUGE = 2 * 1024 ** 3;
 
+/** What is posted, and what comes back. */
+export const NOTE = JSON.stringify({
+  id: 7,
+  tags: ['a', 'b'],
+  lines: Array.from({ length: 20 }, (_, line) => ({ line, text: 'some words of a note' })),
+});
+
 /** With those that nginx adds, a response has a dozen. */
 const HEADERS = Object.entries({
   'Cache-Control': 'private, max-age=0, must-revalidate',
@@ -47,6 +54,7 @@ export async function startServers() {
   // The filter for server-side includes changes nothing here, but makes nginx send chunks.
   const real = `sendfile off; ssi on; ssi_types *;
     location /api { ${HEADERS} }
+    location /notes { ${HEADERS} default_type application/json; return 200 '${NOTE}'; }
     location /page { ${HEADERS} add_header Content-Encoding gzip; }`;
   const nginx = await startNginx(
     port,

@@ -49,6 +49,11 @@ export function server(job) {
     });
 }
 
+export function post(job) {
+  const client = clientFor(job);
+  return () => inLoops(job, async (url) => (await client.post(url, { json: job.json }).json()).lines.length);
+}
+
 export function queued(job) {
   const client = (globalThis.kept = clientFor(job));
   client.pause();

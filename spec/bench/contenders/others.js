@@ -33,6 +33,15 @@ export async function loops(job) {
   return () => inLoops(job, fetchOne);
 }
 
+export async function post(job) {
+  const got = (await import('got')).default.extend({
+    agent: { https: new https.Agent({ keepAlive: true }) },
+    https: { certificateAuthority: job.ca },
+    timeout: { request: TIMEOUT },
+  });
+  return () => inLoops(job, async (url) => (await got.post(url, { json: job.json }).json()).lines.length);
+}
+
 export function queued(job) {
   const queue = (globalThis.kept = new PQueue({ autoStart: false }));
   return () => heapPerRequest(job, (url) => queue.add(() => fetch(url)));

@@ -72,6 +72,18 @@ export async function server(job) {
     });
 }
 
+export function post(job) {
+  const dispatcher = new Agent({ connect: { ca: job.ca }, ...TIMEOUTS });
+  const headers = { 'content-type': 'application/json', accept: 'application/json' };
+  return () =>
+    inLoops(job, async (url) => {
+      const options = { dispatcher, method: 'POST', headers, body: JSON.stringify(job.json) };
+      const { statusCode, body } = await request(url, options);
+      if (statusCode >= 400) throw new Error(`status ${statusCode}`);
+      return (await body.json()).lines.length;
+    });
+}
+
 export function download(job) {
   return async () => {
     let bytes = 0;

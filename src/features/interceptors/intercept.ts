@@ -40,8 +40,7 @@ export const intercept: Link = async (first, next, call) => {
   return incoming;
 
   async function pass(index: number, request: Outgoing, context: unknown): Promise<Incoming> {
-    const interceptor = interceptors[index];
-    if (!interceptor) return send(request);
+    const interceptor = interceptors[index]!;
     const { upload } = request;
     const payload = upload?.ready ?? (upload?.largestShown ? await call.wait(openUpload(upload)) : undefined);
     if (call.stopped) throw call.stopped;
@@ -54,7 +53,9 @@ export const intercept: Link = async (first, next, call) => {
         const copy = readChanges(request, original, changed);
         const own = copy.request.upload;
         if (own && own !== upload) call.add({ stop: () => own.dispose() });
-        const incoming = await pass(index + 1, copy.request, copy.context);
+        const incoming = await (index + 1 < interceptors.length
+          ? pass(index + 1, copy.request, copy.context)
+          : send(copy.request));
         const { response } = incoming;
         given.set(response, { incoming, status: response.status, body: response.body });
         return response;

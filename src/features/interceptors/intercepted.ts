@@ -84,7 +84,15 @@ function applyChanges(request: Outgoing, shown: Shown, copy: Options): Outgoing 
   settings = applyOptions(settings, base, options, false);
   if (settings !== base) base.backend.check(settings, base);
   const method = options.method === undefined ? request.method : settings.method!;
-  return { ...request, settings, href, method, headers, spellings, upload: settings.upload };
+  return {
+    ...request,
+    settings,
+    href,
+    method,
+    headers,
+    spellings: Object.keys(spellings).length > 0 ? spellings : undefined,
+    upload: settings.upload,
+  };
 }
 
 /** The empty bodies that interceptors were shown in place of streamed ones. */

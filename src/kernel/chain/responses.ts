@@ -11,14 +11,18 @@ import type { Slot } from './slot.js';
  * Makes a response ready to be judged. A body that is kept in memory is read whole. With `peek`, the start of a
  * streamed error is put in `response.body`, and with `'short'` also of any body that may be short.
  */
-export async function withBody(incoming: Incoming, call: Call, peek: boolean | 'short'): Promise<Incoming> {
+export function withBody(
+  incoming: Incoming,
+  call: Call,
+  peek: boolean | 'short',
+): Incoming | Promise<Incoming> {
   const { response } = incoming;
-  if (isStreamed(response, call)) {
-    if (peek && (response.status >= 400 || (peek === 'short' && mayBeShort(response))))
-      response.setBody(await incoming.peek());
-    return incoming;
-  }
-  return incoming instanceof WholeResponse ? incoming : new WholeResponse(incoming, await incoming.read());
+  if (!isStreamed(response, call))
+    return incoming instanceof WholeResponse
+      ? incoming
+      : incoming.read().then((whole) => new WholeResponse(incoming, whole));
+  const isShown = peek && (response.status >= 400 || (peek === 'short' && mayBeShort(response)));
+  return isShown ? incoming.peek().then((start) => (response.setBody(start), incoming)) : incoming;
 }
 
 /** JSON of unknown length counts, since it is seldom read in parts. */

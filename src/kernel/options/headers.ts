@@ -14,9 +14,9 @@ export function mergeHeaders(
   const headers = readHeaders(input, written);
   layer.headers = { ...layer.headers, ...headers };
   layer.hasAccept ||= 'accept' in headers;
-  const kept = Object.entries(layer.spellings ?? {}).filter(([name]) => !Object.hasOwn(headers, name));
-  if (layer.spellings || Object.keys(written).length > 0)
-    layer.spellings = { ...Object.fromEntries(kept), ...written };
+  for (const name in layer.spellings)
+    if (!Object.hasOwn(headers, name)) written[name] = layer.spellings[name]!;
+  layer.spellings = Object.keys(written).length > 0 ? written : undefined;
 }
 
 /** The names that are not written in lower case are noted in `spellings`. */

@@ -8,7 +8,7 @@ import { refuse } from './checks.js';
 import { applyOptions, copyOptions, layerOver, type Options } from './layers.js';
 import type { Backend } from './readers.js';
 import type { Settings } from './settings.js';
-import { addQuery, resolveUrl } from './url.js';
+import { addQuery, noteParsed, plainHref, resolveUrl } from './url.js';
 
 /** All that is needed to send a request. */
 export interface ParsedRequest {
@@ -52,11 +52,14 @@ export function readRequest(
 function readUrl(url: unknown, given: Settings, base: Settings): ParsedRequest {
   let settings = given;
   const { query, defaultQuery } = settings;
+  const plain = typeof url === 'string' && !(query ?? defaultQuery) && plainHref(url, settings);
+  if (plain) return { href: plain, settings };
   const parsed = resolveUrl(url, settings);
   if (query ?? defaultQuery) addQuery(parsed, defaultQuery, query);
   // A queued request need not keep it twice.
   if (query !== base.query) settings.query = base.query;
   const href = hrefOf(parsed);
+  noteParsed(href);
   // The caller's own string is shared where it can be: a queued request then has no copy of it.
   if (href === url) return { href: url, settings };
 

@@ -1,4 +1,5 @@
 import { pageUrl } from '../../platform.js';
+import { originOf } from '../messages/url.js';
 import { checkPairs, refuse } from './checks.js';
 import type { Settings } from './settings.js';
 
@@ -34,6 +35,24 @@ export function readBase(name: string, value: unknown, parent = pageUrl()): URL 
   if (name === 'prefixUrl' && (url.search || url.hash))
     throw new TypeError('prefixUrl cannot have a query or a fragment; use the query option');
   return url;
+}
+
+/** A path and a query that parsing would leave as they are. */
+const PLAIN = /(?:\/(?!\.|%2e)[\w.~!$&()*+,;=:%-]*)+(?:\?[\w.~!$&()*+,;=:%/?-]*)?$/iy;
+/** The latest origin that has been parsed, with its slash. */
+let knownStart = 'http://localhost/';
+
+export function noteParsed(href: string): void {
+  if (!href.startsWith(knownStart) && !href.startsWith(NO_PAGE)) knownStart = `${originOf(href)}/`;
+}
+
+/** The href of a plain URL at that origin. Most are, and parsing is among the dearest steps of a request. */
+export function plainHref(given: string, { baseUrl, isPrefix }: Settings): string | undefined {
+  const isPath = given[0] === '/';
+  if (isPath ? given[1] === '/' || !baseUrl?.startsWith(knownStart) : isPrefix) return undefined;
+  const href = !isPath ? given : (isPrefix ? withSlash(baseUrl!) : knownStart).slice(0, -1) + given;
+  PLAIN.lastIndex = knownStart.length - 1;
+  return href.startsWith(knownStart) && PLAIN.test(href) ? href : undefined;
 }
 
 /** A request's URL under its `baseUrl` or `prefixUrl`. */

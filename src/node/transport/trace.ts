@@ -112,7 +112,7 @@ export function dispatchTraced(
 }
 
 export function abortTraced(
-  control: FlowControl | undefined,
+  control: Pick<FlowControl, 'abort'> | undefined,
   request: object | undefined,
   reason: Error,
 ): void {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net';
 import type { Client, Dispatcher } from 'undici';
+import { Failure } from '../../../kernel/errors.js';
 import { type HeaderMap, IDEMPOTENT_METHODS, type Spellings } from '../../../kernel/messages/headers.js';
 import { isBodiless, isSuccess } from '../../../kernel/messages/response.js';
 import { LONGEST_TIMER } from '../../../kernel/scheduling/clock.js';
@@ -12,6 +13,7 @@ import { type ConnectionOwner, PooledConnection } from '../pooled-connection.js'
 import { abortTraced, dispatchTraced } from '../trace.js';
 import { afterWrites, delayWriteErrors, untilFlushed } from '../upload-socket.js';
 import { filterSocket } from './filter-socket.js';
+import { fieldsOf } from './head-fields.js';
 import { NotHttp, ResponseRepair } from './response-repair.js';
 import { clientOn } from './undici-client.js';
 
@@ -27,7 +29,10 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   private readonly client: Client;
   private readonly repair: ResponseRepair;
   private handler: Handler | undefined = undefined;
-  private control: FlowControl | undefined = undefined;
+  /** How undici is told to stop the present exchange, and to go on with its response. */
+  private stopExchange: ((reason?: Error) => void) | undefined = undefined;
+  private resumeResponse: (() => void) | undefined = undefined;
+  private paused = false;
   private method = '';
   /** From the writing of a request to its response's end. */
   private receiving = false;
@@ -96,18 +101,22 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
   }
 
   pause(): void {
-    this.control?.pause();
+    this.paused = true;
     // A body that nobody reads does not keep the process alive.
     if (!this.uploading) this.socket.unref();
   }
 
   resume(): void {
     this.socket.ref();
-    this.control?.resume();
+    if (!this.paused) return;
+    this.paused = false;
+    this.resumeResponse?.();
   }
 
   abort(reason: Error): void {
-    abortTraced(this.control, this.traced, reason);
+    const abort = this.stopExchange;
+    this.stopExchange = undefined;
+    abortTraced(abort && { abort }, this.traced, reason);
   }
 
   /** undici itself times an idle connection, and lets the process exit past it. */
@@ -120,35 +129,45 @@ export class Http1Connection extends PooledConnection implements Dispatcher.Disp
     this.socket.destroy(this.hasUploaded ? cutOff() : undefined);
   }
 
-  onRequestStart(control: FlowControl): void {
+  // These are undici's raw callbacks. Its others would decode each header a second time.
+
+  onConnect(abort: (reason?: Error) => void): void {
     this.receiving = true;
     this.repair.expect(this.method);
-    this.control = control;
+    this.stopExchange = abort;
+    this.resumeResponse = undefined;
+    this.paused = false;
     this.handler?.onRequestStart(this);
   }
 
-  onResponseStart(_control: FlowControl, status: number, headers: HeaderMap, statusText = ''): void {
+  onHeaders(status: number, _fields: unknown, resume: () => void, statusText: string): boolean {
+    // Interim responses never get here. After any other of that kind, the repair stage has lost its place.
+    if (status < 200) throw new Failure('INVALID_RESPONSE', `the response has the status ${status}`);
+    this.resumeResponse = resume;
+    const headers = fieldsOf(this.repair.head!.text);
     const unframed = this.method === 'HEAD' ? Infinity : 0;
     this.strayLength = isBodiless(this.method, status)
       ? Number(headers['content-length'] ?? (headers['transfer-encoding'] ? Infinity : unframed))
       : 0;
     this.handler?.onResponseStart(status, headers, statusText);
+    return !this.paused;
   }
 
-  onResponseData(_control: FlowControl, chunk: Buffer): void {
+  onData(chunk: Buffer): boolean {
     this.handler?.onResponseData(chunk);
+    return !this.paused;
   }
 
-  onResponseEnd(): void {
+  onComplete(): void {
     const { socket, handler } = this;
     this.receiving = false;
     this.answered = true;
     // undici takes a reset for the end of a body that has no length.
-    if (socket.errored && !this.repair.complete) this.onResponseError(undefined, socket.errored);
+    if (socket.errored && !this.repair.complete) this.onError(socket.errored);
     else handler?.onResponseEnd();
   }
 
-  onResponseError(_control: FlowControl | undefined, error: unknown): void {
+  onError(error: unknown): void {
     // On a connection that has served before, it is what the last response left behind.
     if (error instanceof NotHttp && this.answered) this.handler?.onLost(error, 'unanswered');
     else if (this.heldEnd.length > 0 && this.socket.readableLength === 0)
