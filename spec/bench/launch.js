@@ -21,7 +21,7 @@ function script(runtime, flags) {
       const { stdout } = await run(
         runtime,
         args,
-        job.peer === 'fetch' && { NODE_EXTRA_CA_CERTS: job.caFile },
+        ['fetch', 'ky'].includes(job.peer) && { NODE_EXTRA_CA_CERTS: job.caFile },
       );
       return { requests: job.requests, ...JSON.parse(stdout) };
     };

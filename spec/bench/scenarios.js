@@ -19,7 +19,16 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
     columns,
     rounds: 7,
     subject: 'multiclient',
-    slow: ['got', 'h2load', "Bun's fetch", "Node.js's fetch", 'undici.request, gunzip stream'],
+    slow: [
+      'got',
+      'axios',
+      'ky',
+      'multiclient, client.fetch',
+      'h2load',
+      "Bun's fetch",
+      "Node.js's fetch",
+      'undici.request, gunzip stream',
+    ],
     contenders: {
       multiclient: ours('each'),
       'undici.request': node('undici', 'loops'),
@@ -37,6 +46,9 @@ export function scenarios({ http, https, h2, crawl, helper, trust }) {
     api: real(
       { url: `${https}/api`, requests: 30_000 },
       {
+        'undici 8': node('others', 'loops', { peer: 'undici8' }),
+        axios: node('others', 'loops', { peer: 'axios' }),
+        ky: node('others', 'loops', { peer: 'ky' }),
         'multiclient, all on': ours('allOn'),
         'multiclient, client.fetch': ours('fetch'),
         ...fetches,

@@ -10,6 +10,24 @@ const REQUESTERS = {
     const response = await fetch(url, { signal: AbortSignal.timeout(TIMEOUT) });
     return (await response.arrayBuffer()).byteLength;
   },
+  async ky() {
+    const { default: ky } = await import('ky');
+    return async (url) => (await ky(url, { timeout: TIMEOUT }).arrayBuffer()).byteLength;
+  },
+  async axios({ ca }) {
+    const httpsAgent = new https.Agent({ keepAlive: true, ca });
+    const axios = (await import('axios')).default.create({
+      httpsAgent,
+      timeout: TIMEOUT,
+      responseType: 'arraybuffer',
+    });
+    return async (url) => (await axios.get(url)).data.length;
+  },
+  async undici8({ ca }) {
+    const { Agent, request } = await import('undici8');
+    const dispatcher = new Agent({ connect: { ca }, headersTimeout: TIMEOUT, bodyTimeout: TIMEOUT });
+    return async (url) => (await (await request(url, { dispatcher })).body.bytes()).length;
+  },
   async got({ ca, http2 }) {
     const got = (await import('got')).default.extend({
       agent: { http: new http.Agent({ keepAlive: true }), https: new https.Agent({ keepAlive: true }) },

@@ -164,7 +164,7 @@ describe('client.fetch', () => {
       multiclient: { limitKey: 'mine', context: 7, headers: { b: '2' } },
     });
     expect([shown, site.seen[0].headers.a, site.seen[0].headers.b]).to.deep.equal([[[7, 1]], '1', '2']);
-    for (const multiclient of [{ cots: 1 }, { json: 1 }, 'text'])
+    for (const multiclient of [{ cots: 1 }, { json: 1 }, { failOnStatus: true }, 'text'])
       expect(await rejection(client.fetch(site.url, { multiclient }))).to.be.instanceOf(TypeError);
   });
 });

@@ -1,12 +1,12 @@
 import { type Call, FINISHED } from '../../kernel/chain/call.js';
 import { type Incoming, limitKeyOf, type Link } from '../../kernel/chain/link.js';
-import { isRedirect } from '../../kernel/chain/redirects.js';
+import { isRedirect, staysAtOrigin } from '../../kernel/chain/redirects.js';
 import { withBody, wrap } from '../../kernel/chain/responses.js';
 import { isServerFault, type RequestJob } from '../../kernel/chain/slot.js';
 import { RecentMap } from '../../kernel/collections/recent-map.js';
 import { codeOf, Failure } from '../../kernel/errors.js';
 import type { Kernel } from '../../kernel/kernel.js';
-import { originOf } from '../../kernel/messages/url.js';
+import { hasOverlongHost } from '../../kernel/messages/url.js';
 import type { Lane } from '../../kernel/scheduling/lane.js';
 import { type Guard, Health } from '../health/index.js';
 import { type BreakerRules, Circuit } from './circuit.js';
@@ -22,7 +22,9 @@ function circuitOpen(): Failure {
 }
 
 function leadsWithin(location = '', href: string): boolean {
-  return !/^([a-z][\w+.-]*:|\/\/)/i.test(location) || `${location}/`.startsWith(`${originOf(href)}/`);
+  return (
+    !hasOverlongHost(location) && URL.canParse(location, href) && staysAtOrigin(href, new URL(location, href))
+  );
 }
 
 /** The circuits of a client's keys. When one opens, all that waits for its key fails. */

@@ -37,6 +37,8 @@ export function readFetch(given: unknown, init: RequestInit & { cache?: Request[
   for (const name of ['method', 'body', 'json'])
     if (own[name] !== undefined)
       throw new TypeError(`init.multiclient cannot have ${name}; give init a method and a body`);
+  if (own.failOnStatus)
+    throw new TypeError('init.multiclient cannot have failOnStatus; fetch returns every status');
   const options: RequestOptions = { ...own, method };
   if (headers)
     options.headers = {

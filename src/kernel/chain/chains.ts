@@ -38,6 +38,7 @@ export class Chains {
   constructor(entries: ChainEntry[], transport: Send) {
     this.#transport = (request, call) => ((call.slot.hasSent = true), transport(request, call));
     this.#entries = [...OWN_LINKS, ...entries].sort(([a], [b]) => STAGES.indexOf(a) - STAGES.indexOf(b));
+    if (this.#entries.length > 32) throw new RangeError('a chain has more links than bits to tell them by');
   }
 
   /** Sends a request down its chain, reads the response's body, and tells the kernel how it ended. */

@@ -118,7 +118,8 @@ export class ReceivedResponse implements HttpResponse {
   }
 
   text(charset?: string): string {
-    return decodeText(this.body, [this.#contentTypes ?? []].flat().join(', '), charset);
+    const types = this.#contentTypes;
+    return decodeText(this.body, Array.isArray(types) ? types.join(', ') : (types ?? ''), charset);
   }
 
   json<T = unknown>(schema?: StandardSchema<T>): T {

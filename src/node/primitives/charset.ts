@@ -40,8 +40,12 @@ function fromByteOrderMark(body: Buffer): string | undefined {
   return undefined;
 }
 
+/** Responses in a row mostly have one type, which is then parsed once. */
+let latest = { contentType: '', essence: '', charset: undefined as string | undefined };
+
 function declaredEncoding(body: Buffer, contentType: string): string {
-  const { essence, charset } = extractMimeType(contentType);
+  if (contentType !== latest.contentType) latest = { contentType, ...extractMimeType(contentType) };
+  const { essence, charset } = latest;
   return knownEncoding(charset) ?? fromDocument(body, essence) ?? 'utf-8';
 }
 
