@@ -3,19 +3,19 @@ import { cpus, type } from 'node:os';
 import { format, resolveConfig } from 'prettier';
 
 const COLUMNS = {
-  rate: ['Requests/s', 0, (run) => run.requests / run.seconds],
+  rate: ['requests/s', 0, (run) => run.requests / run.seconds],
   time: ['µs per request', 1, (run) => (1e6 * run.seconds) / run.requests],
   cpu: ['CPU µs per request', 1, (run) => run.cpu / run.requests],
-  peak: ['Peak MiB', 0, (run) => run.peak],
-  heap: ['Heap bytes per request', 0, (run) => run.heap],
-  allocated: ['Bytes allocated per request', 0, (run) => run.allocated],
+  peak: ['MiB at peak', 0, (run) => run.peak],
+  heap: ['heap bytes per request', 0, (run) => run.heap],
+  allocated: ['bytes allocated per request', 0, (run) => run.allocated],
   speed: ['MiB/s', 0, (run) => run.bytes / 2 ** 20 / run.seconds],
   duration: ['ms', 1, (run) => run.seconds * 1000],
-  p50: ['p50 ms', 1, (run) => run.p50],
-  p99: ['p99 ms', 1, (run) => run.p99],
-  delay: ['Worst loop delay, ms', 1, (run) => run.delay],
-  delay99: ['p99 loop delay, ms', 1, (run) => run.delay99],
-  extra: ['Extra requests, %', 1, (run) => run.extra],
+  p50: ['ms p50', 1, (run) => run.p50],
+  p99: ['ms p99', 1, (run) => run.p99],
+  delay: ['ms worst loop delay', 1, (run) => run.delay],
+  delay99: ['ms p99 loop delay', 1, (run) => run.delay99],
+  extra: ['% extra requests', 1, (run) => run.extra],
 };
 
 const docs = (file) => new URL(`../../docs/${file}`, import.meta.url);
@@ -37,6 +37,9 @@ function show(value, column) {
   return !Number.isFinite(value) ? '–' : value.toLocaleString('en', options);
 }
 
+const rangeOf = (runs, column) =>
+  [0, -1].map((end) => show(valuesOf(runs, column).at(end), column)).join('–');
+
 /**
  * Medians, with the range and the ratio of the first column. `results` maps contenders to their runs. The ratio is
  * each row's over the `baseline`'s, or else that of `subject` over each row's.
@@ -49,11 +52,35 @@ export function table({ columns: [first, ...rest], baseline, subject }, results)
     name,
     show(median(runs, first), first),
     base ? (ratio(runs, base, first) ** (baseline ? 1 : -1)).toFixed(2) : '–',
-    [0, -1].map((end) => show(valuesOf(runs, first).at(end), first)).join('–'),
+    rangeOf(runs, first),
     ...rest.map((column) => show(median(runs, column), column)),
   ]);
   const rule = head.map((_, index) => (index ? '--:' : '---'));
   return [head, rule, ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+const SHARED_HEAD = [
+  '| Scenario | | Figure | Ratio | Range | Also |',
+  '| --- | --- | --: | --: | --: | --- |',
+];
+
+/** Puts a scenario's rows in the place of its old ones, in the table that the smaller scenarios share. */
+export function writeRows(name, order, { columns: [first, ...rest], baseline }, results) {
+  const figure = (runs, column) => `${show(median(runs, column), column)} ${COLUMNS[column][0]}`;
+  const rows = Object.entries(results).map(([contender, runs]) => [
+    `\`${name}\``,
+    contender,
+    figure(runs, first),
+    ratio(runs, results[baseline], first).toFixed(2),
+    rangeOf(runs, first),
+    rest.map((column) => figure(runs, column)).join('; '),
+  ]);
+  const old = readFileSync(docs('performance.md'), 'utf8').split('\n');
+  const rowsOf = (each) =>
+    each === name
+      ? rows.map((cells) => `| ${cells.join(' | ')} |`)
+      : old.filter((line) => line.startsWith(`| \`${each}\` `));
+  return writeSection('others', [...SHARED_HEAD, ...order.flatMap(rowsOf)].join('\n'));
 }
 
 export function machine() {

@@ -1,7 +1,7 @@
 // npm run bench -- [SCENARIO... | all] [--rounds N] [--only PATTERN] [--write] [--beside OTHER/dist/index.js]
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { machine, table, writeChart, writeSection } from './report.js';
+import { machine, table, writeChart, writeRows, writeSection } from './report.js';
 import { HEADLINE, scenarios } from './scenarios.js';
 import { startServers } from './servers.js';
 
@@ -57,7 +57,8 @@ try {
     const results = await measure(scenario);
     const text = table(scenario, results);
     console.log(`\n${name}\n\n${text}`);
-    if (values.write) await writeSection(name, text);
+    if (values.write && HEADLINE.includes(name)) await writeSection(name, text);
+    else if (values.write) await writeRows(name, Object.keys(all), scenario, results);
     if (values.write && name === 'api') writeChart(results);
   }
 } finally {
