@@ -14,10 +14,12 @@ export function afterTest(cleanup) {
 // Whatever the shell says, no test may reach for a proxy that it did not start.
 for (const name of Object.keys(process.env)) if (/_proxy$/i.test(name)) delete process.env[name];
 
-beforeEach(function () {
-  test = this.currentTest;
-});
-
-afterEach(async () => {
-  for (const cleanup of cleanups.splice(0).toReversed()) await cleanup();
-});
+/** .mocharc.json requires this file, which gives these to every test in every process. */
+export const mochaHooks = {
+  beforeEach() {
+    test = this.currentTest;
+  },
+  async afterEach() {
+    for (const cleanup of cleanups.splice(0).toReversed()) await cleanup();
+  },
+};

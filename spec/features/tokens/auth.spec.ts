@@ -31,7 +31,7 @@ describe('auth', () => {
     const client = newClient({ baseUrl: site.url, maxQueued: 2, maxConcurrency: 1, auth: { bearer } });
     const busy = client.request('/held', { auth: false });
     const waiting = times(2, () => client.request('/'));
-    await until(() => site.held.length === 1 && client.queued !== 2);
+    await until(() => site.held.length === 1);
     site.held[0]();
     expect((await Promise.all([busy, ...waiting])).map(({ response }) => response.status)).to.deep.equal([
       401, 200, 200,
