@@ -30,6 +30,7 @@ try {
         appendFileSync(output, `${JSON.stringify({ ...request.context, comments: response.json() })}\n`);
       else if (!stop.signal.aborted) throw error;
     }
+    // A Link header gives a URL. With a `next` function of your own, save what that returns, as JSON.
     if (stop.signal.aborted || typeof next !== 'string') break;
     writeFileSync(`${bookmark}.new`, next);
     renameSync(`${bookmark}.new`, bookmark);

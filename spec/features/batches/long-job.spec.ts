@@ -89,6 +89,23 @@ describe("each's drain", () => {
     });
   }
 
+  for (const [name, options] of Object.entries({ adaptive: { adaptive: true }, retry: { retry: 2 } })) {
+    for (const when of ['before', 'after']) {
+      it(`cancels a request that a long Retry-After holds, ${when} the drain, with ${name}`, async () => {
+        const site = await serve((request, response) => {
+          if (when === 'after') stop.abort();
+          answer(429, { 'retry-after': 50 })(request, response);
+        });
+        const client = newClient(options);
+        for (const event of ['retry', 'resend']) client.on(event, () => setImmediate(() => stop.abort()));
+        const endings = [];
+        for await (const { error } of client.each([site.url], { drain }))
+          endings.push([error.code, error.status]);
+        expect([endings, site.seen.length]).to.deep.equal([[['CANCELLED', 429]], 1]);
+      });
+    }
+  }
+
   it('reads nothing if it is aborted already', async () => {
     const source = sourceOf((await serve()).url);
     stop.abort();

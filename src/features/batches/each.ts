@@ -24,8 +24,8 @@ export interface EachOptions<Context = unknown> extends RequestOptions<Context> 
    */
   window?: number | undefined;
   /**
-   * Once it is aborted, no more inputs are read, those that have not started are cancelled, and the others finish. The
-   * loop gets an outcome for each input that was read, and ends without an error.
+   * Once it is aborted, no more inputs are read. Requests that have not started, or that a quota or an outage holds for
+   * long, are cancelled, and the others finish. The loop gets an outcome for each input read, and ends without an error.
    */
   drain?: SignalLike | undefined;
 }
@@ -39,6 +39,9 @@ export interface Window {
 /** How long a drain waits for an input that the source is just making. It may never come. */
 const LAST_PULL = 1000;
 const DRAINED = 'it had not started when its batch was drained';
+/** A drain waits no longer than this for a server to take a request again. */
+const LONGEST_HOLD = 2000;
+const HELD = 'its server was holding it back when its batch was drained';
 /** How far inputs are read ahead: in all, and in the bytes of their bodies. */
 const MOST_INPUTS = 10_000;
 const MOST_BYTES = 64 * 1024 * 1024;
@@ -63,6 +66,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
   private readonly ahead = new ReadAhead();
   private readonly drain: SignalLike | undefined;
   private isDrained = false;
+  private isCancelDue = false;
   /** Set while a drain waits for the source. */
   private lastPull: Alarm | undefined = undefined;
   /** What is yielded next. Requests join when they finish or, if ordered, when they are sent. */
@@ -135,6 +139,7 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
 
   /** Its start may make its key's next input due, and its waiting again may have made room. */
   private onRunning(ticket: Ticket): void {
+    if (this.isDrained) this.cancelHeldSoon();
     const isFirst = !ticket.hasStarted;
     ticket.hasStarted = true;
     if (isFirst) this.ahead.onStart(ticket.key);
@@ -162,7 +167,18 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
       .toArray()
       .flatMap(({ hasStarted, handle }) => (hasStarted && !isUnsent(handle) ? [] : [handle]));
     for (const handle of [...waiting, ...this.sendHeld()]) handle.cancel(DRAINED);
+    this.cancelHeldSoon();
     this.update();
+  }
+
+  /** Not at once: a request that has just given up its slot has yet to begin its wait. */
+  private cancelHeldSoon(): void {
+    if (this.isCancelDue) return;
+    this.isCancelDue = true;
+    this.batch.clock.nextTurn(() => {
+      this.isCancelDue = false;
+      for (const { handle } of this.unfinished.toArray()) if (isHeld(handle)) handle.cancel(HELD);
+    });
   }
 
   private endLastPull(): void {
@@ -306,6 +322,10 @@ export class OutcomeIterator implements AsyncIterableIterator<Outcome> {
 /** A request may have had a slot and given it back at once, to wait for a token or for shared limits. */
 function isUnsent({ waiting, call }: RequestHandle): boolean {
   return waiting !== undefined && waiting.reason !== 'backoff' && !call?.wasSent && !call?.lastResponse;
+}
+
+function isHeld({ waiting }: RequestHandle): boolean {
+  return waiting?.reason === 'outage' || (waiting?.reason === 'quota' && (waiting.wait ?? 0) > LONGEST_HOLD);
 }
 
 function isAsync(inputs: unknown): inputs is AsyncIterable<unknown> {
