@@ -152,7 +152,8 @@ export class Entry {
 export function storedHeaders({ headers }: ResponseHead): ResponseHeaders {
   const stored = copyHeaders(headers);
   for (const name of [...UNSTORED_HEADERS, ...namesIn(headers.connection)]) delete stored[name];
-  return stored as ResponseHeaders;
+  // The values are slices, which would keep all the text that they were cut from.
+  return JSON.parse(JSON.stringify(stored)) as ResponseHeaders;
 }
 
 /** An encoded body suits only those who accept the same, whether or not the server says so. */
