@@ -13,10 +13,10 @@ const EXPECTED = { strength: 3, exchanges: 16, noisyFrom: 3 };
 /** An outage is proven if it has this strength even for a server that fails this share by chance. Only that sets a first limit. */
 const PROOF = { strength: 5.5, chance: 0.2 };
 /** Outages of this strength in all leave no doubt that the server has a limit. Lower lets heavy noise pass for one. */
-const CERTAIN = 6;
+const CERTAIN = 4.5;
 /** Beyond it, the outages' status is taken to come by chance this often at most. Lower mistakes more noise for load. */
 const NOISE_AT_LIMIT = 0.07;
-/** Fewer failures than this before a first limit were probably the limit's too. More forgets true noise. */
+/** So many failures before a first limit are true noise, and that limit needs more proof. Fewer were the limit's own. */
 const ESTABLISHED = 20;
 /** A failed test costs its alarm, and what was sent meanwhile, up to this many. */
 const MOST_UNHEARD = 8;
@@ -114,9 +114,10 @@ export class Learner {
   onReopen(outage: Outage, probe: Sample): void {
     const { capacity, timing, noise, evidence } = this;
     const { since, isRefusing, failures, lastFailed, namesWait } = outage;
+    const isNoisy = noise.failures >= ESTABLISHED && !capacity.isKnown;
     const isSure = namesWait || timing.isQueueing;
     const { numbers, strength } = evidence.clusterAt(lastFailed, 0, (failing) =>
-      Math.max(this.chanceOf(failing), PROOF.chance),
+      Math.max(this.chanceOf(failing), isNoisy ? HEAVIEST_NOISE : PROOF.chance),
     );
     const isProof = isSure || strength >= PROOF.strength + noise.opportunity;
     const hadLimit = capacity.isKnown;
@@ -136,7 +137,7 @@ export class Learner {
       cap,
     });
     if (!isProof) return;
-    if (!hadLimit && capacity.isKnown && noise.failures < ESTABLISHED) noise.forget(this.latest);
+    if (!hadLimit && capacity.isKnown && !isNoisy) noise.forget(this.latest);
     else noise.takeBack(numbers);
     if (capacity.isKnown)
       this.proof += isSure ? Infinity : evidence.clusterAt(lastFailed, 0, () => HEAVIEST_NOISE).strength;
