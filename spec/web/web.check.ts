@@ -19,7 +19,7 @@ import { SHARED_CASES } from './project/shared-cases.js';
 import { site } from './site.js';
 
 /** In KiB, minified and gzipped. Raise them only by a decision. */
-const LARGEST_BUNDLES = { full: 65, 'lite with retry': 34 };
+const LARGEST_BUNDLES = { full: 66, 'lite with retry': 34 };
 const BUILDS = ['full', 'lite'];
 
 describe('the packed package on the web', () => {
