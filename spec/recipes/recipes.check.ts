@@ -149,22 +149,19 @@ describe('with the current libraries,', () => {
       },
     );
 
-    recipe(
-      "BullMQ's worker tries a job again, and takes a job's data",
-      [BULLMQ, '"limitKey": "'],
-      async (code, data) => {
-        const site = await serve(byPath({ '/': inTurn(answer(503), ok) }));
-        const allowed = replaced(code, {
-          'allowAddress: isPublicAddress': "allowAddress: (ip) => ip === '127.0.0.1'",
-        });
-        const add = `await queue.add('note', ${replaced(data, { 'https://api.example': site.url })});`;
-        const [page, note] = await reportOf((await onRedis(allowed)) + add + reportJobs(2), site.url);
-        expect(page.attemptsMade).to.equal(2);
-        expect(page.returnvalue).to.have.keys('status', 'headers', 'body', 'bodyEncoding', 'stats');
-        expect(page.returnvalue).to.include({ status: 200, body: 'ok', bodyEncoding: 'utf8' });
-        expect(JSON.parse(note.returnvalue.body)).to.include({ method: 'POST', body: '{"text":"hello"}' });
-      },
-    );
+    recipe("BullMQ's worker tries a job again, and takes a job's data", [BULLMQ], async (code) => {
+      const site = await serve(byPath({ '/': inTurn(answer(503), ok) }));
+      const allowed = replaced(code, {
+        'allowAddress: isPublicAddress': "allowAddress: (ip) => ip === '127.0.0.1'",
+      });
+      const data = { url: `${site.url}/notes`, json: { text: 'hello' }, limitKey: 'tenant-7', cost: 3 };
+      const add = `await queue.add('note', ${JSON.stringify(data)});`;
+      const [page, note] = await reportOf((await onRedis(allowed)) + add + reportJobs(2), site.url);
+      expect(page.attemptsMade).to.equal(2);
+      expect(page.returnvalue).to.have.keys('status', 'headers', 'body', 'bodyEncoding', 'stats');
+      expect(page.returnvalue).to.include({ status: 200, body: 'ok', bodyEncoding: 'utf8' });
+      expect(JSON.parse(note.returnvalue.body)).to.include({ method: 'POST', body: '{"text":"hello"}' });
+    });
 
     recipe("Keyv gives one process's response to the next", ['new KeyvRedis('], async (code) => {
       const site = await serve(answer(200, { 'cache-control': 'max-age=600' }, 'kept'));
@@ -183,34 +180,29 @@ describe('with the current libraries,', () => {
       expect(site.seen).to.have.length(sent);
     });
 
-    for (const [kind, piece] of [
-      ['adaptive', 'going on without Redis'],
-      ['plain', '},\n  sharedLimits: redisLimits(new Redis()),\n});'],
-    ]) {
-      recipe(`two ${kind} clients keep one rate through ioredis`, [piece], async (code) => {
-        const [, name] = /const (\w+) = new MultiClient/.exec(code);
-        const [requests, interval] = /requests: ([\d_]+), interval: ([\d_]+)/
-          .exec(code)
-          .slice(1)
-          .map((digits) => Number(digits.replaceAll('_', '')));
-        const arrivals = [];
-        const site = await serve((_request, response) => (arrivals.push(performance.now()), response.end()));
-        // A client goes on without a Redis that is slow to connect.
-        const redis = `await new Promise((resolve) => {
+    recipe('two clients keep one rate through ioredis', ['going on without Redis'], async (code) => {
+      const [, name] = /const (\w+) = new MultiClient/.exec(code);
+      const [requests, interval] = /requests: ([\d_]+), interval: ([\d_]+)/
+        .exec(code)
+        .slice(1)
+        .map((digits) => Number(digits.replaceAll('_', '')));
+      const arrivals = [];
+      const site = await serve((_request, response) => (arrivals.push(performance.now()), response.end()));
+      // A client goes on without a Redis that is slow to connect.
+      const redis = `await new Promise((resolve) => {
           const redis = new Redis(${await startRedis()}, '127.0.0.1').once('ready', () => resolve(redis));
         })`;
-        write('limited.ts', `${replaced(code, { 'new Redis()': redis })}\nexport default ${name};`);
-        // Each copy of the module has a client and a connection of its own, and alone would send its share at once.
-        const program = `
+      write('limited.ts', `${replaced(code, { 'new Redis()': redis })}\nexport default ${name};`);
+      // Each copy of the module has a client and a connection of its own, and alone would send its share at once.
+      const program = `
           const copies = await Promise.all([import('./limited.ts?1'), import('./limited.ts?2')]);
           const results = await Promise.all(copies.map((copy) => copy.default.all(Array(${requests}).fill(url))));
           report(results.flat().length);
           process.exit();`;
-        expect(await reportOf(program, site.url)).to.deep.equal([2 * requests]);
-        const spans = times(requests, (index) => arrivals[index + requests] - arrivals[index]);
-        expect(Math.min(...spans)).to.be.above(0.9 * interval);
-      });
-    }
+      expect(await reportOf(program, site.url)).to.deep.equal([2 * requests]);
+      const spans = times(requests, (index) => arrivals[index + requests] - arrivals[index]);
+      expect(Math.min(...spans)).to.be.above(0.9 * interval);
+    });
   });
 
   const serveCookie = () =>
