@@ -3,6 +3,7 @@ import { BadRun, type Waiting } from './bad-run.js';
 import { Callers } from './callers.js';
 import { Learner } from './learner.js';
 import { Outage } from './outage.js';
+import { ROUNDING } from './quota-account.js';
 import { Ramp } from './ramp.js';
 import type { Failing, Patience, Sample } from './sample.js';
 
@@ -16,8 +17,6 @@ const PRESUMED = { failures: 1.5, margin: 20 };
 const FEW_FAILURES = 2;
 /** Of the probes of a key that has never answered, one in so many is a new request. The rest let requests end. */
 const NEW_PROBE_EVERY = 3;
-/** A named wait counts as time down, but for this much, by which it may be rounded up. */
-const ROUNDING = 1000;
 
 /**
  * Says when a key's next request may start. While the server is up, that follows from what `Learner` has found. While
@@ -89,6 +88,7 @@ export class Load {
   /** How long the server has been failing everything, or has said that it will. 0 if it may be merely at its limit. */
   downFor(now: number): number {
     if (!this.isFailing) return 0;
+    // A named wait counts as time down, but it may have been rounded up.
     const age = Math.max(now, this.heldUntil - ROUNDING) - this.outage!.since;
     return this.isBusy && age < 2 * this.learner.timing.success ? 0 : age;
   }
